@@ -1,0 +1,54 @@
+// The two ends of a transfer on the user's side: content that goes in, and a sink that takes it out.
+import { untilAborted } from '../protocol/abort.js';
+import type { Pieces } from '../protocol/connection.js';
+import { failure, PkError } from '../protocol/errors.js';
+
+/** Where received content goes. It is given only bytes that have verified. */
+export interface Sink {
+  /** `piece` is borrowed until this resolves. */
+  write(piece: Uint8Array): Promise<void>;
+  /** The content is whole. Once this resolves, the sender or the relay may be told so. */
+  finish(): Promise<void>;
+}
+
+/** The non-empty pieces of `content`. It stops waiting for a piece when `signal` aborts. */
+export async function* readContent(content: Pieces, signal: AbortSignal | undefined): Pieces {
+  const iterator = content[Symbol.asyncIterator]();
+  try {
+    for (;;) {
+      const next = await untilAborted(iterator.next(), signal).catch((error: unknown) => {
+        throw signal?.aborted ? error : failure('input', 'cannot read the input', error);
+      });
+      if (next.done) return;
+      if (!(next.value instanceof Uint8Array))
+        throw new PkError('input', 'the input gave something other than bytes');
+      if (next.value.length > 0) yield next.value;
+    }
+  } finally {
+    // Not awaited: it would queue behind a read that may never end.
+    iterator.return?.().catch(() => undefined);
+  }
+}
+
+export async function* counting(pieces: Pieces, onCount: (bytes: number) => void): Pieces {
+  let bytes = 0;
+  for await (const piece of pieces) {
+    onCount((bytes += piece.length));
+    yield piece;
+  }
+}
+
+/** Writes all of `content` to `sink` and finishes it. Returns the number of bytes. */
+export async function deliver(content: Pieces, sink: Sink, signal: AbortSignal | undefined): Promise<number> {
+  const output = (work: Promise<void>): Promise<void> =>
+    untilAborted(work, signal).catch((error: unknown) => {
+      throw signal?.aborted ? error : failure('output', 'cannot write the output', error);
+    });
+  let bytes = 0;
+  for await (const piece of content) {
+    await output(sink.write(piece));
+    bytes += piece.length;
+  }
+  await output(sink.finish());
+  return bytes;
+}

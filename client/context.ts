@@ -1,0 +1,52 @@
+import type { Keyring } from '../crypto/keys.js';
+import type { SigningKey } from '../crypto/primitives.js';
+import type { Connection } from '../protocol/connection.js';
+import { PkError } from '../protocol/errors.js';
+import type { Freshness } from '../protocol/sealing/checks.js';
+import type { Spool } from '../protocol/spool.js';
+
+/** All that a client takes from its surroundings. Times are milliseconds. */
+export interface Context {
+  keys: Keyring;
+  /** The relay's address, for messages. */
+  relay: string;
+  /** `signal` bounds the attempt, not the connection. */
+  connect(signal: AbortSignal): Promise<Connection>;
+  createSpool(): Spool;
+  now(): number;
+  random(length: number): Uint8Array;
+  /** For connecting and the handshake. */
+  timeout: number;
+  /** For a transfer that makes no progress. */
+  dataTimeout: number;
+  ttl: number;
+  maxStreamBytes: number;
+  maxStreamDuration: number;
+}
+
+/** How far a transfer has come. `total` is absent when the size is not known. */
+export interface Progress {
+  phase: 'encrypting' | 'signing' | 'sending' | 'receiving' | 'writing';
+  bytes: number;
+  total?: number;
+}
+
+/** What every operation accepts. */
+export interface CallOptions {
+  /** Cancels the operation, which then fails with the code `aborted`. */
+  signal?: AbortSignal;
+  onProgress?: (progress: Progress) => void;
+}
+
+export function signerOf({ keys }: Context): SigningKey {
+  if (!keys.signer)
+    throw new PkError(
+      'config',
+      "sending needs SignSk, which this configuration lacks. Add it from a client's file",
+    );
+  return keys.signer;
+}
+
+export function freshness(context: Context): Freshness {
+  return { now: context.now(), ttl: context.ttl };
+}

@@ -1,0 +1,45 @@
+// Copy, paste and move in piknik's protocol.
+import { u8 } from '../../crypto/bytes.js';
+import { hasCode, PkError } from '../../protocol/errors.js';
+import {
+  authenticatedFields,
+  encodeBlobHeader,
+  readBlobHeader,
+  type BlobHeader,
+} from '../../protocol/piknik/blob.js';
+import { checkMac, MAC_SIZE, Opcode, replyMac, requestMac } from '../../protocol/piknik/handshake.js';
+import type { Spool } from '../../protocol/spool.js';
+import { counting } from '../content.js';
+import type { Link } from '../link.js';
+
+export async function storeBlob(link: Link, header: BlobHeader, spool: Spool): Promise<void> {
+  const { connection, reader, handshake } = link;
+  const h2 = requestMac(handshake, Opcode.copy, authenticatedFields(header));
+  const preamble = [u8(Opcode.copy), h2, encodeBlobHeader(header)];
+  const onCount = (bytes: number): void => link.progress({ phase: 'sending', bytes, total: header.length });
+  try {
+    for await (const piece of counting(spool.read(), onCount))
+      await connection.write([...preamble.splice(0), piece]);
+    checkMac(await reader.exactly(MAC_SIZE), replyMac(handshake, h2));
+  } catch (cause) {
+    if (!hasCode(cause, 'connection-lost')) throw cause;
+    const likely =
+      "the clip was not stored. It may be over the relay's -maxlen, or the relay may have another SignPk";
+    throw new PkError('connection-lost', likely, { cause });
+  }
+}
+
+/** Returns the header of the stored blob, which follows on the link's reader, or `undefined` if there is none. */
+export async function requestBlob(
+  { connection, reader, handshake }: Link,
+  move: boolean,
+): Promise<BlobHeader | undefined> {
+  const opcode = move ? Opcode.move : Opcode.paste;
+  const h2 = requestMac(handshake, opcode);
+  await connection.write([u8(opcode), h2]);
+  const h3 = await reader.own(MAC_SIZE);
+  const length = await reader.uint(8);
+  const header = length > 0 ? await readBlobHeader(reader, length) : undefined;
+  checkMac(h3, replyMac(handshake, h2, header && authenticatedFields(header)));
+  return header;
+}

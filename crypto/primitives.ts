@@ -1,0 +1,129 @@
+// The only file that names a platform's cryptography. Everything here runs in OpenSSL.
+import * as openssl from 'node:crypto';
+import { clone, concat, fromHex, KiB, NO_BYTES } from './bytes.js';
+
+export const KEY_SIZE = 32;
+export const TAG_SIZE = 16;
+export const SIGNATURE_SIZE = 64;
+
+export interface Hash {
+  update(bytes: Uint8Array): void;
+  digest(): Uint8Array;
+}
+
+export interface SigningKey {
+  readonly seed: Uint8Array;
+  readonly publicKey: Uint8Array;
+  sign(message: Uint8Array): Uint8Array;
+}
+
+export interface VerifyingKey {
+  readonly bytes: Uint8Array;
+  verify(message: Uint8Array, signature: Uint8Array): boolean;
+}
+
+/** Writes `input` XOR the next bytes of a key stream to the start of `output`. */
+export type StreamCipher = (input: Uint8Array, output: Uint8Array) => void;
+
+export function randomBytes(length: number): Uint8Array {
+  return openssl.randomFillSync(new Uint8Array(length));
+}
+
+/** Constant-time in the contents. Lengths are public. */
+export function equal(a: Uint8Array, b: Uint8Array): boolean {
+  return a.length === b.length && openssl.timingSafeEqual(a, b);
+}
+
+export function sha256(bytes: Uint8Array): Uint8Array {
+  return openssl.createHash('sha256').update(bytes).digest();
+}
+
+export function createSha512(): Hash {
+  return openssl.createHash('sha512');
+}
+
+export function scrypt(
+  password: Uint8Array,
+  length: number,
+  cost: { N: number; r: number; p: number },
+): Uint8Array {
+  return openssl.scryptSync(password, NO_BYTES, length, { ...cost, maxmem: 256 * cost.N * cost.r });
+}
+
+// Node allocates the result of each `update`. At this size the allocator reuses warm memory;
+// at 1 MiB it maps fresh pages for each call, at under half the speed.
+const SLICE = 64 * KiB;
+
+function transform(cipher: openssl.Cipher | openssl.Decipher, input: Uint8Array, output: Uint8Array): void {
+  for (let offset = 0; offset < input.length; offset += SLICE) {
+    output.set(cipher.update(input.subarray(offset, offset + SLICE)), offset);
+  }
+}
+
+/** RFC 8439 ChaCha20 with a 12-byte nonce, from block 0. */
+export function chacha20(key: Uint8Array, nonce: Uint8Array): StreamCipher {
+  // OpenSSL takes the block counter as the first four bytes of its IV.
+  const cipher = openssl.createCipheriv('chacha20', key, concat([new Uint8Array(4), nonce]));
+  return (input, output) => {
+    transform(cipher, input, output);
+  };
+}
+
+export interface AeadInput {
+  key: Uint8Array;
+  /** 12 bytes. It must never repeat under one key. */
+  nonce: Uint8Array;
+  associated?: Uint8Array;
+}
+
+/** RFC 8439 ChaCha20-Poly1305. `output`, if given, is exactly `TAG_SIZE` longer than `plaintext`. */
+export function aeadSeal(
+  { key, nonce, associated }: AeadInput,
+  plaintext: Uint8Array,
+  output: Uint8Array = new Uint8Array(plaintext.length + TAG_SIZE),
+): Uint8Array {
+  const cipher = openssl.createCipheriv('chacha20-poly1305', key, nonce, { authTagLength: TAG_SIZE });
+  if (associated) cipher.setAAD(associated, { plaintextLength: plaintext.length });
+  transform(cipher, plaintext, output);
+  cipher.final();
+  output.set(cipher.getAuthTag(), plaintext.length);
+  return output;
+}
+
+/** Returns the plaintext, or `undefined` if `sealed` is not authentic. */
+export function aeadOpen({ key, nonce, associated }: AeadInput, sealed: Uint8Array): Uint8Array | undefined {
+  const length = sealed.length - TAG_SIZE;
+  if (length < 0) return undefined;
+  const cipher = openssl.createDecipheriv('chacha20-poly1305', key, nonce, { authTagLength: TAG_SIZE });
+  if (associated) cipher.setAAD(associated, { plaintextLength: length });
+  cipher.setAuthTag(sealed.subarray(length));
+  const plaintext = cipher.update(sealed.subarray(0, length));
+  try {
+    cipher.final();
+  } catch {
+    return undefined;
+  }
+  return plaintext;
+}
+
+// RFC 8410: the DER that precedes a raw Ed25519 seed.
+const PKCS8_PREFIX = fromHex('302e020100300506032b657004220420');
+
+export function signingKey(seed: Uint8Array): SigningKey {
+  const der = Buffer.concat([PKCS8_PREFIX, seed]);
+  const key = openssl.createPrivateKey({ key: der, format: 'der', type: 'pkcs8' });
+  return {
+    seed: clone(seed),
+    publicKey: clone(Buffer.from(key.export({ format: 'jwk' }).x ?? '', 'base64url')),
+    sign: (message) => openssl.sign(null, message, key),
+  };
+}
+
+export function verifyingKey(bytes: Uint8Array): VerifyingKey {
+  const x = Buffer.from(bytes).toString('base64url');
+  const key = openssl.createPublicKey({ key: { kty: 'OKP', crv: 'Ed25519', x }, format: 'jwk' });
+  return {
+    bytes: clone(bytes),
+    verify: (message, signature) => openssl.verify(null, message, key, signature),
+  };
+}

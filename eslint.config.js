@@ -1,0 +1,73 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+/** Each layer, and the layers that it may import. docs/architecture.md gives the reasons. */
+const LAYERS = {
+  crypto: [],
+  protocol: ['crypto'],
+  io: ['protocol', 'crypto'],
+  server: ['io', 'protocol', 'crypto'],
+  client: ['io', 'protocol', 'crypto'],
+  desktop: ['client', 'io', 'protocol', 'crypto'],
+  web: ['client', 'protocol', 'crypto'],
+  src: ['desktop', 'client', 'server', 'io', 'protocol', 'crypto'],
+};
+
+const NO_NODE = { regex: '^node:', message: 'This code also runs in browsers.' };
+const NO_NODE_PARTS = {
+  regex: '\\/node\\/|\\/io\\/(?!deadline)',
+  message: 'This code also runs in browsers.',
+};
+const NO_OPENING = {
+  regex: '\\/sealing\\/|\\/crypto\\/(keys|xchacha)',
+  message: 'The relay imports nothing that decrypts content.',
+};
+
+function importRule(files, layer, ...more) {
+  const barred = Object.keys(LAYERS).filter((other) => other !== layer && !LAYERS[layer].includes(other));
+  const direction = {
+    regex: `^(\\.\\.\\/)+(${barred.join('|')})\\/`,
+    message: `${layer}/ may not import that layer.`,
+  };
+  const patterns = [direction, ...more];
+  const dynamic = patterns.map(({ regex, message }) => ({
+    selector: `ImportExpression[source.value=/${regex.replaceAll('\\/', '\\u002f')}/]`,
+    message,
+  }));
+  return {
+    files: [files],
+    rules: {
+      'no-restricted-imports': ['error', { patterns }],
+      'no-restricted-syntax': ['error', ...dynamic],
+    },
+  };
+}
+
+export default defineConfig(
+  { ignores: ['dist/', '.demo/'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['tests/**/*.ts', '*.ts'], extends: [tseslint.configs.recommended] },
+  {
+    files: Object.keys(LAYERS).map((layer) => `${layer}/**/*.ts`),
+    extends: [tseslint.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-confusing-void-expression': 'off',
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+    },
+  },
+  importRule('crypto/**', 'crypto', NO_NODE),
+  importRule('crypto/primitives.ts', 'crypto'),
+  importRule('protocol/**', 'protocol', NO_NODE),
+  importRule('io/**', 'io'),
+  importRule('server/**', 'server', NO_OPENING),
+  importRule('client/**', 'client', NO_NODE, NO_NODE_PARTS),
+  importRule('client/node/**', 'client'),
+  importRule('desktop/**', 'desktop'),
+  importRule('web/**', 'web', NO_NODE, NO_NODE_PARTS),
+  importRule('src/**', 'src'),
+);

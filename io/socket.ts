@@ -1,0 +1,155 @@
+// A `Connection` over a TCP socket, which reads into one reused buffer.
+import net from 'node:net';
+import { KiB, MiB } from '../crypto/bytes.js';
+import type { Connection, Patience } from '../protocol/connection.js';
+import { describe, PkError } from '../protocol/errors.js';
+import { formatDuration, SECOND } from '../protocol/units.js';
+import type { Address } from './address.js';
+import { Deadline } from './deadline.js';
+
+/** Short enough to hold a NAT mapping open under a client that waits in silence. */
+const KEEP_ALIVE = 15 * SECOND;
+
+/** A connection starts with a small buffer, and earns a larger one by filling it. */
+const FIRST_BUFFER = KiB;
+const LARGEST_BUFFER = MiB;
+
+interface Pending<Value> {
+  resolve(value: Value): void;
+  reject(error: Error): void;
+}
+
+export class SocketConnection implements Connection {
+  readonly socket: net.Socket;
+  #buffer = new Uint8Array(FIRST_BUFFER);
+  #unclaimed: Uint8Array | undefined;
+  #ended = false;
+  #failure: Error | undefined;
+  #reading: Pending<Uint8Array | undefined> | undefined;
+  readonly #writing = new Set<Pending<void>>();
+  readonly #readDeadline = new Deadline((waited) => {
+    this.close(new PkError('timeout', `nothing arrived for ${formatDuration(waited)}`));
+  });
+  readonly #writeDeadline = new Deadline((waited) => {
+    this.close(new PkError('timeout', `the peer took no data for ${formatDuration(waited)}`));
+  });
+
+  /** `create` makes a socket that reads through `onread`, or returns a paused one that emits `data`. */
+  constructor(create: (onread: net.OnReadOpts) => net.Socket) {
+    this.socket = create({
+      buffer: () => this.#buffer,
+      callback: (length, buffer) => {
+        if (length === buffer.length && length < LARGEST_BUFFER) {
+          this.#buffer = new Uint8Array(Math.min(length * 32, LARGEST_BUFFER));
+        }
+        this.#deliver(buffer.subarray(0, length));
+        return false;
+      },
+    });
+    this.socket.on('data', (piece: Uint8Array) => {
+      this.socket.pause();
+      this.#deliver(piece);
+    });
+    this.socket.on('end', () => {
+      this.#ended = true;
+      if (this.#reading) this.#deliver(undefined);
+    });
+    this.socket.on('error', (cause) => {
+      this.close(new PkError('connection-lost', describe(cause), { cause }));
+    });
+    this.socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE);
+  }
+
+  read = (): Promise<Uint8Array | undefined> => {
+    if (this.#failure) return Promise.reject(this.#failure);
+    const piece = this.#unclaimed;
+    this.#unclaimed = undefined;
+    if (piece || this.#ended) return Promise.resolve(piece);
+    return new Promise((resolve, reject) => {
+      this.#reading = { resolve, reject };
+      this.#readDeadline.start();
+      this.socket.resume();
+    });
+  };
+
+  #deliver(piece: Uint8Array | undefined): void {
+    this.#readDeadline.stop();
+    if (this.#reading) this.#reading.resolve(piece);
+    else this.#unclaimed = piece;
+    this.#reading = undefined;
+  }
+
+  write(parts: readonly Uint8Array[]): Promise<void> {
+    if (this.#failure) return Promise.reject(this.#failure);
+    return new Promise((resolve, reject) => {
+      const pending = { resolve, reject };
+      if (this.#writing.size === 0) this.#writeDeadline.start();
+      this.#writing.add(pending);
+      const written = (cause?: Error | null): void => {
+        if (cause) this.close(new PkError('connection-lost', describe(cause), { cause }));
+        this.#writing.delete(pending);
+        if (this.#writing.size === 0) this.#writeDeadline.stop();
+        else this.#writeDeadline.start();
+        resolve();
+      };
+      this.socket.cork();
+      parts.forEach((part, index) =>
+        this.socket.write(part, index === parts.length - 1 ? written : undefined),
+      );
+      this.socket.uncork();
+    });
+  }
+
+  setPatience({ read, write }: Patience): void {
+    if (read !== undefined) this.#readDeadline.setLength(read);
+    if (write !== undefined) this.#writeDeadline.setLength(write);
+  }
+
+  end(): void {
+    this.socket.end();
+  }
+
+  close(reason: Error = new PkError('connection-lost', 'the connection was closed')): void {
+    if (this.#failure) return;
+    this.#failure = reason;
+    this.#readDeadline.stop();
+    this.#writeDeadline.stop();
+    this.#reading?.reject(reason);
+    for (const pending of this.#writing) pending.reject(reason);
+    this.#writing.clear();
+    this.socket.destroy();
+  }
+}
+
+/** Resolves once connected. Aborting `signal` ends the attempt, and means nothing after it. */
+export function connectSocket({ host, port }: Address, signal: AbortSignal): Promise<SocketConnection> {
+  return new Promise((resolve, reject) => {
+    const connection = new SocketConnection((onread) =>
+      net.connect({ host: host || 'localhost', port, onread, allowHalfOpen: true, autoSelectFamily: true }),
+    );
+    const abort = (): void => {
+      connection.close();
+      reject(signal.reason as Error);
+    };
+    signal.addEventListener('abort', abort);
+    connection.socket.once('error', reject).once('connect', () => {
+      signal.removeEventListener('abort', abort);
+      resolve(connection);
+    });
+  });
+}
+
+/** Takes over a socket that a server accepted with `pauseOnConnect`. */
+export function adoptSocket(accepted: net.Socket): SocketConnection {
+  // A server has no `onread` option, so the handle moves to a socket that has one, as Node's own
+  // cluster module moves handles. Where a runtime hides its handles, `data` events do the same job.
+  const owner = accepted as net.Socket & { _handle?: object | null };
+  const handle = owner._handle;
+  if (!handle) return new SocketConnection(() => accepted);
+  owner._handle = null;
+  accepted.destroy();
+  return new SocketConnection((onread) => {
+    const options = { handle, onread, allowHalfOpen: true, pauseOnCreate: true };
+    return new net.Socket(options);
+  });
+}

@@ -1,0 +1,81 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { clone, concat, MiB, toHex } from '../crypto/bytes.js';
+import { randomBytes } from '../crypto/primitives.js';
+import type { Pieces } from '../protocol/connection.js';
+import { failure } from '../protocol/errors.js';
+import type { Spool } from '../protocol/spool.js';
+import { closeFile, FileWriter, openFile, readFile } from './file.js';
+
+const IN_MEMORY = 4 * MiB;
+
+async function spoolFolder(): Promise<string> {
+  // On Linux /tmp is often memory, which would defeat the purpose. /var/tmp is on disk.
+  if (process.platform === 'linux' && !process.env.TMPDIR) {
+    try {
+      fs.accessSync('/var/tmp', fs.constants.W_OK);
+      return '/var/tmp';
+    } catch {
+      // The usual temporary folder will do.
+    }
+  }
+  return (await import('node:os')).tmpdir();
+}
+
+/** Holds up to 4 MiB in memory, and more in a file that has no name, and so cannot outlive the process. */
+export class TemporarySpool implements Spool {
+  length = 0;
+  #pieces: Uint8Array[] = [];
+  #folder = '';
+  #file: { fd: number; writer: FileWriter } | undefined;
+
+  async append(bytes: Uint8Array): Promise<void> {
+    this.length += bytes.length;
+    if (this.length <= IN_MEMORY) this.#pieces.push(clone(bytes));
+    else await this.#naming(this.#write(bytes));
+  }
+
+  async flush(): Promise<void> {
+    if (this.#file) await this.#naming(this.#file.writer.flush());
+  }
+
+  async *read(offset = 0): Pieces {
+    await this.flush();
+    if (this.#file) {
+      yield* readFile(this.#file.fd, { start: offset, end: this.length });
+    } else if (offset < this.length) {
+      const whole = this.#pieces.length === 1 && this.#pieces[0] ? this.#pieces[0] : concat(this.#pieces);
+      this.#pieces = [whole];
+      yield whole.subarray(offset);
+    }
+  }
+
+  async close(): Promise<void> {
+    const file = this.#file;
+    this.#file = undefined;
+    this.#pieces = [];
+    if (!file) return;
+    await file.writer.settle();
+    await closeFile(file.fd);
+  }
+
+  async #write(bytes: Uint8Array): Promise<void> {
+    if (!this.#file) {
+      this.#folder = await spoolFolder();
+      const name = path.join(this.#folder, `pk-${toHex(randomBytes(16))}`);
+      const fd = await openFile(name, 'wx+', 0o600);
+      this.#file = { fd, writer: new FileWriter(fd) };
+      fs.unlinkSync(name);
+      for (const piece of this.#pieces.splice(0)) await this.#file.writer.write(piece);
+    }
+    await this.#file.writer.write(bytes);
+  }
+
+  async #naming(work: Promise<void>): Promise<void> {
+    try {
+      await work;
+    } catch (error) {
+      throw failure('spool', `cannot keep the encrypted clip in ${this.#folder}`, error);
+    }
+  }
+}

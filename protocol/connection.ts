@@ -1,0 +1,27 @@
+/**
+ * Bytes in pieces. Everywhere in pk a piece is borrowed: its buffer may be reused once the
+ * next piece is asked for, so whoever keeps one copies it.
+ */
+export type Pieces = AsyncIterable<Uint8Array>;
+
+/** Gives the next piece, which is never empty, or `undefined` at the end. One call at a time. */
+export type Source = () => Promise<Uint8Array | undefined>;
+
+/** How long a pending read or write may make no progress, in milliseconds. `Infinity` is for ever. */
+export interface Patience {
+  read?: number;
+  write?: number;
+}
+
+/** A reliable byte stream to one peer. It fails with `connection-lost` or `timeout`. */
+export interface Connection {
+  read: Source;
+  /** Resolves once `parts` may be reused. Overlapping calls are sent whole, in order. */
+  write(parts: readonly Uint8Array[]): Promise<void>;
+  /** Also applies to a read or write that is pending, counted from now. */
+  setPatience(patience: Patience): void;
+  /** Sends what is queued, then the end of the stream. Reading goes on. */
+  end(): void;
+  /** Releases the connection. Pending and later calls fail with `reason`. */
+  close(reason?: Error): void;
+}

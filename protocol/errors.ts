@@ -1,0 +1,87 @@
+/** Why an operation failed. The codes are stable; docs/json.md describes each. */
+export type ErrorCode =
+  | 'aborted'
+  | 'binary-output'
+  | 'busy'
+  | 'clock'
+  | 'config'
+  | 'connection-lost'
+  | 'empty'
+  | 'exists'
+  | 'expired'
+  | 'handshake'
+  | 'input'
+  | 'internal'
+  | 'invalid'
+  | 'limit'
+  | 'listen'
+  | 'no-receivers'
+  | 'not-stored'
+  | 'output'
+  | 'protocol'
+  | 'spool'
+  | 'store'
+  | 'store-full'
+  | 'timeout'
+  | 'too-large'
+  | 'unconfirmed'
+  | 'unreachable'
+  | 'unsupported'
+  | 'unverified'
+  | 'usage'
+  | 'wrong-key';
+
+/** Every failure of pk. The message names the cause, and holds no secret. */
+export class PkError extends Error {
+  override readonly name = 'PkError';
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is PkError {
+  return error instanceof PkError && codes.includes(error.code);
+}
+
+const SYSTEM_ERRORS: Record<string, string> = {
+  EACCES: 'permission denied',
+  EADDRINUSE: 'the address is in use',
+  EADDRNOTAVAIL: 'this machine has no such address',
+  EAI_AGAIN: 'the name could not be looked up',
+  ECONNREFUSED: 'connection refused',
+  ECONNRESET: 'connection reset',
+  EDQUOT: 'the disk quota is used up',
+  EEXIST: 'it already exists',
+  EFBIG: 'the file is too large for this system',
+  EHOSTUNREACH: 'no route to the host',
+  EIO: 'input/output error',
+  EISDIR: 'it is a folder',
+  EMFILE: 'too many open files',
+  ENAMETOOLONG: 'the name is too long',
+  ENETUNREACH: 'the network is unreachable',
+  ENOENT: 'no such file or folder',
+  ENOSPC: 'no space left on the device',
+  ENOTDIR: 'not a folder',
+  ENOTFOUND: 'no such host',
+  EPERM: 'operation not permitted',
+  EPIPE: 'the other end is closed',
+  EROFS: 'the file system is read-only',
+  ETIMEDOUT: 'timed out',
+};
+
+/** The `ENOENT`-style code of an operating system's error. */
+export function systemCode(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+}
+
+export function describe(error: unknown): string {
+  return SYSTEM_ERRORS[systemCode(error) ?? ''] ?? (error instanceof Error ? error.message : String(error));
+}
+
+/** Names what was being done when `cause` struck. A `PkError` already says so, and passes through. */
+export function failure(code: ErrorCode, doing: string, cause: unknown): PkError {
+  return cause instanceof PkError ? cause : new PkError(code, `${doing}: ${describe(cause)}`, { cause });
+}

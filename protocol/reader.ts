@@ -1,0 +1,80 @@
+import { clone, NO_BYTES, readUint, Scratch } from '../crypto/bytes.js';
+import type { Pieces, Source } from './connection.js';
+import { PkError } from './errors.js';
+
+const closedEarly = (): PkError => new PkError('connection-lost', 'the connection was closed');
+
+/** Reads fields from a source, however it was split into pieces. Results are borrowed until the next call. */
+export class Reader {
+  readonly #source: Source;
+  readonly #endedEarly: () => Error;
+  readonly #scratch = new Scratch();
+  #piece = NO_BYTES;
+
+  constructor(source: Source, endedEarly: () => Error = closedEarly) {
+    this.#source = source;
+    this.#endedEarly = endedEarly;
+  }
+
+  /** The caller still owns `pieces`: a reader that stops early does not end them. */
+  static over(pieces: Pieces, endedEarly: () => Error): Reader {
+    const iterator = pieces[Symbol.asyncIterator]();
+    return new Reader(async () => {
+      for (;;) {
+        const next = await iterator.next();
+        if (next.done) return undefined;
+        if (next.value.length > 0) return next.value;
+      }
+    }, endedEarly);
+  }
+
+  async atEnd(): Promise<boolean> {
+    if (this.#piece.length === 0) this.#piece = (await this.#source()) ?? NO_BYTES;
+    return this.#piece.length === 0;
+  }
+
+  /** From one to `most` bytes, without copying. */
+  async some(most: number): Promise<Uint8Array> {
+    if (this.#piece.length === 0 && (await this.atEnd())) throw this.#endedEarly();
+    return this.#advance(most);
+  }
+
+  /** Allocates up to `length` bytes, so the caller checks it against a limit first. */
+  async exactly(length: number): Promise<Uint8Array> {
+    if (this.#piece.length >= length) return this.#advance(length);
+    const first = await this.some(length);
+    if (first.length === length) return first;
+    const whole = this.#scratch.take(length);
+    whole.set(first);
+    for (let filled = first.length; filled < length;) {
+      const piece = await this.some(length - filled);
+      whole.set(piece, filled);
+      filled += piece.length;
+    }
+    return whole;
+  }
+
+  /** As `exactly`, but the result is the caller's to keep. */
+  async own(length: number): Promise<Uint8Array> {
+    return clone(await this.exactly(length));
+  }
+
+  async uint(size: number): Promise<number> {
+    return readUint(await this.exactly(size));
+  }
+
+  /** The next `length` bytes, as they arrive. Nothing is allocated by `length`. */
+  async *take(length: number): Pieces {
+    for (let left = length; left > 0;) {
+      const piece = await this.some(left);
+      left -= piece.length;
+      yield piece;
+    }
+  }
+
+  #advance(most: number): Uint8Array {
+    const taken = this.#piece.subarray(0, most);
+    this.#piece = this.#piece.subarray(taken.length);
+    return taken;
+  }
+}

@@ -1,0 +1,34 @@
+// What a receiver asks of any content, whatever its format.
+import type { Keyring } from '../../crypto/keys.js';
+import { equal } from '../../crypto/primitives.js';
+import { PkError } from '../errors.js';
+import { formatDuration, HOUR } from '../units.js';
+
+export type ContentKind = 'clip' | 'stream';
+
+/** The receiver's clock and its `TTL`, in milliseconds. */
+export interface Freshness {
+  now: number;
+  ttl: number;
+}
+
+export function checkKeyId(keys: Keyring, keyId: Uint8Array, kind: ContentKind): void {
+  if (!equal(keyId, keys.keyId)) {
+    throw new PkError(
+      'wrong-key',
+      `the ${kind} was encrypted with another EncryptSk, or under another EncryptSkID`,
+    );
+  }
+}
+
+export function checkAge(time: number, { now, ttl }: Freshness, kind: ContentKind): void {
+  if (now - time > ttl) {
+    const ages = `it is ${formatDuration(now - time)} old, and TTL is ${formatDuration(ttl)}`;
+    throw new PkError('expired', `the ${kind} has expired: ${ages}`);
+  }
+}
+
+export function checkNotFromFuture(time: number, { now }: Freshness, kind: ContentKind): void {
+  if (time - now > HOUR)
+    throw new PkError('clock', `the ${kind} is dated ${formatDuration(time - now)} in the future`);
+}

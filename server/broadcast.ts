@@ -1,0 +1,119 @@
+// One stream's fan-out. It goes at the pace of its slowest puller, and so buffers nothing.
+import { Deadline } from '../io/deadline.js';
+import { PkError } from '../protocol/errors.js';
+import { Handoff } from '../protocol/handoff.js';
+import { formatDuration } from '../protocol/units.js';
+import type { Broadcast, Opening, Outcome, Seat } from './hub.js';
+
+export class LocalSeat implements Seat {
+  readonly pieces = new Handoff<Uint8Array>();
+  readonly outcome: Promise<Outcome>;
+  readonly onStalled: (reason: Error) => void;
+  /** Whoever holds the seat now: the waiting list, then the broadcast. */
+  onLeave: () => void = () => undefined;
+  open: (opening: Opening | Error) => void = () => undefined;
+  readonly #opening = new Promise<Opening | Error>((resolve) => (this.open = resolve));
+  #settle: (outcome: Outcome) => void = () => undefined;
+
+  constructor(onStalled: (reason: Error) => void) {
+    this.onStalled = onStalled;
+    this.outcome = new Promise((resolve) => (this.#settle = resolve));
+  }
+
+  async opening(): Promise<Opening> {
+    const opening = await this.#opening;
+    if (opening instanceof Error) throw opening;
+    return opening;
+  }
+
+  fail(reason: Error): void {
+    this.open(reason);
+    this.pieces.fail(reason);
+  }
+
+  leave(outcome: Outcome): void {
+    this.#settle(outcome);
+    this.fail(new PkError('connection-lost', 'the puller left'));
+    this.onLeave();
+  }
+}
+
+export class LocalBroadcast implements Broadcast {
+  readonly #seats: readonly LocalSeat[];
+  readonly #present: Set<LocalSeat>;
+  readonly #stallTime: number;
+  readonly #freeChannel: () => void;
+  readonly #deserted = new AbortController();
+  #over = false;
+
+  constructor(seats: readonly LocalSeat[], stallTime: number, freeChannel: () => void) {
+    this.#seats = seats;
+    this.#present = new Set(seats);
+    this.#stallTime = stallTime;
+    this.#freeChannel = freeChannel;
+    for (const seat of seats) {
+      seat.onLeave = () => {
+        this.#present.delete(seat);
+        if (this.#present.size > 0 || this.#over) return;
+        this.#deserted.abort(new PkError('no-receivers', 'every puller left before the end of the stream'));
+      };
+    }
+  }
+
+  get receivers(): number {
+    return this.#seats.length;
+  }
+
+  get deserted(): AbortSignal {
+    return this.#deserted.signal;
+  }
+
+  open(opening: Opening): void {
+    for (const seat of this.#present) seat.open(opening);
+  }
+
+  /** A puller stalls only by holding another up. So a lone one may sit in a pager. */
+  async send(piece: Uint8Array): Promise<void> {
+    const behind = new Set(this.#present);
+    const total = behind.size;
+    let stall: Deadline | undefined;
+    await Promise.allSettled(
+      [...behind].map(async (seat) => {
+        await seat.pieces.put(piece);
+        behind.delete(seat);
+        if (total > 1) stall ??= new Deadline(() => this.#drop(behind), this.#stallTime).start();
+      }),
+    );
+    stall?.stop();
+    this.deserted.throwIfAborted();
+  }
+
+  finish(): Promise<Outcome[]> {
+    if (this.#end()) for (const seat of this.#present) seat.pieces.close();
+    return Promise.all(this.#seats.map((seat) => seat.outcome));
+  }
+
+  close(): void {
+    if (!this.#end()) return;
+    const reason = new PkError('connection-lost', 'the pusher left before the end of the stream');
+    for (const seat of this.#present) seat.fail(reason);
+  }
+
+  #end(): boolean {
+    if (this.#over) return false;
+    this.#over = true;
+    this.#freeChannel();
+    return true;
+  }
+
+  #drop(seats: Iterable<LocalSeat>): void {
+    const reason = new PkError(
+      'timeout',
+      `the puller held up the others for ${formatDuration(this.#stallTime)}`,
+    );
+    for (const seat of seats) {
+      seat.onStalled(reason);
+      seat.leave('lost');
+    }
+  }
+}

@@ -1,0 +1,39 @@
+import fs from 'node:fs';
+import { formatAddress, parseAddress } from '../../io/address.js';
+import { DEFAULT_CONNECT, DEFAULT_LISTEN } from '../config/config.js';
+import { configPath } from '../config/file.js';
+import { alreadyExists, clientKeys, createConfigFile, formatBlock, relayKeys } from '../config/write.js';
+import type { Invocation } from '../invocation.js';
+import { newKeys } from '../new-keys.js';
+import { escapeText } from '../terminal/escape.js';
+
+/** Either address, given alone, decides the other's port. */
+function addresses({ connect, listen }: Invocation['flags']): { Connect: string; Listen: string } {
+  const to = parseAddress(connect ?? DEFAULT_CONNECT, '-connect');
+  const on = parseAddress(listen ?? DEFAULT_LISTEN, '-listen');
+  const everywhere = ['', '0.0.0.0', '::'].includes(on.host);
+  return {
+    Connect: formatAddress(connect ? to : { host: everywhere ? to.host : on.host, port: on.port }),
+    Listen: formatAddress(listen ? on : { host: on.host, port: to.port }),
+  };
+}
+
+export async function run(invocation: Invocation): Promise<void> {
+  const file = configPath(invocation.flags.config);
+  const { Connect, Listen } = addresses(invocation.flags);
+  // Spares the user typing a password in vain. The exclusive create below is the real guard.
+  if (fs.existsSync(file)) throw alreadyExists(file);
+  const keys = await newKeys(invocation);
+  const heading = '# pk: whoever holds these keys can read and replace your clips.\n';
+  await createConfigFile(file, heading + formatBlock({ Connect, Listen, ...clientKeys(keys) }));
+
+  // All but the block is comment, so that the output can be saved as the relay's file.
+  await invocation.reporter.print(`# Wrote new keys to ${escapeText(file)}.
+# A relay on another machine needs only this, which cannot decrypt a clip:
+
+${formatBlock({ Listen, ...relayKeys(keys) })}
+# Next: run \`pk server\`, here or with that block as its ~/.piknik.toml.
+# Then try \`echo hello | pk copy\` and \`pk paste\`.
+# Another client needs a copy of the whole file, with Connect naming the relay.
+`);
+}

@@ -1,0 +1,11 @@
+import { pull } from '../../client/pull.js';
+import { contentIdOf, contextOf, type Invocation } from '../invocation.js';
+import { withOutput } from '../output/choose.js';
+
+export async function run(invocation: Invocation): Promise<void> {
+  const context = contextOf(invocation);
+  const onWaiting = (): void => invocation.reporter.note('Waiting for a push.');
+  await withOutput(invocation, (sink, call) =>
+    pull(context, sink, { ...call, cid: contentIdOf(invocation), onWaiting }),
+  );
+}

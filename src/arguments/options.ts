@@ -1,0 +1,63 @@
+// Every option of the command. The same table drives parsing, help and completion.
+import { InvalidArgumentError } from 'commander';
+
+export interface OptionSpec {
+  summary: string;
+  /** The name of its value in help. An option without one is a switch. */
+  value?: string;
+  parse?: (text: string) => number;
+}
+
+/** An unsigned integer in any of Go's spellings, such as 10, 0x10, 010 and 1_000. */
+function wholeNumber(text: string): number {
+  const digits = text.replace(/(?<=\w)_(?=[\da-f])/gi, '').replace(/^0(?=\d)/, '0o');
+  const value = /^(?:\d+|0[box][\da-f]+)$/i.test(digits) ? Number(digits) : NaN;
+  if (!(value <= 2 ** 64)) throw new InvalidArgumentError('It takes a whole number, 0 or more.');
+  return Math.min(value, Number.MAX_SAFE_INTEGER);
+}
+
+export const OPTIONS = {
+  config: { value: 'FILE', summary: 'configuration file (PK_CONFIG, else ~/.piknik.toml)' },
+  connect: { value: 'ADDR', summary: "the relay's host:port" },
+  timeout: { value: 'SECONDS', parse: wholeNumber, summary: 'limit on connecting and the handshake (10)' },
+  datatimeout: {
+    value: 'SECONDS',
+    parse: wholeNumber,
+    summary: 'limit on a transfer that makes no progress (3600)',
+  },
+  quiet: { summary: 'show nothing but content and errors' },
+  o: { value: 'PATH', summary: 'write to this file; - is standard output, even for binary content' },
+  force: { summary: 'let -o replace what exists' },
+  cid: { value: 'LABEL', summary: 'a label that both ends must share (PIKNIK_CONTENT_ID)' },
+  listen: { value: 'ADDR', summary: 'host:port for the relay to listen on' },
+  maxclients: { value: 'N', parse: wholeNumber, summary: 'clients served at once (10000)' },
+  maxlen: { value: 'MiB', parse: wholeNumber, summary: 'largest clip accepted (0, no limit)' },
+  password: { summary: 'derive the keys from a password' },
+} satisfies Record<string, OptionSpec>;
+
+export type OptionName = keyof typeof OPTIONS;
+
+/** The options that were given, with their parsed values. */
+export type Flags = {
+  [Name in OptionName]?: (typeof OPTIONS)[Name] extends { parse: unknown }
+    ? number
+    : (typeof OPTIONS)[Name] extends { value: string }
+      ? string
+      : true;
+};
+
+export function optionNamed(name: string): OptionSpec | undefined {
+  return Object.hasOwn(OPTIONS, name) ? OPTIONS[name as OptionName] : undefined;
+}
+
+/** piknik takes each of its flags beside any action, so scripts may pass them where they do nothing. */
+export const ACCEPTED_EVERYWHERE: OptionName[] = [
+  'cid',
+  'config',
+  'datatimeout',
+  'maxclients',
+  'maxlen',
+  'password',
+  'quiet',
+  'timeout',
+];

@@ -1,0 +1,45 @@
+import type { Context } from '../../client/context.js';
+import { nodePlatform } from '../../client/node/platform.js';
+import { keyId, type Keyring } from '../../crypto/keys.js';
+import { equal, KEY_SIZE, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
+import { SECOND } from '../../protocol/units.js';
+import { DEFAULT_CONNECT, type Config, type Key } from './config.js';
+import { checking, configError, decodeKey, isUnset, positive, transferLimits } from './values.js';
+
+/** Checks what a client needs of a configuration, and fills in the defaults. */
+export function clientContext(config: Config): Context {
+  return checking(config, () => ({
+    keys: keyring(config),
+    ...nodePlatform(config.connect || DEFAULT_CONNECT),
+    ...transferLimits(config),
+    ttl: positive(config.ttl, 'TTL', 604800) * SECOND,
+  }));
+}
+
+function keyring(config: Config): Keyring {
+  const psk = decodeKey(config.psk, 'Psk');
+  const signPk = decodeKey(config.signPk, 'SignPk');
+  if (isUnset(config.encryptSk) && isUnset(config.signSk)) {
+    throw configError(
+      "it has no EncryptSk or SignSk, so it is a relay's. A client needs the file of another client",
+    );
+  }
+  const encryptSk = decodeKey(config.encryptSk, 'EncryptSk');
+  return {
+    psk,
+    verifier: verifyingKey(signPk),
+    signer: isUnset(config.signSk) ? undefined : signer(config.signSk, signPk),
+    encryptSk,
+    keyId: keyId(encryptSk, config.encryptSkId),
+  };
+}
+
+function signer(signSk: Key, signPk: Uint8Array): SigningKey {
+  const bytes = decodeKey(signSk, 'SignSk', [KEY_SIZE, 2 * KEY_SIZE]);
+  const key = signingKey(bytes.subarray(0, KEY_SIZE));
+  const appended = bytes.length > KEY_SIZE ? bytes.subarray(KEY_SIZE) : signPk;
+  if (!equal(key.publicKey, signPk) || !equal(appended, signPk)) {
+    throw configError('SignSk does not match SignPk. Take both lines from the same set of keys');
+  }
+  return key;
+}

@@ -1,0 +1,24 @@
+/** A key: 32 bytes, or their hex. */
+export type Key = Uint8Array | string;
+
+/** The configuration file's keys, in camel case. Times are seconds. A 0 means the default. */
+export interface Config {
+  /** Where it was read from. Only error messages use it. */
+  file?: string;
+  connect?: string;
+  listen?: string;
+  psk?: Key;
+  signPk?: Key;
+  signSk?: Key;
+  encryptSk?: Key;
+  encryptSkId?: bigint;
+  ttl?: number;
+  timeout?: number;
+  dataTimeout?: number;
+  maxStreamBytes?: number;
+  maxStreamDuration?: number;
+  maxWaitingPullers?: number;
+}
+
+export const DEFAULT_CONNECT = '127.0.0.1:8075';
+export const DEFAULT_LISTEN = '0.0.0.0:8075';

@@ -1,0 +1,84 @@
+// The keys that a configuration file may hold, and how a TOML table is read against them.
+import { closestMatch } from 'leven';
+import type { Config } from './config.js';
+
+/** How reading reports a fault. No message may quote a value. */
+export interface Findings {
+  fail(problem: string): never;
+  warn(problem: string): void;
+}
+
+type Read<Value> = (value: unknown, name: string, findings: Findings) => Value;
+
+/** For each property: its name in the file, and its reader. */
+type Fields<Shape> = { [Property in keyof Shape]-?: [name: string, read: Read<Shape[Property]>] };
+
+const text: Read<string> = (value, name, findings) => {
+  if (typeof value !== 'string') return findings.fail(`${name} must be text in double quotes`);
+  if (value.includes('\ufffd')) findings.fail(`${name} is in a legacy code page. Save the file as UTF-8`);
+  return value;
+};
+
+const integer: Read<bigint> = (value, name, findings) =>
+  typeof value === 'bigint' && value >= 0n && value < 2n ** 64n
+    ? value
+    : findings.fail(`${name} must be a whole number, 0 or more, without quotes or a unit`);
+
+const number: Read<number> = (value, name, findings) =>
+  Math.min(Number(integer(value, name, findings)), Number.MAX_SAFE_INTEGER);
+
+function table<Shape>(fields: Fields<Shape>): Read<Partial<Shape>> {
+  const known = Object.entries<[string, Read<unknown>]>(fields).map(([property, [name, read]]) => ({
+    property,
+    name,
+    read,
+  }));
+  return (value, tableName, findings) => {
+    if (typeof value !== 'object' || value === null || Array.isArray(value)) {
+      return findings.fail(`${tableName} must be a table`);
+    }
+    const result: Record<string, unknown> = {};
+    for (const [written, entry] of Object.entries(value)) {
+      const field = known.find(({ name }) => name.toLowerCase() === written.toLowerCase());
+      if (!field)
+        findings.warn(
+          unknownKey(
+            written,
+            known.map(({ name }) => name),
+          ),
+        );
+      else if (field.property in result) findings.fail(`${field.name} is set twice. Keep one of the lines`);
+      else result[field.property] = field.read(entry, field.name, findings);
+    }
+    return result as Partial<Shape>;
+  };
+}
+
+function unknownKey(written: string, names: string[]): string {
+  // A long or odd name may be a secret that landed on the wrong side of the sign.
+  if (!/^[\w-]{1,24}$/.test(written)) return 'an unknown key is ignored';
+  const close = closestMatch(
+    written.toLowerCase(),
+    names.map((name) => name.toLowerCase()),
+    { maxDistance: 2 },
+  );
+  const meant = names.find((name) => name.toLowerCase() === close);
+  return `the unknown key ${written} is ignored${meant ? `. Did you mean ${meant}?` : ''}`;
+}
+
+export const readConfigTable = table<Omit<Config, 'file'> & { version: number }>({
+  version: ['ConfigVersion', number],
+  connect: ['Connect', text],
+  listen: ['Listen', text],
+  psk: ['Psk', text],
+  signPk: ['SignPk', text],
+  signSk: ['SignSk', text],
+  encryptSk: ['EncryptSk', text],
+  encryptSkId: ['EncryptSkID', integer],
+  ttl: ['TTL', number],
+  timeout: ['Timeout', number],
+  dataTimeout: ['DataTimeout', number],
+  maxStreamBytes: ['MaxStreamBytes', number],
+  maxStreamDuration: ['MaxStreamDuration', number],
+  maxWaitingPullers: ['MaxWaitingPullers', number],
+});

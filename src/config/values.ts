@@ -1,0 +1,57 @@
+// Checks and defaults that a client and a relay share.
+import { fromHex, GiB } from '../../crypto/bytes.js';
+import { KEY_SIZE } from '../../crypto/primitives.js';
+import { hasCode, PkError } from '../../protocol/errors.js';
+import { SECOND } from '../../protocol/units.js';
+import type { Config, Key } from './config.js';
+import { inFile } from './parse.js';
+
+export function configError(problem: string): PkError {
+  return new PkError('config', problem);
+}
+
+/** Runs `check`, and puts the file's name before whatever fault it finds in the configuration. */
+export function checking<Result>({ file }: Config, check: () => Result): Result {
+  try {
+    return check();
+  } catch (error) {
+    throw hasCode(error, 'config') ? configError(inFile(file, error.message)) : error;
+  }
+}
+
+export function isUnset(key: Key | undefined): key is '' | undefined {
+  return key === undefined || (typeof key === 'string' && key.trim() === '');
+}
+
+export function decodeKey(key: Key | undefined, name: string, sizes = [KEY_SIZE]): Uint8Array {
+  const mend = 'Copy the whole line from a machine where it works';
+  if (isUnset(key)) throw configError(`${name} is missing. ${mend}`);
+  if (typeof key !== 'string') {
+    if (!sizes.includes(key.length))
+      throw configError(`${name} has ${key.length} bytes, and needs ${KEY_SIZE}`);
+    return key;
+  }
+  const hex = key.trim();
+  if (!/^[\da-f]*$/i.test(hex)) throw configError(`${name} has a character that is not a hex digit. ${mend}`);
+  if (!sizes.includes(hex.length / 2)) {
+    throw configError(`${name} has ${hex.length} hex digits, and needs ${2 * KEY_SIZE}. ${mend}`);
+  }
+  return fromHex(hex);
+}
+
+/** `value`, unless it is unset or 0. */
+export function positive(value: number | undefined, name: string, fallback: number): number {
+  if (value !== undefined && !(value >= 0)) throw configError(`${name} must be a number, 0 or more`);
+  return value || fallback;
+}
+
+export function transferLimits(
+  config: Config,
+): Record<'timeout' | 'dataTimeout' | 'maxStreamBytes' | 'maxStreamDuration', number> {
+  return {
+    timeout: positive(config.timeout, 'Timeout', 10) * SECOND,
+    dataTimeout: positive(config.dataTimeout, 'DataTimeout', 3600) * SECOND,
+    maxStreamBytes: positive(config.maxStreamBytes, 'MaxStreamBytes', 10 * GiB),
+    maxStreamDuration: positive(config.maxStreamDuration, 'MaxStreamDuration', 86400) * SECOND,
+  };
+}

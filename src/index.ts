@@ -1,0 +1,27 @@
+// The library. Every export is a promise, and docs/library.md documents each.
+import { clientOver, type Client } from '../client/client.js';
+import { openRelay, type Relay } from '../server/relay.js';
+import { clientContext } from './config/client.js';
+import type { Config } from './config/config.js';
+import { relaySettings, type RelayConfig } from './config/relay.js';
+
+export type { Client, Content } from '../client/client.js';
+export type { Progress } from '../client/context.js';
+export { generateKeys, type Keys } from '../crypto/keys.js';
+export { PkError, type ErrorCode } from '../protocol/errors.js';
+export type { LogEntry } from '../server/log.js';
+export type { Relay, RelayStatus } from '../server/relay.js';
+export type { Config } from './config/config.js';
+export { loadConfig } from './config/file.js';
+export { parseConfig } from './config/parse.js';
+export type { RelayConfig } from './config/relay.js';
+
+/** Checks `config` and returns a client. Nothing connects until an operation is called. */
+export function createClient(config: Config): Client {
+  return clientOver(clientContext(config));
+}
+
+/** Starts a relay, and resolves once it is listening. */
+export async function startRelay(config: RelayConfig): Promise<Relay> {
+  return openRelay(relaySettings(config));
+}

@@ -1,0 +1,31 @@
+import fs from 'node:fs';
+import { isatty } from 'node:tty';
+import type { Progress } from '../client/context.js';
+import { readFile } from '../io/file.js';
+import type { Pieces } from '../protocol/connection.js';
+import type { Reporter } from './terminal/reporter.js';
+
+export interface Input {
+  content: Pieces;
+  /** Known only for a file. */
+  size?: number;
+  onProgress?: (progress: Progress) => void;
+}
+
+export function standardInput(reporter: Reporter): Input {
+  if (isatty(0)) {
+    const keys = process.platform === 'win32' ? 'Ctrl-Z and Enter' : 'Ctrl-D';
+    reporter.note(`Type or paste, then press ${keys} on an empty line to finish.`);
+    // No progress line: it would overwrite what is being typed.
+    return { content: process.stdin };
+  }
+  const stats = fs.fstatSync(0);
+  // A read from a pipe can block for ever, so it stays off the thread pool, which an exit waits for.
+  if (stats.isFIFO() || stats.isSocket()) return { content: process.stdin, onProgress: reporter.progress };
+  // Not process.stdin: it would take a folder for empty input, and so wipe the clipboard.
+  return {
+    content: readFile(0),
+    size: stats.isFile() ? stats.size : undefined,
+    onProgress: reporter.progress,
+  };
+}

@@ -1,0 +1,33 @@
+import type { Context } from '../client/context.js';
+import type { Arguments } from './arguments/parse.js';
+import { clientContext } from './config/client.js';
+import type { Config } from './config/config.js';
+import { loadConfig } from './config/file.js';
+import type { Reporter } from './terminal/reporter.js';
+
+/** What an action is run with. */
+export interface Invocation extends Arguments {
+  reporter: Reporter;
+  /** Aborts on SIGINT, SIGTERM or SIGHUP. */
+  signal: AbortSignal;
+}
+
+/** The configuration file, under the flags that beat it. */
+export function configOf({ flags, reporter }: Invocation): Config {
+  const config = loadConfig(flags.config, { onWarning: (warning) => reporter.warn(warning) });
+  return {
+    ...config,
+    connect: flags.connect ?? config.connect,
+    listen: flags.listen ?? config.listen,
+    timeout: flags.timeout ?? config.timeout,
+    dataTimeout: flags.datatimeout ?? config.dataTimeout,
+  };
+}
+
+export function contextOf(invocation: Invocation): Context {
+  return clientContext(configOf(invocation));
+}
+
+export function contentIdOf({ flags }: Invocation): string | undefined {
+  return flags.cid || process.env.PIKNIK_CONTENT_ID;
+}

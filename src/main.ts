@@ -1,0 +1,48 @@
+// The `pk` command: arguments in, one action, an exit code out.
+import { hasCode } from '../protocol/errors.js';
+import { ACTIONS, type ActionSpec } from './arguments/actions.js';
+import { parseArguments } from './arguments/parse.js';
+import { Reporter } from './terminal/reporter.js';
+
+/** The first signal lets the action clean up. A second finds no listener, and kills. */
+function interruptions(): AbortSignal {
+  const controller = new AbortController();
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'])
+    process.once(name, () => controller.abort(new Interruption(name)));
+  return controller.signal;
+}
+
+class Interruption extends Error {
+  readonly signal: string;
+
+  constructor(signal: string) {
+    super(`interrupted by ${signal}`);
+    this.signal = signal;
+  }
+}
+
+async function main(argv: string[]): Promise<number> {
+  let reporter = new Reporter({});
+  const signal = interruptions();
+  try {
+    const parsed = parseArguments(argv);
+    if ('help' in parsed) {
+      await reporter.print(parsed.help);
+      return 0;
+    }
+    reporter = new Reporter(parsed.flags);
+    const action: ActionSpec = ACTIONS[parsed.action];
+    await (await action.load()).run({ ...parsed, reporter, signal });
+    await reporter.close();
+    return 0;
+  } catch (error) {
+    if (error !== signal.reason) reporter.fail(error);
+    await reporter.close();
+    // Dying of the signal itself tells a shell to stop its loop or script too.
+    if (signal.aborted) process.kill(process.pid, (signal.reason as Interruption).signal);
+    return hasCode(error, 'usage') ? 2 : 1;
+  }
+}
+
+// An explicit exit, since standard input may still be open with nobody left to read it.
+void main(process.argv.slice(2)).then((code) => process.exit(code));

@@ -1,0 +1,11 @@
+// Control characters, line separators, and the marks that reorder the text around them.
+const UNSAFE = /[\p{Cc}\u2028\u2029\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]/gu;
+const NAMED: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+
+/** Makes any text one inert line for a terminal or a log. Within a JSON string it stays valid JSON. */
+export function escapeText(text: string): string {
+  return text.replace(
+    UNSAFE,
+    (unsafe) => NAMED[unsafe] ?? `\\u${unsafe.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
