@@ -44,7 +44,10 @@ export async function withRelay<Result>(
     );
   }, context.timeout).start();
   let reached: Progress | undefined;
-  const progress = (update: Progress): void => call.onProgress?.((reached = update));
+  const progress = (update: Progress): void => {
+    reached = update;
+    call.onProgress?.(update);
+  };
 
   try {
     signal.throwIfAborted();

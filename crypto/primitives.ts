@@ -1,6 +1,6 @@
 // The only file that names a platform's cryptography. Everything here runs in OpenSSL.
 import * as openssl from 'node:crypto';
-import { clone, concat, fromHex, KiB, NO_BYTES } from './bytes.js';
+import { clone, concat, fromHex, KiB, NO_BYTES, Scratch } from './bytes.js';
 
 export const KEY_SIZE = 32;
 export const TAG_SIZE = 16;
@@ -50,13 +50,24 @@ export function scrypt(
   return openssl.scryptSync(password, NO_BYTES, length, { ...cost, maxmem: 256 * cost.N * cost.r });
 }
 
-// Node allocates the result of each `update`. At this size the allocator reuses warm memory;
-// at 1 MiB it maps fresh pages for each call, at under half the speed.
-const SLICE = 64 * KiB;
+// Node allocates the result of each `update`. A slice this small, freed at once, gets the same warm
+// memory back every time. Left to the collector, results take 30 MiB more and run at half the speed.
+const SLICE = 32 * KiB;
+
+let closedPort: InstanceType<typeof MessageChannel>['port1'] | undefined;
+
+/** Frees a buffer that nothing else uses. Node 20 lacks `ArrayBuffer.transfer`, but a port detaches what it is sent. */
+function discard(bytes: Uint8Array): void {
+  if (bytes.length < SLICE / 2 || bytes.length !== bytes.buffer.byteLength) return;
+  if (!closedPort) (closedPort = new MessageChannel().port1).close();
+  closedPort.postMessage(null, [bytes.buffer as ArrayBuffer]);
+}
 
 function transform(cipher: openssl.Cipher | openssl.Decipher, input: Uint8Array, output: Uint8Array): void {
   for (let offset = 0; offset < input.length; offset += SLICE) {
-    output.set(cipher.update(input.subarray(offset, offset + SLICE)), offset);
+    const result = cipher.update(input.subarray(offset, offset + SLICE));
+    output.set(result, offset);
+    discard(result);
   }
 }
 
@@ -90,14 +101,19 @@ export function aeadSeal(
   return output;
 }
 
-/** Returns the plaintext, or `undefined` if `sealed` is not authentic. */
-export function aeadOpen({ key, nonce, associated }: AeadInput, sealed: Uint8Array): Uint8Array | undefined {
+/** Returns the plaintext, which is in `scratch`, or `undefined` if `sealed` is not authentic. */
+export function aeadOpen(
+  { key, nonce, associated }: AeadInput,
+  sealed: Uint8Array,
+  scratch = new Scratch(),
+): Uint8Array | undefined {
   const length = sealed.length - TAG_SIZE;
   if (length < 0) return undefined;
   const cipher = openssl.createDecipheriv('chacha20-poly1305', key, nonce, { authTagLength: TAG_SIZE });
   if (associated) cipher.setAAD(associated, { plaintextLength: length });
   cipher.setAuthTag(sealed.subarray(length));
-  const plaintext = cipher.update(sealed.subarray(0, length));
+  const plaintext = scratch.take(length);
+  transform(cipher, sealed.subarray(0, length), plaintext);
   try {
     cipher.final();
   } catch {

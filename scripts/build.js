@@ -1,4 +1,5 @@
 // Builds dist/: the command as one bundle, the library, and (with --types) its declarations.
+import { createHash } from 'node:crypto';
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
@@ -11,18 +12,56 @@ fs.rmSync('dist', { recursive: true, force: true });
 const common = { bundle: true, platform: 'node', target: 'node20.19', logLevel: 'warning' };
 
 /** What every run needs goes into the bundle. The rest is loaded from node_modules by the action that needs it. */
-const BUNDLED = ['@noble/ciphers', '@noble/hashes', 'commander', 'leven', 'smol-toml', 'valibot'];
+const BUNDLED = [
+  '@noble/ciphers',
+  '@noble/ed25519',
+  '@noble/hashes',
+  'commander',
+  'leven',
+  'smol-toml',
+  'valibot',
+];
 const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
 
-// CommonJS, because Node starts it about 10 ms sooner than a module.
-await build({
+/** commander loads child_process for a feature that pk does not use. This defers it to its first use. */
+const lazyChildProcess = {
+  name: 'lazy-child-process',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^node:child_process$/ }, ({ importer, path }) =>
+      importer.includes('commander') ? { path, namespace: 'lazy' } : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: 'lazy' }, () => ({
+      contents: `exports.spawn = (...args) => require('child_process').spawn(...args);`,
+    }));
+  },
+};
+
+// CommonJS, because V8 can cache a script's compiled code, and Node starts one sooner than a module.
+const command = await build({
   ...common,
   entryPoints: ['src/main.ts'],
-  outfile: 'dist/pk.cjs',
   format: 'cjs',
   external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
-  banner: { js: '#!/usr/bin/env node' },
+  supported: { 'dynamic-import': false },
+  plugins: [lazyChildProcess],
+  minify: true,
   legalComments: 'none',
+  banner: { js: '(function (module, require) {' },
+  footer: { js: '})' },
+  outfile: 'dist/command.js',
+  write: false,
+});
+const [{ contents }] = command.outputFiles;
+fs.mkdirSync('dist');
+fs.writeFileSync('dist/command.js', contents);
+
+await build({
+  ...common,
+  entryPoints: ['src/launcher.ts'],
+  outfile: 'dist/pk.cjs',
+  format: 'cjs',
+  define: { BUILD_ID: JSON.stringify(createHash('sha256').update(contents).digest('hex').slice(0, 16)) },
+  banner: { js: '#!/usr/bin/env node' },
 });
 fs.chmodSync('dist/pk.cjs', 0o755);
 

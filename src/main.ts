@@ -21,7 +21,8 @@ class Interruption extends Error {
   }
 }
 
-async function main(argv: string[]): Promise<number> {
+/** Returns the exit code. `onSuccess` is told which action ran. */
+export async function main(argv: string[], onSuccess: (action: string) => void): Promise<number> {
   let reporter = new Reporter({});
   const signal = interruptions();
   try {
@@ -34,6 +35,7 @@ async function main(argv: string[]): Promise<number> {
     const action: ActionSpec = ACTIONS[parsed.action];
     await (await action.load()).run({ ...parsed, reporter, signal });
     await reporter.close();
+    onSuccess(parsed.action);
     return 0;
   } catch (error) {
     if (error !== signal.reason) reporter.fail(error);
@@ -43,6 +45,3 @@ async function main(argv: string[]): Promise<number> {
     return hasCode(error, 'usage') ? 2 : 1;
   }
 }
-
-// An explicit exit, since standard input may still be open with nobody left to read it.
-void main(process.argv.slice(2)).then((code) => process.exit(code));

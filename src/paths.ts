@@ -10,3 +10,12 @@ export function homeFolder(): string {
 export function expandHome(name: string): string {
   return /^~(?:$|[/\\])/.test(name) ? path.join(homeFolder(), name.slice(1)) : name;
 }
+
+/** pk's folder for one kind of data, by each platform's convention. */
+function platformFolder(variable: string, onUnix: string, onMac: string): string {
+  const chosen = process.env[process.platform === 'win32' ? 'LOCALAPPDATA' : variable];
+  if (chosen && path.isAbsolute(chosen)) return path.join(chosen, 'pk');
+  return path.join(homeFolder(), process.platform === 'darwin' ? onMac : onUnix, 'pk');
+}
+
+export const cacheFolder = (): string => platformFolder('XDG_CACHE_HOME', '.cache', 'Library/Caches');

@@ -119,10 +119,11 @@ export class PiknikStream {
   }
 
   async *#open(reader: Reader): Pieces {
+    const scratch = new Scratch();
     for (let length; (length = await reader.uint(LENGTH_SIZE)) > 0;) {
       checkChunkLength(length);
       const sealed = await reader.exactly(length + TAG_SIZE);
-      const plaintext = aeadOpen(this.#aead(u64(this.#index)), sealed);
+      const plaintext = aeadOpen(this.#aead(u64(this.#index)), sealed, scratch);
       if (!plaintext) throw this.#index === 0 ? doesNotOpen() : altered();
       this.#record(sealed);
       yield plaintext;

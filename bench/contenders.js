@@ -1,0 +1,50 @@
+// The programs that are measured side by side. Each gives its relay, and a command for each action.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { env, folder, freePort, startServer } from './processes.js';
+
+export const PK = [process.execPath, path.join(import.meta.dirname, '..', 'dist', 'pk.cjs')];
+const PLAIN = [process.execPath, path.join(import.meta.dirname, 'plain.cjs')];
+
+/** Fresh keys, for a relay on a free loopback port. */
+export async function makeConfig(extra = '') {
+  const port = await freePort();
+  const home = fs.mkdtempSync(path.join(folder, 'relay-'));
+  const file = path.join(home, 'config.toml');
+  execFileSync(PK[0], [PK[1], 'init', '-listen', `127.0.0.1:${port}`, '-config', file], { env });
+  fs.appendFileSync(file, extra);
+  return { port, file, home };
+}
+
+export function configured(name, program, { flags = [], serverFlags = [], extra } = {}) {
+  return {
+    name,
+    async start() {
+      const config = await makeConfig(extra);
+      const relay = await startServer(
+        [...program, '-server', '-config', config.file, ...serverFlags],
+        config.port,
+      );
+      return {
+        relay,
+        config,
+        command: (action, ...more) => [...program, `-${action}`, '-config', config.file, ...flags, ...more],
+      };
+    },
+  };
+}
+
+export const pk = configured('pk', PK);
+
+/** Absent unless PIKNIK_BIN names it. */
+export const piknik = process.env.PIKNIK_BIN && configured('piknik', [process.env.PIKNIK_BIN]);
+
+export const plain = {
+  name: 'no crypto',
+  async start() {
+    const port = await freePort();
+    const relay = await startServer([...PLAIN, 'server', port, path.join(folder, `plain-${port}`)], port);
+    return { relay, command: (action) => [...PLAIN, action, port] };
+  },
+};

@@ -1,0 +1,92 @@
+// Large clips and streams, and start-up.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { piknik, pk, plain } from './contenders.js';
+import { median, MiB, printTable, randomFile, run, seconds, start, succeeded } from './processes.js';
+
+export const RUNS = Number(process.env.BENCH_RUNS ?? 5);
+
+/**
+ * Alternates between the contenders, so that a drift in the machine's speed falls on all alike.
+ * A first round checks the bytes, and is not timed.
+ */
+export async function compare(title, contenders, size, work) {
+  const input = randomFile(size);
+  const entries = [];
+  for (const contender of contenders.filter(Boolean)) {
+    entries.push({ name: contender.name, ...(await contender.start()), times: [], peaks: [] });
+  }
+  for (let round = 0; round <= RUNS; round++) {
+    for (const entry of entries) {
+      const { time, peaks } = await work(entry.command, input.file, round === 0 ? input.digest : undefined);
+      if (round > 0) entry.times.push(time);
+      entry.peaks.push(peaks);
+    }
+  }
+  const baseline = entries.find(({ name }) => name === 'piknik');
+  const rows = entries.map(({ name, times, peaks, relay }) => [
+    name,
+    `${median(times).toFixed(2)} s`,
+    `${Math.min(...times).toFixed(2)} to ${Math.max(...times).toFixed(2)}`,
+    baseline ? `${(median(baseline.times) / median(times)).toFixed(2)}×` : '',
+    ...[0, 1].map((end) => Math.max(...peaks.map((pair) => pair[end])).toFixed(0)),
+    relay.peak().toFixed(0),
+  ]);
+  printTable(
+    title,
+    ['', 'Median', 'Range', "Speed over piknik's", 'Sender MiB', 'Receiver MiB', 'Relay MiB'],
+    rows,
+  );
+  for (const { relay } of entries) await relay.stop();
+}
+
+export async function copyThenPaste(command, input, expect) {
+  const peaks = [];
+  const time = await seconds(async () => {
+    peaks.push(await run(command('copy'), { input }), await run(command('paste'), { expect }));
+  });
+  return { time, peaks };
+}
+
+export function pushToPuller(piped) {
+  return async (command, input, expect) => {
+    const pulling = run(command('pull'), { expect, piped });
+    // piknik's puller gives no sign that it is waiting. If this were too short, the push would fail.
+    await sleep(1000);
+    let peaks;
+    const time = await seconds(
+      async () => (peaks = await Promise.all([run(command('push'), { input, piped }), pulling])),
+    );
+    return { time, peaks };
+  };
+}
+
+export const clip = () => compare('Copy, then paste, 512 MiB', [piknik, pk, plain], 512 * MiB, copyThenPaste);
+
+export const stream = () => compare('Stream 1 GiB', [piknik, pk, plain], 1024 * MiB, pushToPuller(false));
+
+export const pipes = () =>
+  compare('Stream 1 GiB, from a pipe into a pipe', [piknik, pk, plain], 1024 * MiB, pushToPuller(true));
+
+export async function startup() {
+  const input = randomFile(1024);
+  const emptyScript = randomFile(0).file;
+  const entries = [{ name: 'bare Node', command: () => [process.execPath, emptyScript], times: [] }];
+  for (const contender of [piknik, pk, plain].filter(Boolean)) {
+    const started = await contender.start();
+    await run(started.command('copy'), { input: input.file });
+    await run(started.command('paste'), { expect: input.digest });
+    entries.push({ name: contender.name, ...started, times: [] });
+  }
+  for (let round = 0; round < RUNS * 20; round++) {
+    for (const { command, times } of entries)
+      times.push(await seconds(() => succeeded(start(command('paste'), 'ignore'))));
+  }
+  const bare = median(entries[0].times);
+  const rows = entries.map(({ name, times }) => [
+    name,
+    `${(median(times) * 1000).toFixed(1)} ms`,
+    `${(median(times) / bare).toFixed(2)}×`,
+  ]);
+  printTable('Paste 1 KiB', ['', 'Median', "Time over bare Node's"], rows);
+  for (const { relay } of entries) await relay?.stop();
+}

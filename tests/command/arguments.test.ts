@@ -1,0 +1,97 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { PkError } from '../../protocol/errors.js';
+import { ACTIONS } from '../../src/arguments/actions.js';
+import { OPTIONS } from '../../src/arguments/options.js';
+import { parseArguments } from '../../src/arguments/parse.js';
+import { fails, machine, ok } from '../support/sandbox.js';
+
+const parse = (line) => parseArguments(line.split(' ').filter(Boolean));
+
+test.each(['copy', 'paste', 'move', 'push', 'pull', 'server', 'genkeys', 'version'])(
+  '%s has all of Go’s spellings, and is a word',
+  (action) => {
+    for (const spelling of ['', '-', '--']
+      .map((dashes) => dashes + action)
+      .concat(`-${action}=true`, `--${action}=1`, `-paste -${action}`, `-${action} -paste`)) {
+      expect(parse(spelling)).toEqual({ action, operands: [], flags: {} });
+    }
+  },
+);
+
+test.each([
+  ['', { action: 'paste' }],
+  ['-copy=false', { action: 'paste' }],
+  ['-paste copy', { action: 'copy' }],
+  ['-config copy', { action: 'paste', flags: { config: 'copy' } }],
+  ['-config=a=b -copy', { action: 'copy', flags: { config: 'a=b' } }],
+  ['--cid -move push', { action: 'push', flags: { cid: '-move' } }],
+  ['-pull -cid=', { action: 'pull', flags: { cid: '' } }],
+  [
+    '-timeout 0x10 -datatimeout=010 -maxlen 1_000 -maxclients 0',
+    { flags: { timeout: 16, datatimeout: 8, maxlen: 1000, maxclients: 0 } },
+  ],
+  ['-timeout 1 -timeout 2', { flags: { timeout: 2 } }],
+  ['-copy -cid x -password -maxlen 1', { action: 'copy' }],
+  ['-copy -server', { action: 'server' }],
+  ['-server -genkeys -version', { action: 'version' }],
+  ['-shell-init bash', { action: 'shell-init', operands: ['bash'] }],
+  ['shell-init -- -help', { action: 'shell-init', operands: ['-help'] }],
+  ['-o -', { flags: { o: '-' } }],
+])('reads "%s"', (line, expected) => {
+  expect(parse(line)).toMatchObject(expected);
+});
+
+test('-password=false is the same as leaving it out', () => {
+  expect(parse('-genkeys -password -password=false').flags).toEqual({});
+});
+
+test.each([
+  ['-cpy', /unknown option -cpy\. Did you mean -copy\?/, 2],
+  ['pasta', /unknown action pasta\. Did you mean paste\?/, 2],
+  ['---copy', /unknown option/, 2],
+  ['-constructor', /unknown option/, 2],
+  ['-config', /-config needs a value/, 2],
+  ['-timeout -1', /whole number/, 2],
+  ['-copy=maybe', /true or false/, 2],
+  ['-move extra', /too many operands/, 2],
+  ['copy -force', /-force does not apply to copy/, 2],
+  ['shell-init', /SHELL/, 2],
+  ['shell-init csh', /knows bash, zsh, fish, powershell/, 2],
+  ['\x1b[2J', /unknown action \\u001b\[2J/, 2],
+  ['-copy -move', /only one of -copy, -move/, 1],
+  [`-pull -cid ${'x'.repeat(129)}`, /128 bytes at most/, 1],
+])('refuses "%s"', async (line, pattern, code) => {
+  await fails(machine({}).run(line.split(' ')), pattern, code);
+});
+
+test('the help fits a screen, and names every action', async () => {
+  const lines = (await ok(machine().run(['-help']))).trimEnd().split('\n');
+  expect(lines.length).toBeLessThanOrEqual(24);
+  expect(Math.max(...lines.map((line) => line.length))).toBeLessThanOrEqual(80);
+  for (const action of Object.keys(ACTIONS)) expect(lines.join('\n')).toMatch(new RegExp(`\\b${action}\\b`));
+});
+
+test.each(Object.entries(ACTIONS))('the help of %s has its options and examples', (action, { options }) => {
+  const { help } = parse(`${action} -help`);
+  for (const name of options) expect(help).toContain(`  -${name} `);
+  expect(help).toMatch(/Examples:\n.*pk/);
+  expect(parse(`help ${action}`)).toEqual({ help });
+});
+
+test('any arguments either parse or fail with a typed error', () => {
+  const name = fc.constantFrom(...Object.keys(ACTIONS), ...Object.keys(OPTIONS), '__proto__', '');
+  const flag = fc
+    .tuple(fc.constantFrom('', '-', '--'), name, fc.constantFrom('', '', '=', '=0', '=1e9', '=x'))
+    .map((parts) => parts.join(''));
+  fc.assert(
+    fc.property(fc.array(fc.oneof(flag, flag, fc.string()), { maxLength: 5 }), (argv) => {
+      try {
+        const parsed = parseArguments(argv);
+        return 'help' in parsed || parsed.action in ACTIONS;
+      } catch (error) {
+        return error instanceof PkError && ['usage', 'invalid'].includes(error.code);
+      }
+    }),
+  );
+});

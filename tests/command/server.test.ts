@@ -1,0 +1,49 @@
+import { expect, test } from 'vitest';
+import { noise } from '../support/bytes.js';
+import { rawSocket } from '../support/relay.js';
+import { fails, KEYS, machine, ok } from '../support/sandbox.js';
+
+const host = () => machine({ SignSk: undefined, EncryptSk: undefined });
+
+test('SIGUSR2 logs a status line, and SIGTERM stops the relay under a waiting puller', async () => {
+  const relay = await host().serve();
+  const user = machine({ Connect: relay.address });
+  await ok(user.run(['copy'], 'top secret'));
+  const pull = user.start(['pull']);
+  await expect
+    .poll(() => (relay.child.kill('SIGUSR2'), relay.read('stderr')))
+    .toMatch(/status: 1 client, 0 unauthenticated; 1 clip in .* 1 waiting puller/);
+  await (await rawSocket(relay.address)).resume().end('\x1b[2J\nGET / HTTP/1.1\r\n\r\n').gone;
+
+  const { code, stdout, stderr } = await relay.kill('SIGTERM');
+  expect([code, stdout]).toEqual([0, '']);
+  expect(stderr).toMatch(/^(\d{4}-\d\d-\d\dT[\d:.]+Z [ -~]+\n)+$/);
+  expect(stderr).toMatch(/stopped\n$/);
+  for (const secret of ['top secret', ...Object.values(KEYS)]) expect(stderr).not.toContain(secret);
+  await fails(pull.done, /was cut/);
+});
+
+test('a stream that is under way at SIGTERM is allowed to finish', async () => {
+  const relay = await host().serve();
+  const user = machine({ Connect: relay.address });
+  const [pull, idle] = [user.start(['pull']), (await rawSocket(relay.address)).resume()];
+  await expect.poll(() => (relay.child.kill('SIGUSR2'), relay.read('stderr'))).toMatch(/1 waiting puller/);
+  const push = user.start(['push']);
+  push.child.stdin.write('before ');
+  await pull.until('stdout', /before/);
+  relay.child.kill('SIGTERM');
+  await idle.gone;
+  push.child.stdin.end('after');
+  expect([await ok(push.done), await ok(pull.done), await ok(relay.done)]).toEqual(['', 'before after', '']);
+});
+
+test('-maxlen is in MiB', async () => {
+  const user = machine({ Connect: (await host().serve(['-maxlen', '1'])).address });
+  await ok(user.run(['copy'], noise(1_040_000)));
+  await fails(user.run(['copy'], noise(1_050_000)), /-maxlen/);
+});
+
+test('an address that is in use is named', async () => {
+  const { address } = await host().serve();
+  await fails(host().run(['server', '-listen', address]), /cannot listen on 127.*in use/);
+});

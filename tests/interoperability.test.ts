@@ -1,0 +1,77 @@
+// Every mix of pk and the real piknik. It runs when PIKNIK_BIN names piknik's binary.
+import fs from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { digest, MiB, noise } from './support/bytes.js';
+import { PIKNIK, pushWhenPulled, relayOf } from './support/peers.js';
+import { fails, freePort, machine, ok } from './support/sandbox.js';
+
+const KINDS = ['pk', 'piknik'];
+const MIXES = KINDS.flatMap((sender) =>
+  KINDS.flatMap((relay) => KINDS.map((receiver) => [sender, relay, receiver])),
+);
+const outcome = ({ code, bytes }) => [code, digest(bytes)];
+
+describe.runIf(PIKNIK)('beside piknik', () => {
+  describe.each(MIXES)('from %s through %s to %s', (senderKind, relayKind, receiverKind) => {
+    async function ends(config = {}) {
+      const join = await relayOf(relayKind);
+      return [join(senderKind, config), join(receiverKind, config)];
+    }
+
+    test('copy, paste and move', async () => {
+      const [sender, receiver] = await ends({ EncryptSkID: 9007199254740993n });
+      expect((await receiver.run(['-paste'])).code).toBe(1);
+      for (const size of [0, 1000, 6 * MiB + 1]) {
+        await ok(sender.run(['-copy'], noise(size)));
+        expect(outcome(await receiver.run(['-paste']))).toEqual([0, digest(noise(size))]);
+      }
+      expect(outcome(await receiver.run(['-move']))).toEqual([0, digest(noise(6 * MiB + 1))]);
+      expect((await receiver.run(['-paste'])).code).toBe(1);
+    });
+
+    test('push and pull', async () => {
+      const [sender, receiver] = await ends();
+      expect((await sender.run(['-push'], 'x')).code).toBe(1);
+      for (const [size, cid] of [
+        [0, ''],
+        [2 * MiB + 1, 'déploy'],
+      ]) {
+        const pull = receiver.start(['-pull', '-cid', cid]);
+        await ok(pushWhenPulled(() => sender.run(['-push', '-cid', cid], noise(size))));
+        expect(outcome(await pull.done)).toEqual([0, digest(noise(size))]);
+      }
+    });
+  });
+
+  test('input that comes after 11 s works through piknik’s relay', async () => {
+    const user = (await relayOf('piknik'))('pk');
+    const pull = user.start(['pull']);
+    await Promise.all([
+      ok(user.sh('(sleep 11; echo late) | pk copy')),
+      ok(pushWhenPulled(() => user.sh('sleep 1; (sleep 11; echo later) | pk push'))),
+    ]);
+    expect([await ok(user.run([])), await ok(pull.done)]).toEqual(['late\n', 'later\n']);
+  });
+
+  test('piknik’s silent refusals are explained', async () => {
+    const join = await relayOf('piknik', ['-maxlen', '1']);
+    await fails(join('pk').run(['copy'], noise(2 * MiB)), /-maxlen/);
+    await fails(join('pk', { Psk: '00'.repeat(32) }).run([]), /Usually the Psk differs/);
+  });
+
+  test('both derive the same keys from a password', async () => {
+    const keyLines = async (program) =>
+      (
+        await ok(machine(undefined, { program }).run(['-genkeys', '-password'], '\u0085 pässwörd\ufeff \n'))
+      ).match(/^\w+ += "\w{64}"$/gm);
+    expect(await keyLines(undefined)).toEqual(await keyLines(PIKNIK));
+  });
+
+  test('piknik reads the file that pk init writes', async () => {
+    const [user, other] = [machine(), machine(undefined, { program: PIKNIK })];
+    await ok(user.run(['init', '-listen', `127.0.0.1:${await freePort()}`]));
+    fs.copyFileSync(user.file, other.file);
+    await user.serve();
+    expect(await ok(other.sh('echo hello | pk -copy && pk'))).toBe('hello\n');
+  });
+});

@@ -1,0 +1,103 @@
+// What a person sees, in a real terminal.
+import fs from 'node:fs';
+import { expect, test } from 'vitest';
+import { noise, text } from '../support/bytes.js';
+import { testRelay } from '../support/relay.js';
+import { KEYS, machine, ok } from '../support/sandbox.js';
+import { terminal } from '../support/terminal.js';
+
+test('copy from a terminal says how to end the input', async () => {
+  const relay = await testRelay();
+  const term = terminal(relay.machine());
+  term.enter('pk copy');
+  await term.shows(/press Ctrl-D/);
+  term.enter('typed');
+  term.press('C-d');
+  await term.shows(/Copied 6 B/);
+  expect(text(await relay.client().paste())).toBe('typed\n');
+});
+
+test('binary content is refused with a hint, and -o - forces it', async () => {
+  const relay = await testRelay();
+  await relay.client().copy(Buffer.from('shown\0anyway\n'));
+  const term = terminal(relay.machine());
+  term.enter('pk paste; echo "exit $?"');
+  await term.shows(/binary.*-o -\.\nexit 1/s);
+  expect(term.screen()).not.toContain('shown');
+  term.enter('pk paste -o -; echo "exit $?"');
+  await term.shows(/shownanyway\nexit 0/);
+});
+
+test('a long transfer shows its progress and speed, and erases them', async () => {
+  const user = (await testRelay()).machine();
+  fs.writeFileSync(user.path('part'), noise(1024));
+  const term = terminal(user);
+  term.enter('(cat part; read -r) | pk copy');
+  await term.shows(/encrypting 1 KiB, .*\/s/);
+  term.press('Enter');
+  await term.shows(/Copied 1 KiB/);
+  expect(
+    term
+      .screen()
+      .split('\n')
+      .filter((line) => /encrypting.*Copied|Copied.*\/s/.test(line)),
+  ).toEqual([]);
+});
+
+test('a misspelt key and an exposed file are warned of, and the run goes on', async () => {
+  const user = (await testRelay()).machine({ Timout: 1 });
+  fs.chmodSync(user.file, 0o644);
+  const term = terminal(user);
+  term.enter('echo x | pk copy');
+  await term.shows(/warning: .*chmod 600.*warning: .*Did you mean Timeout\?\nCopied 2 B/s);
+});
+
+test('a password is asked for, and not echoed', async () => {
+  const term = terminal(machine());
+  term.enter('pk genkeys -password');
+  await term.shows(/Password:/);
+  term.enter('correct horse battery staple');
+  await term.shows(KEYS.Psk);
+  expect(term.screen()).not.toContain('horse');
+});
+
+const SHELLS = [
+  ['bash', 'bash --norc --noprofile', 'eval "$(pk shell-init bash)"'],
+  ['zsh', 'zsh -f', 'eval "$(pk shell-init zsh)"'],
+  ['fish', 'fish --no-config', 'pk shell-init fish | source'],
+];
+
+test.each(SHELLS)('the aliases work in %s', async (_, shell, setUp) => {
+  const relay = await testRelay();
+  const user = relay.machine();
+  fs.mkdirSync(user.path('a folder'));
+  fs.mkdirSync(user.path('out'));
+  fs.writeFileSync(user.path('a folder/a file'), 'file\n');
+  const run = (line) =>
+    ok(
+      user.startCommand([...shell.split(' '), '-c', `${setUp}\n${line}`], {
+        stdio: ['ignore', 'pipe', 'pipe'],
+      }).done,
+    );
+  expect(
+    await run(
+      `pko -n 'two  words' && pkp && pkf 'a folder/a file' && pkm && echo c | pkc && pkp && pkz && pkp`,
+    ),
+  ).toBe('-n two  words\nfile\nc\n');
+  await run(`pkfr 'a folder' && cd out && pkpr`);
+  expect(fs.readFileSync(user.path('out/a folder/a file'), 'utf8')).toBe('file\n');
+  const pulled = run('pkpull');
+  await relay.until({ waiting: 1 });
+  await run('echo live | pkpush');
+  expect(await pulled).toBe('live\n');
+});
+
+test.each(SHELLS)('actions and options complete in %s', async (_, shell, setUp) => {
+  const term = terminal(machine(), shell);
+  term.enter(`${setUp}; printf 'set %s\\n' up`);
+  await term.shows(/set up/);
+  term.press('pk genk', 'Tab');
+  await term.shows(/pk genkeys/);
+  term.press('-pas', 'Tab');
+  await term.shows(/pk genkeys -password/);
+});
