@@ -7,8 +7,9 @@ const root = path.join(import.meta.dirname, '..');
 const modified = (file) => fs.statSync(path.join(root, file), { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
 if (modified('node_modules/.package-lock.json') < modified('package-lock.json')) {
-  const command = 'npm ci --include=dev --ignore-scripts --no-audit --no-fund';
-  const { status } = spawnSync(command, { cwd: root, stdio: 'inherit', shell: true });
+  // Under `npm install --global`, this npm would inherit that setting.
+  const command = 'npm ci --global=false --prefix=. --include=dev --ignore-scripts --no-audit --no-fund';
+  const { status } = spawnSync(command, { cwd: root, stdio: ['ignore', 2, 2], shell: true });
   if (status !== 0) process.exit(status ?? 1);
 }
 await import('./build.js');
