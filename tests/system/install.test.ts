@@ -89,7 +89,6 @@ test(
 
 test('it installs from a git URL', SLOW, async () => {
   const project = temporaryFolder();
-  fs.writeFileSync(path.join(project, 'package.json'), '{}');
-  await npm(project, 'install', `git+file://${freshClone()}`);
-  await copiesAndPastes(path.join(project, 'node_modules/.bin/pk'));
+  await npm(project, 'install', '--global', '--prefix', project, `git+file://${freshClone()}`);
+  await copiesAndPastes(path.join(project, 'bin/pk'));
 });
