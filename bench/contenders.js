@@ -36,6 +36,7 @@ export function configured(name, program, { flags = [], serverFlags = [], extra 
 }
 
 export const pk = configured('pk', PK);
+export const named = configured('pk, named channel', PK, { flags: ['-channel', 'bench'] });
 
 /** Absent unless PIKNIK_BIN names it. */
 export const piknik = process.env.PIKNIK_BIN && configured('piknik', [process.env.PIKNIK_BIN]);

@@ -1,7 +1,9 @@
 // Large clips and streams, and start-up.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { piknik, pk, plain } from './contenders.js';
+import { named, piknik, pk, plain } from './contenders.js';
 import { median, MiB, printTable, randomFile, run, seconds, start, succeeded } from './processes.js';
+
+const CONTENDERS = [piknik, pk, named, plain];
 
 export const RUNS = Number(process.env.BENCH_RUNS ?? 5);
 
@@ -60,18 +62,18 @@ export function pushToPuller(piped) {
   };
 }
 
-export const clip = () => compare('Copy, then paste, 512 MiB', [piknik, pk, plain], 512 * MiB, copyThenPaste);
+export const clip = () => compare('Copy, then paste, 512 MiB', CONTENDERS, 512 * MiB, copyThenPaste);
 
-export const stream = () => compare('Stream 1 GiB', [piknik, pk, plain], 1024 * MiB, pushToPuller(false));
+export const stream = () => compare('Stream 1 GiB', CONTENDERS, 1024 * MiB, pushToPuller(false));
 
 export const pipes = () =>
-  compare('Stream 1 GiB, from a pipe into a pipe', [piknik, pk, plain], 1024 * MiB, pushToPuller(true));
+  compare('Stream 1 GiB, from a pipe into a pipe', CONTENDERS, 1024 * MiB, pushToPuller(true));
 
 export async function startup() {
   const input = randomFile(1024);
   const emptyScript = randomFile(0).file;
   const entries = [{ name: 'bare Node', command: () => [process.execPath, emptyScript], times: [] }];
-  for (const contender of [piknik, pk, plain].filter(Boolean)) {
+  for (const contender of CONTENDERS.filter(Boolean)) {
     const started = await contender.start();
     await run(started.command('copy'), { input: input.file });
     await run(started.command('paste'), { expect: input.digest });

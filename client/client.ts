@@ -1,16 +1,25 @@
 // The client as programs see it: the operations, over plain bytes and async iterables.
 import { clone, concat, GiB, utf8 } from '../crypto/bytes.js';
 import type { Pieces } from '../protocol/connection.js';
-import { PkError } from '../protocol/errors.js';
+import { hasCode, PkError } from '../protocol/errors.js';
 import { Handoff } from '../protocol/handoff.js';
 import { formatSize } from '../protocol/units.js';
-import type { Sink } from './content.js';
+import {
+  clear,
+  history,
+  list,
+  type ChannelInfo,
+  type HistoryEntry,
+  type HistoryOptions,
+} from './catalogue.js';
+import type { ClipInfo } from './clip-info.js';
+import { deliver, type Sink } from './content.js';
 import type { CallOptions, Context } from './context.js';
-import { copy, type CopyResult } from './copy.js';
-import { paste } from './paste.js';
+import { copy, type CopyOptions, type CopyResult } from './copy.js';
+import { paste, type PasteOptions } from './paste.js';
 import { pull, type PullOptions } from './pull.js';
-import { push, type PushResult } from './push.js';
-import type { StreamOptions } from './stream-limits.js';
+import { push, type PushOptions, type PushResult } from './push.js';
+import { watch, type Arrival, type WatchOptions } from './watch.js';
 
 /** Text is sent as UTF-8. An iterable's buffers may be reused once it is asked for the next. */
 export type Content = string | Uint8Array | AsyncIterable<Uint8Array>;
@@ -21,39 +30,75 @@ export interface WholeOptions {
   maxBytes?: number;
 }
 
+/** A clip that `watch` saw. Its content can be read until the next one is asked for. A read-once clip has none. */
+export interface WatchedClip extends ClipInfo {
+  bytes(options?: WholeOptions): Promise<Uint8Array>;
+  stream(): AsyncIterable<Uint8Array>;
+}
+
 /** Each call makes its own connection, so there is nothing to close. Every failure is a `PkError`. */
 export interface Client {
   /** Stores a clip on the relay. */
-  copy(content: Content, options?: CallOptions): Promise<CopyResult>;
+  copy(content: Content, options?: CopyOptions): Promise<CopyResult>;
   /** Returns the clip. */
-  paste(options?: CallOptions & WholeOptions): Promise<Uint8Array>;
+  paste(options?: PasteOptions & WholeOptions): Promise<Uint8Array>;
   /** Yields the clip in verified pieces, in flat memory. */
-  pasteStream(options?: CallOptions): AsyncIterable<Uint8Array>;
+  pasteStream(options?: PasteOptions): AsyncIterable<Uint8Array>;
   /** Returns the clip, and deletes it from the relay. */
-  move(options?: CallOptions & WholeOptions): Promise<Uint8Array>;
-  /** As `pasteStream`, and deletes the clip from the relay. */
-  moveStream(options?: CallOptions): AsyncIterable<Uint8Array>;
+  move(options?: PasteOptions & WholeOptions): Promise<Uint8Array>;
+  /** As `pasteStream`. The clip is deleted when the iteration asks for more after the last piece. */
+  moveStream(options?: PasteOptions): AsyncIterable<Uint8Array>;
   /** Streams `content` to those who are pulling. */
-  push(content: Content, options?: StreamOptions): Promise<PushResult>;
+  push(content: Content, options?: PushOptions): Promise<PushResult>;
   /** Waits for one stream, and returns all of it. */
   pull(options?: PullOptions & WholeOptions): Promise<Uint8Array>;
   /** Waits for one stream, and yields it as it arrives. It is whole only if the iteration ends without an error. */
   pullStream(options?: PullOptions): AsyncIterable<Uint8Array>;
+  /** The channels that hold a clip. */
+  list(options?: CallOptions): Promise<ChannelInfo[]>;
+  /** The channel's clips, newest first. */
+  history(options?: HistoryOptions): Promise<HistoryEntry[]>;
+  /** Deletes the channel's clip and its history. */
+  clear(options?: CallOptions): Promise<void>;
+  /** Yields each new clip, in order, reconnecting for ever. */
+  watch(options?: WatchOptions): AsyncIterable<WatchedClip>;
 }
 
 type Receive = (sink: Sink) => Promise<unknown>;
 
 export function clientOver(context: Context): Client {
+  const pasting =
+    (options: PasteOptions, move: boolean): Receive =>
+    (sink) =>
+      paste(context, () => sink, options, move);
   return {
     copy: (content, options = {}) => abortable(copy(context, toPieces(content), options), options),
-    paste: (options = {}) => whole((sink) => paste(context, sink, options, false), options),
-    pasteStream: (options = {}) => iterate((sink) => paste(context, sink, options, false), options),
-    move: (options = {}) => whole((sink) => paste(context, sink, options, true), options),
-    moveStream: (options = {}) => iterate((sink) => paste(context, sink, options, true), options),
+    paste: (options = {}) => whole(pasting(options, false), options),
+    pasteStream: (options = {}) => iterate(pasting(options, false), options),
+    move: (options = {}) => whole(pasting(options, true), options),
+    moveStream: (options = {}) => iterate(pasting(options, true), options),
     push: (content, options = {}) => abortable(push(context, toPieces(content), options), options),
     pull: (options = {}) => whole((sink) => pull(context, sink, options), options),
     pullStream: (options = {}) => iterate((sink) => pull(context, sink, options), options),
+    list: (options = {}) => abortable(list(context, options), options),
+    history: (options = {}) => abortable(history(context, options), options),
+    clear: (options = {}) => abortable(clear(context, options), options),
+    async *watch(options = {}) {
+      try {
+        for await (const arrival of watch(context, options)) yield watchedClip(arrival);
+      } catch (error) {
+        throw typed(error, options);
+      }
+    },
   };
+}
+
+function watchedClip({ info, content }: Arrival): WatchedClip {
+  const receive: Receive = async (sink) => {
+    if (!content) throw new PkError('empty', 'the clip can be read only once, by a paste');
+    await deliver(content(), sink, undefined);
+  };
+  return { ...info, bytes: (options = {}) => whole(receive, options), stream: () => iterate(receive, {}) };
 }
 
 async function* toPieces(content: Content): Pieces {
@@ -63,14 +108,15 @@ async function* toPieces(content: Content): Pieces {
 }
 
 /** Whatever an abort broke on its way, the caller sees one typed error. */
-async function abortable<Result>(work: Promise<Result>, { signal }: CallOptions): Promise<Result> {
-  try {
-    return await work;
-  } catch (error) {
-    throw signal?.aborted
-      ? new PkError('aborted', 'the operation was cancelled', { cause: signal.reason })
-      : error;
-  }
+function typed(error: unknown, { signal }: CallOptions): unknown {
+  if (!signal?.aborted || hasCode(error, 'aborted')) return error;
+  return new PkError('aborted', 'the operation was cancelled', { cause: signal.reason });
+}
+
+function abortable<Result>(work: Promise<Result>, options: CallOptions): Promise<Result> {
+  return work.catch((error: unknown) => {
+    throw typed(error, options);
+  });
 }
 
 async function whole(receive: Receive, options: CallOptions & WholeOptions): Promise<Uint8Array> {

@@ -2,6 +2,8 @@ import type { Keyring } from '../crypto/keys.js';
 import type { SigningKey } from '../crypto/primitives.js';
 import type { Connection } from '../protocol/connection.js';
 import { PkError } from '../protocol/errors.js';
+import type { Heartbeat } from '../protocol/extended/session.js';
+import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
 import type { Freshness } from '../protocol/sealing/checks.js';
 import type { Spool } from '../protocol/spool.js';
 
@@ -22,6 +24,14 @@ export interface Context {
   ttl: number;
   maxStreamBytes: number;
   maxStreamDuration: number;
+  /** How long a cut transfer is tried again without progress. */
+  retryTime: number;
+  heartbeat: Heartbeat;
+  /** The channel of a call that names none. */
+  channel: string;
+  keep?: number;
+  /** This machine's name, for manifests. */
+  device(): string;
 }
 
 /** How far a transfer has come. `total` is absent when the size is not known. */
@@ -33,9 +43,13 @@ export interface Progress {
 
 /** What every operation accepts. */
 export interface CallOptions {
+  /** By default the configuration's. '' is the default channel. */
+  channel?: string;
   /** Cancels the operation, which then fails with the code `aborted`. */
   signal?: AbortSignal;
   onProgress?: (progress: Progress) => void;
+  /** Told when the connection is lost, and the operation starts to try again. */
+  onRetry?: (cause: PkError) => void;
 }
 
 export function signerOf({ keys }: Context): SigningKey {
@@ -45,6 +59,10 @@ export function signerOf({ keys }: Context): SigningKey {
       "sending needs SignSk, which this configuration lacks. Add it from a client's file",
     );
   return keys.signer;
+}
+
+export function channelOf(context: Context, { channel = context.channel }: CallOptions): Channel {
+  return channelNamed(context.keys, channel);
 }
 
 export function freshness(context: Context): Freshness {

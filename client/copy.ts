@@ -1,53 +1,190 @@
+import { concat, NO_BYTES, utf8 } from '../crypto/bytes.js';
 import { NONCE_SIZE } from '../crypto/xchacha.js';
 import type { Pieces } from '../protocol/connection.js';
+import { hasCode, PkError } from '../protocol/errors.js';
+import {
+  CHUNK_OVERHEAD,
+  CHUNK_RECORD,
+  chunkedHeader,
+  chunkedLength,
+  HEADER_NONCE_SIZE,
+} from '../protocol/extended/chunks.js';
+import { DEFAULT_CHANNEL, MAX_KEEP, type Message } from '../protocol/extended/messages.js';
 import { BLOB_OVERHEAD } from '../protocol/piknik/blob.js';
-import { CLIP_VERSION } from '../protocol/piknik/handshake.js';
+import { Reader } from '../protocol/reader.js';
 import { sealBlob } from '../protocol/sealing/blob.js';
+import type { Channel } from '../protocol/sealing/channel.js';
+import { ChunkedContent } from '../protocol/sealing/chunked.js';
+import { LAST_TIME, sealManifest } from '../protocol/sealing/manifest.js';
 import { SECOND } from '../protocol/units.js';
 import { counting, readContent } from './content.js';
-import { signerOf, type CallOptions, type Context } from './context.js';
-import { withRelay } from './link.js';
-import { storeBlob } from './piknik/clips.js';
+import { channelOf, signerOf, type CallOptions, type Context } from './context.js';
+import { abandon, sendClip } from './extended/copy.js';
+import { Outbox } from './extended/outbox.js';
+import { withLine, type Line } from './line.js';
+import { sessionFor } from './link.js';
+import { SAMPLE_SIZE, sniff } from './media-type.js';
+import { PIKNIK_RETRIES, storeBlob } from './piknik/clips.js';
+
+export interface CopyOptions extends CallOptions {
+  /** Seconds until the relay deletes the clip. The default is the configuration's `ttl`. */
+  ttl?: number;
+  /** How many clips the channel holds from now on, from 1 to 1,000. */
+  keep?: number;
+  /** The first paste deletes the clip. */
+  once?: boolean;
+  /** A file name, 255 bytes at most. */
+  name?: string;
+  /** A media type. By default it is guessed from the content. */
+  type?: string;
+  /** The size, if it is known. It gives the progress a total, and lets the relay refuse early. */
+  size?: number;
+}
 
 export interface CopyResult {
   /** Bytes of content. */
   size: number;
 }
 
-/** `expectedSize` only feeds the progress reports. */
-export async function copy(
-  context: Context,
-  content: Pieces,
-  options: CallOptions,
-  expectedSize?: number,
-): Promise<CopyResult> {
-  const { signal, onProgress } = options;
+const MAX_NAME_SIZE = 255;
+
+function checkOptions({ ttl, keep, name = '', type = '', size = 0 }: CopyOptions): void {
+  if (ttl !== undefined && !(ttl >= 0.001)) throw new PkError('invalid', 'a time to live must be above 0');
+  if (keep !== undefined && !(Number.isInteger(keep) && keep >= 1 && keep <= MAX_KEEP)) {
+    throw new PkError('limit', `a channel keeps from 1 to ${MAX_KEEP} clips`);
+  }
+  if (utf8(name).length > MAX_NAME_SIZE || utf8(type).length > MAX_NAME_SIZE) {
+    throw new PkError('limit', `a clip's name and type are ${MAX_NAME_SIZE} bytes at most`);
+  }
+  if (!Number.isSafeInteger(size) || size < 0) throw new PkError('invalid', 'a size must be a whole number');
+}
+
+/** A clip as it is read: its content, and what the manifest will say of it. */
+class Draft {
+  size = 0;
+  readonly context: Context;
+  readonly options: CopyOptions;
+  readonly channel: Channel;
+  #start = NO_BYTES;
+
+  constructor(context: Context, options: CopyOptions) {
+    this.context = context;
+    this.options = { ...options, keep: options.keep ?? context.keep };
+    this.channel = channelOf(context, options);
+    checkOptions(this.options);
+  }
+
+  async *read(content: Pieces): Pieces {
+    for await (const piece of content) {
+      if (this.size < SAMPLE_SIZE)
+        this.#start = concat([this.#start, piece.subarray(0, SAMPLE_SIZE - this.size)]);
+      this.size += piece.length;
+      yield piece;
+    }
+  }
+
+  commit(head: Uint8Array): Message<'commit'> {
+    const { context, size } = this;
+    const { keep, once, name } = this.options;
+    const time = context.now();
+    const ttl = Math.min(
+      Math.round(this.options.ttl === undefined ? context.ttl : this.options.ttl * SECOND),
+      LAST_TIME - time,
+    );
+    const { type, preview } = sniff(this.#start);
+    const manifest = {
+      channel: this.channel.name,
+      time,
+      expires: time + ttl,
+      size,
+      once,
+      device: context.device(),
+      type: this.options.type ?? type,
+      name,
+      // A preview would let the history show a secret without consuming it.
+      preview: once ? undefined : preview,
+    };
+    const sealed = sealManifest(
+      { keys: context.keys, head },
+      signerOf(context),
+      manifest,
+      context.random(NONCE_SIZE),
+    );
+    return { type: 'commit', manifest: sealed, time, ttl, keep, once };
+  }
+}
+
+export async function copy(context: Context, content: Pieces, options: CopyOptions): Promise<CopyResult> {
+  const draft = new Draft(context, options);
+  await withLine(context, options, (line) => {
+    const input = draft.read(readContent(content, line.signal));
+    return draft.channel.id === DEFAULT_CHANNEL
+      ? copyBlob(line, draft, input)
+      : copyChunks(line, draft, input);
+  });
+  return { size: draft.size };
+}
+
+async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void> {
+  const { context, channel, options } = draft;
+  const head = chunkedHeader('clip', context.keys.keyId, channel.id, context.random(HEADER_NONCE_SIZE));
+  const body = new Outbox(new ChunkedContent(context.keys, head), signerOf(context), Reader.over(input));
+  await body.fill();
+  sessionFor(await line.link(), 'a named channel');
+  const total = options.size;
+  const request = {
+    type: 'copy',
+    channel: channel.id,
+    head,
+    length: total ? chunkedLength(total) : undefined,
+  } as const;
+  try {
+    await sendClip(line, {
+      request,
+      body,
+      commit: () => draft.commit(head),
+      measure: (offset) => ({ bytes: offset - Math.ceil(offset / CHUNK_RECORD) * CHUNK_OVERHEAD, total }),
+    });
+  } catch (error) {
+    line.hangUp();
+    if (options.signal?.aborted || hasCode(error, 'input')) await abandon(context, request);
+    throw error;
+  }
+}
+
+async function copyBlob(line: Line, draft: Draft, input: Pieces): Promise<void> {
+  const { context, options } = draft;
   const spool = context.createSpool();
   try {
     // piknik's relay allows 10 s from connecting to the signature, so the blob is sealed first.
+    const onSigning = (bytes: number): void => {
+      options.signal?.throwIfAborted();
+      line.progress({ phase: 'signing', bytes, total: spool.length });
+    };
     const signature = await sealBlob(
-      {
-        keys: context.keys,
-        signer: signerOf(context),
-        nonce: context.random(NONCE_SIZE),
-        onSigning(bytes) {
-          signal?.throwIfAborted();
-          onProgress?.({ phase: 'signing', bytes, total: spool.length });
-        },
-      },
-      counting(readContent(content, signal), (bytes) =>
-        onProgress?.({ phase: 'encrypting', bytes, total: expectedSize }),
-      ),
+      { keys: context.keys, signer: signerOf(context), nonce: context.random(NONCE_SIZE), onSigning },
+      counting(input, (bytes) => line.progress({ phase: 'encrypting', bytes, total: options.size })),
       spool,
     );
-    await withRelay(context, CLIP_VERSION, options, (link) =>
-      storeBlob(
-        link,
-        { length: spool.length, timestamp: Math.floor(context.now() / SECOND), signature },
-        spool,
-      ),
+    const { length } = spool;
+
+    const link = await line.link();
+    if (link.session) {
+      return await sendClip(line, {
+        request: { type: 'copy', channel: DEFAULT_CHANNEL, head: signature, length },
+        body: { from: (offset) => spool.read(offset), acknowledge: () => undefined },
+        commit: () => draft.commit(signature),
+        measure: (offset) => ({ bytes: Math.max(offset - BLOB_OVERHEAD, 0), total: draft.size }),
+      });
+    }
+    if (options.once) sessionFor(link, '-once');
+    if (options.ttl !== undefined) sessionFor(link, '-ttl');
+    if ((options.keep ?? 1) > 1) sessionFor(link, 'a history (-keep, or Keep)');
+    const timestamp = Math.floor(context.now() / SECOND);
+    await line.retrying(
+      (each) => storeBlob(each, { length, timestamp, signature }, spool, line.progress),
+      PIKNIK_RETRIES,
     );
-    return { size: spool.length - BLOB_OVERHEAD };
   } finally {
     await spool.close();
   }

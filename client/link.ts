@@ -1,8 +1,10 @@
-// A client's connection to the relay: made, greeted, used for one exchange, and always closed.
+// One connection to the relay: made, greeted, and told apart as pk's or piknik's.
 import { Deadline } from '../io/deadline.js';
 import { onAbort, untilAborted } from '../protocol/abort.js';
 import type { Connection } from '../protocol/connection.js';
 import { failure, hasCode, PkError } from '../protocol/errors.js';
+import { isMarked } from '../protocol/extended/mark.js';
+import { Session } from '../protocol/extended/session.js';
 import {
   CHALLENGE_SIZE,
   encodeGreeting,
@@ -13,58 +15,63 @@ import {
   type Handshake,
 } from '../protocol/piknik/handshake.js';
 import { Reader } from '../protocol/reader.js';
-import { formatDuration, formatSize } from '../protocol/units.js';
-import type { CallOptions, Context, Progress } from './context.js';
+import { formatDuration } from '../protocol/units.js';
+import type { Context } from './context.js';
 
 export interface Link {
   connection: Connection;
   reader: Reader;
   handshake: Handshake;
-  /** Aborts when the exchange cannot go on. */
+  /** Absent if the relay is piknik. */
+  session?: Session;
+  /** Aborts when the link is closed. */
   signal: AbortSignal;
-  /** Ends the exchange with `reason`. */
-  fail: (reason: Error) => void;
-  /** Tells the caller, and lets a cut be reported with how far it got. */
-  progress: (progress: Progress) => void;
+  /** Whatever is pending fails with `reason`. */
+  close: (reason?: unknown) => void;
+  /** From here on the relay may have nothing to say for a long time. `false` goes back to expecting data. */
+  allowWaiting(isAllowed?: boolean): void;
 }
 
-export async function withRelay<Result>(
+/** The caller closes the link. `cancel` closes it too. */
+export async function openLink(
   context: Context,
   version: number,
-  call: CallOptions,
-  exchange: (link: Link) => Promise<Result>,
-): Promise<Result> {
+  cancel: AbortSignal | undefined,
+): Promise<Link> {
   const life = new AbortController();
   const { signal } = life;
-  const fail = (reason: Error): void => life.abort(reason);
-  const stopListening = onAbort(call.signal, fail);
+  const close = (reason: unknown = new PkError('connection-lost', 'the connection was closed')): void =>
+    life.abort(reason);
+  onAbort(signal, onAbort(cancel, close));
   const deadline = new Deadline((waited) => {
-    fail(
+    close(
       new PkError('timeout', `the relay at ${context.relay} did not answer within ${formatDuration(waited)}`),
     );
   }, context.timeout).start();
-  let reached: Progress | undefined;
-  const progress = (update: Progress): void => {
-    reached = update;
-    call.onProgress?.(update);
-  };
 
   try {
     signal.throwIfAborted();
     const connection = await connect(context, signal);
     const reader = new Reader(connection.read);
-    const handshake = await shakeHands(context, connection, reader, version);
-    deadline.stop();
-    connection.setPatience({ read: context.dataTimeout, write: context.dataTimeout });
-    return await exchange({ connection, reader, handshake, signal, fail, progress }).catch(
-      (error: unknown) => {
-        throw explainCut(error, context.relay, reached);
-      },
-    );
+    const { handshake, isPk } = await shakeHands(context, connection, reader, version);
+    const session = isPk ? new Session({ connection, reader }, handshake, 'client') : undefined;
+    if (session) {
+      const heartbeat = setInterval(session.ping, context.heartbeat.interval);
+      onAbort(signal, () => clearInterval(heartbeat));
+    }
+    const silence = session ? context.heartbeat.silence : Infinity;
+    const allowWaiting = (isAllowed = true): void =>
+      connection.setPatience({
+        read: isAllowed ? silence : Math.min(silence, context.dataTimeout),
+        write: context.dataTimeout,
+      });
+    allowWaiting(false);
+    return { connection, reader, handshake, session, signal, close, allowWaiting };
+  } catch (error) {
+    close();
+    throw error;
   } finally {
     deadline.stop();
-    stopListening();
-    fail(new PkError('connection-lost', 'the connection was closed'));
   }
 }
 
@@ -85,14 +92,15 @@ async function shakeHands(
   connection: Connection,
   reader: Reader,
   version: number,
-): Promise<Handshake> {
+): Promise<{ handshake: Handshake; isPk: boolean }> {
   const { psk } = context.keys;
   const sent = hello(psk, version, context.random(CHALLENGE_SIZE));
   try {
     await connection.write([encodeGreeting(sent)]);
     const received = await readGreeting(reader);
-    if (sameGreeting(received, welcome(psk, sent, received.challenge)))
-      return { psk, version, h1: received.mac };
+    if (sameGreeting(received, welcome(psk, sent, received.challenge))) {
+      return { handshake: { psk, version, h1: received.mac }, isPk: isMarked(psk, sent, received.challenge) };
+    }
   } catch (cause) {
     if (hasCode(cause, 'connection-lost')) {
       throw new PkError('handshake', `the relay at ${context.relay} closed the handshake`, { cause });
@@ -105,10 +113,8 @@ async function shakeHands(
   );
 }
 
-function explainCut(error: unknown, relay: string, reached: Progress | undefined): unknown {
-  if (!hasCode(error, 'connection-lost', 'timeout')) return error;
-  const total = reached?.total === undefined ? '' : ` of ${formatSize(reached.total)}`;
-  const distance = reached ? ` after ${formatSize(reached.bytes)}${total}` : '';
-  const message = `the connection to the relay at ${relay} was cut${distance}: ${error.message}`;
-  return new PkError(error.code, message, { cause: error });
+/** The link's session, for a `feature` that piknik's protocol lacks. */
+export function sessionFor({ session }: Link, feature: string): Session {
+  if (!session) throw new PkError('unsupported', `the relay is piknik, and ${feature} needs a pk relay`);
+  return session;
 }

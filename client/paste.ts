@@ -1,36 +1,62 @@
+import { piecesOf } from '../protocol/connection.js';
 import { PkError } from '../protocol/errors.js';
-import { BLOB_OVERHEAD, verifyBlob } from '../protocol/piknik/blob.js';
-import { CLIP_VERSION } from '../protocol/piknik/handshake.js';
-import { openBlob } from '../protocol/sealing/blob.js';
-import { checkAge } from '../protocol/sealing/checks.js';
-import { SECOND } from '../protocol/units.js';
+import { DEFAULT_CHANNEL } from '../protocol/extended/messages.js';
+import { openBody } from './clip-body.js';
+import { checkFresh, describeClip, type ClipInfo } from './clip-info.js';
 import { counting, deliver, type Sink } from './content.js';
-import { freshness, type CallOptions, type Context } from './context.js';
-import { withRelay } from './link.js';
-import { requestBlob } from './piknik/clips.js';
+import { channelOf, type CallOptions, type Context } from './context.js';
+import { Download } from './extended/download.js';
+import { withLine } from './line.js';
+import { sessionFor } from './link.js';
+import { pasteFromPiknik } from './piknik/paste.js';
 
-/** Returns the size of the clip. */
+export interface PasteOptions extends CallOptions {
+  /** A place in the channel's history, where 1 is the newest. */
+  item?: number;
+  /** Wait for a clip if there is none. */
+  wait?: boolean;
+  /** Told what the clip is, before any of its content. */
+  onClip?: (info: ClipInfo) => void;
+}
+
+/** Gives the place that a clip goes to, once it is known what the clip is. */
+export type OpenSink = (info: ClipInfo, isLastCopy: boolean) => Sink | Promise<Sink>;
+
 export async function paste(
   context: Context,
-  sink: Sink,
-  options: CallOptions,
+  openSink: OpenSink,
+  options: PasteOptions,
   move: boolean,
-): Promise<number> {
-  const spool = context.createSpool();
-  try {
-    await withRelay(context, CLIP_VERSION, options, async (link) => {
-      const header = await requestBlob(link, move);
-      if (!header) throw new PkError('empty', 'the clipboard is empty');
-      checkAge(header.timestamp * SECOND, freshness(context), 'clip');
-      const onCount = (bytes: number): void =>
-        link.progress({ phase: 'receiving', bytes, total: header.length });
-      const pieces = counting(link.reader.take(header.length), onCount);
-      await verifyBlob(context.keys.verifier, header, pieces, (piece) => spool.append(piece));
-    });
-    const total = spool.length - BLOB_OVERHEAD;
-    const onCount = (bytes: number): void => options.onProgress?.({ phase: 'writing', bytes, total });
-    return await deliver(counting(await openBlob(context.keys, spool), onCount), sink, options.signal);
-  } finally {
-    await spool.close();
-  }
+): Promise<ClipInfo> {
+  const { item, wait, signal } = options;
+  const channel = channelOf(context, options).id;
+  if (item !== undefined && !(Number.isSafeInteger(item) && item >= 1))
+    throw new PkError('invalid', 'items are counted from 1');
+
+  return withLine(context, options, async (line) => {
+    const link = await line.link();
+    if (channel !== DEFAULT_CHANNEL) sessionFor(link, 'a named channel');
+    if (item !== undefined) sessionFor(link, '-item');
+    if (wait) sessionFor(link, '-wait');
+    if (!link.session) return pasteFromPiknik(context, line, openSink, options, move);
+
+    const download = await Download.start(context, line, { channel, item, wait, move });
+    const { clip } = download;
+    const info = describeClip(context, channel, clip);
+    checkFresh(context, info);
+    if ((move || info.once) && !clip.claimed)
+      throw new PkError('unverified', 'the relay offered the clip without claiming it');
+    options.onClip?.(info);
+    const sink = await openSink(info, clip.claimed ?? false);
+
+    const total = info.size;
+    const body = counting(piecesOf(download.read), (bytes) =>
+      line.progress({ phase: 'receiving', bytes: Math.min(bytes, total), total }),
+    );
+    const content = openBody(context, channel, clip, body);
+    const written = (bytes: number): void => line.progress({ phase: 'writing', bytes, total });
+    await deliver(channel === DEFAULT_CHANNEL ? counting(content, written) : content, sink, signal);
+    await download.confirm();
+    return info;
+  });
 }

@@ -2,7 +2,7 @@ import { utf8 } from '../crypto/bytes.js';
 import { Deadline } from '../io/deadline.js';
 import type { Pieces } from '../protocol/connection.js';
 import { PkError } from '../protocol/errors.js';
-import type { StreamTransfer } from '../protocol/sealing/piknik-stream.js';
+import type { StreamTransfer } from '../protocol/sealing/stream.js';
 import { formatDuration, formatSize } from '../protocol/units.js';
 import type { CallOptions, Context } from './context.js';
 import type { Link } from './link.js';
@@ -24,7 +24,7 @@ export function contentId({ cid = '' }: StreamOptions): Uint8Array {
 /** The stream's pieces, for as long as it keeps within this client's own limits. */
 export async function* withinLimits(context: Context, link: Link, stream: StreamTransfer): Pieces {
   const deadline = new Deadline((limit) => {
-    link.fail(
+    link.close(
       new PkError('limit', `the stream ran past ${formatDuration(limit)}, this client's MaxStreamDuration`),
     );
   }, context.maxStreamDuration).start();

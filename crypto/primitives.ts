@@ -38,6 +38,10 @@ export function sha256(bytes: Uint8Array): Uint8Array {
   return openssl.createHash('sha256').update(bytes).digest();
 }
 
+export function hmacSha256(key: Uint8Array, message: Uint8Array): Uint8Array {
+  return openssl.createHmac('sha256', key).update(message).digest();
+}
+
 export function createSha512(): Hash {
   return openssl.createHash('sha512');
 }

@@ -7,7 +7,8 @@ import { systemCode } from '../protocol/errors.js';
 
 export const openFile = promisify(fs.open);
 export const closeFile = promisify(fs.close);
-export const syncFile = promisify(fs.fsync);
+export const syncFile = promisify(fs.fdatasync);
+const syncAll = promisify(fs.fsync);
 const read = promisify(fs.read);
 const write = promisify(fs.write);
 
@@ -17,7 +18,7 @@ export async function syncFolder(path: string): Promise<void> {
   if (process.platform === 'win32') return;
   const fd = await openFile(path, 'r');
   try {
-    await syncFile(fd);
+    await syncAll(fd);
   } catch (error) {
     // Some network and FUSE file systems have no such operation.
     if (!['EINVAL', 'ENOTSUP'].includes(systemCode(error) ?? '')) throw error;
@@ -56,6 +57,8 @@ export async function* readFile(fd: number, range?: { start: number; end: number
 
 /** Appends to a file behind the caller's back. A failure is reported by a later `write`, or by `flush`. */
 export class FileWriter {
+  /** How much the system has been given. */
+  written = 0;
   readonly #fd: number;
   #filling = NO_BYTES;
   #filled = 0;
@@ -115,6 +118,7 @@ export class FileWriter {
       for (let offset = 0; offset < batch.length;) {
         offset += (await write(this.#fd, batch, offset, batch.length - offset, null)).bytesWritten;
       }
+      this.written += batch.length;
     } catch (error) {
       this.#failure = error as Error;
     }

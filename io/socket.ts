@@ -39,6 +39,7 @@ export class SocketConnection implements Connection {
     this.socket = create({
       buffer: () => this.#buffer,
       callback: (length, buffer) => {
+        if (this.#failure) return true;
         if (length === buffer.length && length < LARGEST_BUFFER) {
           this.#buffer = new Uint8Array(Math.min(length * 32, LARGEST_BUFFER));
         }
@@ -47,6 +48,7 @@ export class SocketConnection implements Connection {
       },
     });
     this.socket.on('data', (piece: Uint8Array) => {
+      if (this.#failure) return;
       this.socket.pause();
       this.#deliver(piece);
     });
@@ -105,19 +107,29 @@ export class SocketConnection implements Connection {
     if (write !== undefined) this.#writeDeadline.setLength(write);
   }
 
-  end(): void {
-    this.socket.end();
+  async finish(reason: Error, patience: number): Promise<void> {
+    if (this.#failure) return;
+    this.#refuseCalls(reason);
+    const closed = new Promise((resolve) => this.socket.once('close', resolve));
+    const deadline = new Deadline(() => this.close(), patience).start();
+    this.socket.end().resume();
+    await closed;
+    deadline.stop();
   }
 
   close(reason: Error = new PkError('connection-lost', 'the connection was closed')): void {
-    if (this.#failure) return;
-    this.#failure = reason;
-    this.#readDeadline.stop();
+    if (!this.#failure) this.#refuseCalls(reason);
     this.#writeDeadline.stop();
-    this.#reading?.reject(reason);
     for (const pending of this.#writing) pending.reject(reason);
     this.#writing.clear();
     this.socket.destroy();
+  }
+
+  #refuseCalls(reason: Error): void {
+    this.#failure = reason;
+    this.#readDeadline.stop();
+    this.#reading?.reject(reason);
+    this.#reading = undefined;
   }
 }
 

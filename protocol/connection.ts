@@ -20,8 +20,16 @@ export interface Connection {
   write(parts: readonly Uint8Array[]): Promise<void>;
   /** Also applies to a read or write that is pending, counted from now. */
   setPatience(patience: Patience): void;
-  /** Sends what is queued, then the end of the stream. Reading goes on. */
-  end(): void;
+  /**
+   * Closes politely: sends what is queued, and discards input until the peer closes too or `patience`
+   * runs out. Closing on unread input would reset the connection, and could destroy the last message.
+   * A pending read, and later calls, fail with `reason`.
+   */
+  finish(reason: Error, patience: number): Promise<void>;
   /** Releases the connection. Pending and later calls fail with `reason`. */
   close(reason?: Error): void;
+}
+
+export async function* piecesOf(source: Source): Pieces {
+  for (let piece; (piece = await source());) yield piece;
 }

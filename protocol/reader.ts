@@ -17,7 +17,7 @@ export class Reader {
   }
 
   /** The caller still owns `pieces`: a reader that stops early does not end them. */
-  static over(pieces: Pieces, endedEarly: () => Error): Reader {
+  static over(pieces: Pieces, endedEarly?: () => Error): Reader {
     const iterator = pieces[Symbol.asyncIterator]();
     return new Reader(async () => {
       for (;;) {
@@ -42,16 +42,22 @@ export class Reader {
   /** Allocates up to `length` bytes, so the caller checks it against a limit first. */
   async exactly(length: number): Promise<Uint8Array> {
     if (this.#piece.length >= length) return this.#advance(length);
-    const first = await this.some(length);
-    if (first.length === length) return first;
+    const bytes = await this.upTo(length);
+    if (bytes.length < length) throw this.#endedEarly();
+    return bytes;
+  }
+
+  /** As `exactly`, but it gives less if the source ends. */
+  async upTo(length: number): Promise<Uint8Array> {
+    if ((await this.atEnd()) || this.#piece.length >= length) return this.#advance(length);
     const whole = this.#scratch.take(length);
-    whole.set(first);
-    for (let filled = first.length; filled < length;) {
-      const piece = await this.some(length - filled);
+    let filled = 0;
+    while (filled < length && !(await this.atEnd())) {
+      const piece = this.#advance(length - filled);
       whole.set(piece, filled);
       filled += piece.length;
     }
-    return whole;
+    return whole.subarray(0, filled);
   }
 
   /** As `exactly`, but the result is the caller's to keep. */

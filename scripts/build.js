@@ -11,7 +11,7 @@ fs.rmSync('dist', { recursive: true, force: true });
 
 const common = { bundle: true, platform: 'node', target: 'node20.19', logLevel: 'warning' };
 
-/** What every run needs goes into the bundle. The rest is loaded from node_modules by the action that needs it. */
+/** What every run needs, and what is only an ES module. The rest is loaded from node_modules by the action that needs it. */
 const BUNDLED = [
   '@noble/ciphers',
   '@noble/ed25519',
@@ -19,6 +19,7 @@ const BUNDLED = [
   'commander',
   'leven',
   'smol-toml',
+  'string-width',
   'valibot',
 ];
 const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
@@ -50,6 +51,7 @@ const command = await build({
   footer: { js: '})' },
   outfile: 'dist/command.js',
   write: false,
+  metafile: true,
 });
 const [{ contents }] = command.outputFiles;
 fs.mkdirSync('dist');
@@ -65,12 +67,16 @@ await build({
 });
 fs.chmodSync('dist/pk.cjs', 0o755);
 
-const licenceOf = (name) => {
-  const folder = path.join('node_modules', name);
+const bundled = new Set(
+  Object.keys(command.metafile.inputs).flatMap(
+    (file) => /^node_modules\/(.*node_modules\/)?(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? [],
+  ),
+);
+const licenceOf = (folder) => {
   const file = fs.readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
-  return `${name}\n\n${fs.readFileSync(path.join(folder, file), 'utf8')}`;
+  return `${folder.split('node_modules/').pop()}\n\n${fs.readFileSync(path.join(folder, file), 'utf8')}`;
 };
-fs.writeFileSync('dist/BUNDLED-LICENSES.txt', BUNDLED.map(licenceOf).join('\n\n'));
+fs.writeFileSync('dist/BUNDLED-LICENSES.txt', [...bundled].map(licenceOf).join('\n\n'));
 
 await build({
   ...common,

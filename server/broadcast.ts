@@ -1,9 +1,10 @@
 // One stream's fan-out. It goes at the pace of its slowest puller, and so buffers nothing.
 import { Deadline } from '../io/deadline.js';
 import { PkError } from '../protocol/errors.js';
+import type { Opening } from '../protocol/extended/messages.js';
 import { Handoff } from '../protocol/handoff.js';
 import { formatDuration } from '../protocol/units.js';
-import type { Broadcast, Opening, Outcome, Seat } from './hub.js';
+import type { Broadcast, Outcome, Seat } from './hub.js';
 
 export class LocalSeat implements Seat {
   readonly pieces = new Handoff<Uint8Array>();
@@ -73,13 +74,16 @@ export class LocalBroadcast implements Broadcast {
   }
 
   /** A puller stalls only by holding another up. So a lone one may sit in a pager. */
-  async send(piece: Uint8Array): Promise<void> {
+  async send(piece: Uint8Array, isLast = false): Promise<void> {
+    if (isLast) this.#end();
     const behind = new Set(this.#present);
     const total = behind.size;
     let stall: Deadline | undefined;
     await Promise.allSettled(
       [...behind].map(async (seat) => {
-        await seat.pieces.put(piece);
+        const taken = seat.pieces.put(piece);
+        if (isLast) seat.pieces.close();
+        await taken;
         behind.delete(seat);
         if (total > 1) stall ??= new Deadline(() => this.#drop(behind), this.#stallTime).start();
       }),
@@ -95,7 +99,7 @@ export class LocalBroadcast implements Broadcast {
 
   close(): void {
     if (!this.#end()) return;
-    const reason = new PkError('connection-lost', 'the pusher left before the end of the stream');
+    const reason = new PkError('interrupted', 'the pusher left before the end of the stream');
     for (const seat of this.#present) seat.fail(reason);
   }
 

@@ -2,6 +2,7 @@
 import { Deadline } from '../io/deadline.js';
 import type { Connection } from '../protocol/connection.js';
 import { describe, hasCode, PkError } from '../protocol/errors.js';
+import { EXTENDED_OPCODE } from '../protocol/extended/session.js';
 import {
   encodeGreeting,
   hello,
@@ -13,6 +14,7 @@ import {
 } from '../protocol/piknik/handshake.js';
 import { formatDuration } from '../protocol/units.js';
 import { Admission } from './admission.js';
+import { openSession } from './extended/requests.js';
 import { ThrottledLog, type Log } from './log.js';
 import { Peer, type Services } from './peer.js';
 import { readPiknikRequest } from './piknik-exchanges.js';
@@ -43,11 +45,17 @@ export class Dispatcher {
     const peer = new Peer(connection, address);
     this.admission.arrive(peer);
     const served = this.#serve(peer)
-      .catch((error: unknown) => this.#report(peer, error))
-      .finally(() => {
+      .catch((error: unknown) => {
+        peer.fail(error);
+        this.#report(peer, peer.signal.reason);
+      })
+      .finally(async () => {
+        peer.fail(new PkError('connection-lost', 'the connection was closed'));
+        // The place is free as soon as the exchange is over, though the last message may still be on its way.
+        this.admission.clients.delete(peer);
+        await peer.closed;
         this.admission.leave(peer);
         this.#serving.delete(peer);
-        peer.close(new PkError('connection-lost', 'the connection was closed'));
       });
     this.#serving.set(peer, served);
   }
@@ -57,7 +65,7 @@ export class Dispatcher {
     this.#stopping = true;
     const reason = new PkError('connection-lost', 'the relay is stopping');
     const peers = [...this.#serving.keys()];
-    for (const peer of peers) if (peer.idle) peer.close(reason);
+    for (const peer of peers) if (peer.idle && !peer.closed) peer.close(reason);
     const closeAll = (): void => peers.forEach((peer) => peer.close(reason));
     const grace = new Deadline(closeAll, this.#options.services.limits.grace).start();
     await Promise.all(this.#serving.values());
@@ -77,7 +85,10 @@ export class Dispatcher {
       if (await peer.reader.atEnd()) return;
       const handshake = await this.#shakeHands(peer);
       // A hello can be replayed. Only the request, which answers our challenge, proves the Psk.
-      const exchange = await readPiknikRequest(peer, handshake, await peer.reader.uint(1));
+      const opcode = await peer.reader.uint(1);
+      const exchange = await (opcode === EXTENDED_OPCODE
+        ? openSession(peer, handshake)
+        : readPiknikRequest(peer, handshake, opcode));
       this.admission.admit(peer);
       deadline.stop();
       peer.idle = false;
@@ -100,7 +111,8 @@ export class Dispatcher {
   }
 
   #report(peer: Peer, error: unknown): void {
-    if (this.#stopping || hasCode(error, 'empty', 'expired')) return;
+    const leftWhileIdle = peer.idle && peer.session && hasCode(error, 'connection-lost');
+    if (this.#stopping || leftWhileIdle || hasCode(error, 'empty', 'expired')) return;
     const code = error instanceof PkError ? error.code : 'internal';
     this.#failures.write({ event: 'failed', peer: peer.address, code, message: describe(error) });
   }

@@ -1,15 +1,5 @@
 import type { Pieces } from '../protocol/connection.js';
-
-/** What precedes a named channel's stream. The default channel's has neither. */
-export interface Opening {
-  head?: Uint8Array;
-  manifest?: Uint8Array;
-}
-
-export interface Receipt {
-  nonce: Uint8Array;
-  mac: Uint8Array;
-}
+import type { Opening, Receipt } from '../protocol/extended/messages.js';
 
 /** How a stream ended for one puller. piknik's pullers cannot confirm. */
 export type Outcome = Receipt | 'unconfirmed' | 'lost';
@@ -30,7 +20,8 @@ export interface Broadcast {
   /** Aborts, with `no-receivers`, when every puller has been lost. */
   readonly deserted: AbortSignal;
   open(opening: Opening): void;
-  send(piece: Uint8Array): Promise<void>;
+  /** With `isLast`, a puller that takes `piece` has the whole stream, and may leave at once. */
+  send(piece: Uint8Array, isLast?: boolean): Promise<void>;
   /** Ends the stream, frees the channel, and waits for every puller to leave. */
   finish(): Promise<Outcome[]>;
   /** Frees the channel. Pullers fail unless the stream was finished. */

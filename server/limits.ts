@@ -1,5 +1,6 @@
 import { Deadline } from '../io/deadline.js';
 import { PkError } from '../protocol/errors.js';
+import type { Heartbeat } from '../protocol/extended/session.js';
 import { formatDuration, formatSize } from '../protocol/units.js';
 
 /** Times are milliseconds. docs/relay.md gives the defaults. */
@@ -17,6 +18,7 @@ export interface RelayLimits {
   maxWaitingPullers: number;
   /** How long one puller may hold up the others. */
   stallTime: number;
+  heartbeat: Heartbeat;
   /** How long transfers may go on once the relay is told to stop. */
   grace: number;
 }

@@ -1,10 +1,13 @@
 import type { VerifyingKey } from '../crypto/primitives.js';
-import { untilAborted } from '../protocol/abort.js';
+
 import type { Connection } from '../protocol/connection.js';
+import { refusalOf } from '../protocol/extended/messages.js';
+import type { Session } from '../protocol/extended/session.js';
 import { Reader } from '../protocol/reader.js';
+import { SECOND } from '../protocol/units.js';
 import type { StreamHub } from './hub.js';
 import type { RelayLimits } from './limits.js';
-import type { ClipStore } from './store.js';
+import type { ClipStore } from './store/store.js';
 
 /** What an authenticated client is served from. */
 export interface Services {
@@ -14,14 +17,24 @@ export interface Services {
   limits: RelayLimits;
 }
 
+/** A request that has authenticated, ready to be carried out. */
+export type Exchange = (services: Services) => Promise<void>;
+
+/** How long a client has to read the last message and close. */
+const LINGER = 10 * SECOND;
+
 /** The relay's end of one connection. */
 export class Peer {
   readonly connection: Connection;
   readonly reader: Reader;
   readonly address: string;
-  /** True while nothing would be lost by closing: before the request, and during a wait. */
+  /** Set once the client turns out to be pk. */
+  session: Session | undefined;
+  /** True while nothing would be lost by closing: between requests, and during a wait. */
   idle = true;
-  readonly #failed = new AbortController();
+  /** Settles once an ended connection is released. */
+  closed: Promise<void> | undefined;
+  readonly #life = new AbortController();
 
   constructor(connection: Connection, address: string) {
     this.connection = connection;
@@ -29,28 +42,33 @@ export class Peer {
     this.address = address;
   }
 
-  /** Aborts when the exchange cannot go on. */
+  /** Aborts, with the first reason given, when the exchange cannot go on. */
   get signal(): AbortSignal {
-    return this.#failed.signal;
+    return this.#life.signal;
   }
 
-  /** Ends the exchange, and leaves the connection open for the reason to be sent. */
-  readonly fail = (reason: Error): void => {
-    this.#failed.abort(reason);
+  /** Ends the exchange, and tells the client why if its protocol has a way. */
+  readonly fail = (reason: unknown): void => {
+    if (this.signal.aborted) return;
+    const error = reason instanceof Error ? reason : new Error(String(reason));
+    if (!this.session) return this.close(error);
+    const refusal = refusalOf(error);
+    if (refusal) this.session.send(refusal).catch(() => undefined);
+    this.closed = this.connection.finish(error, LINGER);
+    this.#life.abort(error);
   };
 
+  /** Ends the exchange and the connection at once. */
   readonly close = (reason: Error): void => {
-    this.fail(reason);
     this.connection.close(reason);
+    this.#life.abort(reason);
   };
 
-  /** Waits for something that may take for ever. */
+  /** Waits for something that may take for ever. It must end when `signal` aborts. */
   async waitFor<Value>(event: Promise<Value>): Promise<Value> {
     this.idle = true;
-    try {
-      return await untilAborted(event, this.signal);
-    } finally {
-      this.idle = false;
-    }
+    const value = await event;
+    this.idle = false;
+    return value;
   }
 }

@@ -1,7 +1,9 @@
 // The relay's side of piknik's five operations. A failure ends in a silent close, as the protocol has it.
-import { u64, u8 } from '../crypto/bytes.js';
+import { toHex, u64, u8 } from '../crypto/bytes.js';
+import { randomBytes } from '../crypto/primitives.js';
 import { onAbort } from '../protocol/abort.js';
 import { hasCode, PkError } from '../protocol/errors.js';
+import { DEFAULT_CHANNEL, TOKEN_SIZE } from '../protocol/extended/messages.js';
 import {
   authenticatedFields,
   encodeBlobHeader,
@@ -20,11 +22,10 @@ import {
 } from '../protocol/piknik/handshake.js';
 import { ACCEPTED, PullAnswer, PushAnswer, StreamScanner } from '../protocol/piknik/stream.js';
 import { SECOND } from '../protocol/units.js';
+import { withUpload } from './intake.js';
 import { checkClipSize, checkStreamSize, streamDeadline } from './limits.js';
-import type { Peer, Services } from './peer.js';
-
-/** A request that has authenticated, ready to be carried out. */
-export type Exchange = (services: Services) => Promise<void>;
+import { openWhenFree } from './open-clip.js';
+import type { Exchange, Peer, Services } from './peer.js';
 
 export async function readPiknikRequest(peer: Peer, handshake: Handshake, opcode: number): Promise<Exchange> {
   const isStream = opcode === Opcode.push || opcode === Opcode.pull;
@@ -53,29 +54,29 @@ async function copy(
   header: BlobHeader,
   reply: Reply,
 ): Promise<void> {
-  checkClipSize(header.length, limits);
-  const upload = await store.begin();
-  try {
-    await verifyBlob(verifier, header, peer.reader.take(header.length), (piece) => upload.append(piece));
-    await upload.commit({ head: header.signature, time: header.timestamp * SECOND });
-    await peer.connection.write([reply()]);
-  } finally {
-    await upload.close();
-  }
+  const { length, signature, timestamp } = header;
+  checkClipSize(length, limits);
+  await withUpload(peer, store, { channel: DEFAULT_CHANNEL, head: signature, length }, async (intake) => {
+    await verifyBlob(verifier, header, peer.reader.take(length), (piece) => intake.append(piece));
+    await intake.commit({ time: Math.min(timestamp * SECOND, Number.MAX_SAFE_INTEGER) });
+  });
+  await peer.connection.write([reply()]);
 }
 
-async function paste({ connection }: Peer, { store }: Services, move: boolean, reply: Reply): Promise<void> {
-  const opened = await store.open({ claim: move }).catch((error: unknown) => {
+async function paste(peer: Peer, { store }: Services, move: boolean, reply: Reply): Promise<void> {
+  const { connection } = peer;
+  const request = { channel: DEFAULT_CHANNEL, move, claim: toHex(randomBytes(TOKEN_SIZE)) };
+  const opened = await openWhenFree(peer, store, request).catch((error: unknown) => {
     if (!hasCode(error, 'empty', 'expired', 'busy')) throw error;
   });
-  if (!opened) return connection.write([reply(), u64(0)]);
+  if (typeof opened !== 'object') return connection.write([reply(), u64(0)]);
   try {
     const { length, time, head } = opened.clip;
     const header = { length, timestamp: Math.floor(time / SECOND), signature: head };
     const preamble = [reply(authenticatedFields(header)), encodeBlobHeader(header)];
-    for await (const piece of opened.read()) await connection.write([...preamble.splice(0), piece]);
+    for await (const piece of opened.read(0)) await connection.write([...preamble.splice(0), piece]);
     // piknik's clients cannot confirm, so sent is the most that can be known.
-    if (move) await opened.consume();
+    if (opened.claimed) await opened.consume();
   } finally {
     await opened.close();
   }
@@ -83,7 +84,7 @@ async function paste({ connection }: Peer, { store }: Services, move: boolean, r
 
 async function push(peer: Peer, { hub, limits }: Services): Promise<void> {
   const { connection, reader } = peer;
-  const broadcast = await hub.begin('', { receivers: 1 }).catch(async (error: unknown) => {
+  const broadcast = await hub.begin(DEFAULT_CHANNEL, { receivers: 1 }).catch(async (error: unknown) => {
     await connection.write([u8(hasCode(error, 'busy') ? PushAnswer.anotherPush : PushAnswer.nobodyPulling)]);
     throw error;
   });
@@ -96,10 +97,8 @@ async function push(peer: Peer, { hub, limits }: Services): Promise<void> {
     for (const scanner = new StreamScanner(); !scanner.ended;) {
       const piece = scanner.scan(await reader.some(Infinity));
       checkStreamSize(scanner.sealedBytes, limits);
-      await broadcast.send(piece);
+      await broadcast.send(piece, scanner.ended);
     }
-    // Nothing can be told to this pusher, so it does not wait for the pullers' outcomes.
-    void broadcast.finish();
   } finally {
     deadline.stop();
     broadcast.close();
@@ -108,7 +107,7 @@ async function push(peer: Peer, { hub, limits }: Services): Promise<void> {
 
 async function pull(peer: Peer, { hub }: Services): Promise<void> {
   const { connection, reader } = peer;
-  const seat = await hub.join('', peer.close).catch(async (error: unknown) => {
+  const seat = await hub.join(DEFAULT_CHANNEL, peer.close).catch(async (error: unknown) => {
     await connection.write([u8(hasCode(error, 'busy') ? PullAnswer.underWay : PullAnswer.tooMany)]);
     throw error;
   });

@@ -1,19 +1,24 @@
 // Puts a relay together from its store, hub, dispatcher and listener.
+import { toHex } from '../crypto/bytes.js';
 import { randomBytes, verifyingKey } from '../crypto/primitives.js';
 import { formatAddress, type Address } from '../io/address.js';
-import { CHALLENGE_SIZE } from '../protocol/piknik/handshake.js';
+import { MARK_SEED_SIZE, markedChallenge } from '../protocol/extended/mark.js';
 import { Dispatcher, type DispatchOptions } from './dispatch.js';
 import type { RelayLimits } from './limits.js';
 import { listenTcp } from './listener.js';
 import { LocalHub } from './local-hub.js';
 import type { Log } from './log.js';
-import { SpoolStore } from './spool-store.js';
+import { openDataFolder, unusable } from './store/data-folder.js';
+import { LocalStore } from './store/local-store.js';
+import type { StoreLimits } from './store/store.js';
 
 export interface RelaySettings {
   psk: Uint8Array;
   signPk: Uint8Array;
   listen: Address;
+  dataDir: string;
   limits: RelayLimits;
+  storeLimits: StoreLimits;
   log: Log;
   challenge?: DispatchOptions['challenge'];
 }
@@ -40,21 +45,35 @@ export interface Relay {
   stop(): Promise<void>;
 }
 
+const freshChallenge: DispatchOptions['challenge'] = (psk, hello) =>
+  markedChallenge(psk, hello, randomBytes(MARK_SEED_SIZE));
+
 export async function openRelay(settings: RelaySettings): Promise<Relay> {
-  const { psk, limits, log, challenge = () => randomBytes(CHALLENGE_SIZE) } = settings;
-  const store = new SpoolStore();
+  const { psk, limits, log, dataDir, challenge = freshChallenge } = settings;
+  const verifier = verifyingKey(settings.signPk);
   const hub = new LocalHub(limits);
-  const services = { verifier: verifyingKey(settings.signPk), store, hub, limits };
-  const dispatcher = new Dispatcher({ psk, services, challenge, log });
-  const listener = await listenTcp(settings.listen, dispatcher, log);
+  const folder = await openDataFolder(dataDir);
+  const store = await folder
+    .shelf(toHex(settings.signPk))
+    .then((shelf) => LocalStore.open(shelf, { verifier, limits: settings.storeLimits, now: Date.now, log }))
+    .catch((error: unknown) => {
+      folder.close();
+      throw unusable(dataDir, error);
+    });
+  const closeStore = (): Promise<void> => store.close().finally(() => folder.close());
+  const dispatcher = new Dispatcher({ psk, services: { verifier, store, hub, limits }, challenge, log });
+  const listener = await listenTcp(settings.listen, dispatcher, log).catch(async (error: unknown) => {
+    await closeStore();
+    throw error;
+  });
   const address = formatAddress(listener.address);
-  log({ event: 'listening', message: `listening on ${address}` });
+  log({ event: 'listening', message: `listening on ${address} with clips in ${dataDir}` });
 
   let stopped: Promise<void> | undefined;
   const stop = async (): Promise<void> => {
     listener.close();
     await dispatcher.stop();
-    await store.close();
+    await closeStore();
     log({ event: 'stopped', message: 'stopped' });
   };
   return {

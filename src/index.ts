@@ -5,7 +5,9 @@ import { clientContext } from './config/client.js';
 import type { Config } from './config/config.js';
 import { relaySettings, type RelayConfig } from './config/relay.js';
 
-export type { Client, Content } from '../client/client.js';
+export type { ChannelInfo, HistoryEntry } from '../client/catalogue.js';
+export type { ClipInfo } from '../client/clip-info.js';
+export type { Client, Content, WatchedClip } from '../client/client.js';
 export type { Progress } from '../client/context.js';
 export { generateKeys, type Keys } from '../crypto/keys.js';
 export { PkError, type ErrorCode } from '../protocol/errors.js';

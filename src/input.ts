@@ -9,15 +9,15 @@ export interface Input {
   content: Pieces;
   /** Known only for a file. */
   size?: number;
-  onProgress?: (progress: Progress) => void;
+  /** Absent where a progress line would overwrite what is being typed. */
+  onProgress: ((progress: Progress) => void) | undefined;
 }
 
 export function standardInput(reporter: Reporter): Input {
   if (isatty(0)) {
     const keys = process.platform === 'win32' ? 'Ctrl-Z and Enter' : 'Ctrl-D';
     reporter.note(`Type or paste, then press ${keys} on an empty line to finish.`);
-    // No progress line: it would overwrite what is being typed.
-    return { content: process.stdin };
+    return { content: process.stdin, onProgress: undefined };
   }
   const stats = fs.fstatSync(0);
   // A read from a pipe can block for ever, so it stays off the thread pool, which an exit waits for.

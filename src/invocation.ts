@@ -1,8 +1,9 @@
-import type { Context } from '../client/context.js';
+import type { CallOptions, Context } from '../client/context.js';
 import type { Arguments } from './arguments/parse.js';
 import { clientContext } from './config/client.js';
 import type { Config } from './config/config.js';
 import { loadConfig } from './config/file.js';
+import { besideConfig } from './paths.js';
 import type { Reporter } from './terminal/reporter.js';
 
 /** What an action is run with. */
@@ -19,6 +20,11 @@ export function configOf({ flags, reporter }: Invocation): Config {
     ...config,
     connect: flags.connect ?? config.connect,
     listen: flags.listen ?? config.listen,
+    channel: flags.channel ?? (process.env.PK_CHANNEL || config.channel),
+    dataDir:
+      flags.datadir && flags.datadir !== ':memory:'
+        ? besideConfig(undefined, flags.datadir)
+        : flags.datadir || config.dataDir,
     timeout: flags.timeout ?? config.timeout,
     dataTimeout: flags.datatimeout ?? config.dataTimeout,
   };
@@ -26,6 +32,11 @@ export function configOf({ flags, reporter }: Invocation): Config {
 
 export function contextOf(invocation: Invocation): Context {
   return clientContext(configOf(invocation));
+}
+
+/** What every operation of the client is given. */
+export function callOf({ reporter, signal }: Invocation): CallOptions {
+  return { signal, onProgress: reporter.progress, onRetry: reporter.retrying };
 }
 
 export function contentIdOf({ flags }: Invocation): string | undefined {

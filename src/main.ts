@@ -23,7 +23,8 @@ class Interruption extends Error {
 
 /** Returns the exit code. `onSuccess` is told which action ran. */
 export async function main(argv: string[], onSuccess: (action: string) => void): Promise<number> {
-  let reporter = new Reporter({});
+  // Until the arguments have been read, a glance at them decides how to report that they cannot be.
+  let reporter = new Reporter({ json: argv.some((argument) => /^--?json(=(1|t|true))?$/i.test(argument)) });
   const signal = interruptions();
   try {
     const parsed = parseArguments(argv);

@@ -19,3 +19,10 @@ function platformFolder(variable: string, onUnix: string, onMac: string): string
 }
 
 export const cacheFolder = (): string => platformFolder('XDG_CACHE_HOME', '.cache', 'Library/Caches');
+export const stateFolder = (): string =>
+  platformFolder('XDG_STATE_HOME', '.local/state', 'Library/Application Support');
+
+/** A path from a configuration file starts at that file's folder, wherever pk was started. */
+export function besideConfig(file: string | undefined, name: string): string {
+  return path.resolve(file ? path.dirname(file) : '.', expandHome(name));
+}

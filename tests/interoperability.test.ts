@@ -53,6 +53,32 @@ describe.runIf(PIKNIK)('beside piknik', () => {
     expect([await ok(user.run([])), await ok(pull.done)]).toEqual(['late\n', 'later\n']);
   });
 
+  test('piknik’s relay is named when a feature needs more, and a failed move is stored again', async () => {
+    const join = await relayOf('piknik');
+    const [user, other] = [join('pk'), join('piknik')];
+    await ok(other.run(['-copy'], 'only copy'));
+    await fails(user.run(['copy', '-channel', 'work'], 'x'), /the relay is piknik/);
+    await fails(user.sh('pk move > /dev/full'), /no space left.*stored again/);
+    expect(await ok(other.run([]))).toBe('only copy');
+  });
+
+  test('piknik’s clients take part in history, read-once, expiry and receipts', async () => {
+    const join = await relayOf('pk');
+    const [user, other] = [join('pk'), join('piknik', { Keep: 3, Channel: 'ignored', DataDir: 'ignored' })];
+    await ok(user.run(['copy', '-keep', '3', '-once'], 'secret'));
+    expect([await ok(other.run([])), (await other.run([])).code]).toEqual(['secret', 1]);
+    await ok(user.run(['copy', '-ttl', '0.001'], 'brief'));
+    expect((await other.run([])).code).toBe(1);
+    await ok(other.run(['-copy'], 'from piknik'));
+    expect(await ok(user.run(['history', '-search', 'PIKNIK']))).toMatch(/text\/plain +from piknik/);
+    const pulls = [other.run(['-pull']), user.run(['pull'])];
+    expect(JSON.parse(await ok(user.run(['push', '-receivers', '2', '-json'], 'both')))).toMatchObject({
+      confirmed: 1,
+      unconfirmed: 1,
+    });
+    expect(await Promise.all(pulls.map(ok))).toEqual(['both', 'both']);
+  });
+
   test('piknik’s silent refusals are explained', async () => {
     const join = await relayOf('piknik', ['-maxlen', '1']);
     await fails(join('pk').run(['copy'], noise(2 * MiB)), /-maxlen/);

@@ -10,13 +10,22 @@ import {
 import { checkMac, MAC_SIZE, Opcode, replyMac, requestMac } from '../../protocol/piknik/handshake.js';
 import type { Spool } from '../../protocol/spool.js';
 import { counting } from '../content.js';
+import type { Progress } from '../context.js';
 import type { Link } from '../link.js';
 
-export async function storeBlob(link: Link, header: BlobHeader, spool: Spool): Promise<void> {
+/** piknik's relay refuses by closing, which looks like a cut. So it gets only a few tries. */
+export const PIKNIK_RETRIES = { attempts: 3 };
+
+export async function storeBlob(
+  link: Link,
+  header: BlobHeader,
+  spool: Spool,
+  onProgress: (progress: Progress) => void,
+): Promise<void> {
   const { connection, reader, handshake } = link;
   const h2 = requestMac(handshake, Opcode.copy, authenticatedFields(header));
   const preamble = [u8(Opcode.copy), h2, encodeBlobHeader(header)];
-  const onCount = (bytes: number): void => link.progress({ phase: 'sending', bytes, total: header.length });
+  const onCount = (bytes: number): void => onProgress({ phase: 'sending', bytes, total: header.length });
   try {
     for await (const piece of counting(spool.read(), onCount))
       await connection.write([...preamble.splice(0), piece]);

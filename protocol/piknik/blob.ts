@@ -35,7 +35,9 @@ export async function readBlobHeader(reader: Reader, length: number): Promise<Bl
   return { length, timestamp: readUint(fields.subarray(0, 8)), signature: fields.subarray(8) };
 }
 
-async function startCheck(key: VerifyingKey, { length, signature }: BlobHeader): Promise<Pass<boolean>> {
+type Signed = Pick<BlobHeader, 'length' | 'signature'>;
+
+async function startCheck(key: VerifyingKey, { length, signature }: Signed): Promise<Pass<boolean>> {
   if (length > SMALL_BLOB) {
     const { startVerifying } = await import('../../crypto/ed25519-incremental.js');
     return startVerifying(key.bytes, signature);
@@ -50,7 +52,7 @@ async function startCheck(key: VerifyingKey, { length, signature }: BlobHeader):
 /** Hands each piece of a blob to `keep`, and throws unless the whole verifies. Until then, trust none of it. */
 export async function verifyBlob(
   key: VerifyingKey,
-  header: BlobHeader,
+  header: Signed,
   pieces: Pieces,
   keep: (piece: Uint8Array) => Promise<void>,
 ): Promise<void> {

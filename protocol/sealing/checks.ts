@@ -2,9 +2,8 @@
 import type { Keyring } from '../../crypto/keys.js';
 import { equal } from '../../crypto/primitives.js';
 import { PkError } from '../errors.js';
+import type { ContentKind } from '../extended/chunks.js';
 import { formatDuration, HOUR } from '../units.js';
-
-export type ContentKind = 'clip' | 'stream';
 
 /** The receiver's clock and its `TTL`, in milliseconds. */
 export interface Freshness {
@@ -31,4 +30,9 @@ export function checkAge(time: number, { now, ttl }: Freshness, kind: ContentKin
 export function checkNotFromFuture(time: number, { now }: Freshness, kind: ContentKind): void {
   if (time - now > HOUR)
     throw new PkError('clock', `the ${kind} is dated ${formatDuration(time - now)} in the future`);
+}
+
+export function doesNotOpen(kind: ContentKind): PkError {
+  const suspects = kind === 'stream' ? 'the content id (-cid) or EncryptSk' : 'EncryptSk';
+  return new PkError('wrong-key', `the ${kind} does not open: ${suspects} differs from the sender's`);
 }

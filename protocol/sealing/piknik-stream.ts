@@ -19,25 +19,10 @@ import { Opcode, STREAM_VERSION } from '../piknik/handshake.js';
 import { checkChunkLength, LENGTH_SIZE, MAX_STREAM_CHUNK } from '../piknik/stream.js';
 import type { Reader } from '../reader.js';
 import { SECOND } from '../units.js';
-import { checkAge, checkKeyId, checkNotFromFuture, type Freshness } from './checks.js';
+import { checkAge, checkKeyId, checkNotFromFuture, doesNotOpen, type Freshness } from './checks.js';
+import { streamEnd, type StreamTransfer } from './stream.js';
 
 export const NONCE_PREFIX_SIZE = 16;
-
-/** What a stream's receipts are made from. */
-export interface StreamEnd {
-  key: Uint8Array;
-  signature: Uint8Array;
-}
-
-/** The life of one stream, at either end. */
-export interface StreamTransfer {
-  /** Sealed bytes for a sender, and content for a receiver. */
-  pieces: Pieces;
-  /** The sealed bytes so far, as `MaxStreamBytes` counts them. */
-  sealedBytes(): number;
-  /** Only once `pieces` has run to its end. */
-  end(): StreamEnd;
-}
 
 export function piknikStreamHeader(keys: Keyring, now: number, noncePrefix: Uint8Array): Uint8Array {
   return concat([u64(Math.floor(now / SECOND)), keys.keyId, noncePrefix]);
@@ -85,10 +70,7 @@ export class PiknikStream {
     return {
       pieces,
       sealedBytes: () => this.#sealedBytes,
-      end: () => {
-        if (!this.#signature) throw new PkError('internal', 'the stream has not ended');
-        return { key: this.#key, signature: this.#signature };
-      },
+      end: () => streamEnd(this.#key, this.#signature),
     };
   }
 
@@ -124,7 +106,7 @@ export class PiknikStream {
       checkChunkLength(length);
       const sealed = await reader.exactly(length + TAG_SIZE);
       const plaintext = aeadOpen(this.#aead(u64(this.#index)), sealed, scratch);
-      if (!plaintext) throw this.#index === 0 ? doesNotOpen() : altered();
+      if (!plaintext) throw this.#index === 0 ? doesNotOpen('stream') : altered();
       this.#record(sealed);
       yield plaintext;
     }
@@ -143,11 +125,5 @@ export class PiknikStream {
     this.#sealedBytes += sealed.length;
   }
 }
-
-export const doesNotOpen = (): PkError =>
-  new PkError(
-    'wrong-key',
-    "the stream does not open: the content id (-cid) or EncryptSk differs from the sender's",
-  );
 
 const altered = (): PkError => new PkError('unverified', 'the stream was altered on its way');

@@ -9,7 +9,8 @@ export async function run(invocation: Invocation): Promise<void> {
   const server = { Listen: DEFAULT_LISTEN, ...relayKeys(keys) };
   const hybrid = { Connect: DEFAULT_CONNECT, Listen: DEFAULT_LISTEN, ...clientKeys(keys) };
   // Scripts find a block by its heading, so these are the headings that they know from piknik.
-  await invocation.reporter.print(
+  await invocation.reporter.answer(
+    [{ event: 'keys', ...clientKeys(keys) }],
     [
       '# Put one of these blocks in ~/.piknik.toml on each machine, and edit its address.\n',
       `# Configuration for a client\n\n${formatBlock(client)}`,

@@ -28,12 +28,16 @@ export async function run(invocation: Invocation): Promise<void> {
   await createConfigFile(file, heading + formatBlock({ Connect, Listen, ...clientKeys(keys) }));
 
   // All but the block is comment, so that the output can be saved as the relay's file.
-  await invocation.reporter.print(`# Wrote new keys to ${escapeText(file)}.
+  const relay = { Listen, ...relayKeys(keys) };
+  await invocation.reporter.answer(
+    [{ event: 'initialized', file, relay }],
+    `# Wrote new keys to ${escapeText(file)}.
 # A relay on another machine needs only this, which cannot decrypt a clip:
 
-${formatBlock({ Listen, ...relayKeys(keys) })}
+${formatBlock(relay)}
 # Next: run \`pk server\`, here or with that block as its ~/.piknik.toml.
 # Then try \`echo hello | pk copy\` and \`pk paste\`.
 # Another client needs a copy of the whole file, with Connect naming the relay.
-`);
+`,
+  );
 }

@@ -1,7 +1,12 @@
 import manifest from '../../package.json' with { type: 'json' };
+import { EXTENDED_VERSION } from '../../protocol/extended/session.js';
 import { STREAM_VERSION } from '../../protocol/piknik/handshake.js';
 import type { Invocation } from '../invocation.js';
 
 export async function run({ reporter }: Invocation): Promise<void> {
-  await reporter.print(`pk ${manifest.version} (protocol version: ${STREAM_VERSION})\n`);
+  const { version } = manifest;
+  await reporter.answer(
+    [{ event: 'version', version, protocol: STREAM_VERSION, extended: EXTENDED_VERSION }],
+    `pk ${version} (protocol version: ${STREAM_VERSION}, extended: ${EXTENDED_VERSION})\n`,
+  );
 }

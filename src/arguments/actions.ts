@@ -11,31 +11,36 @@ export interface ActionSpec {
   load(): Promise<{ run(invocation: Invocation): Promise<void> }>;
 }
 
-const CLIENT: OptionName[] = ['config', 'connect', 'timeout', 'datatimeout', 'quiet'];
+const CONNECTED: OptionName[] = ['config', 'connect', 'timeout', 'datatimeout', 'json', 'quiet'];
+const CLIENT: OptionName[] = ['channel', ...CONNECTED];
 
 export const ACTIONS = {
   copy: {
     summary: 'store standard input on the relay',
-    options: CLIENT,
-    examples: ['echo hello | pk copy', 'pk copy < photo.jpg'],
+    options: ['ttl', 'keep', 'once', ...CLIENT],
+    examples: [
+      'echo hello | pk copy',
+      'pass show wifi | pk copy -once -ttl 5m',
+      'pk copy -channel work -keep 20 < notes',
+    ],
     load: () => import('../actions/copy.js'),
   },
   paste: {
     summary: 'write the clip to standard output (the default action)',
-    options: ['o', 'force', ...CLIENT],
-    examples: ['pk', 'pk paste -o photo.jpg'],
+    options: ['o', 'force', 'item', 'wait', ...CLIENT],
+    examples: ['pk', 'pk paste -o photo.jpg', 'pk paste -channel work -item 3'],
     load: () => import('../actions/paste.js'),
   },
   move: {
     summary: 'paste, then delete the clip from the relay',
-    options: ['o', 'force', ...CLIENT],
-    examples: ['pk move > secret.txt'],
+    options: ['o', 'force', 'item', 'wait', ...CLIENT],
+    examples: ['pk move > secret.txt', 'pk move -wait -channel jobs'],
     load: () => import('../actions/paste.js'),
   },
   push: {
     summary: 'stream standard input to everyone who is pulling',
-    options: ['cid', ...CLIENT],
-    examples: ['tail -f app.log | pk push', 'tar c project | pk push -cid backup'],
+    options: ['cid', 'wait', 'receivers', ...CLIENT],
+    examples: ['tail -f app.log | pk push', 'tar c project | pk push -cid backup -receivers 2'],
     load: () => import('../actions/push.js'),
   },
   pull: {
@@ -44,21 +49,55 @@ export const ACTIONS = {
     examples: ['pk pull', 'pk pull -cid backup | tar x'],
     load: () => import('../actions/pull.js'),
   },
+  history: {
+    summary: "show a channel's clips",
+    options: ['search', ...CLIENT],
+    examples: ['pk history', 'pk history -channel work -search invoice'],
+    load: () => import('../actions/history.js'),
+  },
+  list: {
+    summary: 'show the channels that hold a clip',
+    options: CONNECTED,
+    examples: ['pk list', 'pk list -json'],
+    load: () => import('../actions/list.js'),
+  },
+  clear: {
+    summary: "delete a channel's clip and its history",
+    options: CLIENT,
+    examples: ['pk clear', 'pk clear -channel work'],
+    load: () => import('../actions/clear.js'),
+  },
+  watch: {
+    summary: 'print each new clip, or run a command on it',
+    options: ['exec', ...CLIENT],
+    examples: ['pk watch', `pk watch -channel logs -exec 'cat >> "$PK_DEVICE.log"'`],
+    load: () => import('../actions/watch.js'),
+  },
   init: {
     summary: 'make keys and write a new configuration file',
-    options: ['connect', 'listen', 'password', 'config'],
+    options: ['connect', 'listen', 'password', 'config', 'json'],
     examples: ['pk init -connect relay.example.org:8075'],
     load: () => import('../actions/init.js'),
   },
   server: {
     summary: 'run a relay',
-    options: ['listen', 'maxclients', 'maxlen', 'config', 'timeout', 'datatimeout', 'quiet'],
+    options: [
+      'listen',
+      'datadir',
+      'maxclients',
+      'maxlen',
+      'config',
+      'timeout',
+      'datatimeout',
+      'json',
+      'quiet',
+    ],
     examples: ['pk server', 'pk server -listen 127.0.0.1:8075 -maxlen 100'],
     load: () => import('../actions/server.js'),
   },
   genkeys: {
     summary: 'print new keys, for a client, a relay and both',
-    options: ['password'],
+    options: ['password', 'json'],
     examples: ['pk genkeys', 'pk genkeys -password'],
     load: () => import('../actions/genkeys.js'),
   },
@@ -71,7 +110,7 @@ export const ACTIONS = {
   },
   version: {
     summary: 'print the version',
-    options: [],
+    options: ['json'],
     examples: ['pk version'],
     load: () => import('../actions/version.js'),
   },

@@ -16,6 +16,28 @@ function wholeNumber(text: string): number {
   return Math.min(value, Number.MAX_SAFE_INTEGER);
 }
 
+const UNITS: Record<string, number> = { '': 1, s: 1, m: 60, h: 3600, d: 86400, w: 604800 };
+
+/** Seconds, from 90, 90s, 1.5h or 1h30m. */
+function duration(text: string): number {
+  const parts = /^(?:\d+(?:\.\d+)?|(?:\d+(?:\.\d+)?[smhdw])+)$/.test(text)
+    ? [...text.matchAll(/([\d.]+)(\D?)/g)]
+    : [];
+  const seconds = parts.reduce(
+    (sum, [, number, unit = '']) => sum + Number(number) * (UNITS[unit] ?? NaN),
+    0,
+  );
+  if (!(seconds >= 0.001))
+    throw new InvalidArgumentError('It takes a time above 0, such as 90, 10m, 2h or 7d.');
+  return seconds;
+}
+
+function fromOne(text: string): number {
+  const value = wholeNumber(text);
+  if (value < 1) throw new InvalidArgumentError('It takes a whole number, 1 or more.');
+  return value;
+}
+
 export const OPTIONS = {
   config: { value: 'FILE', summary: 'configuration file (PK_CONFIG, else ~/.piknik.toml)' },
   connect: { value: 'ADDR', summary: "the relay's host:port" },
@@ -25,10 +47,25 @@ export const OPTIONS = {
     parse: wholeNumber,
     summary: 'limit on a transfer that makes no progress (3600)',
   },
+  channel: { value: 'NAME', summary: "a named channel (PK_CHANNEL); '' is the default one" },
+  json: { summary: 'report results and errors as JSON, one object a line' },
   quiet: { summary: 'show nothing but content and errors' },
   o: { value: 'PATH', summary: 'write to this file; - is standard output, even for binary content' },
   force: { summary: 'let -o replace what exists' },
   cid: { value: 'LABEL', summary: 'a label that both ends must share (PIKNIK_CONTENT_ID)' },
+  ttl: {
+    value: 'TIME',
+    parse: duration,
+    summary: 'delete the clip after this long, as in 90, 10m or 2h (TTL)',
+  },
+  keep: { value: 'N', parse: fromOne, summary: 'keep a history of N clips on the channel from now on' },
+  once: { summary: 'delete the clip at its first paste' },
+  item: { value: 'N', parse: fromOne, summary: 'take this item of the history; 1 is the newest' },
+  wait: { summary: 'wait for the other side, if it is not there yet' },
+  receivers: { value: 'N', parse: fromOne, summary: 'wait for at least N pullers' },
+  search: { value: 'TEXT', summary: 'only clips whose name or text contains this' },
+  exec: { value: 'COMMAND', summary: 'run this shell command on each clip, which is its input' },
+  datadir: { value: 'DIR', summary: 'where to keep clips; :memory: keeps nothing' },
   listen: { value: 'ADDR', summary: 'host:port for the relay to listen on' },
   maxclients: { value: 'N', parse: wholeNumber, summary: 'clients served at once (10000)' },
   maxlen: { value: 'MiB', parse: wholeNumber, summary: 'largest clip accepted (0, no limit)' },
@@ -55,6 +92,7 @@ export const ACCEPTED_EVERYWHERE: OptionName[] = [
   'cid',
   'config',
   'datatimeout',
+  'json',
   'maxclients',
   'maxlen',
   'password',

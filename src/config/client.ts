@@ -2,6 +2,7 @@ import type { Context } from '../../client/context.js';
 import { nodePlatform } from '../../client/node/platform.js';
 import { keyId, type Keyring } from '../../crypto/keys.js';
 import { equal, KEY_SIZE, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
+import { HEARTBEAT } from '../../protocol/extended/session.js';
 import { SECOND } from '../../protocol/units.js';
 import { DEFAULT_CONNECT, type Config, type Key } from './config.js';
 import { checking, configError, decodeKey, isUnset, positive, transferLimits } from './values.js';
@@ -13,7 +14,20 @@ export function clientContext(config: Config): Context {
     ...nodePlatform(config.connect || DEFAULT_CONNECT),
     ...transferLimits(config),
     ttl: positive(config.ttl, 'TTL', 604800) * SECOND,
+    retryTime: positive(config.dataTimeout, 'DataTimeout', 60) * SECOND,
+    heartbeat: HEARTBEAT,
+    channel: config.channel ?? '',
+    keep: config.keep || undefined,
+    device: deviceName(config),
   }));
+}
+
+const MAX_DEVICE_NAME = 64;
+
+function deviceName({ deviceName: name }: Config): () => string {
+  if (name && name.length > MAX_DEVICE_NAME)
+    throw configError(`DeviceName is ${MAX_DEVICE_NAME} characters at most`);
+  return () => name || process.getBuiltinModule('node:os').hostname().slice(0, MAX_DEVICE_NAME);
 }
 
 function keyring(config: Config): Keyring {

@@ -18,6 +18,12 @@ export interface Config {
   maxStreamBytes?: number;
   maxStreamDuration?: number;
   maxWaitingPullers?: number;
+  channel?: string;
+  keep?: number;
+  deviceName?: string;
+  dataDir?: string;
+  maxStoreBytes?: number;
+  maxAge?: number;
 }
 
 export const DEFAULT_CONNECT = '127.0.0.1:8075';

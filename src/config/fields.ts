@@ -81,4 +81,10 @@ export const readConfigTable = table<Omit<Config, 'file'> & { version: number }>
   maxStreamBytes: ['MaxStreamBytes', number],
   maxStreamDuration: ['MaxStreamDuration', number],
   maxWaitingPullers: ['MaxWaitingPullers', number],
+  channel: ['Channel', text],
+  keep: ['Keep', number],
+  deviceName: ['DeviceName', text],
+  dataDir: ['DataDir', text],
+  maxStoreBytes: ['MaxStoreBytes', number],
+  maxAge: ['MaxAge', number],
 });

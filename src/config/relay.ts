@@ -1,8 +1,14 @@
+import path from 'node:path';
+import { GiB } from '../../crypto/bytes.js';
 import { parseAddress } from '../../io/address.js';
+import { HEARTBEAT } from '../../protocol/extended/session.js';
 import { SECOND } from '../../protocol/units.js';
 import { defaultMaxStrangers } from '../../server/admission.js';
 import type { Log } from '../../server/log.js';
 import type { RelaySettings } from '../../server/relay.js';
+import { IN_MEMORY } from '../../server/store/data-folder.js';
+import { FIXED_STORE_LIMITS } from '../../server/store/store.js';
+import { besideConfig, stateFolder } from '../paths.js';
 import { DEFAULT_LISTEN, type Config } from './config.js';
 import { checking, decodeKey, positive, transferLimits } from './values.js';
 
@@ -21,7 +27,12 @@ export function relaySettings(config: RelayConfig): RelaySettings {
   return checking(config, () => ({
     psk: decodeKey(config.psk, 'Psk'),
     signPk: decodeKey(config.signPk, 'SignPk'),
-    listen: parseAddress(config.listen || DEFAULT_LISTEN, 'Listen'),
+    ...addressAndFolder(config),
+    storeLimits: {
+      ...FIXED_STORE_LIMITS,
+      maxBytes: positive(config.maxStoreBytes, 'MaxStoreBytes', 20 * GiB),
+      maxAge: positive(config.maxAge, 'MaxAge', Infinity) * SECOND,
+    },
     log: config.log ?? (() => undefined),
     limits: {
       ...transferLimits(config),
@@ -30,7 +41,21 @@ export function relaySettings(config: RelayConfig): RelaySettings {
       maxClipBytes: positive(config.maxClipBytes, 'maxClipBytes', Infinity),
       maxWaitingPullers: positive(config.maxWaitingPullers, 'MaxWaitingPullers', 100),
       stallTime: 30 * SECOND,
+      heartbeat: HEARTBEAT,
       grace: 5 * SECOND,
     },
   }));
+}
+
+function addressAndFolder({
+  listen: given,
+  dataDir,
+  file,
+}: Config): Pick<RelaySettings, 'listen' | 'dataDir'> {
+  const listen = parseAddress(given || DEFAULT_LISTEN, 'Listen');
+  if (dataDir) return { listen, dataDir: dataDir === IN_MEMORY ? dataDir : besideConfig(file, dataDir) };
+  // Port 0 is another address at each start, so no later relay would find the folder.
+  if (listen.port === 0) return { listen, dataDir: IN_MEMORY };
+  const host = (listen.host || '0.0.0.0').toLowerCase().replace(/[:%]/g, '_');
+  return { listen, dataDir: path.join(stateFolder(), `relay-${host}-${listen.port}`) };
 }

@@ -60,8 +60,8 @@ test('progress rises through each phase to the total', async () => {
   expect(last).toEqual({
     encrypting: 3 * MiB,
     signing: blob,
-    sending: blob,
-    receiving: blob,
+    sending: 3 * MiB,
+    receiving: 3 * MiB,
     writing: 3 * MiB,
   });
 });

@@ -51,7 +51,7 @@ test('a pusher whose input is silent learns that its puller left', async () => {
   const pushed = failureOf(relay.client().push(silentAfterOne()));
   await first;
   await pieces.return();
-  expect((await pushed).code).toMatch(/connection-lost|no-receivers/);
+  expect((await pushed).code).toBe('no-receivers');
   await relay.until({ streams: 0, clients: 0 });
 });
 
@@ -67,7 +67,7 @@ test('a puller fails when its pusher dies in mid-stream', async () => {
   }
   expect((await failureOf(relay.client().push(dying()))).code).toBe('input');
   expect(await failureOf(collect(pieces))).toMatchObject({
-    code: 'connection-lost',
+    code: 'interrupted',
     message: expect.stringContaining('after 4 B'),
   });
 });
@@ -78,7 +78,8 @@ test('a puller that stalls is dropped, and the other gets everything', async () 
   const first = stalled.next();
   const healthy = relay.client().pull();
   await relay.until({ waiting: 2 });
-  await Promise.allSettled([relay.client().push(inPieces(noise(64 * MiB), MiB)), first]);
+  const [pushed] = await Promise.all([failureOf(relay.client().push(inPieces(noise(64 * MiB), MiB))), first]);
+  expect(pushed).toMatchObject({ code: 'unconfirmed', message: '1 of 2 pullers confirmed the whole stream' });
   expect(digest(await healthy)).toBe(digest(noise(64 * MiB)));
   expect((await failureOf(collect(stalled))).code).toBe('connection-lost');
   expect(relay.log).toContainEqual(

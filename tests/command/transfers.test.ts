@@ -86,7 +86,7 @@ test('keys made anew on each machine are named as the cause', async () => {
   await relay.client().copy('x');
   const other = Object.fromEntries(Object.entries(generateKeys()).map(([name, key]) => [name, hex(key)]));
   await fails(relay.machine({ Psk: other.psk }).run([]), /closed the handshake\. Usually the Psk differs/);
-  await fails(relay.machine({ EncryptSk: other.encryptSk }).run([]), /another EncryptSk.*made once/);
+  await fails(relay.machine({ EncryptSk: other.encryptSk }).run([]), /EncryptSk differs.*made once/);
   const otherSigner = relay.machine({ SignSk: other.signSk, SignPk: other.signPk });
   await fails(otherSigner.run([]), /SignPk/);
   await fails(otherSigner.run(['copy'], 'y'), /SignPk/);
@@ -109,11 +109,11 @@ test.each([
 ])('a %s that is cut says so, and how far it got', async (action, sender) => {
   const relay = await testRelay();
   await relay.client().copy(noise(24 * MiB));
-  const path = await middlebox(relay.address, (piece, { from, offset, cut }) =>
-    from === sender && offset > 3 * MiB ? cut() : piece,
+  const path = await middlebox(relay.address, (piece, { from, offset, connection, cut }) =>
+    connection > 0 || (from === sender && offset > 3 * MiB) ? cut() : piece,
   );
   await fails(
-    machine({ Connect: path.address }).run([action], noise(24 * MiB, 1)),
+    machine({ Connect: path.address, DataTimeout: 2 }).run([action], noise(24 * MiB, 1)),
     /was cut after [\d.]+ MiB of 24 MiB/,
   );
   expect(digest(await relay.client().paste())).toBe(digest(noise(24 * MiB)));

@@ -1,15 +1,11 @@
 // Replays traffic recorded from piknik 0.11.0. Given the same randomness, pk must send the same bytes.
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { clientOver } from '../../client/client.js';
 import { keysFromPassword } from '../../crypto/keys.js';
-import { verifyingKey } from '../../crypto/primitives.js';
-import { Dispatcher } from '../../server/dispatch.js';
-import { LocalHub } from '../../server/local-hub.js';
-import { SpoolStore } from '../../server/spool-store.js';
 import { clientContext } from '../../src/config/client.js';
-import { relaySettings } from '../../src/config/relay.js';
 import vectors from '../fixtures/piknik-vectors.json';
 import { failureOf, hex, unhex } from '../support/bytes.js';
+import { recordedRelay } from '../support/recording.js';
 import { keys } from '../support/relay.js';
 import { scripted } from '../support/scripted.js';
 
@@ -85,27 +81,13 @@ describe.each([
     expect(hex(connection.sent())).toBe(connection.expected);
   });
 
-  function replayingRelay() {
-    const { psk, signPk, limits } = relaySettings({ ...keys, maxWaitingPullers: 1 });
-    const store = new SpoolStore();
-    const dispatcher = new Dispatcher({
-      psk,
-      services: {
-        verifier: verifyingKey(signPk),
-        store,
-        hub: new LocalHub(limits),
-        limits: { ...limits, grace: 0 },
-      },
-      challenge: (_, hello) =>
-        part(
-          vectors.exchanges.find((exchange) => hex(part(exchange, 0, 33, 32)) === hex(hello.mac)),
-          1,
-          1,
-          32,
-        ),
-      log: () => {},
+  async function replayingRelay() {
+    const answered = (hello) =>
+      vectors.exchanges.find((exchange) => hex(part(exchange, 0, 33, 32)) === hex(hello.mac));
+    const dispatcher = await recordedRelay({
+      maxWaitingPullers: 1,
+      challenge: (_, hello) => part(answered(hello), 1, 1, 32),
     });
-    onTestFinished(() => dispatcher.stop());
     const begin = (name, messages = named(name).messages) => {
       const connection = scripted(messages, 'server', size, { linger: true });
       dispatcher.accept(connection, '127.0.0.1');
@@ -135,7 +117,7 @@ describe.each([
   });
 
   test('as the relay: the clips, in their recorded order', async () => {
-    const relay = replayingRelay();
+    const relay = await replayingRelay();
     for (const name of clips) {
       await relay.replay(name);
       if (name === 'move text') await relay.replay('paste, nothing stored');
@@ -143,14 +125,14 @@ describe.each([
   });
 
   test.each(streams)('as the relay: push and pull %s', async (name) => {
-    const relay = replayingRelay();
+    const relay = await replayingRelay();
     const puller = await relay.accepted(`pull ${name}`);
     await relay.replay(`push ${name}`);
     await relay.check(puller);
   });
 
   test('as the relay: the four refusals of a stream', async () => {
-    const relay = replayingRelay();
+    const relay = await replayingRelay();
     await relay.replay('push, nobody pulling');
     await relay.accepted('pull three chunks');
     await relay.replay('pull, waiting list full');

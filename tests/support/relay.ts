@@ -1,4 +1,5 @@
 // A relay inside the test's process, with clients for it.
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
 import { expect, onTestFinished } from 'vitest';
@@ -86,3 +87,6 @@ export async function middlebox(target, tamper = (piece) => piece) {
   });
   return { address, seen, connections: () => connections };
 }
+
+/** A relay that leaves out its mark, so that pk's clients speak plain piknik to it. */
+export const unmarked = { settings: { challenge: () => randomBytes(32) } };

@@ -48,7 +48,9 @@ export function scripted(messages, role, size, { linger = false } = {}) {
       notify();
     },
     setPatience() {},
-    end() {},
+    async finish(reason) {
+      this.close(reason);
+    },
     close(reason = new PkError('connection-lost', 'closed')) {
       failure ??= reason;
       closed.resolve();

@@ -1,0 +1,135 @@
+// What a relay holds: its channels, and a channel's history.
+import { concat, clone, MiB } from '../crypto/bytes.js';
+import { piecesOf } from '../protocol/connection.js';
+import { hasCode, PkError } from '../protocol/errors.js';
+import { MAX_KEEP, type Listing, type Message, type MessageType } from '../protocol/extended/messages.js';
+import type { Session } from '../protocol/extended/session.js';
+import { openBody } from './clip-body.js';
+import { describeClip, isFresh, type ClipInfo } from './clip-info.js';
+import { channelOf, type CallOptions, type Context } from './context.js';
+import { Download } from './extended/download.js';
+import { withLine, type Line } from './line.js';
+import { sessionFor } from './link.js';
+import { asText, sniff } from './media-type.js';
+
+export interface ChannelInfo {
+  /** Empty for the default channel. */
+  channel: string;
+  /** These three are the relay's word. `bytes` is as stored. */
+  clips: number;
+  bytes: number;
+  keep: number;
+  newest: ClipInfo;
+}
+
+export interface HistoryEntry extends ClipInfo {
+  /** What to give as `item` to paste it. */
+  item: number;
+}
+
+export interface HistoryOptions extends CallOptions {
+  /** Keep only the clips whose name, or whose text of up to 1 MiB, contains this, in any letter case. */
+  search?: string;
+}
+
+const MAX_CHANNELS = 10_000;
+const MAX_SEARCHED = MiB;
+
+async function receiveAll<Type extends 'clip' | 'channel'>(
+  session: Session,
+  type: Type,
+  most: number,
+): Promise<Message<Type>[]> {
+  const messages: Message<Type>[] = [];
+  while (messages.length <= most) {
+    const message = await session.receive<MessageType>(type, 'end');
+    if (message.type === 'end') return messages;
+    messages.push(message as never);
+  }
+  throw new PkError('protocol', 'the relay sent too long a list');
+}
+
+/** The channels that hold a clip, by name. Those of another EncryptSk cannot be named, and are left out. */
+export async function list(context: Context, options: CallOptions): Promise<ChannelInfo[]> {
+  const summaries = await withLine(context, options, (line) =>
+    line.once(async (link) => {
+      const session = sessionFor(link, 'list');
+      await session.send({ type: 'list' });
+      return receiveAll(session, 'channel', MAX_CHANNELS);
+    }),
+  );
+  const channels = summaries.flatMap(({ channel: id, clips, bytes, keep, newest: listing }) => {
+    try {
+      const newest = describeClip(context, id, listing);
+      return { channel: newest.channel, clips, bytes, keep, newest };
+    } catch (error) {
+      if (hasCode(error, 'wrong-key')) return [];
+      throw error;
+    }
+  });
+  return channels.sort((a, b) => (a.channel < b.channel ? -1 : 1));
+}
+
+export async function clear(context: Context, options: CallOptions): Promise<void> {
+  const { id } = channelOf(context, options);
+  await withLine(context, options, (line) =>
+    line.once(async (link) => {
+      const session = sessionFor(link, 'clear');
+      await session.send({ type: 'clear', channel: id });
+      await session.receive('done');
+    }),
+  );
+}
+
+const folded = (text: string): string => text.normalize('NFC').toLowerCase();
+
+/** Newest first. The search runs here: the relay sees which clips are read, but not what is looked for. */
+export async function history(context: Context, options: HistoryOptions): Promise<HistoryEntry[]> {
+  const { id } = channelOf(context, options);
+  const wanted = folded(options.search ?? '');
+  const matches = (text: string | undefined): boolean => folded(text ?? '').includes(wanted);
+
+  return withLine(context, options, async (line) => {
+    const listings = await line.once(async (link) => {
+      const session = sessionFor(link, 'history');
+      await session.send({ type: 'history', channel: id });
+      return receiveAll(session, 'clip', MAX_KEEP);
+    });
+    const entries: HistoryEntry[] = [];
+    for (const [index, listing] of listings.entries()) {
+      const info = describeClip(context, id, listing);
+      if (!isFresh(context, info)) continue;
+      // A piknik client's clip has no manifest, so only its content can tell what it is.
+      const needsContent = info.type === undefined || (wanted !== '' && info.preview !== undefined);
+      const content =
+        needsContent && !info.once && info.size <= MAX_SEARCHED
+          ? await peek(context, line, id, listing)
+          : undefined;
+      if (matches(info.name) || matches(content && asText(content))) {
+        entries.push({ item: index + 1, ...(content && sniff(content)), ...info });
+      }
+    }
+    return entries;
+  });
+}
+
+/** Reads a small clip without claiming it. It gives `undefined` if the clip has gone meanwhile. */
+async function peek(
+  context: Context,
+  line: Line,
+  channel: string,
+  listing: Listing,
+): Promise<Uint8Array | undefined> {
+  try {
+    const download = await Download.start(context, line, { channel, sequence: listing.sequence, peek: true });
+    const pieces: Uint8Array[] = [];
+    for await (const piece of openBody(context, channel, listing, piecesOf(download.read)))
+      pieces.push(clone(piece));
+    await download.release();
+    return concat(pieces);
+  } catch (error) {
+    if (!hasCode(error, 'empty', 'wrong-key')) throw error;
+    line.hangUp();
+    return undefined;
+  }
+}

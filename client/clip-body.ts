@@ -1,0 +1,34 @@
+// From a clip's sealed body to its verified content, in either format.
+import type { Pieces } from '../protocol/connection.js';
+import { cutShort } from '../protocol/extended/chunks.js';
+import { DEFAULT_CHANNEL, type Listing } from '../protocol/extended/messages.js';
+import { verifyBlob } from '../protocol/piknik/blob.js';
+import { Reader } from '../protocol/reader.js';
+import { openBlob } from '../protocol/sealing/blob.js';
+import { ChunkedContent } from '../protocol/sealing/chunked.js';
+import type { Context } from './context.js';
+
+/**
+ * Yields only what has verified. A chunk does so by itself; a blob waits in a spool for its one signature.
+ * Hazard: the clip's manifest must have been checked.
+ */
+export async function* openBody(
+  context: Context,
+  channel: string,
+  { head, length }: Listing,
+  body: Pieces,
+  firstChunk = 0,
+): Pieces {
+  const { keys } = context;
+  if (channel !== DEFAULT_CHANNEL) {
+    yield* new ChunkedContent(keys, head).open(Reader.over(body, cutShort), firstChunk).pieces;
+    return;
+  }
+  const spool = context.createSpool();
+  try {
+    await verifyBlob(keys.verifier, { length, signature: head }, body, (piece) => spool.append(piece));
+    yield* await openBlob(keys, spool);
+  } finally {
+    await spool.close();
+  }
+}

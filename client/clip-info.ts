@@ -1,0 +1,79 @@
+// What a receiver may believe about a clip, from its manifest.
+import { PkError } from '../protocol/errors.js';
+import { checkHeader, chunkedLength, type ContentKind } from '../protocol/extended/chunks.js';
+import { DEFAULT_CHANNEL, type Listing, type Opening } from '../protocol/extended/messages.js';
+import { BLOB_OVERHEAD } from '../protocol/piknik/blob.js';
+import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
+import { checkAge, checkKeyId, checkNotFromFuture } from '../protocol/sealing/checks.js';
+import { LAST_TIME, openManifest, type Manifest } from '../protocol/sealing/manifest.js';
+import { formatDuration } from '../protocol/units.js';
+import { freshness, type Context } from './context.js';
+
+/** A clip from a piknik client, or through a piknik relay, has only the first four, and its time is not signed. */
+export interface ClipInfo {
+  /** Empty for the default channel. */
+  channel: string;
+  /** Bytes of content. */
+  size: number;
+  /** Unix milliseconds, by the sender's clock. */
+  time: number;
+  /** It is deleted by the first paste. */
+  once: boolean;
+  expires?: number;
+  device?: string;
+  /** A media type. */
+  type?: string;
+  /** A file name, as the sender gave it. It is not safe to use as a path. */
+  name?: string;
+  /** The start of a text. */
+  preview?: string;
+}
+
+/** Opens the manifest of content that the relay says is on the channel `id`, and checks that it is. */
+export function manifestOf(
+  { keys }: Context,
+  id: string,
+  { head, manifest }: Opening,
+  kind: ContentKind,
+  cid?: Uint8Array,
+): Manifest {
+  if (!head || !manifest) throw new PkError('unverified', `the ${kind} has no manifest`);
+  if (id !== DEFAULT_CHANNEL) checkKeyId(keys, checkHeader(head, kind, id), kind);
+  const opened = openManifest({ keys, head, cid }, manifest, kind);
+  if (channelNamed(keys, opened.channel).id !== id)
+    throw new PkError('unverified', `the ${kind} is from another channel`);
+  return opened;
+}
+
+/** It verifies the manifest, but leaves the clip's age to `checkFresh`. */
+export function describeClip(context: Context, id: Channel['id'], listing: Listing): ClipInfo {
+  const { length, time, once = false } = listing;
+  if (id === DEFAULT_CHANNEL && !listing.manifest) {
+    return { channel: '', size: Math.max(length - BLOB_OVERHEAD, 0), time: Math.min(time, LAST_TIME), once };
+  }
+  const { size, ...manifest } = manifestOf(context, id, listing, 'clip');
+  if (size === undefined || manifest.expires === undefined)
+    throw new PkError('unverified', "the manifest is not a clip's");
+  if (length !== (id === DEFAULT_CHANNEL ? size + BLOB_OVERHEAD : chunkedLength(size))) {
+    throw new PkError('unverified', 'the clip is not of the size that its sender gave');
+  }
+  return { ...manifest, size, once: manifest.once ?? false };
+}
+
+export function checkFresh(context: Context, { time, expires }: ClipInfo): void {
+  const clock = freshness(context);
+  checkAge(time, clock, 'clip');
+  if (expires === undefined) return;
+  checkNotFromFuture(time, clock, 'clip');
+  if (expires <= clock.now)
+    throw new PkError('expired', `the clip expired ${formatDuration(clock.now - expires)} ago`);
+}
+
+export function isFresh(context: Context, info: ClipInfo): boolean {
+  try {
+    checkFresh(context, info);
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,54 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { untilAborted } from '../../protocol/abort.js';
+import type { Pieces } from '../../protocol/connection.js';
+import type { ClipInfo } from '../clip-info.js';
+
+/** An environment cannot hold a NUL. */
+const plain = (text = ''): string => text.replaceAll('\0', '');
+
+function factsOf({ channel, size, time, device, type, name }: ClipInfo): Record<string, string> {
+  return {
+    PK_CHANNEL: plain(channel),
+    PK_SIZE: String(size),
+    PK_TIME: new Date(time).toISOString(),
+    PK_DEVICE: plain(device),
+    PK_TYPE: plain(type),
+    PK_NAME: plain(name),
+  };
+}
+
+/**
+ * Runs a shell command with a clip as its input and the clip's facts in its environment.
+ * Nothing of the clip enters the command's text. Returns how it failed, if it did.
+ */
+export async function runOnClip(
+  command: string,
+  info: ClipInfo,
+  content: Pieces,
+  signal?: AbortSignal,
+): Promise<string | undefined> {
+  const child = spawn(command, {
+    shell: true,
+    stdio: ['pipe', 'inherit', 'inherit'],
+    env: { ...process.env, ...factsOf(info) },
+  });
+  const exited = once(child, 'exit') as Promise<[number | null, string | null]>;
+  exited.catch(() => undefined);
+  child.stdin.on('error', () => undefined);
+  try {
+    for await (const piece of content) {
+      // A command is free to stop reading.
+      if (await untilAborted(new Promise((resolve) => child.stdin.write(piece, resolve)), signal)) break;
+    }
+    child.stdin.end();
+    const [code, killer] = await untilAborted(exited, signal);
+    return code === 0
+      ? undefined
+      : `the command ${killer ? `was killed by ${killer}` : `exited with ${code}`}`;
+  } catch (error) {
+    // Killed before its input is closed, or it would take a part of the clip for the whole.
+    child.kill();
+    throw error;
+  }
+}

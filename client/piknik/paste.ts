@@ -1,0 +1,89 @@
+// A paste or a move through piknik's relay, which deletes a moved clip before it sends it.
+import { describe, hasCode, PkError } from '../../protocol/errors.js';
+import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
+import { verifyBlob, type BlobHeader } from '../../protocol/piknik/blob.js';
+import { openBlob } from '../../protocol/sealing/blob.js';
+import type { Spool } from '../../protocol/spool.js';
+import { SECOND } from '../../protocol/units.js';
+import { checkFresh, describeClip, type ClipInfo } from '../clip-info.js';
+import { counting, deliver } from '../content.js';
+import type { Context } from '../context.js';
+import { withLine, type Line } from '../line.js';
+import type { Link } from '../link.js';
+import type { OpenSink, PasteOptions } from '../paste.js';
+import { PIKNIK_RETRIES, requestBlob, storeBlob } from './clips.js';
+
+export async function pasteFromPiknik(
+  context: Context,
+  line: Line,
+  openSink: OpenSink,
+  options: PasteOptions,
+  move: boolean,
+): Promise<ClipInfo> {
+  let spool = context.createSpool();
+  const receive = async (link: Link): Promise<BlobHeader> => {
+    await spool.close();
+    spool = context.createSpool();
+    const header = await requestBlob(link, move);
+    if (!header) throw new PkError('empty', 'the clipboard is empty');
+    const onCount = (bytes: number): void =>
+      line.progress({ phase: 'receiving', bytes, total: header.length });
+    await verifyBlob(
+      context.keys.verifier,
+      header,
+      counting(link.reader.take(header.length), onCount),
+      (piece) => spool.append(piece),
+    );
+    return header;
+  };
+
+  try {
+    const header = await (move
+      ? line.once(receive).catch(reportLoss)
+      : line.retrying(receive, PIKNIK_RETRIES));
+    line.hangUp();
+    try {
+      const { length, signature: head, timestamp } = header;
+      const info = describeClip(context, DEFAULT_CHANNEL, {
+        sequence: 0,
+        head,
+        length,
+        time: timestamp * SECOND,
+      });
+      checkFresh(context, info);
+      const content = await openBlob(context.keys, spool);
+      options.onClip?.(info);
+      const onCount = (bytes: number): void => line.progress({ phase: 'writing', bytes, total: info.size });
+      await deliver(counting(content, onCount), await openSink(info, move), options.signal);
+      return info;
+    } catch (cause) {
+      if (!move) throw cause;
+      const outcome = await restore(context, header, spool).catch(
+        (error: unknown) => `storing it again failed (${describe(error)}), so it is lost`,
+      );
+      const code = cause instanceof PkError ? cause.code : 'aborted';
+      throw new PkError(code, `${describe(cause)}. piknik's relay had deleted the clip, and ${outcome}`, {
+        cause,
+      });
+    }
+  } finally {
+    await spool.close();
+  }
+}
+
+function reportLoss(cause: unknown): never {
+  if (!hasCode(cause, 'connection-lost', 'timeout', 'spool')) throw cause;
+  throw new PkError(
+    cause.code,
+    `${cause.message}. piknik's relay deletes before it sends, so the clip may be lost`,
+    { cause },
+  );
+}
+
+/** Puts a verified blob back, with its own time. It runs even after an abort. Returns what became of the clip. */
+async function restore(context: Context, header: BlobHeader, spool: Spool): Promise<string> {
+  const newer = await withLine(context, {}, (line) => line.once((link) => requestBlob(link, false)));
+  if (newer) return 'a newer one has taken its place, so it was not stored again';
+  await withLine(context, {}, (line) => line.once((link) => storeBlob(link, header, spool, line.progress)));
+  return 'it has been stored again';
+}

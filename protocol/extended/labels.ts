@@ -1,0 +1,32 @@
+// Domain separation: every derived key and every signature of the extended protocol goes through here.
+import { concat, u32, utf8 } from '../../crypto/bytes.js';
+import { hmacSha256, sha256 } from '../../crypto/primitives.js';
+
+type KeyLabel =
+  | 'mark'
+  | 'session client'
+  | 'session relay'
+  | 'channel'
+  | 'content'
+  | 'chunk key'
+  | 'manifest key'
+  | 'receipt key'
+  | 'receipt';
+
+type SignatureLabel = 'chunk' | 'manifest';
+
+/** One byte under the shortest message that piknik signs or accepts. */
+const STATEMENT_SIZE = 31;
+
+function labelled(label: string, fields: Uint8Array[]): Uint8Array {
+  return concat([utf8(`pk/1 ${label}`), ...fields].flatMap((field) => [u32(field.length), field]));
+}
+
+export function derive(key: Uint8Array, label: KeyLabel, ...fields: Uint8Array[]): Uint8Array {
+  return hmacSha256(key, labelled(label, fields));
+}
+
+/** What a signature is made over. */
+export function statement(label: SignatureLabel, ...fields: Uint8Array[]): Uint8Array {
+  return sha256(labelled(label, fields)).subarray(0, STATEMENT_SIZE);
+}

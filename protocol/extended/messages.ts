@@ -1,0 +1,120 @@
+// Every message of the extended protocol, as docs/protocol.md lists them.
+import * as v from 'valibot';
+import { PkError, type ErrorCode } from '../errors.js';
+import { bytes, checkFields, decodeObject, flag, hex, integer, text, type Shape } from './json.js';
+import { MAX_MANIFEST_SIZE } from './signed-manifest.js';
+
+/** The id of the channel with no name. */
+export const DEFAULT_CHANNEL = '';
+export const MAX_KEEP = 1000;
+export const TOKEN_SIZE = 16;
+const MAX_REASON = 300;
+
+export const channel = v.union([v.literal(DEFAULT_CHANNEL), hex(32)]);
+export const head = bytes(64, 74);
+export const manifest = bytes(1, MAX_MANIFEST_SIZE);
+const maybe = v.optional;
+
+const clip = {
+  sequence: integer(),
+  head,
+  length: integer(),
+  time: integer(),
+  once: flag,
+  manifest: maybe(manifest),
+};
+const opening = { head: maybe(head), manifest: maybe(manifest) };
+const receipt = { nonce: bytes(TOKEN_SIZE), mac: bytes(32) };
+
+const MESSAGES = {
+  ping: {},
+  refused: { code: text(64), reason: text(MAX_REASON), versions: maybe(v.array(integer())) },
+  data: {},
+  end: {},
+  done: {},
+  release: {},
+
+  copy: { channel, head, length: maybe(integer()), resume: flag },
+  commit: { manifest, time: integer(), ttl: integer(1), keep: maybe(integer(1, MAX_KEEP)), once: flag },
+  ack: { offset: integer() },
+  stored: {},
+
+  paste: {
+    channel,
+    claim: hex(TOKEN_SIZE),
+    item: maybe(integer(1)),
+    sequence: maybe(integer()),
+    offset: maybe(integer()),
+    move: flag,
+    wait: flag,
+    peek: flag,
+  },
+  clip: { ...clip, claimed: flag },
+  confirm: {},
+
+  history: { channel },
+  list: {},
+  channel: { channel, clips: integer(), bytes: integer(), keep: integer(), newest: v.object(clip) },
+  clear: { channel },
+  watch: { channel, after: maybe(integer()) },
+  watching: { after: integer() },
+
+  push: { channel, wait: flag, receivers: maybe(integer(1)) },
+  pull: { channel },
+  accepted: { receivers: maybe(integer()) },
+  stream: opening,
+  receipt,
+  delivered: { unconfirmed: integer() },
+} satisfies Record<string, v.ObjectEntries>;
+
+export type MessageType = keyof typeof MESSAGES;
+
+export type Message<Type extends MessageType = MessageType> = {
+  [Each in Type]: { type: Each } & Shape<(typeof MESSAGES)[Each]>;
+}[Type];
+
+/** A clip as the relay describes it. Only its manifest can be believed. */
+export type Listing = Shape<typeof clip>;
+
+/** What precedes a named channel's stream. The default channel's has neither field. */
+export type Opening = Shape<typeof opening>;
+
+export type Receipt = Shape<typeof receipt>;
+
+export function decodeMessage(encoded: Uint8Array): Message {
+  const value = decodeObject(encoded, 'a message');
+  const { type } = value;
+  if (typeof type !== 'string' || !Object.hasOwn(MESSAGES, type)) {
+    throw new PkError('unsupported', 'a message is of a kind that only a newer pk knows');
+  }
+  return { ...checkFields(MESSAGES[type as MessageType], value, `the ${type} message`), type } as Message;
+}
+
+const REFUSAL_CODES: ErrorCode[] = [
+  'busy',
+  'denied',
+  'empty',
+  'expired',
+  'interrupted',
+  'invalid',
+  'limit',
+  'no-receivers',
+  'protocol',
+  'store',
+  'store-full',
+  'timeout',
+  'too-large',
+  'unsupported',
+  'unverified',
+];
+
+/** The refusal that tells a client of `error`. A lost connection has none. */
+export function refusalOf(error: unknown): Message<'refused'> | undefined {
+  if (!(error instanceof PkError)) return { type: 'refused', code: 'store', reason: 'the relay failed' };
+  if (!REFUSAL_CODES.includes(error.code)) return undefined;
+  return { type: 'refused', code: error.code, reason: error.message.slice(0, MAX_REASON) };
+}
+
+export function errorOf({ code, reason }: Message<'refused'>): PkError {
+  return new PkError(REFUSAL_CODES.find((known) => known === code) ?? 'refused', reason);
+}

@@ -1,0 +1,142 @@
+// The framed, encrypted and counted conversation that follows the handshake between two pk ends.
+import { concat, KiB, MiB, NO_BYTES, readUint, u16, u32, u64, u8 } from '../../crypto/bytes.js';
+import { aeadOpen, aeadSeal, TAG_SIZE, type AeadInput } from '../../crypto/primitives.js';
+import type { Connection } from '../connection.js';
+import { PkError } from '../errors.js';
+import type { Handshake } from '../piknik/handshake.js';
+import type { Reader } from '../reader.js';
+import { SECOND } from '../units.js';
+import { encodeJson } from './json.js';
+import { derive } from './labels.js';
+import { decodeMessage, errorOf, type Message, type MessageType } from './messages.js';
+
+export const EXTENDED_OPCODE = 0x58; // X
+export const EXTENDED_VERSION = 1;
+
+export interface Heartbeat {
+  /** Between pings. */
+  interval: number;
+  /** How long a peer may say nothing while it is awaited. */
+  silence: number;
+}
+
+export const HEARTBEAT: Heartbeat = { interval: 15 * SECOND, silence: 45 * SECOND };
+
+const PREFIX_SIZE = 6;
+const MAX_MESSAGE = 16 * KiB;
+const MAX_PAYLOAD = 4 * MiB;
+
+/** One direction's key and count. */
+class Direction {
+  readonly #key: Uint8Array;
+  #count = 0;
+
+  constructor({ psk, h1 }: Handshake, sender: 'client' | 'relay', version: number) {
+    this.#key = derive(psk, `session ${sender}`, h1, u8(EXTENDED_OPCODE), u8(version));
+  }
+
+  next(prefix: Uint8Array): AeadInput {
+    return { key: this.#key, nonce: concat([u32(0), u64(this.#count++)]), associated: prefix };
+  }
+}
+
+export class Session {
+  readonly #connection: Connection;
+  readonly #reader: Reader;
+  readonly #role: 'client' | 'relay';
+  readonly #outgoing: Direction;
+  readonly #incoming: Direction;
+  /** A client's opcode and version, which travel with its first frame. */
+  readonly #preamble: Uint8Array[];
+  #pinging = false;
+  #payloadLeft = 0;
+  #peeked: Message | undefined;
+
+  constructor(
+    { connection, reader }: { connection: Connection; reader: Reader },
+    handshake: Handshake,
+    role: 'client' | 'relay',
+    version = EXTENDED_VERSION,
+  ) {
+    this.#connection = connection;
+    this.#reader = reader;
+    this.#role = role;
+    this.#outgoing = new Direction(handshake, role, version);
+    this.#incoming = new Direction(handshake, role === 'client' ? 'relay' : 'client', version);
+    this.#preamble = role === 'client' ? [u8(EXTENDED_OPCODE), u8(version)] : [];
+  }
+
+  send(...messages: Message[]): Promise<void> {
+    return this.#connection.write([
+      ...this.#preamble.splice(0),
+      ...messages.map((message) => this.#frame(message, 0)),
+    ]);
+  }
+
+  /** Sends part of a body. `piece` is borrowed until this resolves. */
+  async sendData(piece: Uint8Array): Promise<void> {
+    for (let offset = 0; offset < piece.length; offset += MAX_PAYLOAD) {
+      const payload = piece.subarray(offset, offset + MAX_PAYLOAD);
+      await this.#connection.write([this.#frame({ type: 'data' }, payload.length), payload]);
+    }
+  }
+
+  /** For the session's owner to call at each heartbeat. A failure shows in the exchange's own reads and writes. */
+  readonly ping = (): void => {
+    if (this.#pinging) return;
+    this.#pinging = true;
+    this.send({ type: 'ping' }).then(
+      () => (this.#pinging = false),
+      () => undefined,
+    );
+  };
+
+  /** The next message, which must be of one of these types. A refusal is thrown. */
+  async receive<Type extends MessageType>(...types: Type[]): Promise<Message<Type>> {
+    const message = this.#peeked ?? (await this.#next());
+    this.#peeked = undefined;
+    if (!(types as MessageType[]).includes(message.type)) {
+      throw new PkError('protocol', `the peer sent ${message.type} out of turn`);
+    }
+    return message as Message<Type>;
+  }
+
+  /** The body as a `Source`. It ends at the first message other than `data`, which `receive` then gives. */
+  readonly body = async (): Promise<Uint8Array | undefined> => {
+    while (this.#payloadLeft === 0) {
+      const message = this.#peeked ?? (await this.#next());
+      if (message.type === 'data') continue;
+      if (message.type === 'release') throw new PkError('interrupted', 'the client gave up');
+      this.#peeked = message;
+      return undefined;
+    }
+    const piece = await this.#reader.some(this.#payloadLeft);
+    this.#payloadLeft -= piece.length;
+    return piece;
+  };
+
+  #frame(message: Message, payloadLength: number): Uint8Array {
+    const encoded = encodeJson(message);
+    const prefix = concat([u16(encoded.length + TAG_SIZE), u32(payloadLength)]);
+    return concat([prefix, aeadSeal(this.#outgoing.next(prefix), encoded)]);
+  }
+
+  async #next(): Promise<Message> {
+    if (this.#payloadLeft > 0) throw new PkError('protocol', 'the peer sent data out of turn');
+    for (;;) {
+      const prefix = await this.#reader.own(PREFIX_SIZE);
+      const length = readUint(prefix.subarray(0, 2));
+      const sealed = length > MAX_MESSAGE ? NO_BYTES : await this.#reader.exactly(length);
+      const encoded = aeadOpen(this.#incoming.next(prefix), sealed);
+      if (!encoded) throw new PkError('unverified', 'a message from the peer is not authentic');
+
+      const message = decodeMessage(encoded);
+      this.#payloadLeft = readUint(prefix.subarray(2));
+      if (this.#payloadLeft > (message.type === 'data' ? MAX_PAYLOAD : 0)) {
+        throw new PkError('protocol', `the ${message.type} message has too long a payload`);
+      }
+      if (message.type === 'refused' && this.#role === 'client') throw errorOf(message);
+      if (message.type !== 'ping') return message;
+    }
+  }
+}

@@ -1,0 +1,100 @@
+// Seals and opens the chunked format, which named channels carry.
+import { clone, NO_BYTES, Scratch, u32, u64 } from '../../crypto/bytes.js';
+import type { Keyring } from '../../crypto/keys.js';
+import {
+  chacha20,
+  sha256,
+  SIGNATURE_SIZE,
+  type AeadInput,
+  type SigningKey,
+} from '../../crypto/primitives.js';
+import { extendNonce } from '../../crypto/xchacha.js';
+import type { Pieces } from '../connection.js';
+
+import { CHUNK_OVERHEAD, CHUNK_PREFIX, chunkStatement, verifyChunks } from '../extended/chunks.js';
+import { derive } from '../extended/labels.js';
+import type { Reader } from '../reader.js';
+import { streamEnd, type StreamTransfer } from './stream.js';
+
+/** One clip or stream under one header, in one direction. */
+export class ChunkedContent {
+  readonly header: Uint8Array;
+  readonly #keys: Keyring;
+  readonly #headerHash: Uint8Array;
+  readonly #key: Uint8Array;
+  readonly #nonces: (index: Uint8Array) => AeadInput;
+  #nextIndex = 0;
+  #sealedBytes = 0;
+  #finalSignature: Uint8Array | undefined;
+
+  /** Hazard: to seal, `header` must be fresh. Two contents under one header would share their key stream. */
+  constructor(keys: Keyring, header: Uint8Array, cid = NO_BYTES) {
+    this.header = header;
+    this.#keys = keys;
+    this.#headerHash = sha256(header);
+    this.#key = derive(keys.encryptSk, 'content', header, cid);
+    this.#nonces = extendNonce(derive(this.#key, 'chunk key'), new Uint8Array(16));
+  }
+
+  /** Seals the next chunk into `scratch`. It counts for itself, so no index can be sealed twice. */
+  sealChunk(signer: SigningKey, content: Uint8Array, last: boolean, scratch: Scratch): Uint8Array {
+    const index = this.#nextIndex++;
+    const record = scratch.take(content.length + CHUNK_OVERHEAD);
+    const ciphertext = record.subarray(CHUNK_PREFIX, -SIGNATURE_SIZE);
+    this.#applyCipher(index, content, ciphertext);
+    const signature = signer.sign(chunkStatement(this.#headerHash, index, last, ciphertext));
+    record.set([...u32(content.length), Number(last)]);
+    record.set(signature, CHUNK_PREFIX + content.length);
+    this.#passed(content.length, last, signature);
+    return record;
+  }
+
+  /** Makes a chunk of each piece of `content`, none of which may be over 1 MiB, and an empty last one. */
+  seal(signer: SigningKey, content: Pieces): StreamTransfer {
+    return this.#transfer(this.#seal(signer, content));
+  }
+
+  /** `reader` stands at chunk `first`. Hazard: the manifest must have opened, as only it shows a wrong key. */
+  open(reader: Reader, first = 0): StreamTransfer {
+    return this.#transfer(this.#open(reader, first));
+  }
+
+  async *#seal(signer: SigningKey, content: Pieces): Pieces {
+    const scratch = new Scratch();
+    for await (const piece of content) yield this.sealChunk(signer, piece, false, scratch);
+    yield this.sealChunk(signer, NO_BYTES, true, scratch);
+  }
+
+  async *#open(reader: Reader, first: number): Pieces {
+    const scratch = new Scratch();
+    for await (const { index, last, ciphertext, signature } of verifyChunks(
+      this.#keys.verifier,
+      this.header,
+      reader,
+      first,
+    )) {
+      const content = scratch.take(ciphertext.length);
+      this.#applyCipher(index, ciphertext, content);
+      this.#passed(content.length, last, signature);
+      if (content.length > 0) yield content;
+    }
+  }
+
+  #applyCipher(index: number, input: Uint8Array, output: Uint8Array): void {
+    const { key, nonce } = this.#nonces(u64(index));
+    chacha20(key, nonce)(input, output);
+  }
+
+  #passed(length: number, last: boolean, signature: Uint8Array): void {
+    this.#sealedBytes += length + CHUNK_OVERHEAD;
+    if (last) this.#finalSignature = clone(signature);
+  }
+
+  #transfer(pieces: Pieces): StreamTransfer {
+    return {
+      pieces,
+      sealedBytes: () => this.#sealedBytes,
+      end: () => streamEnd(this.#key, this.#finalSignature),
+    };
+  }
+}

@@ -1,0 +1,74 @@
+// Seals and opens the manifest: what a sender says about a clip or stream, hidden from the relay.
+import * as v from 'valibot';
+import { concat, NO_BYTES } from '../../crypto/bytes.js';
+import type { Keyring } from '../../crypto/keys.js';
+import { aeadOpen, aeadSeal, type AeadInput, type SigningKey } from '../../crypto/primitives.js';
+import { extended, NONCE_SIZE } from '../../crypto/xchacha.js';
+import { PkError } from '../errors.js';
+import type { ContentKind } from '../extended/chunks.js';
+import { checkFields, decodeObject, encodeJson, flag, integer, text, type Shape } from '../extended/json.js';
+import { derive } from '../extended/labels.js';
+import {
+  bindingOf,
+  manifestStatement,
+  MAX_MANIFEST_JSON,
+  verifyManifest,
+} from '../extended/signed-manifest.js';
+import { doesNotOpen } from './checks.js';
+
+/** The last moment that a `Date` can show. */
+export const LAST_TIME = 8.64e15;
+
+const words = text(MAX_MANIFEST_JSON);
+
+const FIELDS = {
+  channel: words,
+  time: integer(0, LAST_TIME),
+  expires: v.optional(integer(0, LAST_TIME)),
+  size: v.optional(integer()),
+  once: flag,
+  device: words,
+  type: words,
+  name: v.optional(words),
+  preview: v.optional(words),
+};
+
+export type Manifest = Shape<typeof FIELDS>;
+
+/** Without padding, the length would tell a relay about the name and the preview. */
+const PADDING = 512;
+
+/** The content that a manifest belongs to. */
+export interface Subject {
+  keys: Keyring;
+  head: Uint8Array;
+  cid?: Uint8Array;
+}
+
+function aead({ keys, head, cid = NO_BYTES }: Subject, nonce: Uint8Array): AeadInput {
+  return extended(derive(keys.encryptSk, 'manifest key', bindingOf(head), cid), nonce);
+}
+
+export function sealManifest(
+  subject: Subject,
+  signer: SigningKey,
+  manifest: Manifest,
+  nonce: Uint8Array,
+): Uint8Array {
+  const json = encodeJson(manifest);
+  if (json.length > MAX_MANIFEST_JSON)
+    throw new PkError('limit', "the clip's name and description are over 4 KiB");
+  const padded = new Uint8Array(Math.ceil(json.length / PADDING) * PADDING).fill(0x20);
+  padded.set(json);
+  const sealed = concat([nonce, aeadSeal(aead(subject, nonce), padded)]);
+  return concat([sealed, signer.sign(manifestStatement(subject.head, sealed))]);
+}
+
+export function openManifest(subject: Subject, signed: Uint8Array, kind: ContentKind): Manifest {
+  const sealed = verifyManifest(subject.keys.verifier, subject.head, signed);
+  const json =
+    sealed.length > NONCE_SIZE &&
+    aeadOpen(aead(subject, sealed.subarray(0, NONCE_SIZE)), sealed.subarray(NONCE_SIZE));
+  if (!json) throw doesNotOpen(kind);
+  return checkFields(FIELDS, decodeObject(json, 'the manifest'), 'the manifest');
+}

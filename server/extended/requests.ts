@@ -1,0 +1,71 @@
+// A session on the relay: its version, its heartbeat, and one request after another.
+import { PkError } from '../../protocol/errors.js';
+import type { Message } from '../../protocol/extended/messages.js';
+import { EXTENDED_VERSION, Session } from '../../protocol/extended/session.js';
+import type { Handshake } from '../../protocol/piknik/handshake.js';
+import type { Exchange, Peer, Services } from '../peer.js';
+import { copy } from './copy.js';
+import { paste, watch } from './paste.js';
+import { pull, push } from './streams.js';
+
+const REQUESTS = ['copy', 'paste', 'history', 'list', 'clear', 'watch', 'push', 'pull'] as const;
+
+type Request = Message<(typeof REQUESTS)[number]>;
+
+/** What an exchange works with. */
+export interface Serving extends Services {
+  peer: Peer;
+  session: Session;
+}
+
+export async function openSession(peer: Peer, handshake: Handshake): Promise<Exchange> {
+  const version = await peer.reader.uint(1);
+  const session = new Session(peer, handshake, 'relay', version);
+  if (version !== EXTENDED_VERSION) {
+    const reason = `the relay speaks version ${EXTENDED_VERSION} of pk's protocol, and not version ${version}`;
+    await session.send({ type: 'refused', code: 'unsupported', reason, versions: [EXTENDED_VERSION] });
+    peer.session = session;
+    throw new PkError('handshake', reason);
+  }
+  peer.session = session;
+  const first = await session.receive(...REQUESTS);
+
+  return async (services) => {
+    const { interval, silence } = services.limits.heartbeat;
+    peer.connection.setPatience({ read: silence });
+    const heartbeat = setInterval(session.ping, interval);
+    try {
+      for (let request = first; ; request = await peer.waitFor(session.receive(...REQUESTS))) {
+        await serve({ ...services, peer, session }, request);
+        if (request.type === 'push' || request.type === 'pull') return;
+      }
+    } finally {
+      clearInterval(heartbeat);
+    }
+  };
+}
+
+async function serve(serving: Serving, request: Request): Promise<void> {
+  const { session, store } = serving;
+  switch (request.type) {
+    case 'copy':
+      return copy(serving, request);
+    case 'paste':
+      return paste(serving, request);
+    case 'watch':
+      return watch(serving, request);
+    case 'push':
+      return push(serving, request);
+    case 'pull':
+      return pull(serving, request);
+    case 'history':
+      for (const clip of await store.history(request.channel)) await session.send({ type: 'clip', ...clip });
+      return session.send({ type: 'end' });
+    case 'list':
+      for (const summary of await store.channels()) await session.send({ type: 'channel', ...summary });
+      return session.send({ type: 'end' });
+    case 'clear':
+      await store.clear(request.channel);
+      return session.send({ type: 'done' });
+  }
+}

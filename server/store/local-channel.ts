@@ -1,0 +1,152 @@
+// One channel of a single relay's store: its clips, and the order of steps that keeps them safe on a shelf.
+import { equal } from '../../crypto/primitives.js';
+import type { Listing } from '../../protocol/extended/messages.js';
+import { displacedBy, uploadId, type Absence, type ChannelState, type Held } from './rules.js';
+import type { Body, Shelf, Tombstone } from './shelf.js';
+import type { Displace } from './store.js';
+
+export interface LocalClip extends Listing, Held {
+  body: Body;
+  claim?: { token: string; displace: Displace };
+}
+
+export function listingOf({ sequence, head, length, time, once, manifest }: Listing): Listing {
+  return { sequence, head, length, time, once, manifest };
+}
+
+/** The sums over a store's channels. */
+export interface Totals {
+  clips: number;
+  bytes: number;
+}
+
+/** A channel's last 1,000 moves are remembered, however recent the others are. */
+const MAX_TOMBSTONES = 1000;
+
+export class LocalChannel implements ChannelState<LocalClip> {
+  readonly id: string;
+  keep = 1;
+  clips: LocalClip[] = [];
+  absence: Absence | undefined = 'empty';
+  /** In the order of their making. */
+  tombstones: Tombstone[] = [];
+  /** The sequence of the newest clip that it ever had. */
+  top = 0;
+  /** Told of a new clip, and with no argument of a claim that ended. */
+  readonly listeners = new Set<(clip?: LocalClip) => void>();
+  readonly #shelf: Shelf;
+  readonly #totals: Totals;
+  #queue: Promise<unknown> = Promise.resolve();
+  #queued = 0;
+
+  constructor(id: string, shelf: Shelf, totals: Totals) {
+    this.id = id;
+    this.#shelf = shelf;
+    this.#totals = totals;
+  }
+
+  /** Whether it counts toward the limit on channels. */
+  get inUse(): boolean {
+    return this.clips.length > 0 || this.keep > 1;
+  }
+
+  get forgettable(): boolean {
+    return !this.inUse && this.tombstones.length === 0 && this.listeners.size === 0 && this.#queued === 0;
+  }
+
+  /** Runs `work` after all earlier work on this channel. Every change goes through here. */
+  inTurn<Result>(work: () => Promise<Result> | Result): Promise<Result> {
+    this.#queued++;
+    const result = this.#queue.then(work).finally(() => this.#queued--);
+    this.#queue = result.catch(() => undefined);
+    return result;
+  }
+
+  notify(clip?: LocalClip): void {
+    for (const listener of this.listeners) listener(clip);
+  }
+
+  wasStored(head: Uint8Array): boolean {
+    const upload = uploadId(this.id, head);
+    return (
+      this.clips.some((clip) => equal(clip.head, head)) ||
+      this.tombstones.some(({ taken }) => taken?.upload === upload)
+    );
+  }
+
+  /** `clip` is durable already. A crash before the removals is mended by `add` itself, at the next start. */
+  async add(
+    clip: LocalClip,
+    keep: number,
+    victims = displacedBy(this.id, this.clips, clip.length, keep),
+  ): Promise<void> {
+    const removed = this.#drop(victims);
+    this.clips.unshift(clip);
+    this.#totals.clips++;
+    this.#totals.bytes += clip.length;
+    this.keep = keep;
+    this.top = clip.sequence;
+    this.absence = undefined;
+    this.notify(clip);
+    // A file that stays behind is no reason to refuse a copy that is stored.
+    await removed.catch(() => undefined);
+  }
+
+  /** Removes clips for good. With `claim`, it is remembered who took them. */
+  async remove(victims: LocalClip[], reason: Absence, time: number, claim?: string): Promise<void> {
+    const tombstones = victims
+      .filter(({ sequence }) => claim !== undefined || sequence === this.top)
+      .map(({ sequence, head }) => {
+        const taken = claim === undefined ? undefined : { upload: uploadId(this.id, head), claim };
+        return { channel: this.id, sequence, keep: this.keep, reason, taken, time };
+      });
+    const bury = (): Promise<unknown> =>
+      Promise.all(tombstones.map((tombstone) => this.#shelf.bury(tombstone)));
+    // The tombstone comes first, or a crash could make an older clip current. On a full disk it must come second.
+    const isBuried = await bury().then(
+      () => true,
+      () => false,
+    );
+    for (const tombstone of tombstones) this.record(tombstone);
+    await this.#drop(victims);
+    if (!isBuried) await bury();
+    if (victims.length > 0) await this.#shelf.sync();
+    await this.forgetTombstones((_, index) => index < this.tombstones.length - MAX_TOMBSTONES);
+  }
+
+  async bury(tombstone: Tombstone): Promise<void> {
+    await this.#shelf.bury(tombstone);
+    this.record(tombstone);
+  }
+
+  record(tombstone: Tombstone): void {
+    this.tombstones.push(tombstone);
+    if (tombstone.sequence < this.top) return;
+    this.top = tombstone.sequence;
+    this.keep = tombstone.keep;
+    this.absence = tombstone.reason;
+  }
+
+  /** The newest tombstone stays for as long as anything else of the channel does, since it overrules them. */
+  async forgetTombstones(isStale: (tombstone: Tombstone, index: number) => boolean): Promise<void> {
+    const stale = this.tombstones.filter(isStale);
+    const keepsTop = this.inUse || stale.length < this.tombstones.length;
+    for (const tombstone of stale.sort((a, b) => a.sequence - b.sequence)) {
+      if (keepsTop && tombstone.sequence === this.top) continue;
+      await this.#shelf.forget(tombstone);
+      this.tombstones.splice(this.tombstones.indexOf(tombstone), 1);
+    }
+  }
+
+  /** The clips leave the index at once, and the shelf oldest first. */
+  async #drop(victims: LocalClip[]): Promise<void> {
+    const gone = new Set(victims);
+    const present = this.clips.filter((clip) => gone.has(clip));
+    this.clips = this.clips.filter((clip) => !gone.has(clip));
+    for (const { length } of present) {
+      this.#totals.clips--;
+      this.#totals.bytes -= length;
+    }
+    for (const { body } of present.reverse()) await body.remove();
+  }
+}

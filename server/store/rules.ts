@@ -1,0 +1,108 @@
+// What a channel holds and what a request gets: the decisions that every store makes alike.
+import { concat, fromHex, toHex } from '../../crypto/bytes.js';
+import { sha256 } from '../../crypto/primitives.js';
+import { PkError } from '../../protocol/errors.js';
+import { chunkedLength } from '../../protocol/extended/chunks.js';
+import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
+import { BLOB_OVERHEAD } from '../../protocol/piknik/blob.js';
+import { count, formatSize } from '../../protocol/units.js';
+import type { ClipRequest, StoreLimits } from './store.js';
+
+/** As much of a clip as the rules need. */
+export interface Held {
+  sequence: number;
+  length: number;
+  once?: boolean;
+  /** When it arrived and when its sender wants it gone, by the relay's clock. */
+  storedAt: number;
+  expires?: number;
+}
+
+/** Why the newest clip is gone. */
+export type Absence = 'empty' | 'expired';
+
+export interface ChannelState<Clip extends Held> {
+  keep: number;
+  /** Newest first. */
+  clips: Clip[];
+  /** Set while the channel has no current clip. */
+  absence?: Absence;
+}
+
+export function emptyChannel<Clip extends Held>(): ChannelState<Clip> {
+  return { keep: 1, clips: [], absence: 'empty' };
+}
+
+export function uploadId(channel: string, head: Uint8Array): string {
+  return toHex(sha256(concat([fromHex(channel), head])).subarray(0, 16));
+}
+
+export function endOfLife({ storedAt, expires = Infinity }: Held, { maxAge }: StoreLimits): number {
+  return Math.min(expires, storedAt + maxAge);
+}
+
+/** The length of the body of a clip with no content. */
+export function emptyLength(channel: string): number {
+  return channel === DEFAULT_CHANNEL ? BLOB_OVERHEAD : chunkedLength(0);
+}
+
+/** The clips that a new one pushes out. An empty clip wipes the history, and is no history itself. */
+export function displacedBy<Clip extends Held>(
+  channel: string,
+  clips: Clip[],
+  length: number,
+  keep: number,
+): Clip[] {
+  const empty = emptyLength(channel);
+  return clips.filter((clip, index) => index >= keep - 1 || length === empty || clip.length === empty);
+}
+
+export function totalBytes(clips: readonly Held[]): number {
+  return clips.reduce((sum, clip) => sum + clip.length, 0);
+}
+
+export function select<Clip extends Held>(
+  state: ChannelState<Clip>,
+  { item, sequence, peek }: ClipRequest,
+): Clip {
+  let clip = state.absence ? undefined : state.clips[0];
+  if (sequence !== undefined) {
+    clip = state.clips.find((each) => each.sequence === sequence);
+    if (!clip) throw new PkError('empty', 'the clip was replaced, moved or cleared meanwhile');
+  } else if (item !== undefined) {
+    clip = state.clips[item - 1];
+    if (!clip)
+      throw new PkError(
+        'empty',
+        `there is no item ${item}: the history has ${count(state.clips.length, 'clip')}`,
+      );
+  }
+  if (!clip) {
+    throw state.absence === 'expired'
+      ? new PkError('expired', 'the clip has expired')
+      : new PkError('empty', 'the clipboard is empty');
+  }
+  if (peek && clip.once) throw new PkError('empty', 'the clip can be read only once, by a paste');
+  return clip;
+}
+
+export const beingMoved = (): PkError => new PkError('busy', 'another client is taking the clip');
+
+export const displaced = (): PkError =>
+  new PkError('connection-lost', 'the client came back on another connection');
+
+export function checkBytes(bytes: number, { maxBytes }: StoreLimits): void {
+  if (bytes > maxBytes) {
+    throw new PkError(
+      'store-full',
+      `the relay's store is full: MaxStoreBytes allows ${formatSize(maxBytes)}`,
+    );
+  }
+}
+
+export function checkCounts(channels: number, clips: number, { maxChannels, maxClips }: StoreLimits): void {
+  if (channels > maxChannels)
+    throw new PkError('limit', `the relay holds all the channels that it can: ${maxChannels}`);
+  if (clips > maxClips)
+    throw new PkError('store-full', `the relay holds all the clips that it can: ${maxClips}`);
+}

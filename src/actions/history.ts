@@ -1,0 +1,22 @@
+import { history } from '../../client/catalogue.js';
+import { formatSize } from '../../protocol/units.js';
+import { callOf, contextOf, type Invocation } from '../invocation.js';
+import { formatAge, formatTable } from '../terminal/table.js';
+
+export async function run(invocation: Invocation): Promise<void> {
+  const { flags, reporter } = invocation;
+  const entries = await history(contextOf(invocation), { ...callOf(invocation), search: flags.search });
+  const rows = entries.map(({ item, time, device, size, type, once, name, preview }) => [
+    String(item),
+    formatAge(time),
+    device ?? '-',
+    formatSize(size),
+    type ?? '-',
+    [once ? '(read once)' : '', name && `[${name}]`, preview?.trim()].filter(Boolean).join(' '),
+  ]);
+  await reporter.answer(
+    entries.map((entry) => ({ event: 'clip', ...entry })),
+    formatTable(['ITEM', 'AGE', 'DEVICE', 'SIZE', 'TYPE', 'PREVIEW'], rows),
+  );
+  if (entries.length === 0) reporter.note(flags.search ? 'No clip matches.' : 'The channel holds no clip.');
+}

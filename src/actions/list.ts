@@ -1,0 +1,21 @@
+import { list } from '../../client/catalogue.js';
+import { formatSize } from '../../protocol/units.js';
+import { callOf, contextOf, type Invocation } from '../invocation.js';
+import { formatAge, formatTable } from '../terminal/table.js';
+
+export async function run(invocation: Invocation): Promise<void> {
+  const { reporter } = invocation;
+  const channels = await list(contextOf(invocation), callOf(invocation));
+  const rows = channels.map(({ channel, clips, keep, newest }) => [
+    channel || '(default)',
+    `${clips} of ${keep}`,
+    formatAge(newest.time),
+    formatSize(newest.size),
+    newest.device ?? '-',
+  ]);
+  await reporter.answer(
+    channels.map((channel) => ({ event: 'channel', ...channel })),
+    formatTable(['CHANNEL', 'CLIPS', 'AGE', 'SIZE', 'DEVICE'], rows),
+  );
+  if (channels.length === 0) reporter.note('No channel holds a clip.');
+}

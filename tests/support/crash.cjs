@@ -1,0 +1,37 @@
+// Preloaded into a relay. Once armed, it kills the process just before its CRASH_AT-th change to
+// a file or write to a socket, and records each such step in TRACE.
+const fs = require('node:fs');
+const net = require('node:net');
+const path = require('node:path');
+
+const { CRASH_AT, FAIL_WRITES, TRACE } = process.env;
+const { writeSync } = fs;
+const trace = fs.openSync(TRACE, 'a');
+let armed = false;
+let steps = 0;
+process.on('SIGUSR2', () => (armed = true));
+
+function step(name) {
+  if (!armed) return;
+  if (++steps === Number(CRASH_AT)) process.kill(process.pid, 'SIGKILL');
+  writeSync(trace, `${name}\n`);
+}
+
+function intercept(object, method, describe = () => method) {
+  const original = object[method];
+  object[method] = function (...args) {
+    step(describe(...args));
+    if (armed && FAIL_WRITES && object === fs && method === 'write') {
+      return args.at(-1)(Object.assign(new Error('injected'), { code: FAIL_WRITES }));
+    }
+    return original.apply(this, args);
+  };
+  for (const symbol of Object.getOwnPropertySymbols(original)) object[method][symbol] = original[symbol];
+}
+
+intercept(fs, 'write');
+intercept(fs, 'fdatasync', () => 'sync file');
+intercept(fs, 'fsync', () => 'sync folder');
+for (const method of ['rename', 'unlink', 'writeFile'])
+  intercept(fs.promises, method, (file) => `${method} ${path.extname(file)}`);
+intercept(net.Socket.prototype, 'uncork', () => 'send');
