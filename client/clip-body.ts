@@ -17,11 +17,10 @@ export async function* openBody(
   channel: string,
   { head, length }: Listing,
   body: Pieces,
-  firstChunk = 0,
 ): Pieces {
   const { keys } = context;
   if (channel !== DEFAULT_CHANNEL) {
-    yield* new ChunkedContent(keys, head).open(Reader.over(body, cutShort), firstChunk).pieces;
+    yield* new ChunkedContent(keys, head).open(Reader.over(body, cutShort)).pieces;
     return;
   }
   const spool = context.createSpool();

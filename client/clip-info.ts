@@ -27,6 +27,17 @@ export interface ClipInfo {
   name?: string;
   /** The start of a text. */
   preview?: string;
+  /** Set when the clip was made from files. */
+  file?: FileFacts;
+}
+
+export interface FileFacts {
+  /** The content is a tar of files and folders, to be restored. Otherwise it is one file's bytes. */
+  archive?: boolean;
+  /** The one file's permission bits. */
+  mode?: number;
+  /** When the one file was last changed, in Unix milliseconds. */
+  modified?: number;
 }
 
 /** Opens the manifest of content that the relay says is on the channel `id`, and checks that it is. */

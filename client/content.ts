@@ -9,6 +9,18 @@ export interface Sink {
   write(piece: Uint8Array): Promise<void>;
   /** The content is whole. Once this resolves, the sender or the relay may be told so. */
   finish(): Promise<void>;
+  /** Offered by a sink that may hold the start of this clip from an earlier process. */
+  readonly checkpoints?: Checkpoints;
+}
+
+/** Whether `content` is the clip's full chunk at `index`, which `signature` was noted for. */
+export type IsChunk = (index: number, content: Uint8Array, signature: Uint8Array) => boolean;
+
+export interface Checkpoints {
+  /** Returns how many of the chunks that it holds pass `isChunk`. Writes then go on from there. */
+  recover(isChunk: IsChunk): Promise<number>;
+  /** Told of each full chunk, before its content is written. */
+  note(index: number, signature: Uint8Array): void;
 }
 
 /** The non-empty pieces of `content`. It stops waiting for a piece when `signal` aborts. */

@@ -17,6 +17,7 @@ import type { Channel } from '../protocol/sealing/channel.js';
 import { ChunkedContent } from '../protocol/sealing/chunked.js';
 import { LAST_TIME, sealManifest } from '../protocol/sealing/manifest.js';
 import { SECOND } from '../protocol/units.js';
+import type { FileFacts } from './clip-info.js';
 import { counting, readContent } from './content.js';
 import { channelOf, signerOf, type CallOptions, type Context } from './context.js';
 import { abandon, sendClip } from './extended/copy.js';
@@ -39,6 +40,7 @@ export interface CopyOptions extends CallOptions {
   type?: string;
   /** The size, if it is known. It gives the progress a total, and lets the relay refuse early. */
   size?: number;
+  file?: FileFacts;
 }
 
 export interface CopyResult {
@@ -48,13 +50,17 @@ export interface CopyResult {
 
 const MAX_NAME_SIZE = 255;
 
-function checkOptions({ ttl, keep, name = '', type = '', size = 0 }: CopyOptions): void {
+function checkOptions({ ttl, keep, name = '', type = '', size = 0, file = {} }: CopyOptions): void {
   if (ttl !== undefined && !(ttl >= 0.001)) throw new PkError('invalid', 'a time to live must be above 0');
   if (keep !== undefined && !(Number.isInteger(keep) && keep >= 1 && keep <= MAX_KEEP)) {
     throw new PkError('limit', `a channel keeps from 1 to ${MAX_KEEP} clips`);
   }
   if (utf8(name).length > MAX_NAME_SIZE || utf8(type).length > MAX_NAME_SIZE) {
     throw new PkError('limit', `a clip's name and type are ${MAX_NAME_SIZE} bytes at most`);
+  }
+  const { mode = 0, modified = 0 } = file;
+  if (mode !== (mode & 0o7777) || !Number.isInteger(modified) || Math.abs(modified) > LAST_TIME) {
+    throw new PkError('invalid', "a file's mode or time is out of range");
   }
   if (!Number.isSafeInteger(size) || size < 0) throw new PkError('invalid', 'a size must be a whole number');
 }
@@ -85,7 +91,7 @@ class Draft {
 
   commit(head: Uint8Array): Message<'commit'> {
     const { context, size } = this;
-    const { keep, once, name } = this.options;
+    const { keep, once, name, file } = this.options;
     const time = context.now();
     const ttl = Math.min(
       Math.round(this.options.ttl === undefined ? context.ttl : this.options.ttl * SECOND),
@@ -101,6 +107,7 @@ class Draft {
       device: context.device(),
       type: this.options.type ?? type,
       name,
+      file,
       // A preview would let the history show a secret without consuming it.
       preview: once ? undefined : preview,
     };

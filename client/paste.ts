@@ -1,6 +1,10 @@
-import { piecesOf } from '../protocol/connection.js';
+import { Scratch } from '../crypto/bytes.js';
+import { piecesOf, type Pieces } from '../protocol/connection.js';
 import { PkError } from '../protocol/errors.js';
+import { CHUNK_RECORD, CHUNK_SIZE, cutShort } from '../protocol/extended/chunks.js';
 import { DEFAULT_CHANNEL } from '../protocol/extended/messages.js';
+import { Reader } from '../protocol/reader.js';
+import { ChunkedContent } from '../protocol/sealing/chunked.js';
 import { openBody } from './clip-body.js';
 import { checkFresh, describeClip, type ClipInfo } from './clip-info.js';
 import { counting, deliver, type Sink } from './content.js';
@@ -17,6 +21,8 @@ export interface PasteOptions extends CallOptions {
   wait?: boolean;
   /** Told what the clip is, before any of its content. */
   onClip?: (info: ClipInfo) => void;
+  /** @internal Told how much a sink already held. */
+  onResume?: (bytes: number) => void;
 }
 
 /** Gives the place that a clip goes to, once it is known what the clip is. */
@@ -50,13 +56,36 @@ export async function paste(
     const sink = await openSink(info, clip.claimed ?? false);
 
     const total = info.size;
-    const body = counting(piecesOf(download.read), (bytes) =>
-      line.progress({ phase: 'receiving', bytes: Math.min(bytes, total), total }),
-    );
-    const content = openBody(context, channel, clip, body);
+    const isBlob = channel === DEFAULT_CHANNEL;
+    const received = (start: number): Pieces =>
+      counting(piecesOf(download.read), (bytes) =>
+        line.progress({ phase: 'receiving', bytes: Math.min(start + bytes, total), total }),
+      );
     const written = (bytes: number): void => line.progress({ phase: 'writing', bytes, total });
-    await deliver(channel === DEFAULT_CHANNEL ? counting(content, written) : content, sink, signal);
+    const content = isBlob
+      ? counting(openBody(context, channel, clip, received(0)), written)
+      : await openChunks(new ChunkedContent(context.keys, clip.head), download, received, sink, options);
+    await deliver(content, sink, signal);
     await download.confirm();
     return info;
   });
+}
+
+/** Skips what the sink already holds of the clip, once that has verified again. */
+async function openChunks(
+  chunked: ChunkedContent,
+  download: Download,
+  received: (start: number) => Pieces,
+  { checkpoints }: Sink,
+  { signal, onResume }: PasteOptions,
+): Promise<Pieces> {
+  const scratch = new Scratch();
+  const first = await checkpoints?.recover((...chunk) => !signal?.aborted && chunked.held(...chunk, scratch));
+  signal?.throwIfAborted();
+  if (first) {
+    download.skipTo(first * CHUNK_RECORD);
+    onResume?.(first * CHUNK_SIZE);
+  }
+  const reader = Reader.over(received((first ?? 0) * CHUNK_SIZE), cutShort);
+  return chunked.open(reader, first, (index, signature) => checkpoints?.note(index, signature)).pieces;
 }

@@ -25,6 +25,14 @@ export function concat(parts: readonly Uint8Array[]): Uint8Array {
   return joined;
 }
 
+/** Views of `parts`, none longer than `size`. */
+export function slicesOf(parts: readonly Uint8Array[], size: number): readonly Uint8Array[] {
+  if (parts.every((part) => part.length <= size)) return parts;
+  return parts.flatMap((part) =>
+    Array.from({ length: Math.ceil(part.length / size) }, (_, i) => part.subarray(i * size, (i + 1) * size)),
+  );
+}
+
 /** Always a copy. `slice` is not: on a Node `Buffer` it returns a view. */
 export function clone(bytes: Uint8Array): Uint8Array {
   return new Uint8Array(bytes);

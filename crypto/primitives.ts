@@ -1,5 +1,21 @@
 // The only file that names a platform's cryptography. Everything here runs in OpenSSL.
-import * as openssl from 'node:crypto';
+import {
+  type Cipher,
+  createCipheriv,
+  createDecipheriv,
+  createHash,
+  createHmac,
+  createPrivateKey,
+  createPublicKey,
+  type Decipher,
+  type JsonWebKey,
+  type KeyObject,
+  randomFillSync,
+  scryptSync,
+  sign,
+  timingSafeEqual,
+  verify,
+} from 'node:crypto';
 import { clone, concat, fromHex, KiB, NO_BYTES, Scratch } from './bytes.js';
 
 export const KEY_SIZE = 32;
@@ -26,24 +42,24 @@ export interface VerifyingKey {
 export type StreamCipher = (input: Uint8Array, output: Uint8Array) => void;
 
 export function randomBytes(length: number): Uint8Array {
-  return openssl.randomFillSync(new Uint8Array(length));
+  return randomFillSync(new Uint8Array(length));
 }
 
 /** Constant-time in the contents. Lengths are public. */
 export function equal(a: Uint8Array, b: Uint8Array): boolean {
-  return a.length === b.length && openssl.timingSafeEqual(a, b);
+  return a.length === b.length && timingSafeEqual(a, b);
 }
 
 export function sha256(bytes: Uint8Array): Uint8Array {
-  return openssl.createHash('sha256').update(bytes).digest();
+  return createHash('sha256').update(bytes).digest();
 }
 
 export function hmacSha256(key: Uint8Array, message: Uint8Array): Uint8Array {
-  return openssl.createHmac('sha256', key).update(message).digest();
+  return createHmac('sha256', key).update(message).digest();
 }
 
 export function createSha512(): Hash {
-  return openssl.createHash('sha512');
+  return createHash('sha512');
 }
 
 export function scrypt(
@@ -51,7 +67,7 @@ export function scrypt(
   length: number,
   cost: { N: number; r: number; p: number },
 ): Uint8Array {
-  return openssl.scryptSync(password, NO_BYTES, length, { ...cost, maxmem: 256 * cost.N * cost.r });
+  return scryptSync(password, NO_BYTES, length, { ...cost, maxmem: 256 * cost.N * cost.r });
 }
 
 // Node allocates the result of each `update`. A slice this small, freed at once, gets the same warm
@@ -67,7 +83,7 @@ function discard(bytes: Uint8Array): void {
   closedPort.postMessage(null, [bytes.buffer as ArrayBuffer]);
 }
 
-function transform(cipher: openssl.Cipher | openssl.Decipher, input: Uint8Array, output: Uint8Array): void {
+function transform(cipher: Cipher | Decipher, input: Uint8Array, output: Uint8Array): void {
   for (let offset = 0; offset < input.length; offset += SLICE) {
     const result = cipher.update(input.subarray(offset, offset + SLICE));
     output.set(result, offset);
@@ -78,7 +94,7 @@ function transform(cipher: openssl.Cipher | openssl.Decipher, input: Uint8Array,
 /** RFC 8439 ChaCha20 with a 12-byte nonce, from block 0. */
 export function chacha20(key: Uint8Array, nonce: Uint8Array): StreamCipher {
   // OpenSSL takes the block counter as the first four bytes of its IV.
-  const cipher = openssl.createCipheriv('chacha20', key, concat([new Uint8Array(4), nonce]));
+  const cipher = createCipheriv('chacha20', key, concat([new Uint8Array(4), nonce]));
   return (input, output) => {
     transform(cipher, input, output);
   };
@@ -97,7 +113,7 @@ export function aeadSeal(
   plaintext: Uint8Array,
   output: Uint8Array = new Uint8Array(plaintext.length + TAG_SIZE),
 ): Uint8Array {
-  const cipher = openssl.createCipheriv('chacha20-poly1305', key, nonce, { authTagLength: TAG_SIZE });
+  const cipher = createCipheriv('chacha20-poly1305', key, nonce, { authTagLength: TAG_SIZE });
   if (associated) cipher.setAAD(associated, { plaintextLength: plaintext.length });
   transform(cipher, plaintext, output);
   cipher.final();
@@ -113,7 +129,7 @@ export function aeadOpen(
 ): Uint8Array | undefined {
   const length = sealed.length - TAG_SIZE;
   if (length < 0) return undefined;
-  const cipher = openssl.createDecipheriv('chacha20-poly1305', key, nonce, { authTagLength: TAG_SIZE });
+  const cipher = createDecipheriv('chacha20-poly1305', key, nonce, { authTagLength: TAG_SIZE });
   if (associated) cipher.setAAD(associated, { plaintextLength: length });
   cipher.setAuthTag(sealed.subarray(length));
   const plaintext = scratch.take(length);
@@ -126,24 +142,36 @@ export function aeadOpen(
   return plaintext;
 }
 
+const base64url = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64url');
+const jwk = (publicKey: Uint8Array): JsonWebKey => ({ kty: 'OKP', crv: 'Ed25519', x: base64url(publicKey) });
+
 // RFC 8410: the DER that precedes a raw Ed25519 seed.
 const PKCS8_PREFIX = fromHex('302e020100300506032b657004220420');
 
-export function signingKey(seed: Uint8Array): SigningKey {
-  const der = Buffer.concat([PKCS8_PREFIX, seed]);
-  const key = openssl.createPrivateKey({ key: der, format: 'der', type: 'pkcs8' });
+function importSeed(seed: Uint8Array, publicKey?: Uint8Array): KeyObject {
+  try {
+    // OpenSSL takes a millisecond to set up its DER decoder, and none for a JWK, which must name a public key.
+    if (publicKey) return createPrivateKey({ key: { ...jwk(publicKey), d: base64url(seed) }, format: 'jwk' });
+  } catch {
+    // Some versions refuse a public key that is not the seed's.
+  }
+  return createPrivateKey({ key: Buffer.concat([PKCS8_PREFIX, seed]), format: 'der', type: 'pkcs8' });
+}
+
+/** `expected` only makes it faster: the result's `publicKey` is always the seed's own. */
+export function signingKey(seed: Uint8Array, expected?: Uint8Array): SigningKey {
+  const key = importSeed(seed, expected);
   return {
     seed: clone(seed),
     publicKey: clone(Buffer.from(key.export({ format: 'jwk' }).x ?? '', 'base64url')),
-    sign: (message) => openssl.sign(null, message, key),
+    sign: (message) => sign(null, message, key),
   };
 }
 
 export function verifyingKey(bytes: Uint8Array): VerifyingKey {
-  const x = Buffer.from(bytes).toString('base64url');
-  const key = openssl.createPublicKey({ key: { kty: 'OKP', crv: 'Ed25519', x }, format: 'jwk' });
+  const key = createPublicKey({ key: jwk(bytes), format: 'jwk' });
   return {
     bytes: clone(bytes),
-    verify: (message, signature) => openssl.verify(null, message, key, signature),
+    verify: (message, signature) => verify(null, message, key, signature),
   };
 }

@@ -8,7 +8,9 @@ export interface Address {
 
 /** Reads `host:port`, `[::1]:port` or `:port`. `name` is the key or flag that it came from. */
 export function parseAddress(text: string, name: string): Address {
-  const match = /^(?:\[([\da-f:.]+(?:%[\w.-]+)?)\]|([\p{L}\p{N}_.-]{0,253})):(\d{1,5})$/iu.exec(text.trim());
+  const match = /^(?:\[([\da-fA-F:.]+(?:%[\w.-]+)?)\]|([\w.\xa1-\uffff-]{0,253})):(\d{1,5})$/.exec(
+    text.trim(),
+  );
   const port = Number(match?.[3]);
   if (!match || port > 65535) {
     throw new PkError('config', `${name} must be host:port, as in relay.example.org:8075 or [::1]:8075`);

@@ -8,7 +8,7 @@ import { systemCode } from '../protocol/errors.js';
 export const openFile = promisify(fs.open);
 export const closeFile = promisify(fs.close);
 export const syncFile = promisify(fs.fdatasync);
-const syncAll = promisify(fs.fsync);
+export const syncAll = promisify(fs.fsync);
 const read = promisify(fs.read);
 const write = promisify(fs.write);
 
@@ -57,8 +57,9 @@ export async function* readFile(fd: number, range?: { start: number; end: number
 
 /** Appends to a file behind the caller's back. A failure is reported by a later `write`, or by `flush`. */
 export class FileWriter {
-  /** How much the system has been given. */
-  written = 0;
+  /** Where the system has got to: from `start`, or from 0 without it. */
+  position: number;
+  readonly #isPositioned: boolean;
   readonly #fd: number;
   #filling = NO_BYTES;
   #filled = 0;
@@ -66,8 +67,11 @@ export class FileWriter {
   #draining: Promise<void> | undefined;
   #failure: Error | undefined;
 
-  constructor(fd: number) {
+  /** Without `start`, it writes at the descriptor's own position. */
+  constructor(fd: number, start?: number) {
     this.#fd = fd;
+    this.position = start ?? 0;
+    this.#isPositioned = start !== undefined;
   }
 
   /** `bytes` may be reused once this resolves. One call at a time. */
@@ -116,9 +120,10 @@ export class FileWriter {
   async #writeAll(batch: Uint8Array): Promise<void> {
     try {
       for (let offset = 0; offset < batch.length;) {
-        offset += (await write(this.#fd, batch, offset, batch.length - offset, null)).bytesWritten;
+        const position = this.#isPositioned ? this.position + offset : null;
+        offset += (await write(this.#fd, batch, offset, batch.length - offset, position)).bytesWritten;
       }
-      this.written += batch.length;
+      this.position += batch.length;
     } catch (error) {
       this.#failure = error as Error;
     }

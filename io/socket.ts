@@ -1,6 +1,7 @@
-// A `Connection` over a TCP socket, which reads into one reused buffer.
+// A `Connection` over a Node stream. A TCP socket reads into one reused buffer.
 import net from 'node:net';
-import { KiB, MiB } from '../crypto/bytes.js';
+import type { Duplex } from 'node:stream';
+import { KiB, MiB, slicesOf } from '../crypto/bytes.js';
 import type { Connection, Patience } from '../protocol/connection.js';
 import { describe, PkError } from '../protocol/errors.js';
 import { formatDuration, SECOND } from '../protocol/units.js';
@@ -19,8 +20,24 @@ interface Pending<Value> {
   reject(error: Error): void;
 }
 
+export function keepAlive(socket: net.Socket): net.Socket {
+  return socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE);
+}
+
+export function dialOptions({ host, port }: Address): net.TcpNetConnectOpts {
+  // Node abandons an address when its turn is over. Its default of 250 ms fails on a link with a longer round trip.
+  return {
+    host: host || 'localhost',
+    port,
+    allowHalfOpen: true,
+    autoSelectFamily: true,
+    autoSelectFamilyAttemptTimeout: 1500,
+  };
+}
+
 export class SocketConnection implements Connection {
-  readonly socket: net.Socket;
+  readonly socket: Duplex;
+  readonly #largestWrite: number;
   #buffer = new Uint8Array(FIRST_BUFFER);
   #unclaimed: Uint8Array | undefined;
   #ended = false;
@@ -35,7 +52,8 @@ export class SocketConnection implements Connection {
   });
 
   /** `create` makes a socket that reads through `onread`, or returns a paused one that emits `data`. */
-  constructor(create: (onread: net.OnReadOpts) => net.Socket) {
+  constructor(create: (onread: net.OnReadOpts) => Duplex, largestWrite = Infinity) {
+    this.#largestWrite = largestWrite;
     this.socket = create({
       buffer: () => this.#buffer,
       callback: (length, buffer) => {
@@ -48,7 +66,7 @@ export class SocketConnection implements Connection {
       },
     });
     this.socket.on('data', (piece: Uint8Array) => {
-      if (this.#failure) return;
+      if (this.#failure || piece.length === 0) return;
       this.socket.pause();
       this.#deliver(piece);
     });
@@ -56,10 +74,12 @@ export class SocketConnection implements Connection {
       this.#ended = true;
       if (this.#reading) this.#deliver(undefined);
     });
+    this.socket.on('close', () => {
+      if (!this.#ended) this.close();
+    });
     this.socket.on('error', (cause) => {
       this.close(new PkError('connection-lost', describe(cause), { cause }));
     });
-    this.socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE);
   }
 
   read = (): Promise<Uint8Array | undefined> => {
@@ -95,8 +115,9 @@ export class SocketConnection implements Connection {
         resolve();
       };
       this.socket.cork();
-      parts.forEach((part, index) =>
-        this.socket.write(part, index === parts.length - 1 ? written : undefined),
+      const slices = slicesOf(parts, this.#largestWrite);
+      slices.forEach((slice, index) =>
+        this.socket.write(slice, index === slices.length - 1 ? written : undefined),
       );
       this.socket.uncork();
     });
@@ -108,7 +129,7 @@ export class SocketConnection implements Connection {
   }
 
   async finish(reason: Error, patience: number): Promise<void> {
-    if (this.#failure) return;
+    if (this.#failure || this.socket.destroyed) return this.close(reason);
     this.#refuseCalls(reason);
     const closed = new Promise((resolve) => this.socket.once('close', resolve));
     const deadline = new Deadline(() => this.close(), patience).start();
@@ -134,10 +155,10 @@ export class SocketConnection implements Connection {
 }
 
 /** Resolves once connected. Aborting `signal` ends the attempt, and means nothing after it. */
-export function connectSocket({ host, port }: Address, signal: AbortSignal): Promise<SocketConnection> {
+export function connectSocket(address: Address, signal: AbortSignal): Promise<SocketConnection> {
   return new Promise((resolve, reject) => {
     const connection = new SocketConnection((onread) =>
-      net.connect({ host: host || 'localhost', port, onread, allowHalfOpen: true, autoSelectFamily: true }),
+      keepAlive(net.connect({ ...dialOptions(address), onread })),
     );
     const abort = (): void => {
       connection.close();
@@ -146,6 +167,7 @@ export function connectSocket({ host, port }: Address, signal: AbortSignal): Pro
     signal.addEventListener('abort', abort);
     connection.socket.once('error', reject).once('connect', () => {
       signal.removeEventListener('abort', abort);
+
       resolve(connection);
     });
   });
@@ -157,11 +179,11 @@ export function adoptSocket(accepted: net.Socket): SocketConnection {
   // cluster module moves handles. Where a runtime hides its handles, `data` events do the same job.
   const owner = accepted as net.Socket & { _handle?: object | null };
   const handle = owner._handle;
-  if (!handle) return new SocketConnection(() => accepted);
+  if (!handle) return new SocketConnection(() => keepAlive(accepted));
   owner._handle = null;
   accepted.destroy();
   return new SocketConnection((onread) => {
     const options = { handle, onread, allowHalfOpen: true, pauseOnCreate: true };
-    return new net.Socket(options);
+    return keepAlive(new net.Socket(options));
   });
 }

@@ -33,3 +33,6 @@ export interface Connection {
 export async function* piecesOf(source: Source): Pieces {
   for (let piece; (piece = await source());) yield piece;
 }
+
+/** Over a WebSocket, the stream is cut into binary messages of at most this size. */
+export const MAX_WEBSOCKET_MESSAGE = 64 * 1024;

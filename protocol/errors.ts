@@ -43,6 +43,11 @@ export class PkError extends Error {
     super(message, options);
     this.code = code;
   }
+
+  /** By name, because each of the command's bundles has a copy of this class. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return value instanceof Error && value.name === 'PkError';
+  }
 }
 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is PkError {

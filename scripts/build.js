@@ -1,4 +1,5 @@
 // Builds dist/: the command as one bundle, the library, and (with --types) its declarations.
+import { isAscii } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
@@ -9,7 +10,13 @@ import { build } from 'esbuild';
 process.chdir(path.join(import.meta.dirname, '..'));
 fs.rmSync('dist', { recursive: true, force: true });
 
-const common = { bundle: true, platform: 'node', target: 'node20.19', logLevel: 'warning' };
+const common = {
+  absWorkingDir: process.cwd(),
+  bundle: true,
+  platform: 'node',
+  target: 'node20.19',
+  logLevel: 'warning',
+};
 
 /** What every run needs, and what is only an ES module. The rest is loaded from node_modules by the action that needs it. */
 const BUNDLED = [
@@ -24,43 +31,74 @@ const BUNDLED = [
 ];
 const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
 
-/** commander loads child_process for a feature that pk does not use. This defers it to its first use. */
-const lazyChildProcess = {
-  name: 'lazy-child-process',
+// Start-up time grows with the code that is loaded, even unused. So the command's bundle holds only what a
+// copy or a paste needs, and whatever else it imports on demand becomes a bundle of its own.
+const QUICK = ['src/actions/copy.ts', 'src/actions/paste.ts'];
+const parts = new Map();
+const splitOffParts = {
+  name: 'split-off-parts',
   setup(bundler) {
-    bundler.onResolve({ filter: /^node:child_process$/ }, ({ importer, path }) =>
-      importer.includes('commander') ? { path, namespace: 'lazy' } : undefined,
+    bundler.onResolve({ filter: /^\./ }, ({ kind, path: name, resolveDir }) => {
+      const source = path
+        .relative('.', path.join(resolveDir, name))
+        .replaceAll('\\', '/')
+        .replace(/js$/, 'ts');
+      if (kind !== 'dynamic-import' || QUICK.includes(source)) return undefined;
+      const out = `parts/${source.replaceAll('/', '-').replace(/\.ts$/, '')}`;
+      parts.set(source, { in: source, out });
+      return { path: `./${out}.cjs`, external: true };
+    });
+  },
+};
+
+/** The bundler would otherwise copy every property of a module that is imported by default, on each start. */
+const plainDefaults = {
+  name: 'plain-defaults',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^node:(fs|net|path)$/ }, ({ path: name, kind }) =>
+      kind === 'import-statement' ? { path: name, namespace: 'default' } : undefined,
     );
-    bundler.onLoad({ filter: /./, namespace: 'lazy' }, () => ({
-      contents: `exports.spawn = (...args) => require('child_process').spawn(...args);`,
+    bundler.onLoad({ filter: /./, namespace: 'default' }, ({ path: name }) => ({
+      contents: `export default require('${name}');`,
     }));
   },
 };
 
 // CommonJS, because V8 can cache a script's compiled code, and Node starts one sooner than a module.
-const command = await build({
+const script = {
   ...common,
-  entryPoints: ['src/main.ts'],
   format: 'cjs',
   external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
   supported: { 'dynamic-import': false },
-  plugins: [lazyChildProcess],
   minify: true,
   legalComments: 'none',
-  banner: { js: '(function (module, require) {' },
-  footer: { js: '})' },
-  outfile: 'dist/command.js',
-  write: false,
   metafile: true,
-});
-const [{ contents }] = command.outputFiles;
-fs.mkdirSync('dist');
-fs.writeFileSync('dist/command.js', contents);
+};
+const built = [
+  await build({
+    ...script,
+    entryPoints: ['src/main.ts'],
+    outfile: 'dist/command.js',
+    plugins: [splitOffParts, plainDefaults],
+    banner: { js: '(function (module, require) {' },
+    footer: { js: '})' },
+  }),
+  await build({
+    ...script,
+    entryPoints: [...parts.values()],
+    outdir: 'dist',
+    outExtension: { '.js': '.cjs' },
+  }),
+];
+const contents = fs.readFileSync('dist/command.js');
+if (!isAscii(contents))
+  throw new Error('the bundle must be ASCII: write other characters in a regular expression as escapes');
 
 await build({
   ...common,
   entryPoints: ['src/launcher.ts'],
   outfile: 'dist/pk.cjs',
+  plugins: [plainDefaults],
   format: 'cjs',
   define: { BUILD_ID: JSON.stringify(createHash('sha256').update(contents).digest('hex').slice(0, 16)) },
   banner: { js: '#!/usr/bin/env node' },
@@ -68,9 +106,9 @@ await build({
 fs.chmodSync('dist/pk.cjs', 0o755);
 
 const bundled = new Set(
-  Object.keys(command.metafile.inputs).flatMap(
-    (file) => /^node_modules\/(.*node_modules\/)?(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? [],
-  ),
+  built
+    .flatMap(({ metafile }) => Object.keys(metafile.inputs))
+    .flatMap((file) => /^node_modules\/(.*node_modules\/)?(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? []),
 );
 const licenceOf = (folder) => {
   const file = fs.readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));

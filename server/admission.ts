@@ -27,11 +27,11 @@ export function networkOf(address: string): string {
   return [...left, ...zeros, ...right].slice(0, 4).join(':');
 }
 
-export class Admission<Peer extends Visitor> {
-  readonly clients = new Set<Peer>();
+export class Admission {
+  readonly clients = new Set<Visitor>();
   /** Those that have not yet authenticated, oldest first, with their networks. */
-  readonly strangers = new Map<Peer, string>();
-  readonly #byNetwork = new Map<string, Set<Peer>>();
+  readonly strangers = new Map<Visitor, string>();
+  readonly #byNetwork = new Map<string, Set<Visitor>>();
   readonly #limits: { maxClients: number; maxStrangers: number };
 
   constructor(limits: { maxClients: number; maxStrangers: number }) {
@@ -42,15 +42,15 @@ export class Admission<Peer extends Visitor> {
    * A newcomer always gets in. When there is no room, the oldest stranger of the network with
    * the most goes: a flood pushes itself out, and a real client needs only two round trips.
    */
-  arrive(peer: Peer): void {
+  arrive(peer: Visitor): void {
     if (this.strangers.size >= this.#limits.maxStrangers) this.#evict();
     const network = networkOf(peer.address);
     this.strangers.set(peer, network);
-    this.#byNetwork.set(network, (this.#byNetwork.get(network) ?? new Set<Peer>()).add(peer));
+    this.#byNetwork.set(network, (this.#byNetwork.get(network) ?? new Set<Visitor>()).add(peer));
   }
 
   /** Promotes a peer that has proved that it holds the Psk. */
-  admit(peer: Peer): void {
+  admit(peer: Visitor): void {
     const { maxClients } = this.#limits;
     if (this.clients.size >= maxClients) {
       throw new PkError(
@@ -62,7 +62,7 @@ export class Admission<Peer extends Visitor> {
     this.clients.add(peer);
   }
 
-  leave(peer: Peer): void {
+  leave(peer: Visitor): void {
     this.clients.delete(peer);
     const network = this.strangers.get(peer);
     if (network === undefined) return;
@@ -73,7 +73,7 @@ export class Admission<Peer extends Visitor> {
   }
 
   #evict(): void {
-    let crowd = new Set<Peer>();
+    let crowd = new Set<Visitor>();
     for (const neighbours of this.#byNetwork.values()) if (neighbours.size > crowd.size) crowd = neighbours;
     const [oldest] = crowd;
     if (!oldest) return;

@@ -27,8 +27,17 @@ export interface DispatchOptions {
   log: Log;
 }
 
+/** A connection that is still in some other protocol's handshake. */
+export interface Waiting {
+  accept(connection: Connection): void;
+  /** Closes it, unless it has been accepted. */
+  dismiss(): void;
+  /** It has closed. */
+  leave(): void;
+}
+
 export class Dispatcher {
-  readonly admission: Admission<Peer>;
+  readonly admission: Admission;
   readonly #options: DispatchOptions;
   readonly #failures: ThrottledLog;
   readonly #serving = new Map<Peer, Promise<void>>();
@@ -41,10 +50,10 @@ export class Dispatcher {
   }
 
   /** Owns `connection` from here on. Nothing that happens on it escapes as an exception. */
-  accept(connection: Connection, address: string): void {
+  accept(connection: Connection, address: string, timeSpent = 0): void {
     const peer = new Peer(connection, address);
     this.admission.arrive(peer);
-    const served = this.#serve(peer)
+    const served = this.#serve(peer, timeSpent)
       .catch((error: unknown) => {
         peer.fail(error);
         this.#report(peer, peer.signal.reason);
@@ -60,6 +69,26 @@ export class Dispatcher {
     this.#serving.set(peer, served);
   }
 
+  /** Counts a connection as a stranger, under the handshake's deadline, before it can be accepted. */
+  expect(address: string, close: () => void): Waiting {
+    const visitor = { address, close };
+    const arrival = performance.now();
+    const deadline = new Deadline(close, this.#options.services.limits.timeout).start();
+    const leave = (): void => {
+      deadline.stop();
+      this.admission.leave(visitor);
+    };
+    this.admission.arrive(visitor);
+    return {
+      leave,
+      dismiss: () => this.admission.strangers.has(visitor) && close(),
+      accept: (connection) => {
+        leave();
+        this.accept(connection, address, performance.now() - arrival);
+      },
+    };
+  }
+
   /** Closes idle connections at once, and the rest when they finish or the grace runs out. */
   async stop(): Promise<void> {
     this.#stopping = true;
@@ -73,13 +102,13 @@ export class Dispatcher {
     this.#failures.flush();
   }
 
-  async #serve(peer: Peer): Promise<void> {
+  async #serve(peer: Peer, timeSpent: number): Promise<void> {
     const { services } = this.#options;
     const { timeout, dataTimeout } = services.limits;
     // One deadline for the whole handshake, so that a trickle of bytes does not extend it.
     const deadline = new Deadline(() => {
       peer.close(new PkError('timeout', `no authenticated request within ${formatDuration(timeout)}`));
-    }, timeout).start();
+    }, timeout - timeSpent).start();
     try {
       // A connection that closes without a byte is a health check or a scan: not worth a line.
       if (await peer.reader.atEnd()) return;

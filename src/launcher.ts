@@ -13,7 +13,11 @@ const QUICK_ACTIONS = ['copy', 'paste', 'move'];
 
 const filename = path.join(__dirname, 'command.js');
 const cache = readCodeCache(BUILD_ID);
-const script = new Script(fs.readFileSync(filename, 'utf8'), { filename, cachedData: cache?.code });
+// The build keeps the bundle ASCII, which decodes fastest as Latin-1.
+const script = new Script(fs.readFileSync(filename).toString('latin1'), {
+  filename,
+  cachedData: cache?.code,
+});
 const bundle = { exports: {} as { main: typeof main } };
 (script.runInThisContext() as (module: object, load: NodeJS.Require) => void)(bundle, require);
 

@@ -27,7 +27,7 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
   let reporter = new Reporter({ json: argv.some((argument) => /^--?json(=(1|t|true))?$/i.test(argument)) });
   const signal = interruptions();
   try {
-    const parsed = parseArguments(argv);
+    const parsed = await parseArguments(argv);
     if ('help' in parsed) {
       await reporter.print(parsed.help);
       return 0;

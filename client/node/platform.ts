@@ -1,17 +1,32 @@
 import { randomBytes } from '../../crypto/primitives.js';
-import { formatAddress, parseAddress } from '../../io/address.js';
-import { connectSocket } from '../../io/socket.js';
+import { connectSocket, keepAlive, SocketConnection } from '../../io/socket.js';
 import { TemporarySpool } from '../../io/spool.js';
+import type { Connection } from '../../protocol/connection.js';
 import type { Context } from '../context.js';
+import { chooseProxy, parseEndpoint, type Endpoint, type Proxy } from './endpoint.js';
 
 export type Platform = Pick<Context, 'relay' | 'connect' | 'createSpool' | 'now' | 'random'>;
 
-/** Node's sockets, temporary files, clock and randomness, for the relay at `connect`. */
-export function nodePlatform(connect: string): Platform {
-  const address = parseAddress(connect, 'Connect');
+async function connect(
+  { address, url }: Endpoint,
+  proxy: Proxy | undefined,
+  signal: AbortSignal,
+): Promise<Connection> {
+  if (!url && !proxy) return connectSocket(address, signal);
+  const { openSocket, secure } = await import('./tunnel.js');
+  const socket = await openSocket(address, proxy, signal);
+  if (!url) return new SocketConnection(() => keepAlive(socket).pause());
+  const { upgrade } = await import('./websocket.js');
+  return upgrade(url, url.protocol === 'wss:' ? await secure(socket, address, signal) : socket, signal);
+}
+
+/** Node's sockets, temporary files, clock and randomness, for the relay that `Connect` and `Proxy` name. */
+export function nodePlatform(relay: string, configuredProxy?: string): Platform {
+  const endpoint = parseEndpoint(relay, 'Connect');
+  const proxy = chooseProxy(endpoint, configuredProxy, process.env);
   return {
-    relay: formatAddress(address),
-    connect: (signal) => connectSocket(address, signal),
+    relay: proxy ? `${endpoint.name} through the proxy ${proxy.name}` : endpoint.name,
+    connect: (signal) => connect(endpoint, proxy, signal),
     createSpool: () => new TemporarySpool(),
     now: Date.now,
     random: randomBytes,

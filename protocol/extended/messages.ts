@@ -26,20 +26,27 @@ const clip = {
 const opening = { head: maybe(head), manifest: maybe(manifest) };
 const receipt = { nonce: bytes(TOKEN_SIZE), mac: bytes(32) };
 
+/** Functions, so that a run builds only the few that it meets. */
 const MESSAGES = {
-  ping: {},
-  refused: { code: text(64), reason: text(MAX_REASON), versions: maybe(v.array(integer())) },
-  data: {},
-  end: {},
-  done: {},
-  release: {},
+  ping: () => ({}),
+  refused: () => ({ code: text(64), reason: text(MAX_REASON), versions: maybe(v.array(integer())) }),
+  data: () => ({}),
+  end: () => ({}),
+  done: () => ({}),
+  release: () => ({}),
 
-  copy: { channel, head, length: maybe(integer()), resume: flag },
-  commit: { manifest, time: integer(), ttl: integer(1), keep: maybe(integer(1, MAX_KEEP)), once: flag },
-  ack: { offset: integer() },
-  stored: {},
+  copy: () => ({ channel, head, length: maybe(integer()), resume: flag }),
+  commit: () => ({
+    manifest,
+    time: integer(),
+    ttl: integer(1),
+    keep: maybe(integer(1, MAX_KEEP)),
+    once: flag,
+  }),
+  ack: () => ({ offset: integer() }),
+  stored: () => ({}),
 
-  paste: {
+  paste: () => ({
     channel,
     claim: hex(TOKEN_SIZE),
     item: maybe(integer(1)),
@@ -48,29 +55,29 @@ const MESSAGES = {
     move: flag,
     wait: flag,
     peek: flag,
-  },
-  clip: { ...clip, claimed: flag },
-  confirm: {},
+  }),
+  clip: () => ({ ...clip, claimed: flag }),
+  confirm: () => ({}),
 
-  history: { channel },
-  list: {},
-  channel: { channel, clips: integer(), bytes: integer(), keep: integer(), newest: v.object(clip) },
-  clear: { channel },
-  watch: { channel, after: maybe(integer()) },
-  watching: { after: integer() },
+  history: () => ({ channel }),
+  list: () => ({}),
+  channel: () => ({ channel, clips: integer(), bytes: integer(), keep: integer(), newest: v.object(clip) }),
+  clear: () => ({ channel }),
+  watch: () => ({ channel, after: maybe(integer()) }),
+  watching: () => ({ after: integer() }),
 
-  push: { channel, wait: flag, receivers: maybe(integer(1)) },
-  pull: { channel },
-  accepted: { receivers: maybe(integer()) },
-  stream: opening,
-  receipt,
-  delivered: { unconfirmed: integer() },
-} satisfies Record<string, v.ObjectEntries>;
+  push: () => ({ channel, wait: flag, receivers: maybe(integer(1)) }),
+  pull: () => ({ channel }),
+  accepted: () => ({ receivers: maybe(integer()) }),
+  stream: () => opening,
+  receipt: () => receipt,
+  delivered: () => ({ unconfirmed: integer() }),
+} satisfies Record<string, () => v.ObjectEntries>;
 
 export type MessageType = keyof typeof MESSAGES;
 
 export type Message<Type extends MessageType = MessageType> = {
-  [Each in Type]: { type: Each } & Shape<(typeof MESSAGES)[Each]>;
+  [Each in Type]: { type: Each } & Shape<ReturnType<(typeof MESSAGES)[Each]>>;
 }[Type];
 
 /** A clip as the relay describes it. Only its manifest can be believed. */
@@ -81,13 +88,18 @@ export type Opening = Shape<typeof opening>;
 
 export type Receipt = Shape<typeof receipt>;
 
+const entries: Partial<Record<string, v.ObjectEntries>> = {};
+
 export function decodeMessage(encoded: Uint8Array): Message {
   const value = decodeObject(encoded, 'a message');
   const { type } = value;
   if (typeof type !== 'string' || !Object.hasOwn(MESSAGES, type)) {
     throw new PkError('unsupported', 'a message is of a kind that only a newer pk knows');
   }
-  return { ...checkFields(MESSAGES[type as MessageType], value, `the ${type} message`), type } as Message;
+  return {
+    ...checkFields((entries[type] ??= MESSAGES[type as MessageType]()), value, `the ${type} message`),
+    type,
+  } as Message;
 }
 
 const REFUSAL_CODES: ErrorCode[] = [

@@ -16,6 +16,9 @@ import { derive } from '../extended/labels.js';
 import type { Reader } from '../reader.js';
 import { streamEnd, type StreamTransfer } from './stream.js';
 
+/** Told of each chunk but the last, once it has verified. */
+type OnChunk = (index: number, signature: Uint8Array) => void;
+
 /** One clip or stream under one header, in one direction. */
 export class ChunkedContent {
   readonly header: Uint8Array;
@@ -55,8 +58,15 @@ export class ChunkedContent {
   }
 
   /** `reader` stands at chunk `first`. Hazard: the manifest must have opened, as only it shows a wrong key. */
-  open(reader: Reader, first = 0): StreamTransfer {
-    return this.#transfer(this.#open(reader, first));
+  open(reader: Reader, first = 0, onChunk?: OnChunk): StreamTransfer {
+    return this.#transfer(this.#open(reader, first, onChunk));
+  }
+
+  /** Whether `content` is what the chunk at `index`, not the last, held. The ciphertext made to find out goes nowhere. */
+  held(index: number, content: Uint8Array, signature: Uint8Array, scratch: Scratch): boolean {
+    const ciphertext = scratch.take(content.length);
+    this.#applyCipher(index, content, ciphertext);
+    return this.#keys.verifier.verify(chunkStatement(this.#headerHash, index, false, ciphertext), signature);
   }
 
   async *#seal(signer: SigningKey, content: Pieces): Pieces {
@@ -65,7 +75,7 @@ export class ChunkedContent {
     yield this.sealChunk(signer, NO_BYTES, true, scratch);
   }
 
-  async *#open(reader: Reader, first: number): Pieces {
+  async *#open(reader: Reader, first: number, onChunk?: OnChunk): Pieces {
     const scratch = new Scratch();
     for await (const { index, last, ciphertext, signature } of verifyChunks(
       this.#keys.verifier,
@@ -76,6 +86,7 @@ export class ChunkedContent {
       const content = scratch.take(ciphertext.length);
       this.#applyCipher(index, ciphertext, content);
       this.#passed(content.length, last, signature);
+      if (!last) onChunk?.(index, signature);
       if (content.length > 0) yield content;
     }
   }

@@ -31,6 +31,13 @@ const FIELDS = {
   type: words,
   name: v.optional(words),
   preview: v.optional(words),
+  file: v.optional(
+    v.object({
+      archive: flag,
+      mode: v.optional(integer(0, 0o7777)),
+      modified: v.optional(integer(-LAST_TIME, LAST_TIME)),
+    }),
+  ),
 };
 
 export type Manifest = Shape<typeof FIELDS>;

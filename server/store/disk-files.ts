@@ -100,7 +100,7 @@ export class DiskDraft implements Draft {
 
   async sync(): Promise<number> {
     const { start, writer } = this.#active();
-    const durable = start + writer.written;
+    const durable = start + writer.position;
     await this.#syncData();
     if (!this.#named) await guarded(syncFolder(path.dirname(this.#file)));
     this.#named = true;

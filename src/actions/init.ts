@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { parseEndpoint } from '../../client/node/endpoint.js';
 import { formatAddress, parseAddress } from '../../io/address.js';
 import { DEFAULT_CONNECT, DEFAULT_LISTEN } from '../config/config.js';
 import { configPath } from '../config/file.js';
@@ -9,8 +10,9 @@ import { escapeText } from '../terminal/escape.js';
 
 /** Either address, given alone, decides the other's port. */
 function addresses({ connect, listen }: Invocation['flags']): { Connect: string; Listen: string } {
-  const to = parseAddress(connect ?? DEFAULT_CONNECT, '-connect');
+  const { address: to, url } = parseEndpoint(connect ?? DEFAULT_CONNECT, '-connect');
   const on = parseAddress(listen ?? DEFAULT_LISTEN, '-listen');
+  if (url) return { Connect: url.href, Listen: formatAddress(on) };
   const everywhere = ['', '0.0.0.0', '::'].includes(on.host);
   return {
     Connect: formatAddress(connect ? to : { host: everywhere ? to.host : on.host, port: on.port }),

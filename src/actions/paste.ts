@@ -1,20 +1,17 @@
 import { paste } from '../../client/paste.js';
+import { formatSize } from '../../protocol/units.js';
 import { contextOf, type Invocation } from '../invocation.js';
-import { withOutput, writesToStandardOutput } from '../output/choose.js';
+import { withOutput } from '../output/choose.js';
 
 export async function run(invocation: Invocation): Promise<void> {
   const { action, flags, reporter } = invocation;
   const context = contextOf(invocation);
   const move = action === 'move';
-  const info = await withOutput(invocation, (openSink, call) =>
-    paste(
-      context,
-      (_, isLastCopy) => openSink(isLastCopy),
-      { ...call, item: flags.item, wait: flags.wait },
-      move,
-    ),
-  );
-  // The preview is content, which belongs only where the user sent it.
-  const report = { event: move ? 'moved' : 'pasted', ...info, preview: undefined };
-  await reporter.done(report, undefined, writesToStandardOutput(invocation));
+  const onResume = (bytes: number): void =>
+    reporter.note(`Going on from ${formatSize(bytes)}, which an earlier paste had saved.`);
+  await withOutput(invocation, async (open, call) => {
+    const info = await paste(context, open, { ...call, item: flags.item, wait: flags.wait, onResume }, move);
+    // The preview is content, which belongs only where the user sent it.
+    return { event: move ? 'moved' : 'pasted', ...info, preview: undefined };
+  });
 }

@@ -16,10 +16,12 @@ const CLIENT: OptionName[] = ['channel', ...CONNECTED];
 
 export const ACTIONS = {
   copy: {
-    summary: 'store standard input on the relay',
+    summary: 'store files, folders or standard input on the relay',
+    operands: '[PATH...]',
     options: ['ttl', 'keep', 'once', ...CLIENT],
     examples: [
       'echo hello | pk copy',
+      'pk copy report.pdf photos/',
       'pass show wifi | pk copy -once -ttl 5m',
       'pk copy -channel work -keep 20 < notes',
     ],
@@ -28,7 +30,7 @@ export const ACTIONS = {
   paste: {
     summary: 'write the clip to standard output (the default action)',
     options: ['o', 'force', 'item', 'wait', ...CLIENT],
-    examples: ['pk', 'pk paste -o photo.jpg', 'pk paste -channel work -item 3'],
+    examples: ['pk', 'pk paste -o .', 'pk paste -o photo.jpg', 'pk paste -channel work -item 3'],
     load: () => import('../actions/paste.js'),
   },
   move: {

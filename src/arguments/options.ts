@@ -1,5 +1,4 @@
 // Every option of the command. The same table drives parsing, help and completion.
-import { InvalidArgumentError } from 'commander';
 
 export interface OptionSpec {
   summary: string;
@@ -12,7 +11,7 @@ export interface OptionSpec {
 function wholeNumber(text: string): number {
   const digits = text.replace(/(?<=\w)_(?=[\da-f])/gi, '').replace(/^0(?=\d)/, '0o');
   const value = /^(?:\d+|0[box][\da-f]+)$/i.test(digits) ? Number(digits) : NaN;
-  if (!(value <= 2 ** 64)) throw new InvalidArgumentError('It takes a whole number, 0 or more.');
+  if (!(value <= 2 ** 64)) throw new RangeError('It takes a whole number, 0 or more.');
   return Math.min(value, Number.MAX_SAFE_INTEGER);
 }
 
@@ -27,14 +26,13 @@ function duration(text: string): number {
     (sum, [, number, unit = '']) => sum + Number(number) * (UNITS[unit] ?? NaN),
     0,
   );
-  if (!(seconds >= 0.001))
-    throw new InvalidArgumentError('It takes a time above 0, such as 90, 10m, 2h or 7d.');
+  if (!(seconds >= 0.001)) throw new RangeError('It takes a time above 0, such as 90, 10m, 2h or 7d.');
   return seconds;
 }
 
 function fromOne(text: string): number {
   const value = wholeNumber(text);
-  if (value < 1) throw new InvalidArgumentError('It takes a whole number, 1 or more.');
+  if (value < 1) throw new RangeError('It takes a whole number, 1 or more.');
   return value;
 }
 
@@ -50,7 +48,7 @@ export const OPTIONS = {
   channel: { value: 'NAME', summary: "a named channel (PK_CHANNEL); '' is the default one" },
   json: { summary: 'report results and errors as JSON, one object a line' },
   quiet: { summary: 'show nothing but content and errors' },
-  o: { value: 'PATH', summary: 'write to this file; - is standard output, even for binary content' },
+  o: { value: 'PATH', summary: 'write this file, or restore into this folder; - is standard output' },
   force: { summary: 'let -o replace what exists' },
   cid: { value: 'LABEL', summary: 'a label that both ends must share (PIKNIK_CONTENT_ID)' },
   ttl: {

@@ -11,7 +11,7 @@ import { checking, configError, decodeKey, isUnset, positive, transferLimits } f
 export function clientContext(config: Config): Context {
   return checking(config, () => ({
     keys: keyring(config),
-    ...nodePlatform(config.connect || DEFAULT_CONNECT),
+    ...nodePlatform(config.connect || DEFAULT_CONNECT, config.proxy),
     ...transferLimits(config),
     ttl: positive(config.ttl, 'TTL', 604800) * SECOND,
     retryTime: positive(config.dataTimeout, 'DataTimeout', 60) * SECOND,
@@ -50,7 +50,7 @@ function keyring(config: Config): Keyring {
 
 function signer(signSk: Key, signPk: Uint8Array): SigningKey {
   const bytes = decodeKey(signSk, 'SignSk', [KEY_SIZE, 2 * KEY_SIZE]);
-  const key = signingKey(bytes.subarray(0, KEY_SIZE));
+  const key = signingKey(bytes.subarray(0, KEY_SIZE), signPk);
   const appended = bytes.length > KEY_SIZE ? bytes.subarray(KEY_SIZE) : signPk;
   if (!equal(key.publicKey, signPk) || !equal(appended, signPk)) {
     throw configError('SignSk does not match SignPk. Take both lines from the same set of keys');

@@ -21,6 +21,10 @@ export interface Config {
   channel?: string;
   keep?: number;
   deviceName?: string;
+  proxy?: string;
+  httpListen?: string;
+  tlsCert?: string;
+  tlsKey?: string;
   dataDir?: string;
   maxStoreBytes?: number;
   maxAge?: number;

@@ -34,7 +34,7 @@ function readSmallFile(name: string): { bytes: Uint8Array; exposed: boolean } {
   const fd = fs.openSync(name, 'r');
   try {
     const stats = fs.fstatSync(fd);
-    const buffer = new Uint8Array(MAX_CONFIG_SIZE + 1);
+    const buffer = new Uint8Array(Math.min(stats.size || Infinity, MAX_CONFIG_SIZE) + 1);
     let length = 0;
     for (let read; (read = fs.readSync(fd, buffer, length, buffer.length - length, null)) > 0;) {
       length += read;

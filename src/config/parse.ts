@@ -54,7 +54,7 @@ function diagnose(toml: string, lineNumber: number): string {
   const [earlier = lineNumber] = linesSetting(keyOf(line) ?? '');
   if (earlier < lineNumber)
     return `line ${lineNumber} sets the same key as line ${earlier}. Keep one of them`;
-  if (/[‘’“”„«»]/.test(line))
+  if (/[\u2018-\u201f\u00ab\u00bb]/.test(line))
     return `line ${lineNumber} has curly quotes. Type plain ones (") in their place`;
   if (line.includes('\\')) return `line ${lineNumber} has a backslash. Put a Windows path in single quotes`;
   return `line ${lineNumber} is not valid TOML. Write Name = "text" or Name = 123, and start a comment with #`;

@@ -10,7 +10,7 @@ import { IN_MEMORY } from '../../server/store/data-folder.js';
 import { FIXED_STORE_LIMITS } from '../../server/store/store.js';
 import { besideConfig, stateFolder } from '../paths.js';
 import { DEFAULT_LISTEN, type Config } from './config.js';
-import { checking, decodeKey, positive, transferLimits } from './values.js';
+import { checking, configError, decodeKey, positive, transferLimits } from './values.js';
 
 /** A configuration, and what the command takes as flags. */
 export interface RelayConfig extends Config {
@@ -28,6 +28,7 @@ export function relaySettings(config: RelayConfig): RelaySettings {
     psk: decodeKey(config.psk, 'Psk'),
     signPk: decodeKey(config.signPk, 'SignPk'),
     ...addressAndFolder(config),
+    http: httpSettings(config),
     storeLimits: {
       ...FIXED_STORE_LIMITS,
       maxBytes: positive(config.maxStoreBytes, 'MaxStoreBytes', 20 * GiB),
@@ -58,4 +59,13 @@ function addressAndFolder({
   if (listen.port === 0) return { listen, dataDir: IN_MEMORY };
   const host = (listen.host || '0.0.0.0').toLowerCase().replace(/[:%]/g, '_');
   return { listen, dataDir: path.join(stateFolder(), `relay-${host}-${listen.port}`) };
+}
+
+function httpSettings({ httpListen, tlsCert, tlsKey, file }: Config): RelaySettings['http'] {
+  if (!tlsCert !== !tlsKey) throw configError('TlsCert and TlsKey go together. Set both, or neither');
+  if (tlsCert && !httpListen) throw configError('TlsCert is for HttpListen, which is not set');
+  if (!httpListen) return undefined;
+  const tls =
+    tlsCert && tlsKey ? { cert: besideConfig(file, tlsCert), key: besideConfig(file, tlsKey) } : undefined;
+  return { address: parseAddress(httpListen, 'HttpListen'), tls };
 }

@@ -1,32 +1,47 @@
 import { isatty } from 'node:tty';
+import type { ClipInfo } from '../../client/clip-info.js';
 import type { Sink } from '../../client/content.js';
 import type { CallOptions } from '../../client/context.js';
+import { hasCode } from '../../protocol/errors.js';
 import { callOf, type Invocation } from '../invocation.js';
+import type { Report } from '../terminal/reporter.js';
 import { standardOutput } from './standard.js';
 
-export function writesToStandardOutput({ flags }: Invocation): boolean {
-  return flags.o === undefined || flags.o === '-';
-}
+type OpenOutput = (info: ClipInfo | undefined, durable: boolean) => Sink | Promise<Sink>;
 
-/** Runs `receive` into the place that `-o` names, or into standard output. */
-export async function withOutput<Result>(
+/** Runs `receive` into the place that `-o` names, or into standard output, and gives its report. */
+export async function withOutput(
   invocation: Invocation,
-  receive: (openSink: (durable: boolean) => Sink, call: CallOptions) => Promise<Result>,
-): Promise<Result> {
-  const { o: target = '-', force = false } = invocation.flags;
+  receive: (open: OpenOutput, call: CallOptions) => Promise<Report>,
+): Promise<void> {
+  const { flags, reporter, signal } = invocation;
   const call = callOf(invocation);
-  if (target === '-') {
+  if (flags.o === undefined || flags.o === '-') {
     // A progress line would be mixed into content that goes to the terminal.
     const onProgress = isatty(1) ? undefined : call.onProgress;
-    return receive((durable) => standardOutput({ raw: invocation.flags.o === '-', durable }), {
+    const report = await receive((_, durable) => standardOutput({ raw: flags.o === '-', durable }), {
       ...call,
       onProgress,
     });
+    return reporter.done(report, undefined, true);
   }
-  const output = await (await import('./file.js')).fileOutput(target, force);
-  try {
-    return await receive(() => output, call);
-  } finally {
-    await output.close();
-  }
+
+  const { destinationAt } = await import('../../client/node/files/destination.js');
+  const destination = await destinationAt(flags.o, flags.force ?? false, (message) =>
+    reporter.warn(message, true),
+  );
+  const report = await receive((info, durable) => destination.open(info, durable), call).catch(
+    async (error: unknown) => {
+      await destination.close(
+        signal.aborted || hasCode(error, 'connection-lost', 'timeout', 'unreachable', 'handshake', 'busy'),
+      );
+      throw error;
+    },
+  );
+  await destination.close(false);
+  const paths = destination.paths();
+  await reporter.done(
+    { ...report, paths },
+    `Saved ${paths.slice(0, 5).join(', ')}${paths.length > 5 ? ', and more' : ''}.`,
+  );
 }

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { isatty } from 'node:tty';
 import type { Sink } from '../../client/content.js';
+import { KiB } from '../../crypto/bytes.js';
 import { FileWriter, syncFile } from '../../io/file.js';
 import { writeTo } from '../terminal/standard-streams.js';
 import { TextGuard } from '../terminal/text-guard.js';
@@ -26,11 +27,15 @@ export function standardOutput({ raw, durable }: StandardOptions): Sink {
     return { write: (piece) => writeTo(process.stdout, piece), finish: () => Promise.resolve() };
   }
   // Not process.stdout: on a file it takes a short write, as on a filling disk, for a whole one.
-  const writer = new FileWriter(1);
+  let writer: FileWriter | undefined;
   return {
-    write: (piece) => writer.write(piece),
+    async write(piece) {
+      // A small clip is written before the thread pool could even start.
+      if (!writer && piece.length < 16 * KiB) fs.writeFileSync(1, piece);
+      else await (writer ??= new FileWriter(1)).write(piece);
+    },
     async finish() {
-      await writer.flush();
+      await writer?.flush();
       if (durable && stats.isFile()) await syncFile(1);
     },
   };

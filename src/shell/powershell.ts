@@ -2,14 +2,14 @@ import { COMPLETIONS, PLAIN_ALIASES } from './words.js';
 
 const list = (words: string[]): string => words.map((word) => `'${word}'`).join(', ');
 
-// A function's pipeline carries text, so archives and files go through a program's own pipe, which
+// A function's pipeline carries text, so archives go through a program's own pipe, which
 // PowerShell leaves untouched from 7.4 on.
 export const POWERSHELL = `${PLAIN_ALIASES.map(
   ([name, action]) =>
     `function ${name} { if ($MyInvocation.ExpectingInput) { $input | pk ${action} @args } else { pk ${action} @args } }`,
 ).join('\n')}
 function pko { "$args" | pk copy }
-function pkf([Parameter(Mandatory)][string]$File) { Get-Content -LiteralPath $File -AsByteStream -Raw | pk copy }
+function pkf([Parameter(Mandatory)][string]$File) { pk copy '--' $File }
 function pkz { @() | pk copy @args }
 function pkfr([string]$Folder = '.') { tar -czvf - '--' $Folder | pk copy }
 function pkpr { pk paste @args | tar -xzpvf - }

@@ -10,11 +10,11 @@ const parse = (line) => parseArguments(line.split(' ').filter(Boolean));
 
 test.each(['copy', 'paste', 'move', 'push', 'pull', 'server', 'genkeys', 'version'])(
   '%s has all of Go’s spellings, and is a word',
-  (action) => {
+  async (action) => {
     for (const spelling of ['', '-', '--']
       .map((dashes) => dashes + action)
       .concat(`-${action}=true`, `--${action}=1`, `-paste -${action}`, `-${action} -paste`)) {
-      expect(parse(spelling)).toEqual({ action, operands: [], flags: {} });
+      expect(await parse(spelling)).toEqual({ action, operands: [], flags: {} });
     }
   },
 );
@@ -38,12 +38,12 @@ test.each([
   ['-shell-init bash', { action: 'shell-init', operands: ['bash'] }],
   ['shell-init -- -help', { action: 'shell-init', operands: ['-help'] }],
   ['-o -', { flags: { o: '-' } }],
-])('reads "%s"', (line, expected) => {
-  expect(parse(line)).toMatchObject(expected);
+])('reads "%s"', async (line, expected) => {
+  expect(await parse(line)).toMatchObject(expected);
 });
 
-test('-password=false is the same as leaving it out', () => {
-  expect(parse('-genkeys -password -password=false').flags).toEqual({});
+test('-password=false is the same as leaving it out', async () => {
+  expect((await parse('-genkeys -password -password=false')).flags).toEqual({});
 });
 
 test.each([
@@ -72,22 +72,25 @@ test('the help fits a screen, and names every action', async () => {
   for (const action of Object.keys(ACTIONS)) expect(lines.join('\n')).toMatch(new RegExp(`\\b${action}\\b`));
 });
 
-test.each(Object.entries(ACTIONS))('the help of %s has its options and examples', (action, { options }) => {
-  const { help } = parse(`${action} -help`);
-  for (const name of options) expect(help).toContain(`  -${name} `);
-  expect(help).toMatch(/Examples:\n.*pk/);
-  expect(parse(`help ${action}`)).toEqual({ help });
-});
+test.each(Object.entries(ACTIONS))(
+  'the help of %s has its options and examples',
+  async (action, { options }) => {
+    const { help } = await parse(`${action} -help`);
+    for (const name of options) expect(help).toContain(`  -${name} `);
+    expect(help).toMatch(/Examples:\n.*pk/);
+    expect(await parse(`help ${action}`)).toEqual({ help });
+  },
+);
 
-test('any arguments either parse or fail with a typed error', () => {
+test('any arguments either parse or fail with a typed error', async () => {
   const name = fc.constantFrom(...Object.keys(ACTIONS), ...Object.keys(OPTIONS), '__proto__', '');
   const flag = fc
     .tuple(fc.constantFrom('', '-', '--'), name, fc.constantFrom('', '', '=', '=0', '=1e9', '=x'))
     .map((parts) => parts.join(''));
-  fc.assert(
-    fc.property(fc.array(fc.oneof(flag, flag, fc.string()), { maxLength: 5 }), (argv) => {
+  await fc.assert(
+    fc.asyncProperty(fc.array(fc.oneof(flag, flag, fc.string()), { maxLength: 5 }), async (argv) => {
       try {
-        const parsed = parseArguments(argv);
+        const parsed = await parseArguments(argv);
         return 'help' in parsed || parsed.action in ACTIONS;
       } catch (error) {
         return error instanceof PkError && ['usage', 'invalid'].includes(error.code);

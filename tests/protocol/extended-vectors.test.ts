@@ -44,18 +44,20 @@ describe.each([
 
   test('as the relay: every exchange, in order', async () => {
     const relay = await recordedRelay();
+    // A relay may cut a body into frames as it likes, so what counts is what the frames say.
+    const said = (bytes) => readFrames('relay', bytes.subarray(33, 65), bytes.subarray(65));
+    const measure = (bytes) => Math.min(bytes.length, 65) + said(bytes).messages.length;
     const connections = [];
     for (const { call, messages } of vectors.exchanges) {
-      const connection = scripted(messages, 'server', size);
+      const connection = scripted(messages, 'server', size, { measure });
       connections.push(connection);
       relay.accept(connection, '127.0.0.1');
       await (call === 'pull' ? connection.untilWritten(66) : connection.closed);
     }
-    // A relay may cut a body into frames as it likes, so what is compared is what the frames say.
+
     for (const connection of connections) {
       const [sent, expected] = [connection.sent(), unhex(connection.expected)];
       expect(hex(sent.subarray(0, 65))).toBe(hex(expected.subarray(0, 65)));
-      const said = (bytes) => readFrames('relay', bytes.subarray(33, 65), bytes.subarray(65));
       expect(said(sent)).toEqual(said(expected));
     }
   });

@@ -3,16 +3,17 @@ import { event, unhex } from './bytes.js';
 
 /**
  * A connection that plays the other side of a recorded exchange to `role`, in pieces of `size`.
- * A message is held back until all that preceded it in the recording has been written.
+ * A message is held back until all that preceded it in the recording has been written, as `measure` counts it.
  * After the last one the peer closes, unless it is to `linger`.
  */
-export function scripted(messages, role, size, { linger = false } = {}) {
+export function scripted(messages, role, size, { linger = false, measure = (bytes) => bytes.length } = {}) {
   const written = [];
   const pending = [];
   let due = 0;
+  let before = Buffer.alloc(0);
   for (const message of messages) {
     const bytes = unhex(message.hex);
-    if (message.from === role) due += bytes.length;
+    if (message.from === role) due = measure((before = Buffer.concat([before, bytes])));
     else
       for (let at = 0; at < bytes.length; at += size)
         pending.push({ due, piece: bytes.subarray(at, at + size) });
@@ -22,7 +23,7 @@ export function scripted(messages, role, size, { linger = false } = {}) {
   const closed = event();
   const sent = () => Buffer.concat(written);
   const untilWritten = async (length) => {
-    while (sent().length < length && !failure) await changed;
+    while (measure(sent()) < length && !failure) await changed;
   };
   const notify = () => {
     changed.resolve();

@@ -1,0 +1,121 @@
+// Where the relay is, and which proxy, if any, is on the way to it.
+import net from 'node:net';
+import { formatAddress, parseAddress, type Address } from '../../io/address.js';
+import { PkError } from '../../protocol/errors.js';
+
+export interface Endpoint {
+  address: Address;
+  /** Set for a WebSocket. */
+  url?: URL;
+  /** For messages: without credentials or a query. */
+  name: string;
+}
+
+export interface Proxy {
+  kind: 'socks5' | 'http' | 'https';
+  address: Address;
+  credentials?: { user: string; password: string };
+  /** For messages: without credentials. */
+  name: string;
+}
+
+const PORTS: Record<string, number> = {
+  'ws:': 80,
+  'wss:': 443,
+  'http:': 80,
+  'https:': 443,
+  'socks5:': 1080,
+  'socks5h:': 1080,
+};
+
+function addressOf({ hostname, port, protocol }: URL): Address {
+  return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || PORTS[protocol]) };
+}
+
+/** Reads `host:port`, or a `ws://` or `wss://` URL. `name` is the key or flag that it came from. */
+export function parseEndpoint(text: string, name: string): Endpoint {
+  if (!text.includes('://')) {
+    const address = parseAddress(text, name);
+    return { address, name: formatAddress(address) };
+  }
+  const url = URL.parse(text);
+  if (!url || !['ws:', 'wss:'].includes(url.protocol) || url.hash) {
+    throw new PkError(
+      'config',
+      `${name} must be host:port, or a WebSocket address such as wss://example.org/pk`,
+    );
+  }
+  return { address: addressOf(url), url, name: `${url.protocol}//${url.host}${url.pathname}` };
+}
+
+function parseProxy(text: string, source: string): Proxy {
+  const invalid = new PkError(
+    'config',
+    `${source} must be socks5://, http:// or https://, then [user:password@]host:port`,
+  );
+  const url = URL.parse(text.includes('://') ? text : `http://${text}`);
+  const kind = (['socks5', 'http', 'https'] as const).find(
+    (each) => url?.protocol.replace(/h?:$/, '') === each,
+  );
+  if (!url?.hostname || !kind) throw invalid;
+  const address = addressOf(url);
+  try {
+    const credentials = url.username
+      ? { user: decodeURIComponent(url.username), password: decodeURIComponent(url.password) }
+      : undefined;
+    return { kind, address, credentials, name: `${kind}://${formatAddress(address)} (from ${source})` };
+  } catch {
+    throw invalid;
+  }
+}
+
+function isInSubnet(host: string, subnet: string): boolean {
+  const [network = '', prefix] = subnet.split('/');
+  if (!net.isIP(network) || !net.isIP(host)) return false;
+  const family = (address: string): net.IPVersion => (net.isIPv6(address) ? 'ipv6' : 'ipv4');
+  const list = new net.BlockList();
+  try {
+    list.addSubnet(network, Number(prefix ?? (net.isIPv6(network) ? 128 : 32)), family(network));
+  } catch {
+    return false;
+  }
+  return list.check(host, family(host));
+}
+
+export function isLoopback(host: string): boolean {
+  return (
+    host === '' ||
+    /(?:^|\.)localhost\.?$/i.test(host) ||
+    isInSubnet(host, '127.0.0.0/8') ||
+    isInSubnet(host, '::1')
+  );
+}
+
+/** As curl reads it: `*`, or names with their subdomains, addresses and subnets. An entry may also have a port. */
+function isExempt({ host, port }: Address, noProxy: string): boolean {
+  return noProxy
+    .toLowerCase()
+    .split(/[\s,]+/)
+    .some((entry) => {
+      const [, bracketed, plain, onlyPort] = /^(?:\[(.*)\]|([^:]*))(?::(\d+))?$/.exec(entry) ?? [];
+      const pattern = (bracketed ?? plain ?? entry).replace(/^\*?\./, '');
+      if (pattern === '' || (onlyPort && Number(onlyPort) !== port)) return false;
+      return (
+        pattern === '*' ||
+        (net.isIP(host) ? isInSubnet(host, pattern) : `.${host.replace(/\.$/, '')}`.endsWith(`.${pattern}`))
+      );
+    });
+}
+
+/** `configured` always applies. The environment applies only to WebSockets, since piknik ignores it. */
+export function chooseProxy(
+  { address, url }: Endpoint,
+  configured: string | undefined,
+  env: NodeJS.ProcessEnv,
+): Proxy | undefined {
+  if (configured) return parseProxy(configured, 'Proxy');
+  const variable = ['ALL_PROXY', 'all_proxy', 'HTTPS_PROXY', 'https_proxy'].find((name) => env[name]);
+  if (!url || !variable || isLoopback(address.host) || isExempt(address, env.NO_PROXY || env.no_proxy || ''))
+    return undefined;
+  return parseProxy(env[variable] ?? '', variable);
+}

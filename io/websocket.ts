@@ -1,0 +1,13 @@
+// The same byte stream, carried in binary WebSocket messages whose boundaries mean nothing.
+import type net from 'node:net';
+import { createWebSocketStream, type WebSocket } from 'ws';
+import { MAX_WEBSOCKET_MESSAGE } from '../protocol/connection.js';
+import { keepAlive, SocketConnection } from './socket.js';
+
+/** Ciphertext does not compress, and a stranger must not make the relay buffer much. */
+export const WEBSOCKET_OPTIONS = { perMessageDeflate: false, maxPayload: MAX_WEBSOCKET_MESSAGE };
+
+export function overWebSocket(webSocket: WebSocket, socket: net.Socket): SocketConnection {
+  keepAlive(socket);
+  return new SocketConnection(() => createWebSocketStream(webSocket).pause(), MAX_WEBSOCKET_MESSAGE);
+}

@@ -1,0 +1,84 @@
+// `HttpListen`: the same protocol in a WebSocket, on any path, under the same limits as TCP.
+import fs from 'node:fs';
+import http from 'node:http';
+import https from 'node:https';
+import type net from 'node:net';
+import { WebSocketServer } from 'ws';
+import type { Address } from '../io/address.js';
+import { overWebSocket, WEBSOCKET_OPTIONS } from '../io/websocket.js';
+import { failure } from '../protocol/errors.js';
+import type { Dispatcher, Waiting } from './dispatch.js';
+import { bind, type Listener } from './listener.js';
+import type { Log } from './log.js';
+
+export interface HttpSettings {
+  address: Address;
+  /** Paths of PEM files. */
+  tls?: { cert: string; key: string };
+}
+
+export interface HttpListener extends Listener {
+  /** Reads the certificate and its key again. */
+  reload(): void;
+}
+
+function withCertificate<Result>(
+  tls: { cert: string; key: string },
+  use: (pems: { cert: Buffer; key: Buffer }) => Result,
+): Result {
+  try {
+    return use({ cert: fs.readFileSync(tls.cert), key: fs.readFileSync(tls.key) });
+  } catch (error) {
+    throw failure('config', `cannot use TlsCert ${tls.cert} with TlsKey ${tls.key}`, error);
+  }
+}
+
+const respond: http.RequestListener = (_, response) => {
+  response.writeHead(426, { upgrade: 'websocket', connection: 'close', 'content-type': 'text/plain' });
+  response.end('This is a pk relay. It takes WebSocket connections.\n');
+};
+
+/** Under TLS, a connection and its upgrade come with different socket objects. */
+const endsOf = (socket: net.Socket): string =>
+  `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
+
+export async function listenHttp(
+  { address, tls }: HttpSettings,
+  dispatcher: Dispatcher,
+  log: Log,
+): Promise<HttpListener> {
+  const secured = tls && withCertificate(tls, (pems) => https.createServer(pems, respond));
+  const server = secured ?? http.createServer(respond);
+  const upgrader = new WebSocketServer({ ...WEBSOCKET_OPTIONS, noServer: true, clientTracking: false });
+
+  // From its first byte a connection is a stranger like any other, through TLS and HTTP too.
+  const waiting = new Map<string, Waiting>();
+  server.on('connection', (socket: net.Socket) => {
+    const ends = endsOf(socket);
+    const place = dispatcher.expect(socket.remoteAddress ?? '', () => socket.destroy());
+    waiting.set(ends, place);
+    socket.once('close', () => {
+      place.leave();
+      if (waiting.get(ends) === place) waiting.delete(ends);
+    });
+  });
+  server.on('upgrade', (request, _, head) => {
+    const { socket } = request;
+    const place = waiting.get(endsOf(socket));
+    if (place)
+      upgrader.handleUpgrade(request, socket, head, (webSocket) =>
+        place.accept(overWebSocket(webSocket, socket)),
+      );
+    else socket.destroy();
+  });
+
+  const listener = await bind(server, address, log);
+  return {
+    address: listener.address,
+    reload: () => tls && withCertificate(tls, (pems) => secured?.setSecureContext(pems)),
+    close() {
+      listener.close();
+      for (const place of waiting.values()) place.dismiss();
+    },
+  };
+}

@@ -1,0 +1,69 @@
+import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
+import { describe, PkError } from '../../protocol/errors.js';
+import { ACTIONS, type ActionName, type ActionSpec } from './actions.js';
+import { ACCEPTED_EVERYWHERE, OPTIONS, type Flags, type OptionName, type OptionSpec } from './options.js';
+import type { Translation } from './translate.js';
+
+const EVERYDAY = `An action is a word or a flag (pk copy, pk -copy). Options take one dash or two.
+pk ACTION -help lists an action's options, with examples. New here? Run pk init.
+`;
+
+export function helpFor(action: ActionName | undefined): string {
+  if (!action) return overview();
+  const examples = ACTIONS[action].examples.map((line) => `  ${line}\n`).join('');
+  return `${commandFor(action).helpInformation()}\nExamples:\n${examples}`;
+}
+
+/** Checks the operands, and parses the options' values. */
+export function check(
+  action: ActionName,
+  options: Translation['options'],
+  operands: string[],
+): { operands: string[]; flags: Flags } {
+  const command = commandFor(action);
+  const spelled = [...options].map(([name, value]) => (value === true ? `--${name}` : `--${name}=${value}`));
+  try {
+    command.parse([...spelled, '--', ...operands], { from: 'user' });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    if (error.code === 'commander.excessArguments') {
+      throw new PkError('usage', `too many operands: it is pk ${action} ${command.usage()}`);
+    }
+    throw new PkError('usage', error.message.replace(/^error: /, '').replace(/^option '--/, "option '-"));
+  }
+  return { operands: command.args, flags: command.opts<Flags>() };
+}
+
+function commandFor(action: ActionName): Command {
+  const spec: ActionSpec = ACTIONS[action];
+  const command = new Command(`pk ${action}`)
+    .description(`${spec.summary.replace(/^./, (letter) => letter.toUpperCase())}.`)
+    .usage(['[options]', spec.operands ?? ''].join(' ').trim())
+    .helpOption(false)
+    .exitOverride()
+    .configureOutput({ outputError: () => undefined })
+    .configureHelp({ optionTerm: (option) => option.flags.slice(1).replace(/[<>]/g, '') });
+  if (spec.operands) command.arguments(spec.operands);
+  for (const name of new Set<OptionName>([...spec.options, ...ACCEPTED_EVERYWHERE])) {
+    const { value, summary, parse }: OptionSpec = OPTIONS[name];
+    const option = new Option(value ? `--${name} <${value}>` : `--${name}`, summary).hideHelp(
+      !spec.options.includes(name),
+    );
+    if (parse) {
+      option.argParser((text) => {
+        try {
+          return parse(text);
+        } catch (error) {
+          throw new InvalidArgumentError(describe(error));
+        }
+      });
+    }
+    command.addOption(option);
+  }
+  return command;
+}
+
+function overview(): string {
+  const rows = Object.entries(ACTIONS).map(([name, { summary }]) => `  ${name.padEnd(12)}${summary}\n`);
+  return `Usage: pk [ACTION] [options]\n${rows.join('')}${EVERYDAY}`;
+}
