@@ -3,6 +3,7 @@ import { NO_BYTES } from '../crypto/bytes.js';
 import { PkError } from '../protocol/errors.js';
 import { cutShort } from '../protocol/extended/chunks.js';
 import { DEFAULT_CHANNEL, TOKEN_SIZE, type Opening } from '../protocol/extended/messages.js';
+import type { Session } from '../protocol/extended/session.js';
 import { STREAM_VERSION } from '../protocol/piknik/handshake.js';
 import { STREAM_HEADER_SIZE } from '../protocol/piknik/stream.js';
 import { Reader } from '../protocol/reader.js';
@@ -60,16 +61,23 @@ export async function pull(context: Context, sink: Sink, options: PullOptions): 
         // The caller's signal, not the link's: what has arrived is written out even if the relay has gone.
         const size = await deliver(content, sink, options.signal);
         // The stream is whole and written. Whether the pusher hears so is the pusher's to report.
-        await session
-          ?.send({ type: 'receipt', ...makeReceipt(stream.end(), context.random(TOKEN_SIZE)) })
-          .catch(() => undefined);
-        if (session)
-          await link.connection.finish(new PkError('connection-lost', 'the stream is over'), context.timeout);
+        if (session) await confirm(context, link, session, stream).catch(() => undefined);
         return size;
       });
     },
     STREAM_VERSION,
   );
+}
+
+async function confirm(
+  context: Context,
+  { connection }: Link,
+  session: Session,
+  stream: StreamTransfer,
+): Promise<void> {
+  await session.receive('end');
+  await session.send({ type: 'receipt', ...makeReceipt(stream.end(), context.random(TOKEN_SIZE)) });
+  await connection.finish(new PkError('connection-lost', 'the stream is over'), context.timeout);
 }
 
 async function openPiknikStream(context: Context, reader: Reader, cid: Uint8Array): Promise<StreamTransfer> {
