@@ -75,7 +75,10 @@ export async function openLink(
   }
 }
 
-async function connect(context: Context, signal: AbortSignal): Promise<Connection> {
+export type Dialer = Pick<Context, 'relay' | 'connect'>;
+
+/** The connection closes when `signal` aborts. */
+export async function connect(context: Dialer, signal: AbortSignal): Promise<Connection> {
   const connecting = context.connect(signal).then((connection) => {
     onAbort(signal, (reason) => connection.close(reason));
     return connection;

@@ -2,7 +2,7 @@
 // wrappers lack the incremental form, so this calls libsodium's WebAssembly module directly.
 import { padParameter } from './blake2b.js';
 import { clone, KiB, utf8 } from './bytes.js';
-import type { Hash } from './primitives.js';
+import { equal, KEY_SIZE, type Hash } from './primitives.js';
 
 interface Sodium {
   HEAPU8: Uint8Array;
@@ -23,6 +23,17 @@ interface Sodium {
     lengthHigh: number,
   ): number;
   _crypto_generichash_blake2b_final(state: number, output: number, size: number): number;
+  _crypto_generichash_blake2b_salt_personal(
+    output: number,
+    size: number,
+    input: number,
+    lengthLow: number,
+    lengthHigh: number,
+    key: number,
+    keyLength: number,
+    salt: number,
+    personal: number,
+  ): number;
 }
 
 export type CreateBulkHash = (personal: string) => Hash;
@@ -38,10 +49,14 @@ export function loadBulkBlake2b(): Promise<CreateBulkHash> {
   return (loading ??= load());
 }
 
-async function load(): Promise<CreateBulkHash> {
+async function loadSodium(): Promise<Sodium> {
   const wrappers = (await import('libsodium-wrappers-sumo')).default;
   await wrappers.ready;
-  const sodium = (wrappers as unknown as { libsodium: Sodium }).libsodium;
+  return (wrappers as unknown as { libsodium: Sodium }).libsodium;
+}
+
+async function load(): Promise<CreateBulkHash> {
+  const sodium = await loadSodium();
 
   // All hashes share one state and one window on the WebAssembly heap. Each keeps its own state
   // in JavaScript between calls, so an abandoned hash leaves nothing to free.
@@ -71,4 +86,44 @@ async function load(): Promise<CreateBulkHash> {
       },
     };
   };
+}
+
+/** For a `message` of up to 128 bytes: gives a test of whether a key made `digest`. It holds until the next call. */
+export type KeySearch = (known: {
+  personal: string;
+  salt: Uint8Array;
+  message: Uint8Array;
+  digest: Uint8Array;
+}) => (key: Uint8Array) => boolean;
+
+let loadingSearch: Promise<KeySearch> | undefined;
+
+export function loadKeySearch(): Promise<KeySearch> {
+  return (loadingSearch ??= loadSodium().then((sodium) => {
+    const [personalAt, saltAt, keyAt, digestAt, messageAt] = [16, 16, KEY_SIZE, DIGEST_SIZE, 128].map(
+      (size) => sodium._malloc(size),
+    ) as [number, number, number, number, number];
+    return ({ personal, salt, message, digest }) => {
+      const heap = sodium.HEAPU8;
+      const result = heap.subarray(digestAt, digestAt + DIGEST_SIZE);
+      heap.set(padParameter(utf8(personal)), personalAt);
+      heap.set(padParameter(salt), saltAt);
+      heap.set(message, messageAt);
+      return (key) => {
+        heap.set(key, keyAt);
+        sodium._crypto_generichash_blake2b_salt_personal(
+          digestAt,
+          DIGEST_SIZE,
+          messageAt,
+          message.length,
+          0,
+          keyAt,
+          KEY_SIZE,
+          saltAt,
+          personalAt,
+        );
+        return equal(result, digest);
+      };
+    };
+  }));
 }

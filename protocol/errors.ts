@@ -4,6 +4,7 @@ export type ErrorCode =
   | 'binary-output'
   | 'busy'
   | 'clock'
+  | 'code'
   | 'config'
   | 'connection-lost'
   | 'denied'

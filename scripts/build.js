@@ -21,12 +21,15 @@ const common = {
 /** What every run needs, and what is only an ES module. The rest is loaded from node_modules by the action that needs it. */
 const BUNDLED = [
   '@noble/ciphers',
+  '@noble/curves',
   '@noble/ed25519',
   '@noble/hashes',
+  '@scure/bip39',
   'commander',
   'leven',
   'smol-toml',
   'string-width',
+  'uqr',
   'valibot',
 ];
 const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));

@@ -3,25 +3,26 @@ import { Deadline } from '../io/deadline.js';
 import type { Connection } from '../protocol/connection.js';
 import { describe, hasCode, PkError } from '../protocol/errors.js';
 import { EXTENDED_OPCODE } from '../protocol/extended/session.js';
+import { JOIN_OPCODE, PAIRING_TIME } from '../protocol/pairing/wire.js';
 import {
   encodeGreeting,
-  hello,
   readGreeting,
-  sameGreeting,
   welcome,
   type Greeting,
   type Handshake,
 } from '../protocol/piknik/handshake.js';
 import { formatDuration } from '../protocol/units.js';
+import { checkAllowed, type Directory, type Member, type Operation } from './access.js';
 import { Admission } from './admission.js';
 import { openSession } from './extended/requests.js';
 import { ThrottledLog, type Log } from './log.js';
-import { Peer, type Services } from './peer.js';
+import { join, JoinRate } from './pairing.js';
+import { Peer, type Shared } from './peer.js';
 import { readPiknikRequest } from './piknik-exchanges.js';
 
 export interface DispatchOptions {
-  psk: Uint8Array;
-  services: Services;
+  directory: Directory;
+  shared: Shared;
   /** Makes the handshake's `r2`. */
   challenge: (psk: Uint8Array, hello: Greeting) => Uint8Array;
   log: Log;
@@ -36,16 +37,22 @@ export interface Waiting {
   leave(): void;
 }
 
+const tally = (counts: Map<string, number>, key: string): void =>
+  void counts.set(key, (counts.get(key) ?? 0) + 1);
+
 export class Dispatcher {
   readonly admission: Admission;
+  /** Since the start: requests by operation, and failures by code. */
+  readonly counts = { requests: new Map<string, number>(), failures: new Map<string, number>() };
   readonly #options: DispatchOptions;
   readonly #failures: ThrottledLog;
+  readonly #joinRate = new JoinRate();
   readonly #serving = new Map<Peer, Promise<void>>();
   #stopping = false;
 
   constructor(options: DispatchOptions) {
     this.#options = options;
-    this.admission = new Admission(options.services.limits);
+    this.admission = new Admission(options.shared.limits);
     this.#failures = new ThrottledLog(options.log);
   }
 
@@ -73,7 +80,7 @@ export class Dispatcher {
   expect(address: string, close: () => void): Waiting {
     const visitor = { address, close };
     const arrival = performance.now();
-    const deadline = new Deadline(close, this.#options.services.limits.timeout).start();
+    const deadline = new Deadline(close, this.#options.shared.limits.timeout).start();
     const leave = (): void => {
       deadline.stop();
       this.admission.leave(visitor);
@@ -89,6 +96,16 @@ export class Dispatcher {
     };
   }
 
+  /** Ends the sessions whose entries are gone or have lost a right. Returns their number, once they are over. */
+  async revoke(): Promise<number> {
+    const revoked = [...this.#serving].filter(
+      ([{ member }]) => member && !this.#options.directory.upholds(member),
+    );
+    for (const [peer] of revoked) peer.fail(new PkError('denied', "the relay has revoked this key's rights"));
+    await Promise.all(revoked.map(([, served]) => served));
+    return revoked.length;
+  }
+
   /** Closes idle connections at once, and the rest when they finish or the grace runs out. */
   async stop(): Promise<void> {
     this.#stopping = true;
@@ -96,15 +113,15 @@ export class Dispatcher {
     const peers = [...this.#serving.keys()];
     for (const peer of peers) if (peer.idle && !peer.closed) peer.close(reason);
     const closeAll = (): void => peers.forEach((peer) => peer.close(reason));
-    const grace = new Deadline(closeAll, this.#options.services.limits.grace).start();
+    const grace = new Deadline(closeAll, this.#options.shared.limits.grace).start();
     await Promise.all(this.#serving.values());
     grace.stop();
     this.#failures.flush();
   }
 
   async #serve(peer: Peer, timeSpent: number): Promise<void> {
-    const { services } = this.#options;
-    const { timeout, dataTimeout } = services.limits;
+    const { shared } = this.#options;
+    const { timeout, dataTimeout } = shared.limits;
     // One deadline for the whole handshake, so that a trickle of bytes does not extend it.
     const deadline = new Deadline(() => {
       peer.close(new PkError('timeout', `no authenticated request within ${formatDuration(timeout)}`));
@@ -112,7 +129,11 @@ export class Dispatcher {
     try {
       // A connection that closes without a byte is a health check or a scan: not worth a line.
       if (await peer.reader.atEnd()) return;
-      const handshake = await this.#shakeHands(peer);
+      const first = await peer.reader.uint(1);
+      if (first === JOIN_OPCODE)
+        return await join(peer, shared.invitations, this.#joinRate, () => deadline.setLength(PAIRING_TIME));
+
+      const { handshake, member } = await this.#shakeHands(peer, first);
       // A hello can be replayed. Only the request, which answers our challenge, proves the Psk.
       const opcode = await peer.reader.uint(1);
       const exchange = await (opcode === EXTENDED_OPCODE
@@ -122,27 +143,38 @@ export class Dispatcher {
       deadline.stop();
       peer.idle = false;
       peer.connection.setPatience({ read: dataTimeout, write: dataTimeout });
-      await exchange(services);
+      const authorize = (operation: Operation): void => {
+        checkAllowed(member, operation);
+        tally(this.counts.requests, operation);
+      };
+      await exchange({ ...shared, ...member.group, member, authorize });
     } finally {
       deadline.stop();
     }
   }
 
-  async #shakeHands({ reader, connection }: Peer): Promise<Handshake> {
-    const { psk, challenge } = this.#options;
-    const received = await readGreeting(reader);
-    if (!sameGreeting(received, hello(psk, received.version, received.challenge))) {
-      throw new PkError('handshake', "the client's Psk is not this relay's");
-    }
+  async #shakeHands(peer: Peer, version: number): Promise<{ handshake: Handshake; member: Member }> {
+    const { directory, challenge } = this.#options;
+    const received = await readGreeting(peer.reader, version);
+    const member = (peer.member = directory.identify(received));
+    if (!member) throw new PkError('handshake', "the client's Psk is not this relay's");
+    const { psk } = member;
     const answer = welcome(psk, received, challenge(psk, received));
-    await connection.write([encodeGreeting(answer)]);
-    return { psk, version: received.version, h1: answer.mac };
+    await peer.connection.write([encodeGreeting(answer)]);
+    return { handshake: { psk, version, h1: answer.mac }, member };
   }
 
   #report(peer: Peer, error: unknown): void {
     const leftWhileIdle = peer.idle && peer.session && hasCode(error, 'connection-lost');
     if (this.#stopping || leftWhileIdle || hasCode(error, 'empty', 'expired')) return;
     const code = error instanceof PkError ? error.code : 'internal';
-    this.#failures.write({ event: 'failed', peer: peer.address, code, message: describe(error) });
+    tally(this.counts.failures, code);
+    this.#failures.write({
+      event: 'failed',
+      peer: peer.address,
+      access: peer.member?.name,
+      code,
+      message: describe(error),
+    });
   }
 }

@@ -19,6 +19,7 @@ export interface RelayLimits {
   /** How long one puller may hold up the others. */
   stallTime: number;
   heartbeat: Heartbeat;
+  invitationLife: number;
   /** How long transfers may go on once the relay is told to stop. */
   grace: number;
 }

@@ -7,6 +7,8 @@ export interface LogEntry {
   message: string;
   /** The address of the connection that the entry is about. */
   peer?: string;
+  /** The name of the entry whose Psk it used. */
+  access?: string;
   code?: string;
 }
 

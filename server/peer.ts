@@ -1,20 +1,29 @@
-import type { VerifyingKey } from '../crypto/primitives.js';
-
 import type { Connection } from '../protocol/connection.js';
-import { refusalOf } from '../protocol/extended/messages.js';
+import { refusalOf, type Message } from '../protocol/extended/messages.js';
 import type { Session } from '../protocol/extended/session.js';
 import { Reader } from '../protocol/reader.js';
 import { SECOND } from '../protocol/units.js';
-import type { StreamHub } from './hub.js';
+import type { Member, Operation } from './access.js';
+import type { Group } from './backend.js';
+import type { Invitations } from './invitations.js';
 import type { RelayLimits } from './limits.js';
-import type { ClipStore } from './store/store.js';
+import type { StoreLimits } from './store/store.js';
+
+/** What all of a relay's clients have in common. */
+export interface Shared {
+  limits: RelayLimits;
+  storeLimits: StoreLimits;
+  invitations: Invitations;
+  now: () => number;
+  /** Where the relay serves its page, if it does. */
+  page?: Message<'invited'>['page'];
+}
 
 /** What an authenticated client is served from. */
-export interface Services {
-  verifier: VerifyingKey;
-  store: ClipStore;
-  hub: StreamHub;
-  limits: RelayLimits;
+export interface Services extends Shared, Group {
+  member: Member;
+  /** Every operation starts with this. It throws `denied`. */
+  authorize: (operation: Operation) => void;
 }
 
 /** A request that has authenticated, ready to be carried out. */
@@ -28,6 +37,8 @@ export class Peer {
   readonly connection: Connection;
   readonly reader: Reader;
   readonly address: string;
+  /** Whose Psk its hello was made with. */
+  member: Member | undefined;
   /** Set once the client turns out to be pk. */
   session: Session | undefined;
   /** True while nothing would be lost by closing: between requests, and during a wait. */

@@ -50,11 +50,12 @@ type Reply = (fields?: Uint8Array[]) => Uint8Array;
 
 async function copy(
   peer: Peer,
-  { store, verifier, limits }: Services,
+  { store, verifier, limits, authorize }: Services,
   header: BlobHeader,
   reply: Reply,
 ): Promise<void> {
   const { length, signature, timestamp } = header;
+  authorize('copy');
   checkClipSize(length, limits);
   await withUpload(peer, store, { channel: DEFAULT_CHANNEL, head: signature, length }, async (intake) => {
     await verifyBlob(verifier, header, peer.reader.take(length), (piece) => intake.append(piece));
@@ -63,11 +64,22 @@ async function copy(
   await peer.connection.write([reply()]);
 }
 
-async function paste(peer: Peer, { store }: Services, move: boolean, reply: Reply): Promise<void> {
+async function paste(
+  peer: Peer,
+  { store, member, authorize }: Services,
+  move: boolean,
+  reply: Reply,
+): Promise<void> {
   const { connection } = peer;
-  const request = { channel: DEFAULT_CHANNEL, move, claim: toHex(randomBytes(TOKEN_SIZE)) };
+  authorize(move ? 'move' : 'paste');
+  const request = {
+    channel: DEFAULT_CHANNEL,
+    move,
+    readOnly: member.allow === 'read',
+    claim: toHex(randomBytes(TOKEN_SIZE)),
+  };
   const opened = await openWhenFree(peer, store, request).catch((error: unknown) => {
-    if (!hasCode(error, 'empty', 'expired', 'busy')) throw error;
+    if (!hasCode(error, 'empty', 'expired', 'busy', 'denied')) throw error;
   });
   if (typeof opened !== 'object') return connection.write([reply(), u64(0)]);
   try {
@@ -82,7 +94,8 @@ async function paste(peer: Peer, { store }: Services, move: boolean, reply: Repl
   }
 }
 
-async function push(peer: Peer, { hub, limits }: Services): Promise<void> {
+async function push(peer: Peer, { hub, limits, authorize }: Services): Promise<void> {
+  authorize('push');
   const { connection, reader } = peer;
   const broadcast = await hub.begin(DEFAULT_CHANNEL, { receivers: 1 }).catch(async (error: unknown) => {
     await connection.write([u8(hasCode(error, 'busy') ? PushAnswer.anotherPush : PushAnswer.nobodyPulling)]);
@@ -105,7 +118,8 @@ async function push(peer: Peer, { hub, limits }: Services): Promise<void> {
   }
 }
 
-async function pull(peer: Peer, { hub }: Services): Promise<void> {
+async function pull(peer: Peer, { hub, authorize }: Services): Promise<void> {
+  authorize('pull');
   const { connection, reader } = peer;
   const seat = await hub.join(DEFAULT_CHANNEL, peer.close).catch(async (error: unknown) => {
     await connection.write([u8(hasCode(error, 'busy') ? PullAnswer.underWay : PullAnswer.tooMany)]);

@@ -1,27 +1,28 @@
-// Puts a relay together from its store, hub, dispatcher and listener.
-import { toHex } from '../crypto/bytes.js';
-import { randomBytes, verifyingKey } from '../crypto/primitives.js';
+// Puts a relay together from its back end, directory, dispatcher and listeners.
+import { randomBytes } from '../crypto/primitives.js';
 import { formatAddress, type Address } from '../io/address.js';
 import { MARK_SEED_SIZE, markedChallenge } from '../protocol/extended/mark.js';
+import { count } from '../protocol/units.js';
+import { Directory, type AccessEntry } from './access.js';
+import { openLocalBackend, type Backend } from './backend.js';
 import { Dispatcher, type DispatchOptions } from './dispatch.js';
-import type { HttpSettings } from './http-listener.js';
+import type { HttpListener, HttpSettings } from './http-listener.js';
 import type { RelayLimits } from './limits.js';
 import { listenTcp, type Listener } from './listener.js';
-import { LocalHub } from './local-hub.js';
 import type { Log } from './log.js';
-import { openDataFolder, unusable } from './store/data-folder.js';
-import { LocalStore } from './store/local-store.js';
+import type { Shared } from './peer.js';
 import type { StoreLimits } from './store/store.js';
 
 export interface RelaySettings {
-  psk: Uint8Array;
-  signPk: Uint8Array;
+  access: AccessEntry[];
   listen: Address;
   http?: HttpSettings;
+  metrics?: Address;
   dataDir: string;
   limits: RelayLimits;
   storeLimits: StoreLimits;
   log: Log;
+  now?: () => number;
   challenge?: DispatchOptions['challenge'];
 }
 
@@ -42,8 +43,9 @@ export interface RelayStatus {
 export interface Relay {
   /** Where it listens, as `host:port`. The port is the real one if 0 was asked for. */
   readonly address: string;
-  /** The same for `httpListen`, if it is set. */
+  /** The same for `httpListen` and `metricsListen`, if they are set. */
   readonly httpAddress?: string;
+  readonly metricsAddress?: string;
   status(): Promise<RelayStatus>;
   /** Stops listening, gives transfers up to 5 s to finish, and releases everything. */
   stop(): Promise<void>;
@@ -52,51 +54,115 @@ export interface Relay {
 const freshChallenge: DispatchOptions['challenge'] = (psk, hello) =>
   markedChallenge(psk, hello, randomBytes(MARK_SEED_SIZE));
 
-export async function openRelay(settings: RelaySettings): Promise<Relay> {
-  const { psk, limits, log, dataDir, challenge = freshChallenge } = settings;
-  const verifier = verifyingKey(settings.signPk);
-  const hub = new LocalHub(limits);
-  const folder = await openDataFolder(dataDir);
-  const store = await folder
-    .shelf(toHex(settings.signPk))
-    .then((shelf) => LocalStore.open(shelf, { verifier, limits: settings.storeLimits, now: Date.now, log }))
-    .catch((error: unknown) => {
-      folder.close();
-      throw unusable(dataDir, error);
-    });
-  const closeStore = (): Promise<void> => store.close().finally(() => folder.close());
-  const dispatcher = new Dispatcher({ psk, services: { verifier, store, hub, limits }, challenge, log });
-  const listeners: Listener[] = [];
-  const stop = async (): Promise<void> => {
-    for (const listener of listeners) listener.close();
-    await dispatcher.stop();
-    await closeStore();
-  };
-  let address, httpAddress;
-  try {
-    const tcp = await listenTcp(settings.listen, dispatcher, log);
-    listeners.push(tcp);
-    address = formatAddress(tcp.address);
-    if (settings.http) {
-      const http = await (await import('./http-listener.js')).listenHttp(settings.http, dispatcher, log);
-      listeners.push(http);
-      httpAddress = formatAddress(http.address);
-    }
-  } catch (error) {
-    await stop();
-    throw error;
-  }
-  const also = httpAddress ? ` and ${settings.http?.tls ? 'wss' : 'ws'}://${httpAddress}` : '';
-  log({ event: 'listening', message: `listening on ${address}${also} with clips in ${dataDir}` });
+export class RunningRelay implements Relay {
+  address = '';
+  httpAddress: string | undefined;
+  metricsAddress: string | undefined;
+  readonly dispatcher: Dispatcher;
+  readonly #settings: RelaySettings;
+  readonly #backend: Backend;
+  readonly #directory: Directory;
+  readonly #shared: Shared;
+  readonly #listeners: Listener[] = [];
+  #http: HttpListener | undefined;
+  #reloading: Promise<unknown> = Promise.resolve();
+  #stopped: Promise<void> | undefined;
 
-  let stopped: Promise<void> | undefined;
-  return {
-    address,
-    httpAddress,
-    async status() {
-      const { clients, strangers } = dispatcher.admission;
-      return { clients: clients.size, strangers: strangers.size, ...hub.usage(), ...(await store.usage()) };
-    },
-    stop: () => (stopped ??= stop().then(() => log({ event: 'stopped', message: 'stopped' }))),
+  private constructor(settings: RelaySettings, backend: Backend) {
+    const { limits, storeLimits, log, now = Date.now, challenge = freshChallenge } = settings;
+    this.#settings = settings;
+    this.#backend = backend;
+    this.#directory = new Directory(backend);
+    this.#shared = { limits, storeLimits, now, invitations: backend.invitations };
+    this.dispatcher = new Dispatcher({ directory: this.#directory, shared: this.#shared, challenge, log });
+  }
+
+  static async open(settings: RelaySettings): Promise<RunningRelay> {
+    const options = { ...settings, now: settings.now ?? Date.now };
+    const relay = new RunningRelay(settings, await openLocalBackend(settings.dataDir, options));
+    try {
+      await relay.#directory.replace(settings.access);
+      await relay.#listen();
+    } catch (error) {
+      await relay.#release();
+      throw error;
+    }
+    return relay;
+  }
+
+  readonly status = async (): Promise<RelayStatus> => {
+    const { clients, strangers } = this.dispatcher.admission;
+    const status = {
+      clients: clients.size,
+      strangers: strangers.size,
+      clips: 0,
+      bytes: 0,
+      waiting: 0,
+      streams: 0,
+    };
+    for (const { store, hub } of this.#directory.groups) {
+      const usage = { ...hub.usage(), ...(await store.usage()) };
+      for (const key of ['clips', 'bytes', 'waiting', 'streams'] as const) status[key] += usage[key];
+    }
+    return status;
   };
+
+  /** Takes new entries. If that fails, the earlier entries stay in force. */
+  readonly reload = (access: AccessEntry[]): Promise<void> => {
+    const reloaded = this.#reloading.then(async () => {
+      if (this.#stopped) return;
+      await this.#directory.replace(access);
+      const ended = await this.dispatcher.revoke();
+      await this.#directory.closeGroups();
+      this.#settings.log({
+        event: 'reloaded',
+        message: `reloaded ${count(access.length, 'key')}, and ended ${count(ended, 'session')}`,
+      });
+    });
+    this.#reloading = reloaded.catch(() => undefined);
+    return reloaded;
+  };
+
+  reloadCertificate(): void {
+    this.#http?.reload();
+  }
+
+  readonly stop = (): Promise<void> =>
+    (this.#stopped ??= this.#release().then(() =>
+      this.#settings.log({ event: 'stopped', message: 'stopped' }),
+    ));
+
+  async #listen(): Promise<void> {
+    const { listen, http, metrics, log } = this.#settings;
+    const keep = (listener: Listener): string => {
+      this.#listeners.push(listener);
+      return formatAddress(listener.address);
+    };
+    const places = [(this.address = keep(await listenTcp(listen, this.dispatcher, log)))];
+    if (http) {
+      this.#http = await (await import('./http-listener.js')).listenHttp(http, this.dispatcher, log);
+      this.#shared.page = { port: this.#http.address.port, secure: http.tls !== undefined };
+      places.push(`${http.tls ? 'wss' : 'ws'}://${(this.httpAddress = keep(this.#http))}`);
+    }
+    if (metrics) {
+      const observed = {
+        status: this.status,
+        check: () => this.#backend.check(),
+        counts: this.dispatcher.counts,
+      };
+      this.metricsAddress = keep(await (await import('./metrics.js')).listenMetrics(metrics, observed, log));
+      places.push(`http://${this.metricsAddress}/metrics`);
+    }
+    log({
+      event: 'listening',
+      message: `listening on ${places.join(' and ')} with clips in ${this.#backend.name}`,
+    });
+  }
+
+  async #release(): Promise<void> {
+    for (const listener of this.#listeners) listener.close();
+    await this.dispatcher.stop();
+    await this.#reloading;
+    await this.#directory.closeGroups(true).finally(() => this.#backend.close());
+  }
 }

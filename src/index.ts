@@ -1,6 +1,6 @@
 // The library. Every export is a promise, and docs/library.md documents each.
 import { clientOver, type Client } from '../client/client.js';
-import { openRelay, type Relay } from '../server/relay.js';
+import { RunningRelay, type Relay } from '../server/relay.js';
 import { clientContext } from './config/client.js';
 import type { Config } from './config/config.js';
 import { relaySettings, type RelayConfig } from './config/relay.js';
@@ -25,5 +25,8 @@ export function createClient(config: Config): Client {
 
 /** Starts a relay, and resolves once it is listening. */
 export async function startRelay(config: RelayConfig): Promise<Relay> {
-  return openRelay(relaySettings(config));
+  const { address, httpAddress, metricsAddress, status, stop } = await RunningRelay.open(
+    relaySettings(config),
+  );
+  return { address, httpAddress, metricsAddress, status, stop };
 }

@@ -14,8 +14,11 @@ export interface Invocation extends Arguments {
 }
 
 /** The configuration file, under the flags that beat it. */
-export function configOf({ flags, reporter }: Invocation): Config {
-  const config = loadConfig(flags.config, { onWarning: (warning) => reporter.warn(warning) });
+export function configOf(
+  { flags, reporter }: Invocation,
+  onWarning = (warning: string): unknown => reporter.warn(warning),
+): Config {
+  const config = loadConfig(flags.config, { onWarning });
   return {
     ...config,
     connect: flags.connect ?? config.connect,

@@ -5,11 +5,8 @@ import { parseArguments } from './arguments/parse.js';
 import { Reporter } from './terminal/reporter.js';
 
 /** The first signal lets the action clean up. A second finds no listener, and kills. */
-function interruptions(): AbortSignal {
-  const controller = new AbortController();
-  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'])
-    process.once(name, () => controller.abort(new Interruption(name)));
-  return controller.signal;
+function interruptOn(controller: AbortController, names: string[]): void {
+  for (const name of names) process.once(name, () => controller.abort(new Interruption(name)));
 }
 
 class Interruption extends Error {
@@ -25,7 +22,8 @@ class Interruption extends Error {
 export async function main(argv: string[], onSuccess: (action: string) => void): Promise<number> {
   // Until the arguments have been read, a glance at them decides how to report that they cannot be.
   let reporter = new Reporter({ json: argv.some((argument) => /^--?json(=(1|t|true))?$/i.test(argument)) });
-  const signal = interruptions();
+  const interruption = new AbortController();
+  const { signal } = interruption;
   try {
     const parsed = await parseArguments(argv);
     if ('help' in parsed) {
@@ -33,6 +31,8 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
       return 0;
     }
     reporter = new Reporter(parsed.flags);
+    // A relay takes SIGHUP to mean "reload".
+    interruptOn(interruption, ['SIGINT', 'SIGTERM', ...(parsed.action === 'server' ? [] : ['SIGHUP'])]);
     const action: ActionSpec = ACTIONS[parsed.action];
     await (await action.load()).run({ ...parsed, reporter, signal });
     await reporter.close();

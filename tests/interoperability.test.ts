@@ -79,6 +79,23 @@ describe.runIf(PIKNIK)('beside piknik', () => {
     expect(await Promise.all(pulls.map(ok))).toEqual(['both', 'both']);
   });
 
+  test('piknik’s relay refuses a join at once, and status names it', async () => {
+    const user = (await relayOf('piknik'))('pk');
+    const [, address] = /connection +(\S+)\n.*relay +piknik/s.exec(await ok(user.run(['status'])));
+    await fails(machine().run(['join', address, '7-maple-orbit-tiger']), /may be piknik/);
+  });
+
+  test('a granted file and its rights hold for piknik’s client', async () => {
+    const [host, owner] = [machine({}), machine({ Connect: `127.0.0.1:${await freePort()}` })];
+    const { relay, device } = JSON.parse(await ok(owner.run(['grant', 'kiosk', '-allow', 'read', '-json'])));
+    host.configure({ Listen: /127[\d.:]+/.exec(device)[0] }, relay);
+    await host.serve();
+    const kiosk = machine(undefined, { program: PIKNIK });
+    fs.writeFileSync(kiosk.file, device);
+    await ok(owner.run(['copy'], 'menu'));
+    expect([(await kiosk.run(['-move'])).code, await ok(kiosk.run([]))]).toEqual([1, 'menu']);
+  });
+
   test('piknik’s silent refusals are explained', async () => {
     const join = await relayOf('piknik', ['-maxlen', '1']);
     await fails(join('pk').run(['copy'], noise(2 * MiB)), /-maxlen/);

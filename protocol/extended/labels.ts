@@ -11,7 +11,8 @@ type KeyLabel =
   | 'chunk key'
   | 'manifest key'
   | 'receipt key'
-  | 'receipt';
+  | 'receipt'
+  | 'pairing key';
 
 type SignatureLabel = 'chunk' | 'manifest';
 

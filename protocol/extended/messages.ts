@@ -1,6 +1,7 @@
 // Every message of the extended protocol, as docs/protocol.md lists them.
 import * as v from 'valibot';
 import { PkError, type ErrorCode } from '../errors.js';
+import { MAX_PAIRING_MESSAGE } from '../pairing/wire.js';
 import { bytes, checkFields, decodeObject, flag, hex, integer, text, type Shape } from './json.js';
 import { MAX_MANIFEST_SIZE } from './signed-manifest.js';
 
@@ -8,6 +9,8 @@ import { MAX_MANIFEST_SIZE } from './signed-manifest.js';
 export const DEFAULT_CHANNEL = '';
 export const MAX_KEEP = 1000;
 export const TOKEN_SIZE = 16;
+export const ALLOWS = ['read', 'write', 'read-write'] as const;
+export type Allow = (typeof ALLOWS)[number];
 const MAX_REASON = 300;
 
 export const channel = v.union([v.literal(DEFAULT_CHANNEL), hex(32)]);
@@ -72,6 +75,24 @@ const MESSAGES = {
   stream: () => opening,
   receipt: () => receipt,
   delivered: () => ({ unconfirmed: integer() }),
+  status: () => ({}),
+  report: () => ({
+    name: text(64),
+    allow: text(64),
+    signPk: bytes(32),
+    time: integer(),
+    usedBytes: integer(),
+    maxStoreBytes: integer(),
+    maxStreamBytes: integer(),
+    maxClipBytes: maybe(integer()),
+    maxAge: maybe(integer()),
+  }),
+  invite: () => ({}),
+  invited: () => ({
+    number: integer(1, 999_999_999),
+    page: maybe(v.object({ port: integer(1, 65535), secure: v.boolean() })),
+  }),
+  pair: () => ({ message: bytes(1, MAX_PAIRING_MESSAGE) }),
 } satisfies Record<string, () => v.ObjectEntries>;
 
 export type MessageType = keyof typeof MESSAGES;

@@ -41,6 +41,15 @@ export function hello(psk: Uint8Array, version: number, challenge: Uint8Array): 
   return { version, challenge, mac: mac(psk, 0, [u8(version), challenge]) };
 }
 
+/** All that `h0` is made from, but the key. */
+export function helloInput({ version, challenge }: Greeting): {
+  personal: string;
+  salt: Uint8Array;
+  message: Uint8Array;
+} {
+  return { personal: 'PK', salt: u8(0), message: concat([u8(version), challenge]) };
+}
+
 export function welcome(psk: Uint8Array, { version, mac: h0 }: Greeting, challenge: Uint8Array): Greeting {
   return { version, challenge, mac: mac(psk, 1, [u8(version), challenge, h0]) };
 }
@@ -49,8 +58,9 @@ export function encodeGreeting({ version, challenge, mac }: Greeting): Uint8Arra
   return concat([u8(version), challenge, mac]);
 }
 
-export async function readGreeting(reader: Reader): Promise<Greeting> {
-  const version = await reader.uint(1);
+/** `first` is its first byte, if that has been read. */
+export async function readGreeting(reader: Reader, first?: number): Promise<Greeting> {
+  const version = first ?? (await reader.uint(1));
   if (version !== CLIP_VERSION && version !== STREAM_VERSION) {
     throw new PkError('protocol', 'the peer speaks neither version 6 nor 7 of the protocol');
   }

@@ -4,7 +4,10 @@ import type { Message } from '../../protocol/extended/messages.js';
 import { openWhenFree } from '../open-clip.js';
 import type { Serving } from './requests.js';
 
-export async function paste({ peer, session, store }: Serving, request: Message<'paste'>): Promise<void> {
+export async function paste(
+  { peer, session, store, member }: Serving,
+  request: Message<'paste'>,
+): Promise<void> {
   const { item, sequence, offset, move, peek } = request;
   if ((move && peek) || (sequence === undefined ? offset : item) !== undefined) {
     throw new PkError('invalid', 'the request contradicts itself');
@@ -20,7 +23,7 @@ export async function paste({ peer, session, store }: Serving, request: Message<
     hasCode(error, 'connection-lost', 'timeout') ? peer.close(error) : peer.fail(error),
   );
 
-  const opened = await openWhenFree(peer, store, request);
+  const opened = await openWhenFree(peer, store, { ...request, readOnly: member.allow === 'read' });
   if (opened === 'consumed') {
     await session.send({ type: 'done' });
     throw new PkError('empty', 'the clip was moved');

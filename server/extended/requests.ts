@@ -3,12 +3,24 @@ import { PkError } from '../../protocol/errors.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import { EXTENDED_VERSION, Session } from '../../protocol/extended/session.js';
 import type { Handshake } from '../../protocol/piknik/handshake.js';
+import { invite } from '../pairing.js';
 import type { Exchange, Peer, Services } from '../peer.js';
 import { copy } from './copy.js';
 import { paste, watch } from './paste.js';
 import { pull, push } from './streams.js';
 
-const REQUESTS = ['copy', 'paste', 'history', 'list', 'clear', 'watch', 'push', 'pull'] as const;
+const REQUESTS = [
+  'copy',
+  'paste',
+  'history',
+  'list',
+  'clear',
+  'watch',
+  'push',
+  'pull',
+  'status',
+  'invite',
+] as const;
 
 type Request = Message<(typeof REQUESTS)[number]>;
 
@@ -37,7 +49,7 @@ export async function openSession(peer: Peer, handshake: Handshake): Promise<Exc
     try {
       for (let request = first; ; request = await peer.waitFor(session.receive(...REQUESTS))) {
         await serve({ ...services, peer, session }, request);
-        if (request.type === 'push' || request.type === 'pull') return;
+        if (['push', 'pull', 'invite'].includes(request.type)) return;
       }
     } finally {
       clearInterval(heartbeat);
@@ -47,7 +59,12 @@ export async function openSession(peer: Peer, handshake: Handshake): Promise<Exc
 
 async function serve(serving: Serving, request: Request): Promise<void> {
   const { session, store } = serving;
+  serving.authorize(request.type === 'paste' && request.move ? 'move' : request.type);
   switch (request.type) {
+    case 'status':
+      return session.send(await report(serving));
+    case 'invite':
+      return invite(serving);
     case 'copy':
       return copy(serving, request);
     case 'paste':
@@ -68,4 +85,21 @@ async function serve(serving: Serving, request: Request): Promise<void> {
       await store.clear(request.channel);
       return session.send({ type: 'done' });
   }
+}
+
+async function report({ member, store, limits, storeLimits, now }: Serving): Promise<Message<'report'>> {
+  const whole = (limit: number): number => Math.min(Math.floor(limit), Number.MAX_SAFE_INTEGER);
+  const ifSet = (limit: number): number | undefined => (limit === Infinity ? undefined : whole(limit));
+  return {
+    type: 'report',
+    name: member.name,
+    allow: member.allow,
+    signPk: member.signPk,
+    usedBytes: (await store.usage()).bytes,
+    time: now(),
+    maxStoreBytes: whole(storeLimits.maxBytes),
+    maxStreamBytes: whole(limits.maxStreamBytes),
+    maxClipBytes: ifSet(limits.maxClipBytes),
+    maxAge: ifSet(storeLimits.maxAge),
+  };
 }

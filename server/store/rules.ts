@@ -63,7 +63,7 @@ export function totalBytes(clips: readonly Held[]): number {
 
 export function select<Clip extends Held>(
   state: ChannelState<Clip>,
-  { item, sequence, peek }: ClipRequest,
+  { item, sequence, peek, readOnly }: ClipRequest,
 ): Clip {
   let clip = state.absence ? undefined : state.clips[0];
   if (sequence !== undefined) {
@@ -83,6 +83,8 @@ export function select<Clip extends Held>(
       : new PkError('empty', 'the clipboard is empty');
   }
   if (peek && clip.once) throw new PkError('empty', 'the clip can be read only once, by a paste');
+  if (readOnly && clip.once)
+    throw new PkError('denied', 'the clip is read-once, and this key may not delete it');
   return clip;
 }
 

@@ -62,6 +62,8 @@ export interface ClipRequest {
   sequence?: number;
   move?: boolean;
   peek?: boolean;
+  /** The client may not delete, so a read-once clip is `denied`. */
+  readOnly?: boolean;
   /** Names the reader, across its connections. */
   claim: string;
   displace: Displace;

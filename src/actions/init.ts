@@ -3,7 +3,14 @@ import { parseEndpoint } from '../../client/node/endpoint.js';
 import { formatAddress, parseAddress } from '../../io/address.js';
 import { DEFAULT_CONNECT, DEFAULT_LISTEN } from '../config/config.js';
 import { configPath } from '../config/file.js';
-import { alreadyExists, clientKeys, createConfigFile, formatBlock, relayKeys } from '../config/write.js';
+import {
+  alreadyExists,
+  clientFile,
+  createConfigFile,
+  formatBlock,
+  relayKeys,
+  type Block,
+} from '../config/write.js';
 import type { Invocation } from '../invocation.js';
 import { newKeys } from '../new-keys.js';
 import { escapeText } from '../terminal/escape.js';
@@ -20,17 +27,21 @@ function addresses({ connect, listen }: Invocation['flags']): { Connect: string;
   };
 }
 
-export async function run(invocation: Invocation): Promise<void> {
-  const file = configPath(invocation.flags.config);
+/** Returns the block for a relay on another machine. */
+export async function initialize(invocation: Invocation, file: string): Promise<Block> {
   const { Connect, Listen } = addresses(invocation.flags);
   // Spares the user typing a password in vain. The exclusive create below is the real guard.
   if (fs.existsSync(file)) throw alreadyExists(file);
   const keys = await newKeys(invocation);
-  const heading = '# pk: whoever holds these keys can read and replace your clips.\n';
-  await createConfigFile(file, heading + formatBlock({ Connect, Listen, ...clientKeys(keys) }));
+  await createConfigFile(file, clientFile(keys, { Connect, Listen }));
+  return { Listen, ...relayKeys(keys) };
+}
 
+export async function run(invocation: Invocation): Promise<void> {
+  const file = configPath(invocation.flags.config);
+  const relay = await initialize(invocation, file);
   // All but the block is comment, so that the output can be saved as the relay's file.
-  const relay = { Listen, ...relayKeys(keys) };
+
   await invocation.reporter.answer(
     [{ event: 'initialized', file, relay }],
     `# Wrote new keys to ${escapeText(file)}.
@@ -39,7 +50,7 @@ export async function run(invocation: Invocation): Promise<void> {
 ${formatBlock(relay)}
 # Next: run \`pk server\`, here or with that block as its ~/.piknik.toml.
 # Then try \`echo hello | pk copy\` and \`pk paste\`.
-# Another client needs a copy of the whole file, with Connect naming the relay.
+# To add a machine, run \`pk invite\`.
 `,
   );
 }

@@ -84,6 +84,7 @@ export const ACTIONS = {
   server: {
     summary: 'run a relay',
     options: [
+      'init',
       'listen',
       'datadir',
       'maxclients',
@@ -94,8 +95,41 @@ export const ACTIONS = {
       'json',
       'quiet',
     ],
-    examples: ['pk server', 'pk server -listen 127.0.0.1:8075 -maxlen 100'],
+    examples: ['pk server -init', 'pk server -listen 127.0.0.1:8075 -maxlen 100'],
     load: () => import('../actions/server.js'),
+  },
+  invite: {
+    summary: 'show a code that gives another machine the keys',
+    options: CLIENT,
+    examples: ['pk invite'],
+    load: () => import('../actions/invite.js'),
+  },
+  join: {
+    summary: 'take the keys, by the code of pk invite',
+    operands: '<ADDR> [CODE...]',
+    options: ['config', 'timeout', 'json'],
+    examples: ['pk join relay.example.org:8075 7-maple-orbit-tiger', 'pk join wss://example.org/pk/'],
+    load: () => import('../actions/join.js'),
+  },
+  status: {
+    summary: 'check the file, the keys, the network and the relay',
+    options: ['config', 'connect', 'timeout', 'json'],
+    examples: ['pk status'],
+    load: () => import('../actions/status.js'),
+  },
+  grant: {
+    summary: 'make a key of its own for a device, with limited rights',
+    operands: '<NAME>',
+    options: ['allow', 'channel', 'config', 'connect', 'json'],
+    examples: ['pk grant kiosk -allow read', 'pk grant ci -allow write'],
+    load: () => import('../actions/grant.js'),
+  },
+  service: {
+    summary: 'print a systemd or launchd unit for server or sync',
+    operands: '<server|sync>',
+    options: ['config', 'listen', 'datadir', 'maxclients', 'maxlen', 'channel', 'json'],
+    examples: ['pk service server | sudo tee /etc/systemd/system/pk.service', 'pk service sync'],
+    load: () => import('../actions/service.js'),
   },
   genkeys: {
     summary: 'print new keys, for a client, a relay and both',

@@ -67,6 +67,8 @@ export const OPTIONS = {
   listen: { value: 'ADDR', summary: 'host:port for the relay to listen on' },
   maxclients: { value: 'N', parse: wholeNumber, summary: 'clients served at once (10000)' },
   maxlen: { value: 'MiB', parse: wholeNumber, summary: 'largest clip accepted (0, no limit)' },
+  allow: { value: 'RIGHTS', summary: 'read, write or read-write (read-write)' },
+  init: { summary: 'first make keys, as pk init does, if there is no configuration' },
   password: { summary: 'derive the keys from a password' },
 } satisfies Record<string, OptionSpec>;
 

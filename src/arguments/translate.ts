@@ -55,6 +55,9 @@ export function translate(argv: readonly string[]): Translation {
     }
   }
 
+  // Beside the server, -init is its option and not an action.
+  if ((actionFlags.has('server') || words[0] === 'server') && actionFlags.delete('init'))
+    options.set('init', true);
   let action = chooseAction(actionFlags);
   if (!action && words[0] === 'help') help = words.shift() !== undefined;
   const word = action ? undefined : words.shift();

@@ -5,7 +5,7 @@ import { equal, KEY_SIZE, signingKey, verifyingKey, type SigningKey } from '../.
 import { HEARTBEAT } from '../../protocol/extended/session.js';
 import { SECOND } from '../../protocol/units.js';
 import { DEFAULT_CONNECT, type Config, type Key } from './config.js';
-import { checking, configError, decodeKey, isUnset, positive, transferLimits } from './values.js';
+import { checking, configError, decodeKey, isUnset, MAX_NAME, positive, transferLimits } from './values.js';
 
 /** Checks what a client needs of a configuration, and fills in the defaults. */
 export function clientContext(config: Config): Context {
@@ -22,12 +22,9 @@ export function clientContext(config: Config): Context {
   }));
 }
 
-const MAX_DEVICE_NAME = 64;
-
-function deviceName({ deviceName: name }: Config): () => string {
-  if (name && name.length > MAX_DEVICE_NAME)
-    throw configError(`DeviceName is ${MAX_DEVICE_NAME} characters at most`);
-  return () => name || process.getBuiltinModule('node:os').hostname().slice(0, MAX_DEVICE_NAME);
+export function deviceName({ deviceName: name }: Config): () => string {
+  if (name && name.length > MAX_NAME) throw configError(`DeviceName is ${MAX_NAME} characters at most`);
+  return () => name || process.getBuiltinModule('node:os').hostname().slice(0, MAX_NAME);
 }
 
 function keyring(config: Config): Keyring {

@@ -1,6 +1,15 @@
 /** A key: 32 bytes, or their hex. */
 export type Key = Uint8Array | string;
 
+/** One `[[Access]]` entry. All four are needed. */
+export interface AccessConfig {
+  name?: string;
+  psk?: Key;
+  signPk?: Key;
+  /** `read`, `write` or `read-write`. */
+  allow?: string;
+}
+
 /** The configuration file's keys, in camel case. Times are seconds. A 0 means the default. */
 export interface Config {
   /** Where it was read from. Only error messages use it. */
@@ -28,6 +37,8 @@ export interface Config {
   dataDir?: string;
   maxStoreBytes?: number;
   maxAge?: number;
+  metricsListen?: string;
+  access?: AccessConfig[];
 }
 
 export const DEFAULT_CONNECT = '127.0.0.1:8075';

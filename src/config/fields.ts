@@ -1,6 +1,6 @@
 // The keys that a configuration file may hold, and how a TOML table is read against them.
 import { closestMatch } from 'leven';
-import type { Config } from './config.js';
+import type { AccessConfig, Config } from './config.js';
 
 /** How reading reports a fault. No message may quote a value. */
 export interface Findings {
@@ -27,6 +27,13 @@ const integer: Read<bigint> = (value, name, findings) =>
 const number: Read<number> = (value, name, findings) =>
   Math.min(Number(integer(value, name, findings)), Number.MAX_SAFE_INTEGER);
 
+function list<Item>(readItem: Read<Item>): Read<Item[]> {
+  return (value, name, findings) =>
+    Array.isArray(value)
+      ? value.map((item) => readItem(item, name, findings))
+      : findings.fail(`${name} must be a list: [[${name}]] for tables, or ["…"] for texts`);
+}
+
 function table<Shape>(fields: Fields<Shape>): Read<Partial<Shape>> {
   const known = Object.entries<[string, Read<unknown>]>(fields).map(([property, [name, read]]) => ({
     property,
@@ -45,6 +52,7 @@ function table<Shape>(fields: Fields<Shape>): Read<Partial<Shape>> {
           unknownKey(
             written,
             known.map(({ name }) => name),
+            tableName,
           ),
         );
       else if (field.property in result) findings.fail(`${field.name} is set twice. Keep one of the lines`);
@@ -54,7 +62,9 @@ function table<Shape>(fields: Fields<Shape>): Read<Partial<Shape>> {
   };
 }
 
-function unknownKey(written: string, names: string[]): string {
+const TOP_LEVEL = 'the file';
+
+function unknownKey(written: string, names: string[], tableName: string): string {
   // A long or odd name may be a secret that landed on the wrong side of the sign.
   if (!/^[\w-]{1,24}$/.test(written)) return 'an unknown key is ignored';
   const close = closestMatch(
@@ -63,10 +73,11 @@ function unknownKey(written: string, names: string[]): string {
     { maxDistance: 2 },
   );
   const meant = names.find((name) => name.toLowerCase() === close);
-  return `the unknown key ${written} is ignored${meant ? `. Did you mean ${meant}?` : ''}`;
+  if (meant) return `the unknown key ${written} is ignored. Did you mean ${meant}?`;
+  return `the unknown key ${written} is ignored${tableName === TOP_LEVEL ? '' : `. It is under ${tableName}: top-level keys go above every table`}`;
 }
 
-export const readConfigTable = table<Omit<Config, 'file'> & { version: number }>({
+const readTopLevel = table<Omit<Config, 'file'> & { version: number }>({
   version: ['ConfigVersion', number],
   connect: ['Connect', text],
   listen: ['Listen', text],
@@ -91,4 +102,20 @@ export const readConfigTable = table<Omit<Config, 'file'> & { version: number }>
   dataDir: ['DataDir', text],
   maxStoreBytes: ['MaxStoreBytes', number],
   maxAge: ['MaxAge', number],
+  metricsListen: ['MetricsListen', text],
+  access: [
+    'Access',
+    list(
+      table<AccessConfig>({
+        name: ['Name', text],
+        psk: ['Psk', text],
+        signPk: ['SignPk', text],
+        allow: ['Allow', text],
+      }),
+    ),
+  ],
 });
+
+export function readConfigTable(value: unknown, findings: Findings): ReturnType<typeof readTopLevel> {
+  return readTopLevel(value, TOP_LEVEL, findings);
+}

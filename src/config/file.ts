@@ -24,7 +24,7 @@ export function loadConfig(file?: string, { onWarning }: Pick<ParseOptions, 'onW
     return parseConfig(bytes, { file: name, onWarning });
   } catch (error) {
     if (systemCode(error) !== 'ENOENT') throw failure('config', `cannot read ${name}`, error);
-    const next = 'Run `pk init` to make keys, or copy the file from a machine that has them';
+    const next = 'Run `pk init` to make keys, or `pk invite` on a machine that has them';
     throw new PkError('config', `there is no configuration at ${name}. ${next}`, { cause: error });
   }
 }

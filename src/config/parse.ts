@@ -31,7 +31,7 @@ export function parseConfig(input: Uint8Array | string, { file, onWarning }: Par
     fail(error instanceof TomlError ? diagnose(toml, error.line) : 'it is not TOML');
   }
   const warn = (problem: string): void => onWarning?.(inFile(file, problem));
-  const { version = CONFIG_VERSION, ...config } = readConfigTable(table, 'the file', { fail, warn });
+  const { version = CONFIG_VERSION, ...config } = readConfigTable(table, { fail, warn });
   if (version > CONFIG_VERSION)
     fail(`it has ConfigVersion ${version}, and this pk reads up to ${CONFIG_VERSION}. Upgrade pk`);
   return file === undefined ? config : { ...config, file };

@@ -2,6 +2,7 @@ import path from 'node:path';
 import { GiB } from '../../crypto/bytes.js';
 import { parseAddress } from '../../io/address.js';
 import { HEARTBEAT } from '../../protocol/extended/session.js';
+import { INVITATION_LIFE } from '../../protocol/pairing/wire.js';
 import { SECOND } from '../../protocol/units.js';
 import { defaultMaxStrangers } from '../../server/admission.js';
 import type { Log } from '../../server/log.js';
@@ -9,8 +10,9 @@ import type { RelaySettings } from '../../server/relay.js';
 import { IN_MEMORY } from '../../server/store/data-folder.js';
 import { FIXED_STORE_LIMITS } from '../../server/store/store.js';
 import { besideConfig, stateFolder } from '../paths.js';
+import { accessEntries } from './access.js';
 import { DEFAULT_LISTEN, type Config } from './config.js';
-import { checking, configError, decodeKey, positive, transferLimits } from './values.js';
+import { checking, configError, positive, transferLimits } from './values.js';
 
 /** A configuration, and what the command takes as flags. */
 export interface RelayConfig extends Config {
@@ -25,10 +27,10 @@ export interface RelayConfig extends Config {
 /** Checks what a relay needs of a configuration, and fills in the defaults. The secret content keys stay behind. */
 export function relaySettings(config: RelayConfig): RelaySettings {
   return checking(config, () => ({
-    psk: decodeKey(config.psk, 'Psk'),
-    signPk: decodeKey(config.signPk, 'SignPk'),
+    access: accessEntries(config),
     ...addressAndFolder(config),
     http: httpSettings(config),
+    metrics: config.metricsListen ? parseAddress(config.metricsListen, 'MetricsListen') : undefined,
     storeLimits: {
       ...FIXED_STORE_LIMITS,
       maxBytes: positive(config.maxStoreBytes, 'MaxStoreBytes', 20 * GiB),
@@ -43,6 +45,7 @@ export function relaySettings(config: RelayConfig): RelaySettings {
       maxWaitingPullers: positive(config.maxWaitingPullers, 'MaxWaitingPullers', 100),
       stallTime: 30 * SECOND,
       heartbeat: HEARTBEAT,
+      invitationLife: INVITATION_LIFE,
       grace: 5 * SECOND,
     },
   }));

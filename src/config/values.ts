@@ -6,6 +6,9 @@ import { SECOND } from '../../protocol/units.js';
 import type { Config, Key } from './config.js';
 import { inFile } from './parse.js';
 
+/** Of a device, or of an access entry. */
+export const MAX_NAME = 64;
+
 export function configError(problem: string): PkError {
   return new PkError('config', problem);
 }

@@ -2,26 +2,45 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { toHex } from '../../crypto/bytes.js';
-import type { Keys } from '../../crypto/keys.js';
+import { keyId, type Keys } from '../../crypto/keys.js';
+import { equal } from '../../crypto/primitives.js';
 import { syncFolder } from '../../io/file.js';
 import { failure, PkError, systemCode } from '../../protocol/errors.js';
+import { escapeText } from '../terminal/escape.js';
 
-export type Block = Record<string, string>;
+export type Block = Record<string, string | bigint | undefined>;
+
+/** A reader has no `signSk`. */
+type DeviceKeys = Omit<Keys, 'signSk'> & { signSk?: Uint8Array; keyId?: Uint8Array };
 
 export function relayKeys({ psk, signPk }: Pick<Keys, 'psk' | 'signPk'>): Block {
   return { Psk: toHex(psk), SignPk: toHex(signPk) };
 }
 
-export function clientKeys(keys: Keys): Block {
-  return { ...relayKeys(keys), SignSk: toHex(keys.signSk), EncryptSk: toHex(keys.encryptSk) };
+export function clientKeys({ signSk, encryptSk, keyId: id, ...keys }: DeviceKeys): Block {
+  const explicit = id && !equal(id, keyId(encryptSk)) ? Buffer.from(id).readBigUInt64LE() : undefined;
+  return {
+    ...relayKeys(keys),
+    SignSk: signSk && toHex(signSk),
+    EncryptSk: toHex(encryptSk),
+    EncryptSkID: explicit,
+  };
 }
 
 /** `Name = "value"` lines, with the signs aligned as piknik aligns them. */
 export function formatBlock(block: Block): string {
-  const width = Math.max(...Object.keys(block).map((name) => name.length));
-  return Object.entries(block)
-    .map(([name, value]) => `${name.padEnd(width)} = ${JSON.stringify(value)}\n`)
+  const entries = Object.entries(block).filter(([, value]) => value !== undefined);
+  const width = Math.max(...entries.map(([name]) => name.length));
+  return entries
+    .map(
+      ([name, value]) =>
+        `${name.padEnd(width)} = ${typeof value === 'string' ? escapeText(JSON.stringify(value)) : value}\n`,
+    )
     .join('');
+}
+
+export function clientFile(keys: DeviceKeys, settings: Block): string {
+  return `# pk: whoever holds these keys can read your clips.\n${formatBlock({ ...settings, ...clientKeys(keys) })}`;
 }
 
 /** Writes a file that only its owner can read. It never replaces one, since those keys may be the only copy. */

@@ -8,7 +8,7 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   busy: 'Try again in a moment',
   clock: 'Check the clocks of both machines',
   'connection-lost': "Try again. If it repeats, the relay's log gives the reason",
-  denied: 'Ask whoever runs the relay for more rights',
+  denied: 'Ask whoever runs the relay for a key with more rights',
   empty: 'Put something there with `pk copy`',
   exists: 'Use -force to replace it',
   expired: 'Copy it again. If it should be fresh, check the clocks of both machines',

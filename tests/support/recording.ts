@@ -1,15 +1,8 @@
 // The conditions under which tests/fixtures/extended-v1.json was recorded: one clock, and counted randomness.
-import { onTestFinished } from 'vitest';
 import { clientOver } from '../../client/client.js';
 import { markedChallenge } from '../../protocol/extended/mark.js';
-import { Dispatcher } from '../../server/dispatch.js';
-import { LocalHub } from '../../server/local-hub.js';
-import { LocalStore } from '../../server/store/local-store.js';
-import { memoryShelf } from '../../server/store/memory-shelf.js';
 import { clientContext } from '../../src/config/client.js';
-import { relaySettings } from '../../src/config/relay.js';
-import { keys } from './relay.js';
-import { storeOptions } from './store-contract.js';
+import { keys, testRelay } from './relay.js';
 
 export const RECORDED_AT = 1_797_727_148_000;
 
@@ -25,20 +18,9 @@ export function recordedClient(seed, connection) {
 
 const fixedMark = (psk, hello) => markedChallenge(psk, hello, new Uint8Array(16).fill(0xff));
 
-/** A relay without a listener. Connections are handed to its `accept`. */
+/** Connections are handed to its `accept`. */
 export async function recordedRelay({ challenge = fixedMark, ...config } = {}) {
-  const { psk, limits, log } = relaySettings({ ...keys, ...config });
-  const options = storeOptions({ now: () => RECORDED_AT });
-  const store = await LocalStore.open(memoryShelf, options);
-  const services = {
-    verifier: options.verifier,
-    store,
-    hub: new LocalHub(limits),
-    limits: { ...limits, grace: 0 },
-  };
-  const dispatcher = new Dispatcher({ psk, services, challenge, log });
-  onTestFinished(() => dispatcher.stop().then(() => store.close()));
-  return dispatcher;
+  return (await testRelay({ ...config, settings: { challenge, now: () => RECORDED_AT } })).dispatcher;
 }
 
 /** Makes the call that an exchange names, and gives its result as the fixture states it. */

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
 import { expect, onTestFinished } from 'vitest';
-import { openRelay } from '../../server/relay.js';
+import { RunningRelay } from '../../server/relay.js';
 import { relaySettings } from '../../src/config/relay.js';
 import { createClient } from '../../src/index.js';
 import { KEYS, machine } from './sandbox.js';
@@ -20,7 +20,11 @@ export async function testRelay({ limits = {}, settings = {}, ...config } = {}) 
     log: (entry) => log.push(entry),
     ...config,
   });
-  const relay = await openRelay({ ...base, ...settings, limits: { ...base.limits, grace: 100, ...limits } });
+  const relay = await RunningRelay.open({
+    ...base,
+    ...settings,
+    limits: { ...base.limits, grace: 100, ...limits },
+  });
   onTestFinished(() => relay.stop());
   return {
     ...relay,

@@ -1,0 +1,137 @@
+// Gives a new machine the keys, by a short code.
+import { Deadline } from '../io/deadline.js';
+import { onAbort } from '../protocol/abort.js';
+import { hasCode, PkError } from '../protocol/errors.js';
+import type { Message } from '../protocol/extended/messages.js';
+import { makeCode, parseCode } from '../protocol/pairing/code.js';
+import {
+  framed,
+  INVITATION_LIFE,
+  JoinAnswer,
+  joinRequest,
+  PAIRING_TIME,
+  readFramed,
+} from '../protocol/pairing/wire.js';
+import { Reader } from '../protocol/reader.js';
+import { giveKeys, takeKeys, type Carrier, type Gift } from '../protocol/sealing/pairing.js';
+import { channelOf, type CallOptions, type Context } from './context.js';
+import { withLine } from './line.js';
+import { connect, sessionFor, type Dialer } from './link.js';
+
+export const invitationExpired = (): PkError =>
+  new PkError('code', 'nobody joined within ten minutes. Run `pk invite` again for a new code');
+
+export interface Invitation {
+  code: string;
+  /** Set if the relay serves a page. */
+  page?: Message<'invited'>['page'];
+}
+
+/** Returns the name of the device that joined. */
+export function invite(
+  context: Context,
+  onCode: (invitation: Invitation) => Promise<void>,
+  options: CallOptions,
+): Promise<string> {
+  const { psk, verifier, signer, encryptSk, keyId } = context.keys;
+  const gift = {
+    psk,
+    signPk: verifier.bytes,
+    signSk: signer?.seed,
+    encryptSk,
+    keyId,
+    channel: channelOf(context, options).name,
+    device: context.device(),
+  };
+  return withLine(context, options, (line) =>
+    line.once(async (link) => {
+      const session = sessionFor(link, 'an invitation');
+      await session.send({ type: 'invite' });
+      const { number, page } = await session.receive('invited');
+      const code = makeCode(number, (length) => context.random(length));
+      // The relay keeps this time too, but the code's safety must not rest on the relay.
+      const deadline = new Deadline(() => link.close(invitationExpired()), INVITATION_LIFE).start();
+      onAbort(link.signal, () => deadline.stop());
+      await onCode({ code: code.text, page });
+
+      link.allowWaiting();
+      const carrier: Carrier = {
+        send: (message) => session.send({ type: 'pair', message }),
+        receive: async () => (await session.receive('pair')).message,
+      };
+      return giveKeys({ code, carrier, random: (length) => context.random(length) }, gift).catch(
+        (cause: unknown) => {
+          if (hasCode(cause, 'expired')) throw invitationExpired();
+          if (!hasCode(cause, 'interrupted')) throw cause;
+          throw new PkError(
+            'code',
+            'someone tried the invitation with a wrong code, so it is spent. No key was sent. Run `pk invite` again',
+            { cause },
+          );
+        },
+      );
+    }),
+  );
+}
+
+const REFUSALS: Record<number, () => PkError> = {
+  [JoinAnswer.unknown]: () =>
+    new PkError(
+      'code',
+      'no invitation has that number: it has expired or been used. Run `pk invite` on the other machine',
+    ),
+  [JoinAnswer.tooMany]: () =>
+    new PkError('limit', 'the relay has had too many tries to join. Wait a minute, then try again'),
+};
+
+/** `keep` stores the keys and proves them, before the inviter is told that it worked. */
+export async function join(
+  dialer: Dialer & Pick<Context, 'device' | 'random' | 'timeout'>,
+  typed: string,
+  keep: (gift: Gift) => Promise<void>,
+  cancel?: AbortSignal,
+): Promise<Gift> {
+  const code = parseCode(typed);
+  const life = new AbortController();
+  onAbort(
+    life.signal,
+    onAbort(cancel, (reason) => life.abort(reason)),
+  );
+  const deadline = new Deadline(
+    () => life.abort(new PkError('timeout', `the relay at ${dialer.relay} did not answer`)),
+    dialer.timeout,
+  ).start();
+  try {
+    const connection = await connect(dialer, life.signal);
+    const reader = new Reader(connection.read);
+    let isAccepted = false;
+    const request = async (first: Uint8Array): Promise<void> => {
+      await connection.write([joinRequest(code.number, first)]);
+      const answer = await reader
+        .uint(1)
+        .catch((error: unknown) =>
+          hasCode(error, 'connection-lost') ? JoinAnswer.unsupported : Promise.reject(error as Error),
+        );
+      if (answer !== JoinAnswer.accepted) {
+        throw (
+          REFUSALS[answer]?.() ??
+          new PkError('unsupported', `the relay at ${dialer.relay} takes no invitations: it may be piknik`)
+        );
+      }
+      isAccepted = true;
+      deadline.setLength(PAIRING_TIME);
+    };
+    const carrier: Carrier = {
+      send: (message) => (isAccepted ? connection.write(framed(message)) : request(message)),
+      receive: () => readFramed(reader),
+    };
+    return await takeKeys(
+      { code, carrier, random: (length) => dialer.random(length) },
+      dialer.device(),
+      keep,
+    );
+  } finally {
+    deadline.stop();
+    life.abort(new PkError('connection-lost', 'the connection was closed'));
+  }
+}

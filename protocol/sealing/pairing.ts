@@ -1,0 +1,124 @@
+// The two ends of a pairing: CPace on the code, key confirmation both ways, and only then the keys.
+import * as v from 'valibot';
+import { concat, u32, u64, utf8 } from '../../crypto/bytes.js';
+import { Cpace, SHARE_SIZE, type CpaceMessage } from '../../crypto/cpace.js';
+import { aeadOpen, aeadSeal, equal, type AeadInput } from '../../crypto/primitives.js';
+import { PkError } from '../errors.js';
+import { bytes, checkFields, decodeObject, encodeJson, text, type Shape } from '../extended/json.js';
+import { derive } from '../extended/labels.js';
+import type { Code } from '../pairing/code.js';
+import { FIRST_MESSAGE_SIZE } from '../pairing/wire.js';
+
+const SESSION_ID_SIZE = FIRST_MESSAGE_SIZE - SHARE_SIZE;
+const CONFIRMATION_SIZE = 32;
+
+const INTRODUCTION = { device: text(64) };
+const GIFT = {
+  ...INTRODUCTION,
+  psk: bytes(32),
+  signPk: bytes(32),
+  signSk: v.optional(bytes(32)),
+  encryptSk: bytes(32),
+  keyId: bytes(8),
+  channel: text(128),
+};
+
+/** What the inviter hands over. */
+export type Gift = Shape<typeof GIFT>;
+
+/** The way to the other end. Whoever carries the messages is not trusted. */
+export interface Carrier {
+  send(message: Uint8Array): Promise<void>;
+  receive(): Promise<Uint8Array>;
+}
+
+interface Party {
+  code: Code;
+  carrier: Carrier;
+  random: (length: number) => Uint8Array;
+}
+
+const sentBy = (role: 'joiner' | 'inviter', share: Uint8Array): CpaceMessage => ({
+  share,
+  associated: utf8(role),
+});
+
+function start({ code, random }: Party, sessionId: Uint8Array): Cpace {
+  return new Cpace({ password: utf8(code.text), context: utf8('pk/1 pairing'), sessionId }, random(32));
+}
+
+export const wrongCode = (): PkError =>
+  new PkError('code', 'the two codes differ, and a code allows one try. Run `pk invite` again for a new one');
+
+/** Messages 3 to 5 are sealed, each under its own number. */
+const aead = (key: Uint8Array, number: number): AeadInput => ({
+  key: derive(key, 'pairing key'),
+  nonce: concat([u32(0), u64(number)]),
+});
+
+function open<Entries extends v.ObjectEntries>(
+  key: Uint8Array,
+  number: number,
+  sealed: Uint8Array,
+  entries: Entries,
+): Shape<Entries> {
+  const json = aeadOpen(aead(key, number), sealed);
+  if (!json) throw new PkError('unverified', 'a pairing message was altered on its way');
+  return checkFields(entries, decodeObject(json, 'a pairing message'), 'a pairing message');
+}
+
+/** Returns the joiner's device name, once it has said that it has the keys. */
+export async function giveKeys(party: Party, gift: Gift): Promise<string> {
+  const { carrier } = party;
+  const first = await carrier.receive();
+  const cpace = start(party, first.subarray(0, SESSION_ID_SIZE));
+  const [joiner, inviter] = [
+    sentBy('joiner', first.subarray(SESSION_ID_SIZE)),
+    sentBy('inviter', cpace.share),
+  ];
+  const key = cpace.key(joiner.share, joiner, inviter);
+  if (!key) throw wrongCode();
+  await carrier.send(concat([cpace.share, cpace.tag(key, inviter)]));
+
+  const third = await carrier.receive();
+  if (!equal(third.subarray(0, CONFIRMATION_SIZE), cpace.tag(key, joiner))) throw wrongCode();
+  const { device } = open(key, 3, third.subarray(CONFIRMATION_SIZE), INTRODUCTION);
+  await carrier.send(aeadSeal(aead(key, 4), encodeJson(gift)));
+  try {
+    open(key, 5, await carrier.receive(), {});
+  } catch (cause) {
+    throw new PkError(
+      'unconfirmed',
+      `the keys were sent to ${device}, which did not confirm that they work`,
+      { cause },
+    );
+  }
+  return device;
+}
+
+/** The inviter is told of success only once `keep` has resolved. */
+export async function takeKeys(
+  party: Party,
+  device: string,
+  keep: (gift: Gift) => Promise<void>,
+): Promise<Gift> {
+  const { carrier } = party;
+  const sessionId = party.random(SESSION_ID_SIZE);
+  const cpace = start(party, sessionId);
+  await carrier.send(concat([sessionId, cpace.share]));
+
+  const second = await carrier.receive();
+  const [joiner, inviter] = [
+    sentBy('joiner', cpace.share),
+    sentBy('inviter', second.subarray(0, SHARE_SIZE)),
+  ];
+  const key = cpace.key(inviter.share, joiner, inviter);
+  if (!key || !equal(second.subarray(SHARE_SIZE), cpace.tag(key, inviter))) throw wrongCode();
+  await carrier.send(concat([cpace.tag(key, joiner), aeadSeal(aead(key, 3), encodeJson({ device }))]));
+
+  const gift = open(key, 4, await carrier.receive(), GIFT);
+  await keep(gift);
+  // The keys are kept and proved, whether or not the inviter gets to hear of it.
+  await carrier.send(aeadSeal(aead(key, 5), encodeJson({}))).catch(() => undefined);
+  return gift;
+}

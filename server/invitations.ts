@@ -1,0 +1,78 @@
+// Where an inviter and a joiner meet.
+import { readUint } from '../crypto/bytes.js';
+import { randomBytes } from '../crypto/primitives.js';
+import { PkError } from '../protocol/errors.js';
+import { Handoff } from '../protocol/handoff.js';
+
+/** One end of a meeting. Once either end closes, the other fails with `interrupted`, after what was already sent. */
+export interface Meeting {
+  send(message: Uint8Array): Promise<void>;
+  receive(): Promise<Uint8Array>;
+  close(): void;
+}
+
+export interface Invitations {
+  /** Fails with `limit`. The number is free again once the meeting is closed. */
+  open(): Promise<Meeting & { number: number }>;
+  /** Only the first call for an invitation gets it. */
+  join(number: number): Promise<Meeting | undefined>;
+}
+
+export const MAX_INVITATIONS = 1000;
+
+export const tooManyInvitations = (): PkError =>
+  new PkError('limit', `the relay has ${MAX_INVITATIONS} open invitations, which is its limit`);
+export const otherEndLeft = (): PkError => new PkError('interrupted', 'the other end of the pairing left');
+
+/** Short while few are open, and always sparse, so that a stranger is unlikely to hit one and spend it. */
+export function drawNumber(open: number): number {
+  return 1 + (readUint(randomBytes(4)) % (open < 10 ? 999 : 99_999));
+}
+
+function meetingEnd(
+  incoming: Handoff<Uint8Array>,
+  outgoing: Handoff<Uint8Array>,
+  onClose: () => void,
+): Meeting {
+  const messages = incoming[Symbol.asyncIterator]();
+  return {
+    send(message) {
+      // The ends take turns, so there is never a second message to wait for.
+      outgoing.put(message).catch(() => undefined);
+      return Promise.resolve();
+    },
+    async receive() {
+      const next = await messages.next();
+      if (next.done) throw otherEndLeft();
+      return next.value;
+    },
+    close() {
+      outgoing.close();
+      incoming.close();
+      onClose();
+    },
+  };
+}
+
+export class LocalInvitations implements Invitations {
+  readonly #open = new Map<number, { guest?: Meeting }>();
+
+  open(): Promise<Meeting & { number: number }> {
+    if (this.#open.size >= MAX_INVITATIONS) return Promise.reject(tooManyInvitations());
+    let number;
+    do number = drawNumber(this.#open.size);
+    while (this.#open.has(number));
+    const [toInviter, toGuest] = [new Handoff<Uint8Array>(), new Handoff<Uint8Array>()];
+    const invitation = { guest: meetingEnd(toGuest, toInviter, () => undefined) };
+    this.#open.set(number, invitation);
+    const free = (): boolean => this.#open.get(number) === invitation && this.#open.delete(number);
+    return Promise.resolve({ ...meetingEnd(toInviter, toGuest, free), number });
+  }
+
+  join(number: number): Promise<Meeting | undefined> {
+    const invitation = this.#open.get(number) ?? {};
+    const { guest } = invitation;
+    invitation.guest = undefined;
+    return Promise.resolve(guest);
+  }
+}

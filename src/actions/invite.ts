@@ -1,0 +1,54 @@
+import os from 'node:os';
+import { isLoopback, parseEndpoint } from '../../client/node/endpoint.js';
+import { invite } from '../../client/pairing.js';
+import { formatAddress } from '../../io/address.js';
+import { clientContext } from '../config/client.js';
+import { DEFAULT_CONNECT } from '../config/config.js';
+import { callOf, configOf, type Invocation } from '../invocation.js';
+import { escapeText } from '../terminal/escape.js';
+
+const shellWord = (word: string): string =>
+  /^[\w.:/@%-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+
+/** The relay's address under each of this machine's IPv4 addresses. */
+function seenFromOutside(connect: string): string[] {
+  const { address, url } = parseEndpoint(connect, 'Connect');
+  const own = Object.values(os.networkInterfaces()).flatMap((each = []) =>
+    each.filter(({ internal, family }) => !internal && family === 'IPv4'),
+  );
+  return own.slice(0, 4).map(({ address: host }) => {
+    const place = formatAddress({ host, port: address.port });
+    return url ? `${url.protocol}//${place}${url.pathname}` : place;
+  });
+}
+
+export async function run(invocation: Invocation): Promise<void> {
+  const { reporter } = invocation;
+  const config = configOf(invocation);
+  const context = clientContext(config);
+  const address = config.connect?.trim() || DEFAULT_CONNECT;
+  const elsewhere = isLoopback(parseEndpoint(address, 'Connect').address.host)
+    ? seenFromOutside(address)
+    : undefined;
+
+  const device = await invite(
+    context,
+    async ({ code }) => {
+      const joinLine = (place: string): string => escapeText(`pk join ${shellWord(place)} ${code}`);
+      const paragraphs = [`On the other machine, run:\n\n  ${joinLine(address)}`];
+      if (elsewhere) {
+        const examples = elsewhere.map((place) => `  ${joinLine(place)}`).join('\n');
+        const advice =
+          "That address is loopback, so it works only on this machine. Another one needs\nthe relay's name or address in its place";
+        paragraphs.push(examples ? `${advice}, such as:\n\n${examples}` : `${advice}.`);
+      }
+      paragraphs.push('The code gives all your keys to whoever types it first. It lasts ten minutes.\n');
+      await reporter.answer(
+        [{ event: 'invited', code, address, command: joinLine(address), elsewhere }],
+        paragraphs.join('\n\n'),
+      );
+    },
+    callOf(invocation),
+  );
+  await reporter.answer([{ event: 'paired', device }], `${escapeText(device)} has joined.\n`);
+}
