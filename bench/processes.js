@@ -121,3 +121,9 @@ export function printTable(title, headings, rows) {
     [`\n${title}\n`, line(headings), line(headings.map(() => '---')), ...rows.map(line)].join('\n'),
   );
 }
+
+/** User and system time. Linux counts it in hundredths of a second. */
+export function cpuSeconds(pid) {
+  const fields = fs.readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
+  return (Number(fields[11]) + Number(fields[12])) / 100;
+}

@@ -1,11 +1,12 @@
 // What a relay holds: its channels, and a channel's history.
-import { concat, clone, MiB } from '../crypto/bytes.js';
+import { MiB } from '../crypto/bytes.js';
 import { piecesOf } from '../protocol/connection.js';
 import { hasCode, PkError } from '../protocol/errors.js';
 import { MAX_KEEP, type Listing, type Message, type MessageType } from '../protocol/extended/messages.js';
 import type { Session } from '../protocol/extended/session.js';
 import { openBody } from './clip-body.js';
 import { describeClip, isFresh, type ClipInfo } from './clip-info.js';
+import { collect } from './content.js';
 import { channelOf, type CallOptions, type Context } from './context.js';
 import { Download } from './extended/download.js';
 import { withLine, type Line } from './line.js';
@@ -122,11 +123,10 @@ async function peek(
 ): Promise<Uint8Array | undefined> {
   try {
     const download = await Download.start(context, line, { channel, sequence: listing.sequence, peek: true });
-    const pieces: Uint8Array[] = [];
-    for await (const piece of openBody(context, channel, listing, piecesOf(download.read)))
-      pieces.push(clone(piece));
+
+    const content = await collect(openBody(context, channel, listing, piecesOf(download.read)));
     await download.release();
-    return concat(pieces);
+    return content;
   } catch (error) {
     if (!hasCode(error, 'empty', 'wrong-key')) throw error;
     line.hangUp();

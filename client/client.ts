@@ -95,7 +95,8 @@ export function clientOver(context: Context): Client {
 
 function watchedClip({ info, content }: Arrival): WatchedClip {
   const receive: Receive = async (sink) => {
-    if (!content) throw new PkError('empty', 'the clip can be read only once, by a paste');
+    if (!content && info.once) throw new PkError('empty', 'the clip can be read only once, by a paste');
+    if (!content) throw new PkError('too-large', 'the clip is over maxSize');
     await deliver(content(), sink, undefined);
   };
   return { ...info, bytes: (options = {}) => whole(receive, options), stream: () => iterate(receive, {}) };

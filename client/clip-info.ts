@@ -56,6 +56,10 @@ export function manifestOf(
   return opened;
 }
 
+export function bodyLength(id: Channel['id'], size: number): number {
+  return id === DEFAULT_CHANNEL ? size + BLOB_OVERHEAD : chunkedLength(size);
+}
+
 /** It verifies the manifest, but leaves the clip's age to `checkFresh`. */
 export function describeClip(context: Context, id: Channel['id'], listing: Listing): ClipInfo {
   const { length, time, once = false } = listing;
@@ -65,7 +69,7 @@ export function describeClip(context: Context, id: Channel['id'], listing: Listi
   const { size, ...manifest } = manifestOf(context, id, listing, 'clip');
   if (size === undefined || manifest.expires === undefined)
     throw new PkError('unverified', "the manifest is not a clip's");
-  if (length !== (id === DEFAULT_CHANNEL ? size + BLOB_OVERHEAD : chunkedLength(size))) {
+  if (length !== bodyLength(id, size)) {
     throw new PkError('unverified', 'the clip is not of the size that its sender gave');
   }
   return { ...manifest, size, once: manifest.once ?? false };

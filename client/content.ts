@@ -1,7 +1,8 @@
 // The two ends of a transfer on the user's side: content that goes in, and a sink that takes it out.
+import { Collector } from '../crypto/bytes.js';
 import { untilAborted } from '../protocol/abort.js';
 import type { Pieces } from '../protocol/connection.js';
-import { failure, PkError } from '../protocol/errors.js';
+import { describe, failure, hasCode, PkError } from '../protocol/errors.js';
 
 /** Where received content goes. It is given only bytes that have verified. */
 export interface Sink {
@@ -29,7 +30,9 @@ export async function* readContent(content: Pieces, signal: AbortSignal | undefi
   try {
     for (;;) {
       const next = await untilAborted(iterator.next(), signal).catch((error: unknown) => {
-        throw signal?.aborted ? error : failure('input', 'cannot read the input', error);
+        if (signal?.aborted || hasCode(error, 'input')) throw error;
+        // Even pk's own errors are wrapped: a cut in the input's connection is not a cut in this one.
+        throw new PkError('input', `cannot read the input: ${describe(error)}`, { cause: error });
       });
       if (next.done) return;
       if (!(next.value instanceof Uint8Array))
@@ -48,6 +51,18 @@ export async function* counting(pieces: Pieces, onCount: (bytes: number) => void
     onCount((bytes += piece.length));
     yield piece;
   }
+}
+
+// eslint-disable-next-line @typescript-eslint/require-await
+export async function* piecesOfBytes(bytes: Uint8Array): Pieces {
+  yield bytes;
+}
+
+/** The caller knows that it is small enough for memory. */
+export async function collect(pieces: Pieces): Promise<Uint8Array> {
+  const whole = new Collector();
+  for await (const piece of pieces) whole.append(piece);
+  return whole.bytes;
 }
 
 /** Writes all of `content` to `sink` and finishes it. Returns the number of bytes. */

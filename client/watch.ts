@@ -8,7 +8,7 @@ import { verifyBlob } from '../protocol/piknik/blob.js';
 import { Reader } from '../protocol/reader.js';
 import type { Spool } from '../protocol/spool.js';
 import { openBody } from './clip-body.js';
-import { describeClip, isFresh, type ClipInfo } from './clip-info.js';
+import { bodyLength, describeClip, isFresh, type ClipInfo } from './clip-info.js';
 import { channelOf, type CallOptions, type Context } from './context.js';
 import { Line } from './line.js';
 import { sessionFor, type Link } from './link.js';
@@ -16,11 +16,13 @@ import { sessionFor, type Link } from './link.js';
 export interface WatchOptions extends CallOptions {
   /** Called on each connection, once the relay is watching: no later copy is missed. */
   onWatching?: () => void;
+  /** A larger clip is announced without its content, which is not even fetched. */
+  maxSize?: number;
 }
 
 export interface Arrival {
   info: ClipInfo;
-  /** Absent for a read-once clip. It can be called until the next arrival is asked for. */
+  /** Absent for a read-once clip, and one over `maxSize`. It can be called until the next arrival is asked for. */
   content?: () => Pieces;
 }
 
@@ -37,12 +39,15 @@ export async function* watch(
   const seen = new Set<string>();
   let watching: Session | undefined;
   let after: number | undefined;
+  const { maxSize } = options;
+  const maxLength = maxSize === undefined ? undefined : bodyLength(channel, maxSize);
+  const hasBody = ({ once, length }: Listing): boolean => !once && length <= (maxLength ?? Infinity);
   let spool = context.createSpool();
 
   async function receive(link: Link): Promise<{ clip: Listing; info: ClipInfo }> {
     const session = sessionFor(link, 'watch');
     if (session !== watching) {
-      await session.send({ type: 'watch', channel, after });
+      await session.send({ type: 'watch', channel, after, maxLength });
       ({ after } = await session.receive('watching'));
       watching = session;
       link.allowWaiting();
@@ -53,7 +58,7 @@ export async function* watch(
     spool = context.createSpool();
     const clip = await session.receive('clip');
     const info = describeClip(context, channel, clip);
-    if (!clip.once) await keepVerified(context, channel, clip, session, spool);
+    if (hasBody(clip)) await keepVerified(context, channel, clip, session, spool);
     await session.receive('end');
     after = clip.sequence;
     return { clip, info };
@@ -71,7 +76,8 @@ export async function* watch(
           throw new PkError('invalid', "a watched clip's content is gone once the next clip is asked for");
         return openBody(context, channel, clip, held.read());
       };
-      yield info.once || clip.once ? { info: { ...info, once: true } } : { info, content };
+      const once = info.once || (clip.once ?? false);
+      yield { info: { ...info, once }, content: hasBody(clip) && !once ? content : undefined };
     }
   } finally {
     line.close();

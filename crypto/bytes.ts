@@ -66,3 +66,25 @@ export class Scratch {
     return this.#bytes.subarray(0, length);
   }
 }
+
+/** Collects pieces in one buffer, since a million tiny arrays would cost far more than their bytes. */
+export class Collector {
+  #buffer = NO_BYTES;
+  #length = 0;
+
+  /** A view, which a later `append` may leave behind. */
+  get bytes(): Uint8Array {
+    return this.#buffer.subarray(0, this.#length);
+  }
+
+  append(piece: Uint8Array): void {
+    const needed = this.#length + piece.length;
+    if (needed > this.#buffer.length) {
+      const larger = new Uint8Array(Math.max(needed, 2 * this.#length));
+      larger.set(this.bytes);
+      this.#buffer = larger;
+    }
+    this.#buffer.set(piece, this.#length);
+    this.#length = needed;
+  }
+}

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { clone, concat, MiB, toHex } from '../crypto/bytes.js';
+import { Collector, MiB, toHex } from '../crypto/bytes.js';
 import { randomBytes } from '../crypto/primitives.js';
 import type { Pieces } from '../protocol/connection.js';
 import { failure } from '../protocol/errors.js';
@@ -25,13 +25,13 @@ async function spoolFolder(): Promise<string> {
 /** Holds up to 4 MiB in memory, and more in a file that has no name, and so cannot outlive the process. */
 export class TemporarySpool implements Spool {
   length = 0;
-  #pieces: Uint8Array[] = [];
+  #memory = new Collector();
   #folder = '';
   #file: { fd: number; writer: FileWriter } | undefined;
 
   async append(bytes: Uint8Array): Promise<void> {
     this.length += bytes.length;
-    if (this.length <= IN_MEMORY) this.#pieces.push(clone(bytes));
+    if (this.length <= IN_MEMORY) this.#memory.append(bytes);
     else await this.#naming(this.#write(bytes));
   }
 
@@ -44,16 +44,14 @@ export class TemporarySpool implements Spool {
     if (this.#file) {
       yield* readFile(this.#file.fd, { start: offset, end: this.length });
     } else if (offset < this.length) {
-      const whole = this.#pieces.length === 1 && this.#pieces[0] ? this.#pieces[0] : concat(this.#pieces);
-      this.#pieces = [whole];
-      yield whole.subarray(offset);
+      yield this.#memory.bytes.subarray(offset);
     }
   }
 
   async close(): Promise<void> {
     const file = this.#file;
     this.#file = undefined;
-    this.#pieces = [];
+    this.#memory = new Collector();
     if (!file) return;
     await file.writer.settle();
     await closeFile(file.fd);
@@ -66,7 +64,8 @@ export class TemporarySpool implements Spool {
       const fd = await openFile(name, 'wx+', 0o600);
       this.#file = { fd, writer: new FileWriter(fd) };
       fs.unlinkSync(name);
-      for (const piece of this.#pieces.splice(0)) await this.#file.writer.write(piece);
+      await this.#file.writer.write(this.#memory.bytes);
+      this.#memory = new Collector();
     }
     await this.#file.writer.write(bytes);
   }

@@ -9,5 +9,7 @@ export const WEBSOCKET_OPTIONS = { perMessageDeflate: false, maxPayload: MAX_WEB
 
 export function overWebSocket(webSocket: WebSocket, socket: net.Socket): SocketConnection {
   keepAlive(socket);
+  // After a bad frame the library would wait 30 s for a polite close, outside every limit.
+  webSocket.once('error', () => socket.destroy());
   return new SocketConnection(() => createWebSocketStream(webSocket).pause(), MAX_WEBSOCKET_MESSAGE);
 }

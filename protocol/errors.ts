@@ -3,6 +3,7 @@ export type ErrorCode =
   | 'aborted'
   | 'binary-output'
   | 'busy'
+  | 'clipboard'
   | 'clock'
   | 'code'
   | 'config'

@@ -67,8 +67,8 @@ export class Dispatcher {
       })
       .finally(async () => {
         peer.fail(new PkError('connection-lost', 'the connection was closed'));
-        // The place is free as soon as the exchange is over, though the last message may still be on its way.
-        this.admission.clients.delete(peer);
+        // While its last message is on its way, it counts as a stranger again, and can be pushed out.
+        if (this.admission.clients.delete(peer) && peer.closed) this.admission.arrive(peer);
         await peer.closed;
         this.admission.leave(peer);
         this.#serving.delete(peer);

@@ -28,5 +28,8 @@ function extendCache(action: string): void {
   writeCodeCache(BUILD_ID, () => ({ actions: [...covered, action], code: script.createCachedData() }));
 }
 
+// Should the event loop ever run dry with the action unfinished, that is no success.
+process.exitCode = 1;
+
 // An explicit exit, since standard input may still be open with nobody left to read it.
 void bundle.exports.main(process.argv.slice(2), extendCache).then((code) => process.exit(code));

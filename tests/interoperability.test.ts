@@ -91,7 +91,7 @@ describe.runIf(PIKNIK)('beside piknik', () => {
     host.configure({ Listen: /127[\d.:]+/.exec(device)[0] }, relay);
     await host.serve();
     const kiosk = machine(undefined, { program: PIKNIK });
-    fs.writeFileSync(kiosk.file, device);
+    fs.writeFileSync(kiosk.file, `${device}SignSk = "${'0'.repeat(64)}"`);
     await ok(owner.run(['copy'], 'menu'));
     expect([(await kiosk.run(['-move'])).code, await ok(kiosk.run([]))]).toEqual([1, 'menu']);
   });

@@ -4,6 +4,9 @@ import { untilAborted } from '../../protocol/abort.js';
 import type { Pieces } from '../../protocol/connection.js';
 import type { ClipInfo } from '../clip-info.js';
 
+/** The least that any system's pipe holds. */
+const PIPE_SIZE = 8192;
+
 /** An environment cannot hold a NUL. */
 const plain = (text = ''): string => text.replaceAll('\0', '');
 
@@ -28,8 +31,11 @@ export async function runOnClip(
   content: Pieces,
   signal?: AbortSignal,
 ): Promise<string | undefined> {
+  // Input that does not fit in the pipe can be cut short, and then the shell's children must die too.
+  const detached = info.size > PIPE_SIZE && process.platform !== 'win32';
   const child = spawn(command, {
     shell: true,
+    detached,
     stdio: ['pipe', 'inherit', 'inherit'],
     env: { ...process.env, ...factsOf(info) },
   });
@@ -48,7 +54,8 @@ export async function runOnClip(
       : `the command ${killer ? `was killed by ${killer}` : `exited with ${code}`}`;
   } catch (error) {
     // Killed before its input is closed, or it would take a part of the clip for the whole.
-    child.kill();
+    if (detached && child.pid && child.exitCode === null) process.kill(-child.pid, 'SIGKILL');
+    else child.kill();
     throw error;
   }
 }

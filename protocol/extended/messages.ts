@@ -66,7 +66,7 @@ const MESSAGES = {
   list: () => ({}),
   channel: () => ({ channel, clips: integer(), bytes: integer(), keep: integer(), newest: v.object(clip) }),
   clear: () => ({ channel }),
-  watch: () => ({ channel, after: maybe(integer()) }),
+  watch: () => ({ channel, after: maybe(integer()), maxLength: maybe(integer()) }),
   watching: () => ({ after: integer() }),
 
   push: () => ({ channel, wait: flag, receivers: maybe(integer(1)) }),

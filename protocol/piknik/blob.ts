@@ -1,5 +1,5 @@
 // The outside of a default-channel clip: what a relay can read and check.
-import { clone, concat, MiB, readUint, u64 } from '../../crypto/bytes.js';
+import { Collector, concat, MiB, readUint, u64 } from '../../crypto/bytes.js';
 import type { Pass } from '../../crypto/ed25519-incremental.js';
 import { SIGNATURE_SIZE, type VerifyingKey } from '../../crypto/primitives.js';
 import type { Pieces } from '../connection.js';
@@ -42,10 +42,10 @@ async function startCheck(key: VerifyingKey, { length, signature }: Signed): Pro
     const { startVerifying } = await import('../../crypto/ed25519-incremental.js');
     return startVerifying(key.bytes, signature);
   }
-  const pieces: Uint8Array[] = [];
+  const blob = new Collector();
   return {
-    update: (piece) => pieces.push(clone(piece)),
-    finish: () => key.verify(concat(pieces), signature),
+    update: (piece) => blob.append(piece),
+    finish: () => key.verify(blob.bytes, signature),
   };
 }
 

@@ -1,5 +1,5 @@
 // Seals and opens a default-channel clip: key id | nonce | XChaCha20 of the content, signed whole.
-import { clone, concat, MiB, Scratch } from '../../crypto/bytes.js';
+import { Collector, concat, MiB, Scratch } from '../../crypto/bytes.js';
 import type { Pass } from '../../crypto/ed25519-incremental.js';
 import { KEY_ID_SIZE, type Keyring } from '../../crypto/keys.js';
 import type { SigningKey, StreamCipher } from '../../crypto/primitives.js';
@@ -34,20 +34,21 @@ export interface BlobSealing {
 /** Writes the blob to an empty `spool`, and returns its signature. */
 export async function sealBlob(sealing: BlobSealing, content: Pieces, spool: Spool): Promise<Uint8Array> {
   const { keys, signer, nonce } = sealing;
-  const small = [keys.keyId, nonce];
+  const small = new Collector();
   let firstPass: Pass<Pass<Uint8Array>> | undefined;
 
-  await spool.append(concat(small));
+  small.append(concat([keys.keyId, nonce]));
+  await spool.append(small.bytes);
   for await (const ciphertext of applyCipher(xchacha20(keys.encryptSk, nonce), content)) {
     await spool.append(ciphertext);
     if (!firstPass && spool.length > SMALL_BLOB) {
       firstPass = (await import('../../crypto/ed25519-incremental.js')).startSigning(signer);
-      firstPass.update(concat(small.splice(0)));
+      firstPass.update(small.bytes);
     }
     if (firstPass) firstPass.update(ciphertext);
-    else small.push(clone(ciphertext));
+    else small.append(ciphertext);
   }
-  if (!firstPass) return signer.sign(concat(small));
+  if (!firstPass) return signer.sign(small.bytes);
 
   const secondPass = firstPass.finish();
   let signed = 0;

@@ -45,7 +45,7 @@ export async function paste(
 
 export async function watch(
   { peer, session, store }: Serving,
-  { channel, after }: Message<'watch'>,
+  { channel, after, maxLength = Infinity }: Message<'watch'>,
 ): Promise<void> {
   session.receive().catch(peer.close);
   const feed = await store.watch(channel, after);
@@ -55,7 +55,8 @@ export async function watch(
       const opened = await peer.waitFor(feed.next(peer.signal));
       try {
         await session.send({ type: 'clip', ...opened.clip });
-        if (!opened.clip.once) for await (const piece of opened.read(0)) await session.sendData(piece);
+        const hasBody = !opened.clip.once && opened.clip.length <= maxLength;
+        if (hasBody) for await (const piece of opened.read(0)) await session.sendData(piece);
         await session.send({ type: 'end' });
       } finally {
         await opened.close();

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { syncFolder } from '../../io/file.js';
+import { systemCode } from '../../protocol/errors.js';
 import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
 import { DiskBody, DiskDraft, guarded, removeFile } from './disk-files.js';
 import { decodeTrailer, draftName, MAX_TRAILER, parseName, tombstoneName } from './disk-format.js';
@@ -12,6 +13,9 @@ function readRecord(file: string, size: number, channel: string): ClipRecord | u
   try {
     fs.readSync(fd, tail, 0, tail.length, size - tail.length);
     return decodeTrailer(tail, size, channel);
+  } catch (error) {
+    if (systemCode(error) === 'EIO') return undefined;
+    throw error;
   } finally {
     fs.closeSync(fd);
   }

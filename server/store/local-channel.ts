@@ -8,6 +8,8 @@ import type { Displace } from './store.js';
 export interface LocalClip extends Listing, Held {
   body: Body;
   claim?: { token: string; displace: Displace };
+  /** It was cleared or has expired, so a watcher that still holds it must let go. */
+  isErased?: boolean;
 }
 
 export function listingOf({ sequence, head, length, time, once, manifest }: Listing): Listing {
@@ -32,8 +34,12 @@ export class LocalChannel implements ChannelState<LocalClip> {
   tombstones: Tombstone[] = [];
   /** The sequence of the newest clip that it ever had. */
   top = 0;
-  /** Told of a new clip, and with no argument of a claim that ended. */
+  /** Told of a new clip, and with no argument of any other change. */
   readonly listeners = new Set<(clip?: LocalClip) => void>();
+  /** Those that are claimed, whether or not they are still in `clips`. */
+  readonly claimed = new Set<LocalClip>();
+  /** Bodies that are out of the index, and that the shelf has not yet removed. */
+  readonly undeleted = new Set<Body>();
   readonly #shelf: Shelf;
   readonly #totals: Totals;
   #queue: Promise<unknown> = Promise.resolve();
@@ -51,7 +57,9 @@ export class LocalChannel implements ChannelState<LocalClip> {
   }
 
   get forgettable(): boolean {
-    return !this.inUse && this.tombstones.length === 0 && this.listeners.size === 0 && this.#queued === 0;
+    const ties =
+      this.tombstones.length + this.listeners.size + this.claimed.size + this.undeleted.size + this.#queued;
+    return !this.inUse && ties === 0;
   }
 
   /** Runs `work` after all earlier work on this channel. Every change goes through here. */
@@ -69,7 +77,7 @@ export class LocalChannel implements ChannelState<LocalClip> {
   wasStored(head: Uint8Array): boolean {
     const upload = uploadId(this.id, head);
     return (
-      this.clips.some((clip) => equal(clip.head, head)) ||
+      [...this.clips, ...this.claimed].some((clip) => equal(clip.head, head)) ||
       this.tombstones.some(({ taken }) => taken?.upload === upload)
     );
   }
@@ -88,7 +96,7 @@ export class LocalChannel implements ChannelState<LocalClip> {
     this.top = clip.sequence;
     this.absence = undefined;
     this.notify(clip);
-    // A file that stays behind is no reason to refuse a copy that is stored.
+    // A file that stays behind is no reason to refuse a copy that is stored. The sweep tries again.
     await removed.catch(() => undefined);
   }
 
@@ -108,6 +116,8 @@ export class LocalChannel implements ChannelState<LocalClip> {
       () => false,
     );
     for (const tombstone of tombstones) this.record(tombstone);
+    for (const victim of victims) victim.isErased = claim === undefined;
+    this.notify();
     await this.#drop(victims);
     if (!isBuried) await bury();
     if (victims.length > 0) await this.#shelf.sync();
@@ -130,7 +140,7 @@ export class LocalChannel implements ChannelState<LocalClip> {
   /** The newest tombstone stays for as long as anything else of the channel does, since it overrules them. */
   async forgetTombstones(isStale: (tombstone: Tombstone, index: number) => boolean): Promise<void> {
     const stale = this.tombstones.filter(isStale);
-    const keepsTop = this.inUse || stale.length < this.tombstones.length;
+    const keepsTop = this.inUse || this.undeleted.size > 0 || stale.length < this.tombstones.length;
     for (const tombstone of stale.sort((a, b) => a.sequence - b.sequence)) {
       if (keepsTop && tombstone.sequence === this.top) continue;
       await this.#shelf.forget(tombstone);
@@ -147,6 +157,14 @@ export class LocalChannel implements ChannelState<LocalClip> {
       this.#totals.clips--;
       this.#totals.bytes -= length;
     }
-    for (const { body } of present.reverse()) await body.remove();
+    for (const { body } of present.reverse()) this.undeleted.add(body);
+    await this.deleteBodies();
+  }
+
+  async deleteBodies(): Promise<void> {
+    for (const body of this.undeleted) {
+      await body.remove();
+      this.undeleted.delete(body);
+    }
   }
 }

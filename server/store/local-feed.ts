@@ -1,10 +1,13 @@
+import { MiB } from '../../crypto/bytes.js';
 import { untilAborted } from '../../protocol/abort.js';
 import { listingOf, type LocalChannel, type LocalClip } from './local-channel.js';
+import { totalBytes } from './rules.js';
 import type { BodyReader } from './shelf.js';
 import type { Feed, OpenClip } from './store.js';
 
 /** A watcher this far behind gets only what the channel's history still has. */
 const MAX_HELD = 256;
+const MAX_HELD_BYTES = 256 * MiB;
 
 /** It holds each new clip until it has been sent, so a burst of copies loses none, even at a depth of 1. */
 export class LocalFeed implements Feed {
@@ -21,8 +24,12 @@ export class LocalFeed implements Feed {
   }
 
   readonly #onChange = (clip?: LocalClip): void => {
+    for (const [held, reader] of this.#held) {
+      if (held.isErased && this.#held.delete(held)) reader.close().catch(() => undefined);
+    }
+    const hasRoom = this.#held.size < MAX_HELD && totalBytes([...this.#held.keys()]) < MAX_HELD_BYTES;
     try {
-      if (clip && this.#held.size < MAX_HELD) this.#held.set(clip, clip.body.hold());
+      if (clip && hasRoom) this.#held.set(clip, clip.body.hold());
     } catch {
       // `next` meets the same failure, and can report it.
     }

@@ -133,28 +133,32 @@ export class LocalStore implements ClipStore {
           consume: () => Promise.resolve(),
         };
       }
-      return this.#claim(clip, request);
+      return this.#claim(channel, clip, request);
     });
   }
 
-  #claim(clip: LocalClip, { channel: id, claim: token, displace }: ClipRequest): OpenClip {
+  #claim(channel: LocalChannel, clip: LocalClip, { claim: token, displace }: ClipRequest): OpenClip {
     if (clip.claim && clip.claim.token !== token) throw beingMoved();
     const reader = clip.body.hold();
     const claim = { token, displace };
     clip.claim?.displace(displaced());
     clip.claim = claim;
+    channel.claimed.add(clip);
     return {
       ...reader,
       clip: listingOf(clip),
       claimed: true,
       consume: () =>
-        this.#inTurn(id, (channel) => {
+        this.#inTurn(channel.id, () => {
           if (clip.claim !== claim) throw displaced();
           return channel.remove([clip], 'empty', this.#options.now(), token);
         }),
       close: () => {
-        if (clip.claim === claim) clip.claim = undefined;
-        this.#channels.get(id)?.notify();
+        if (clip.claim === claim) {
+          clip.claim = undefined;
+          channel.claimed.delete(clip);
+        }
+        channel.notify();
         return reader.close();
       },
     };
@@ -235,6 +239,8 @@ export class LocalStore implements ClipStore {
       if (channel.tombstones.some(isStale) || channel.clips.some((clip) => this.#hasExpired(clip))) {
         await this.#inTurn(id, () => channel.forgetTombstones(isStale));
       }
+      if (channel.undeleted.size > 0)
+        await channel.inTurn(() => channel.deleteBodies()).catch(() => undefined);
       if (channel.forgettable) this.#channels.delete(id);
     }
   }

@@ -21,7 +21,7 @@ interface Active {
 }
 
 export class LocalUploads {
-  /** What the uploads hold or have announced. */
+  /** What the uploads hold. */
   bytes = 0;
   readonly #shelf: Shelf;
   readonly #now: () => number;
@@ -79,7 +79,10 @@ export class LocalUploads {
     try {
       if (request.resume && (await destination.wasStored()))
         return await close(false).then(() => 'stored' as const);
-      reserve(Math.max(request.length ?? 0, draft?.length ?? 0));
+      reserve(draft?.length ?? 0);
+      // An announced length earns an early refusal, but no room: only bytes that have arrived do.
+      if (request.length && request.length > reserved)
+        destination.checkRoom(request.length - reserved, request.length);
       if (draft && request.resume) {
         await draft.wake((pieces) => destination.soundLength(pieces));
       } else {

@@ -57,6 +57,14 @@ async function check(
   const sound = await isSound(options.verifier, channel.id, clip, pieces()).finally(() => reader.close());
   await channel.inTurn(async () => {
     if (sound || signal.aborted || !channel.clips.includes(clip)) return;
+    // The tombstone comes first, or a crash could make an older clip current.
+    await channel.bury({
+      channel: channel.id,
+      sequence: clip.sequence,
+      keep: channel.keep,
+      reason: 'empty',
+      time: options.now(),
+    });
     await clip.body.setAside();
     await channel.remove([clip], 'empty', options.now());
     report(options, clip.sequence);

@@ -1,7 +1,7 @@
 // Checks bytes that come back from a disk, as they were checked when they arrived.
 import type { VerifyingKey } from '../../crypto/primitives.js';
 import type { Pieces } from '../../protocol/connection.js';
-import { hasCode } from '../../protocol/errors.js';
+import { hasCode, systemCode } from '../../protocol/errors.js';
 import { CHUNK_RECORD, cutShort, verifyChunks } from '../../protocol/extended/chunks.js';
 import { DEFAULT_CHANNEL, type Listing } from '../../protocol/extended/messages.js';
 import { verifyBlob } from '../../protocol/piknik/blob.js';
@@ -10,7 +10,10 @@ import { Reader } from '../../protocol/reader.js';
 async function passes(check: Promise<void>): Promise<boolean> {
   return check.then(
     () => true,
-    (error: unknown) => (hasCode(error, 'unverified', 'protocol') ? false : Promise.reject(error as Error)),
+    (error: unknown) =>
+      hasCode(error, 'unverified', 'protocol') || systemCode(error) === 'EIO'
+        ? false
+        : Promise.reject(error as Error),
   );
 }
 

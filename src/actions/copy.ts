@@ -1,10 +1,19 @@
 import { copy } from '../../client/copy.js';
 import type { FileContent } from '../../client/node/files/source.js';
+import { PkError } from '../../protocol/errors.js';
 import { formatSize } from '../../protocol/units.js';
+import { clientContext } from '../config/client.js';
+import type { Config } from '../config/config.js';
 import { standardInput, type Input } from '../input.js';
-import { callOf, contextOf, type Invocation } from '../invocation.js';
+import { callOf, configOf, type Invocation } from '../invocation.js';
 
-async function inputOf({ operands, reporter }: Invocation): Promise<Input | FileContent> {
+async function inputOf(
+  { operands, flags, reporter }: Invocation,
+  config: Config,
+): Promise<Input | FileContent> {
+  if (flags.clipboard && operands.length > 0) throw new PkError('usage', 'give either paths or -clipboard');
+  if (flags.clipboard)
+    return (await import('../system-clipboard.js')).clipboardInput(config, flags.force ?? false);
   if (operands.length === 0 || (operands.length === 1 && operands[0] === '-')) return standardInput(reporter);
   const { contentOfPaths } = await import('../../client/node/files/source.js');
   return contentOfPaths(operands, (message) => reporter.warn(message, true));
@@ -12,8 +21,9 @@ async function inputOf({ operands, reporter }: Invocation): Promise<Input | File
 
 export async function run(invocation: Invocation): Promise<void> {
   const { reporter, flags } = invocation;
-  const context = contextOf(invocation);
-  const { content, ...input } = await inputOf(invocation);
+  const config = configOf(invocation);
+  const context = clientContext(config);
+  const { content, ...input } = await inputOf(invocation, config);
   const { ttl, keep, once } = flags;
   const { size } = await copy(context, content, { ...callOf(invocation), ...input, ttl, keep, once });
   await reporter.done({ event: 'copied', channel: context.channel, size }, `Copied ${formatSize(size)}.`);

@@ -7,8 +7,9 @@ import type { OptionName } from '../arguments/options.js';
 import { clientContext } from '../config/client.js';
 import type { Config } from '../config/config.js';
 import { relaySettings } from '../config/relay.js';
+import { syncSettings } from '../config/sync.js';
 import { configOf, type Invocation } from '../invocation.js';
-import { homeFolder } from '../paths.js';
+import { expandHome, homeFolder } from '../paths.js';
 import { launchAgent } from '../service/launchd.js';
 import { agentUnit, relayUnit } from '../service/systemd.js';
 
@@ -65,7 +66,15 @@ function relayService(invocation: Invocation, config: Config): string {
 
 function agentService(invocation: Invocation, config: Config): string {
   clientContext(config);
-  const command = commandFor('sync', invocation, config, ['channel']);
+  syncSettings(config);
+  const { clipper, folder } = invocation.flags;
+  const absolute = (name: string): string => path.resolve(expandHome(name));
+  const flags = {
+    ...invocation.flags,
+    folder: folder && absolute(folder),
+    clipper: clipper && !/(?:^|:)\d+$/.test(clipper) ? absolute(clipper) : clipper,
+  };
+  const command = commandFor('sync', { ...invocation, flags }, config, ['channel', 'clipper', 'folder']);
   return process.platform === 'darwin' ? launchAgent('sync', command, logFile('sync')) : agentUnit(command);
 }
 

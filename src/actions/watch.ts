@@ -1,5 +1,5 @@
 import type { ClipInfo } from '../../client/clip-info.js';
-import { deliver } from '../../client/content.js';
+import { collect, deliver } from '../../client/content.js';
 import { asText } from '../../client/media-type.js';
 import { runOnClip } from '../../client/node/exec.js';
 import { watch } from '../../client/watch.js';
@@ -28,9 +28,7 @@ async function inline(
   content: Pieces | undefined,
 ): Promise<{ text?: string; base64?: string }> {
   if (!content || info.size > MAX_INLINE) return {};
-  const pieces: Buffer[] = [];
-  for await (const piece of content) pieces.push(Buffer.from(piece));
-  const bytes = Buffer.concat(pieces);
+  const bytes = Buffer.from(await collect(content));
   const text = asText(bytes);
   return text === undefined ? { base64: bytes.toString('base64') } : { text };
 }

@@ -18,7 +18,7 @@ export const ACTIONS = {
   copy: {
     summary: 'store files, folders or standard input on the relay',
     operands: '[PATH...]',
-    options: ['ttl', 'keep', 'once', ...CLIENT],
+    options: ['ttl', 'keep', 'once', 'clipboard', 'force', ...CLIENT],
     examples: [
       'echo hello | pk copy',
       'pk copy report.pdf photos/',
@@ -29,13 +29,13 @@ export const ACTIONS = {
   },
   paste: {
     summary: 'write the clip to standard output (the default action)',
-    options: ['o', 'force', 'item', 'wait', ...CLIENT],
+    options: ['o', 'force', 'item', 'wait', 'clipboard', ...CLIENT],
     examples: ['pk', 'pk paste -o .', 'pk paste -o photo.jpg', 'pk paste -channel work -item 3'],
     load: () => import('../actions/paste.js'),
   },
   move: {
     summary: 'paste, then delete the clip from the relay',
-    options: ['o', 'force', 'item', 'wait', ...CLIENT],
+    options: ['o', 'force', 'item', 'wait', 'clipboard', ...CLIENT],
     examples: ['pk move > secret.txt', 'pk move -wait -channel jobs'],
     load: () => import('../actions/paste.js'),
   },
@@ -74,6 +74,12 @@ export const ACTIONS = {
     options: ['exec', ...CLIENT],
     examples: ['pk watch', `pk watch -channel logs -exec 'cat >> "$PK_DEVICE.log"'`],
     load: () => import('../actions/watch.js'),
+  },
+  sync: {
+    summary: 'keep the system clipboard and a channel in step',
+    options: ['clipper', 'folder', ...CLIENT],
+    examples: ['pk sync', 'pk sync -channel desk -clipper 8377 -folder ~/Screenshots'],
+    load: () => import('../actions/sync.js'),
   },
   init: {
     summary: 'make keys and write a new configuration file',
@@ -127,7 +133,7 @@ export const ACTIONS = {
   service: {
     summary: 'print a systemd or launchd unit for server or sync',
     operands: '<server|sync>',
-    options: ['config', 'listen', 'datadir', 'maxclients', 'maxlen', 'channel', 'json'],
+    options: ['config', 'listen', 'datadir', 'maxclients', 'maxlen', 'channel', 'clipper', 'folder', 'json'],
     examples: ['pk service server | sudo tee /etc/systemd/system/pk.service', 'pk service sync'],
     load: () => import('../actions/service.js'),
   },

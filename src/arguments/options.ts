@@ -49,7 +49,10 @@ export const OPTIONS = {
   json: { summary: 'report results and errors as JSON, one object a line' },
   quiet: { summary: 'show nothing but content and errors' },
   o: { value: 'PATH', summary: 'write this file, or restore into this folder; - is standard output' },
-  force: { summary: 'let -o replace what exists' },
+  force: { summary: 'let -o replace what exists, or -clipboard send a secret' },
+  clipboard: { summary: 'use the system clipboard in place of standard input or output' },
+  clipper: { value: 'ADDR', summary: 'also take copies on this loopback port or Unix socket' },
+  folder: { value: 'DIR', summary: 'also take each new screenshot in this folder' },
   cid: { value: 'LABEL', summary: 'a label that both ends must share (PIKNIK_CONTENT_ID)' },
   ttl: {
     value: 'TIME',

@@ -10,6 +10,19 @@ export interface AccessConfig {
   allow?: string;
 }
 
+export interface SyncConfig {
+  backend?: string;
+  maxBytes?: number;
+  direction?: string;
+  ignore?: string[];
+}
+
+export interface RuleConfig {
+  match?: string;
+  channel?: string;
+  exec?: string;
+}
+
 /** The configuration file's keys, in camel case. Times are seconds. A 0 means the default. */
 export interface Config {
   /** Where it was read from. Only error messages use it. */
@@ -39,6 +52,8 @@ export interface Config {
   maxAge?: number;
   metricsListen?: string;
   access?: AccessConfig[];
+  sync?: SyncConfig;
+  rules?: RuleConfig[];
 }
 
 export const DEFAULT_CONNECT = '127.0.0.1:8075';

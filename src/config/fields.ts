@@ -1,6 +1,6 @@
 // The keys that a configuration file may hold, and how a TOML table is read against them.
 import { closestMatch } from 'leven';
-import type { AccessConfig, Config } from './config.js';
+import type { AccessConfig, Config, RuleConfig, SyncConfig } from './config.js';
 
 /** How reading reports a fault. No message may quote a value. */
 export interface Findings {
@@ -102,6 +102,19 @@ const readTopLevel = table<Omit<Config, 'file'> & { version: number }>({
   dataDir: ['DataDir', text],
   maxStoreBytes: ['MaxStoreBytes', number],
   maxAge: ['MaxAge', number],
+  sync: [
+    'Sync',
+    table<SyncConfig>({
+      backend: ['Backend', text],
+      maxBytes: ['MaxBytes', number],
+      direction: ['Direction', text],
+      ignore: ['Ignore', list(text)],
+    }),
+  ],
+  rules: [
+    'Rule',
+    list(table<RuleConfig>({ match: ['Match', text], channel: ['Channel', text], exec: ['Exec', text] })),
+  ],
   metricsListen: ['MetricsListen', text],
   access: [
     'Access',

@@ -2,24 +2,31 @@ import { isatty } from 'node:tty';
 import type { ClipInfo } from '../../client/clip-info.js';
 import type { Sink } from '../../client/content.js';
 import type { CallOptions } from '../../client/context.js';
-import { hasCode } from '../../protocol/errors.js';
+import { hasCode, PkError } from '../../protocol/errors.js';
+import type { Config } from '../config/config.js';
 import { callOf, type Invocation } from '../invocation.js';
 import type { Report } from '../terminal/reporter.js';
 import { standardOutput } from './standard.js';
 
 type OpenOutput = (info: ClipInfo | undefined, durable: boolean) => Sink | Promise<Sink>;
 
-/** Runs `receive` into the place that `-o` names, or into standard output, and gives its report. */
+/** Runs `receive` into the place that `-o` or `-clipboard` names, or into standard output, and gives its report. */
 export async function withOutput(
   invocation: Invocation,
+  config: Config,
   receive: (open: OpenOutput, call: CallOptions) => Promise<Report>,
 ): Promise<void> {
   const { flags, reporter, signal } = invocation;
   const call = callOf(invocation);
-  if (flags.o === undefined || flags.o === '-') {
+  if (flags.clipboard) {
+    if (flags.o !== undefined) throw new PkError('usage', 'give either -o or -clipboard');
+    const open = (await import('../system-clipboard.js')).clipboardOutput(config);
+    return reporter.done(await receive((info) => open(info?.size ?? 0), call), 'It is on the clipboard.');
+  }
+  if (flags.o === undefined || ['-', '/dev/stdout', '/dev/fd/1'].includes(flags.o)) {
     // A progress line would be mixed into content that goes to the terminal.
     const onProgress = isatty(1) ? undefined : call.onProgress;
-    const report = await receive((_, durable) => standardOutput({ raw: flags.o === '-', durable }), {
+    const report = await receive((_, durable) => standardOutput({ raw: flags.o !== undefined, durable }), {
       ...call,
       onProgress,
     });

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { PkError } from '../../src/index.js';
 import { digest, event, failureOf, flipped, inPieces, MiB, noise, text } from '../support/bytes.js';
 import { middlebox, testRelay, unmarked } from '../support/relay.js';
 import { fails, freePort, machine, ok, temporaryFolder } from '../support/sandbox.js';
@@ -173,4 +174,14 @@ describe('an interrupted paste -o FILE', () => {
     await relay.client().copy(CONTENT.subarray(0, 2 * MiB), { channel: 'work' });
     expect((await again()).digest).toBe(digest(CONTENT.subarray(0, 2 * MiB)));
   });
+});
+
+test('a cut in the input’s own connection fails the copy, and is not tried again', async () => {
+  async function* input() {
+    yield noise(2 * MiB);
+    throw new PkError('connection-lost', 'the source was cut');
+  }
+  expect((await failureOf((await testRelay()).client().copy(input(), { channel: 'work' }))).code).toBe(
+    'input',
+  );
 });

@@ -55,7 +55,7 @@ test.each([
   ['-timeout -1', /whole number/, 2],
   ['-copy=maybe', /true or false/, 2],
   ['-move extra', /too many operands/, 2],
-  ['copy -force', /-force does not apply to copy/, 2],
+  ['copy -item 1', /-item does not apply to copy/, 2],
   ['shell-init', /SHELL/, 2],
   ['shell-init csh', /knows bash, zsh, fish, powershell/, 2],
   ['\x1b[2J', /unknown action \\u001b\[2J/, 2],

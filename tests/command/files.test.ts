@@ -357,3 +357,25 @@ test.runIf(process.platform === 'linux')(
     expect(await ok(receiver.sh('pk -o in && cat in/tree/*'))).toBe('latinkept');
   },
 );
+
+test('a folder entry that declares a size is restored', async () => {
+  const { relay, receiver } = await users();
+  const bytes = await archive([{ name: 'd/', type: 'directory' }, { name: 'd/a' }]);
+  // One more in the size and one less in the mode leave the header's checksum right.
+  bytes[134]++;
+  bytes[105]--;
+  await relay.client().copy(bytes);
+  expect(await ok(receiver.sh('pk move -o in && cat in/d/a'))).toBe('x');
+});
+
+test('-o follows a link that the user names, and takes /dev/stdout for standard output', async () => {
+  const { relay, receiver } = await users();
+  await relay.client().copy('new');
+  expect(
+    await ok(
+      receiver.sh(
+        'echo old > file && ln -s file link && pk -o link -force && pk -o /dev/stdout > out && cat file out && readlink link',
+      ),
+    ),
+  ).toBe('newnewfile\n');
+});

@@ -105,3 +105,14 @@ test('heartbeats keep a quiet watch up, and show both ends a link that has died 
   await watch.stop();
   await relay.until({ clients: 0 });
 });
+
+test('a command that is interrupted in mid-clip never sees the end of its input', async () => {
+  const relay = await testRelay();
+  const watch = relay
+    .machine()
+    .start(['watch', '-exec', 'cat | (echo started; sleep 2; cat > /dev/null; echo whole)']);
+  await relay.until({ clients: 1 });
+  await relay.client().copy(Buffer.alloc(5_000_000));
+  await watch.until('stdout', /started/);
+  expect((await watch.kill('SIGTERM')).stdout).toBe('started\n');
+});

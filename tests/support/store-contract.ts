@@ -154,9 +154,10 @@ export function storeContract(create) {
 
   test('a copy that lands during a move is kept', async () => {
     const store = await create();
-    await put(store, A, 1);
+    const moving = await put(store, A, 1);
     const claimed = await open(store, A, { move: true });
     await put(store, A, 2);
+    expect(await begin(store, moving, { resume: true })).toBe('stored');
     await claimed.consume();
     await claimed.close();
     expect(await get(store, A)).toBe(2);
@@ -236,6 +237,14 @@ export function storeContract(create) {
     await put(store, B, 800);
   });
 
+  test('an announced length takes no room from others', async () => {
+    const store = await create({ limits: { maxBytes: 1000 } });
+    const stalled = await begin(store, sealed(A, 1), { length: 1000 });
+    await put(store, B, 900);
+    await stalled.close(false);
+    expect(await sizes(store, B)).toEqual([900]);
+  });
+
   test('channels and clips are counted against their limits', async () => {
     const store = await create({ limits: { maxChannels: 1, maxClips: 2 } });
     await put(store, A, 1);
@@ -264,6 +273,10 @@ export function storeContract(create) {
 
     const later = await store.watch(A, feed.after);
     expect([await take(later), await take(later)]).toEqual([4, 5]);
+    await put(store, A, 6);
+    await store.clear(A);
+    await put(store, A, 7);
+    expect(await take(later)).toBe(7);
     await later.close();
   });
 }

@@ -39,7 +39,10 @@ export async function destinationAt(target: string, force: boolean, warn: Warn):
     if (stats?.isDirectory()) fs.accessSync(target, fs.constants.W_OK);
     else if (/[/\\]$/.test(target) || target === '')
       throw new PkError('output', `there is no folder ${target}. Make it first`);
-    else saving = stats && !stats.isFile() ? await intoDevice(target) : intoFile(target, force);
+    else if (stats && !stats.isFile()) saving = await intoDevice(target);
+    // A link that the user names stands for its file.
+    else
+      saving = intoFile(stats && statOf(target)?.isSymbolicLink() ? fs.realpathSync(target) : target, force);
   } catch (error) {
     throw cannotWrite(target, error);
   }

@@ -5,19 +5,20 @@ import { KiB, MiB, Scratch, totalLength } from '../../../crypto/bytes.js';
 import { readFile } from '../../../io/file.js';
 import type { Pieces } from '../../../protocol/connection.js';
 import { PkError } from '../../../protocol/errors.js';
-import { cannotRead, walk, type Entry, type Warn } from './walk.js';
+import { cannotRead, linkTarget, walk, type Entry, type Warn } from './walk.js';
 
 /** Files up to here are read whole, and sent on in batches. */
 const SMALL_FILE = 128 * KiB;
 
 type Header = Parameters<tar.Pack['entry']>[0];
 
-function headerOf({ source, name, stats }: Entry): Header {
+function headerOf(entry: Entry, warn: Warn): Header {
+  const { name, stats } = entry;
   const seconds = Math.floor(stats.mtimeMs / 1000);
   // The plain header has no room for a time before 1970.
   const time = seconds < 0 ? { mtime: new Date(0), pax: { mtime: String(seconds) } } : { mtime: stats.mtime };
   if (stats.isSymbolicLink())
-    return { name, mode: stats.mode, ...time, type: 'symlink', linkname: fs.readlinkSync(source) };
+    return { name, mode: stats.mode, ...time, type: 'symlink', linkname: linkTarget(entry, warn) };
   if (stats.isDirectory()) return { name: `${name}/`, mode: stats.mode, ...time, type: 'directory' };
   return { name, mode: stats.mode, ...time, type: 'file', size: stats.size };
 }
@@ -80,8 +81,8 @@ function readSmall(fd: number, entry: Entry): Buffer {
   return content;
 }
 
-async function* packLarge(output: Output, fd: number, entry: Entry): Pieces {
-  const sink = output.pack.entry(headerOf(entry));
+async function* packLarge(output: Output, fd: number, entry: Entry, header: Header): Pieces {
+  const sink = output.pack.entry(header);
   sink.on('error', () => undefined);
   let left = entry.stats.size;
   for await (const piece of readFile(fd, { start: 0, end: left })) {
@@ -104,15 +105,16 @@ export async function* packArchive(roots: Entry[], warn: Warn): Pieces {
         const size = entry.stats.isFile() ? entry.stats.size : 0;
         let fd: number | undefined;
         try {
+          const header = headerOf(entry, warn);
           if (size > 0) fd = fs.openSync(entry.source, 'r');
           if (fd !== undefined && size > SMALL_FILE) {
-            yield* packLarge(output, fd, entry);
+            yield* packLarge(output, fd, entry, header);
             continue;
           }
           const content = fd === undefined ? Buffer.alloc(0) : readSmall(fd, entry);
           batched += size + KiB;
           const added = new Promise((resolve) =>
-            output.pack.entry(headerOf(entry), content, resolve).on('error', resolve),
+            output.pack.entry(header, content, resolve).on('error', resolve),
           );
           if (batched < MiB) continue;
           batched = 0;

@@ -1,8 +1,8 @@
 // A file on its way to its name. On a named channel it is also where an interrupted paste goes on from.
 import fs from 'node:fs';
 import path from 'node:path';
-import { concat, toHex, utf8 } from '../../../crypto/bytes.js';
-import { sha256, SIGNATURE_SIZE } from '../../../crypto/primitives.js';
+import { concat, readUint, toHex, utf8 } from '../../../crypto/bytes.js';
+import { randomBytes, sha256, SIGNATURE_SIZE } from '../../../crypto/primitives.js';
 import { FileWriter, readFile, syncAll, syncFolder } from '../../../io/file.js';
 import { systemCode } from '../../../protocol/errors.js';
 import { CHUNK_SIZE } from '../../../protocol/extended/chunks.js';
@@ -17,9 +17,6 @@ const { O_CREAT, O_EXCL, O_NOFOLLOW, O_RDWR } = fs.constants;
 
 /** Beside the content, one signature for each full chunk: with them, what is on the disk can be verified again. */
 const SIGNATURES = '.signatures';
-
-/** Names are told apart by process, and within one by this. */
-let serial = 0;
 
 function isRunning(pid: number): boolean {
   try {
@@ -78,14 +75,14 @@ export class PartialFile implements Saving, Checkpoints {
     this.#force = force;
     const folder = path.dirname(target);
     const prefix = `.pk-${toHex(sha256(utf8(path.basename(target))).subarray(0, 8))}`;
-    this.#partial = path.join(folder, `${prefix}-${process.pid}-${serial++}.partial`);
+    this.#partial = path.join(folder, `${prefix}-${process.pid}-${readUint(randomBytes(6))}.partial`);
     let isAdopted = false;
     try {
       isAdopted = adoptLeftover(folder, prefix, this.#partial);
     } catch {
       // Then this paste starts from the beginning.
     }
-    if (!isAdopted) remove(this.#partial);
+
     this.#fd = fs.openSync(this.#partial, O_RDWR | O_NOFOLLOW | (isAdopted ? 0 : O_CREAT | O_EXCL), 0o600);
     if (isAdopted) this.#signatures = fs.openSync(this.#partial + SIGNATURES, O_RDWR | O_NOFOLLOW);
     this.#isOfUse = isAdopted;

@@ -52,6 +52,8 @@ export function unpackInto(target: string, placing: Placing): Saving {
   extract.on('entry', (header, body, next) => {
     guarded(() => {
       const finish = begin(header);
+      // The library never ends the body of a folder that declares a size.
+      if (header.type === 'directory') return next();
       body.on(
         'data',
         guarded((piece) => open !== undefined && fs.writeFileSync(open, piece as Uint8Array)),

@@ -45,6 +45,20 @@ const escaped = (name: Buffer): string =>
     .toString('latin1')
     .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
 
+/** A link's target, with its names escaped as the files' own are. */
+export function linkTarget({ source, name }: Entry, warn: Warn): string {
+  const bytes = fs.readlinkSync(source, 'buffer');
+  const text = asText(bytes);
+  if (text !== undefined) return text;
+  const parts = bytes
+    .toString('latin1')
+    .split('/')
+    .map((part) => Buffer.from(part, 'latin1'));
+  const target = parts.map((part) => asText(part) ?? escaped(part)).join('/');
+  warn(`the target of ${name} is not UTF-8, and is sent as ${target}`);
+  return target;
+}
+
 function* children({ source: folder, name: parent }: Entry, warn: Warn): Generator<Omit<Entry, 'stats'>> {
   const names = typeof folder === 'string' ? fs.readdirSync(folder) : undefined;
   if (names?.every((name) => !name.includes('\ufffd'))) {

@@ -1,0 +1,48 @@
+import { PkError } from '../protocol/errors.js';
+import type { Clipboard } from './clipboard.js';
+import { macosClipboard } from './clipboards/macos.js';
+import { osc52Clipboard, tmuxClipboard } from './clipboards/terminal.js';
+import { waylandClipboard } from './clipboards/wayland.js';
+import { windowsClipboard } from './clipboards/windows.js';
+import { x11Clipboard } from './clipboards/x11.js';
+
+export const BACKENDS = {
+  x11: x11Clipboard,
+  wayland: () => waylandClipboard,
+  macos: () => macosClipboard,
+  windows: () => windowsClipboard,
+  tmux: () => tmuxClipboard,
+  osc52: () => osc52Clipboard,
+} satisfies Record<string, () => Clipboard>;
+
+export type Backend = keyof typeof BACKENDS;
+
+/** `isWatched` matters on GNOME, whose Wayland lets no program watch the clipboard, though its X11 side does. */
+export function detectBackend(
+  env: NodeJS.ProcessEnv,
+  platform: string,
+  isWatched: boolean,
+): Backend | undefined {
+  const isRemote = Boolean(env.SSH_CONNECTION || env.SSH_TTY);
+  if (platform === 'darwin' && !isRemote) return 'macos';
+  if (platform === 'win32') return 'windows';
+  const prefersX11 = isWatched && env.DISPLAY && /gnome/i.test(env.XDG_CURRENT_DESKTOP ?? '');
+  if (env.WAYLAND_DISPLAY && !prefersX11) return 'wayland';
+  if (env.DISPLAY) return 'x11';
+  if (env.TMUX) return 'tmux';
+  if (isRemote) return isWatched ? undefined : 'osc52';
+  return env.WSL_DISTRO_NAME ? 'windows' : undefined;
+}
+
+export const noClipboard = (): PkError =>
+  new PkError(
+    'clipboard',
+    'there is no display: neither DISPLAY nor WAYLAND_DISPLAY is set, and this is not tmux. Set one, or name a [Sync] Backend',
+  );
+
+export function findClipboard(chosen: Backend | undefined, isWatched = false): Clipboard | undefined {
+  if (chosen === 'x11' && !process.env.DISPLAY)
+    throw new PkError('clipboard', 'there is no display: DISPLAY is not set');
+  const backend = chosen ?? detectBackend(process.env, process.platform, isWatched);
+  return backend && BACKENDS[backend]();
+}

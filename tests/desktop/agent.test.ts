@@ -1,0 +1,185 @@
+// The agent's logic, on clipboards that behave as real ones do. Real ones are in the system suite.
+import fs from 'node:fs';
+import { expect, onTestFinished, test } from 'vitest';
+import { Agent } from '../../desktop/agent.js';
+import { clientContext } from '../../src/config/client.js';
+import { syncSettings } from '../../src/config/sync.js';
+import { parseConfig, PkError } from '../../src/index.js';
+import { digest, noise, text } from '../support/bytes.js';
+import { png } from '../support/png.js';
+import { keys, middlebox, testRelay } from '../support/relay.js';
+import { temporaryFolder } from '../support/sandbox.js';
+
+/** `rewrite` is what the system does to all that it is given. */
+async function desk(
+  connect,
+  { toml = '', rewrite = (entry) => entry, start = 'empty', heartbeat = {} } = {},
+) {
+  let [held, onChange] = [start, () => {}];
+  const events = [];
+  const set = (entry) => ((held = entry), onChange());
+  const clipboard = {
+    read: async () => (held instanceof Error ? Promise.reject(held) : held),
+    write: async (entry) => set(rewrite(entry)),
+    offer: async ({ path, image }) =>
+      set(rewrite(image ? { kind: 'image', bytes: image } : { kind: 'text', bytes: Buffer.from(path) })),
+    watch: async (listener) => void (onChange = listener)(),
+  };
+  const controller = new AbortController();
+  const base = clientContext({ ...keys, connect, keep: 50 });
+  const context = { ...base, heartbeat: { ...base.heartbeat, ...heartbeat } };
+  const options = {
+    context,
+    settings: syncSettings(parseConfig(toml)),
+    clipboard,
+    folder: temporaryFolder(),
+    signal: controller.signal,
+  };
+  const running = new Agent({ ...options, report: (event) => events.push(event) }).run().catch(() => {});
+  onTestFinished(() => (controller.abort(), running));
+  const named = (name) => events.filter(({ event }) => event === name);
+  const until = (name, count) => expect.poll(() => named(name).length).toBe(count);
+  await until('ready', 1);
+  return {
+    set,
+    named,
+    until,
+    held: () => held,
+    copy: (words) => set({ kind: 'text', bytes: Buffer.from(words) }),
+    shows: (words) => expect.poll(() => held.bytes && text(held.bytes)).toBe(words),
+  };
+}
+
+const previews = async (relay, channel = '') =>
+  (await relay.client().history({ channel })).map(({ preview, type }) => preview ?? type).reverse();
+
+test('one copy makes one clip, though a system turns LF into CRLF and re-encodes images', async () => {
+  const relay = await testRelay();
+  const rewrite = ({ kind, bytes }) => ({
+    kind,
+    bytes: kind === 'text' ? Buffer.from(text(bytes).replaceAll('\n', '\r\n')) : png(8, 8, 0),
+  });
+  const [a, b] = [
+    await desk(relay.address, { start: { kind: 'text', bytes: Buffer.from('there at the start') } }),
+    await desk(relay.address, { rewrite }),
+  ];
+  a.copy('one\ntwo');
+  await b.shows('one\r\ntwo');
+  a.set({ kind: 'image', bytes: png(8, 8) });
+  await b.until('received', 2);
+  b.copy('back');
+  await a.shows('back');
+  expect(await previews(relay)).toEqual(['one\ntwo', 'image/png', 'back']);
+  expect(a.named('received')).toHaveLength(1);
+});
+
+test('two copies at the same moment leave both clipboards with the channel’s clip', async () => {
+  const relay = await testRelay();
+  const desks = [await desk(relay.address), await desk(relay.address)];
+  desks.forEach((each, index) => each.copy(`from ${index}`));
+  await relay.until({ clips: 2 });
+  for (const each of desks) await each.shows(text(await relay.client().paste()));
+});
+
+test('secrets, ignored text, other types and a tool’s errors are never sent', async () => {
+  const relay = await testRelay();
+  const a = await desk(relay.address, { toml: `[Sync]\nIgnore = ['^sk-\\w+$', '(?i)private key']` });
+  const entries = [
+    'secret',
+    'other-type',
+    ...['sk-abc\n', 'BEGIN PRIVATE KEY'].map((words) => ({ kind: 'text', bytes: Buffer.from(words) })),
+  ];
+  for (const [index, entry] of entries.entries()) {
+    a.set(entry);
+    await a.until('skipped', index + 1);
+  }
+  a.set(new PkError('clipboard', 'the tool broke'));
+  await a.until('warning', 1);
+  a.copy('harmless');
+  await a.until('sent', 1);
+  expect(await previews(relay)).toEqual(['harmless']);
+});
+
+test('large clips, archives and read-once clips are left alone, and a file is offered by its path', async () => {
+  const relay = await testRelay();
+  const a = await desk(relay.address, { toml: '[Sync]\nMaxBytes = 1000' });
+  const client = relay.client();
+  await client.copy(noise(1001));
+  await client.copy('tar', { file: { archive: true } });
+  await client.copy('secret', { once: true });
+  await a.until('skipped', 3);
+  expect([a.named('skipped').map(({ reason }) => reason), a.held(), text(await client.paste())]).toEqual([
+    ['too-large', 'archive', 'read-once'],
+    'empty',
+    'secret',
+  ]);
+  await client.copy(noise(1000), { name: '../a\nb.bin' });
+  await a.until('received', 1);
+  expect(text(a.held().bytes)).toMatch(/\/\d+-\w+\/a_b\.bin$/);
+  expect(digest(fs.readFileSync(text(a.held().bytes)))).toBe(digest(noise(1000)));
+});
+
+test('Direction makes it one-way', async () => {
+  const relay = await testRelay();
+  const [sender, receiver, both] = await Promise.all(
+    ['send', 'receive', 'both'].map((way) => desk(relay.address, { toml: `[Sync]\nDirection = "${way}"` })),
+  );
+  receiver.copy('stays here');
+  sender.copy('out');
+  await Promise.all([receiver.shows('out'), both.shows('out')]);
+  both.copy('in');
+  await receiver.shows('in');
+  expect([text(sender.held().bytes), await previews(relay)]).toEqual(['out', ['out', 'in']]);
+});
+
+test('rules route copied text to a channel or a command, and never act on what arrives', async () => {
+  const relay = await testRelay();
+  const file = `${temporaryFolder()}/opened`;
+  const a = await desk(relay.address, {
+    toml: `[[Rule]]\nMatch = '^https://meet\\.'\nChannel = "meetings"\n[[Rule]]\nMatch = '^https://'\nExec = "cat >> '${file}'"`,
+  });
+  await relay.client().copy('https://from.elsewhere');
+  await a.until('received', 1);
+  a.copy('https://meet.example.org/abc');
+  await a.until('sent', 1);
+  a.copy('https://example.org/$(false)');
+  await expect
+    .poll(() => fs.existsSync(file) && fs.readFileSync(file, 'utf8'))
+    .toBe('https://example.org/$(false)');
+  expect([await previews(relay, 'meetings'), await previews(relay)]).toEqual([
+    ['https://meet.example.org/abc'],
+    ['https://from.elsewhere'],
+  ]);
+});
+
+test('a silent drop is noticed, and then it catches up both ways', async () => {
+  const heartbeat = { interval: 100, silence: 1500 };
+  const relay = await testRelay({ limits: { heartbeat } });
+  let state = 'up';
+  const path = await middlebox(relay.address, (piece, { connection, cut }) =>
+    state === 'up' ? piece : connection === 0 ? undefined : cut(),
+  );
+  const a = await desk(path.address, { heartbeat });
+  state = 'down';
+  for (const words of ['older', 'newest']) await relay.client().copy(words);
+  await a.until('reconnecting', 1);
+  state = 'up';
+  await a.shows('newest');
+
+  state = 'down';
+  a.copy('copied offline');
+  await a.until('warning', 1);
+  state = 'up';
+  await expect.poll(async () => text(await relay.client().paste())).toBe('copied offline');
+});
+
+test.each([
+  ['[Sync]\nBackend = "amiga"', /Backend must be one of/],
+  ['[Sync]\nDirection = "up"', /Direction must be/],
+  ['[Sync]\nIgnore = ["hunter2("]', /^(?!.*hunter2).*Ignore number 1 is not a regular expression/],
+  ['[Sync]\nIgnore = "x"', /Ignore must be a list/],
+  ['[[Rule]]\nMatch = "x"', /number 1 needs either Channel or Exec/],
+  ['[[Rule]]\nExec = "x"', /Match in \[\[Rule\]\] number 1/],
+])('%j is refused', (toml, message) => {
+  expect(() => syncSettings(parseConfig(toml))).toThrow(message);
+});
