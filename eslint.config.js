@@ -11,7 +11,7 @@ const LAYERS = {
   server: ['io', 'protocol', 'crypto'],
   client: ['io', 'protocol', 'crypto'],
   desktop: ['client', 'io', 'protocol', 'crypto'],
-  web: ['client', 'protocol', 'crypto'],
+  web: ['client', 'io', 'protocol', 'crypto'],
   src: ['desktop', 'client', 'server', 'io', 'protocol', 'crypto'],
 };
 

@@ -5,7 +5,7 @@ import { hasCode, PkError } from '../protocol/errors.js';
 import { MAX_KEEP, type Listing, type Message, type MessageType } from '../protocol/extended/messages.js';
 import type { Session } from '../protocol/extended/session.js';
 import { openBody } from './clip-body.js';
-import { describeClip, isFresh, type ClipInfo } from './clip-info.js';
+import { bodyLength, describeClip, isFresh, type ClipInfo } from './clip-info.js';
 import { collect } from './content.js';
 import { channelOf, type CallOptions, type Context } from './context.js';
 import { Download } from './extended/download.js';
@@ -26,6 +26,8 @@ export interface ChannelInfo {
 export interface HistoryEntry extends ClipInfo {
   /** What to give as `item` to paste it. */
   item: number;
+  /** What to give as `id` to paste it. Unlike `item`, it stays the same as other clips come and go. */
+  id: number;
 }
 
 export interface HistoryOptions extends CallOptions {
@@ -82,6 +84,24 @@ export async function clear(context: Context, options: CallOptions): Promise<voi
   );
 }
 
+/** Deletes one clip, without fetching it: it is a move that starts at the body's end. */
+export async function remove(
+  context: Context,
+  { channel: name, id, size }: HistoryEntry,
+  options: CallOptions,
+): Promise<void> {
+  const channel = channelOf(context, { channel: name }).id;
+  await withLine(context, options, async (line) => {
+    const download = await Download.start(context, line, {
+      channel,
+      sequence: id,
+      offset: bodyLength(channel, size),
+      move: true,
+    });
+    await download.confirm();
+  });
+}
+
 const folded = (text: string): string => text.normalize('NFC').toLowerCase();
 
 /** Newest first. The search runs here: the relay sees which clips are read, but not what is looked for. */
@@ -107,7 +127,7 @@ export async function history(context: Context, options: HistoryOptions): Promis
           ? await peek(context, line, id, listing)
           : undefined;
       if (matches(info.name) || matches(content && asText(content))) {
-        entries.push({ item: index + 1, ...(content && sniff(content)), ...info });
+        entries.push({ item: index + 1, id: listing.sequence, ...(content && sniff(content)), ...info });
       }
     }
     return entries;

@@ -1,11 +1,13 @@
 import type { Keyring } from '../crypto/keys.js';
 import type { SigningKey } from '../crypto/primitives.js';
 import type { Connection } from '../protocol/connection.js';
+import { TRANSFER_DEFAULTS } from '../protocol/defaults.js';
 import { PkError } from '../protocol/errors.js';
-import type { Heartbeat } from '../protocol/extended/session.js';
+import { HEARTBEAT, type Heartbeat } from '../protocol/extended/session.js';
 import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
 import type { Freshness } from '../protocol/sealing/checks.js';
 import type { Spool } from '../protocol/spool.js';
+import { DAY, MINUTE } from '../protocol/units.js';
 
 /** All that a client takes from its surroundings. Times are milliseconds. */
 export interface Context {
@@ -33,6 +35,15 @@ export interface Context {
   /** This machine's name, for manifests. */
   device(): string;
 }
+
+/** What a client uses where its configuration is silent. */
+export const DEFAULTS = {
+  ...TRANSFER_DEFAULTS,
+  ttl: 7 * DAY,
+  retryTime: MINUTE,
+  heartbeat: HEARTBEAT,
+  channel: '',
+};
 
 /** How far a transfer has come. `total` is absent when the size is not known. */
 export interface Progress {

@@ -14,7 +14,8 @@ import {
 } from '../protocol/pairing/wire.js';
 import { Reader } from '../protocol/reader.js';
 import { giveKeys, takeKeys, type Carrier, type Gift } from '../protocol/sealing/pairing.js';
-import { channelOf, type CallOptions, type Context } from './context.js';
+import type { CallOptions, Context } from './context.js';
+import { giftOf } from './gift.js';
 import { withLine } from './line.js';
 import { connect, sessionFor, type Dialer } from './link.js';
 
@@ -33,16 +34,7 @@ export function invite(
   onCode: (invitation: Invitation) => Promise<void>,
   options: CallOptions,
 ): Promise<string> {
-  const { psk, verifier, signer, encryptSk, keyId } = context.keys;
-  const gift = {
-    psk,
-    signPk: verifier.bytes,
-    signSk: signer?.seed,
-    encryptSk,
-    keyId,
-    channel: channelOf(context, options).name,
-    device: context.device(),
-  };
+  const gift = giftOf(context, options);
   return withLine(context, options, (line) =>
     line.once(async (link) => {
       const session = sessionFor(link, 'an invitation');

@@ -17,6 +17,8 @@ import { pasteFromPiknik } from './piknik/paste.js';
 export interface PasteOptions extends CallOptions {
   /** A place in the channel's history, where 1 is the newest. */
   item?: number;
+  /** In place of `item`: the `id` of an entry of the history. */
+  id?: number;
   /** Wait for a clip if there is none. */
   wait?: boolean;
   /** Told what the clip is, before any of its content. */
@@ -34,7 +36,7 @@ export async function paste(
   options: PasteOptions,
   move: boolean,
 ): Promise<ClipInfo> {
-  const { item, wait, signal } = options;
+  const { item, id, wait, signal } = options;
   const channel = channelOf(context, options).id;
   if (item !== undefined && !(Number.isSafeInteger(item) && item >= 1))
     throw new PkError('invalid', 'items are counted from 1');
@@ -42,11 +44,11 @@ export async function paste(
   return withLine(context, options, async (line) => {
     const link = await line.link();
     if (channel !== DEFAULT_CHANNEL) sessionFor(link, 'a named channel');
-    if (item !== undefined) sessionFor(link, '-item');
+    if ((item ?? id) !== undefined) sessionFor(link, '-item');
     if (wait) sessionFor(link, '-wait');
     if (!link.session) return pasteFromPiknik(context, line, openSink, options, move);
 
-    const download = await Download.start(context, line, { channel, item, wait, move });
+    const download = await Download.start(context, line, { channel, item, sequence: id, wait, move });
     const { clip } = download;
     const info = describeClip(context, channel, clip);
     checkFresh(context, info);

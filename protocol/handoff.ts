@@ -19,6 +19,10 @@ export class Handoff<Value> implements AsyncIterable<Value> {
     this.#throwIfFailed();
   }
 
+  get isClosed(): boolean {
+    return this.#closed;
+  }
+
   /** No more values will come. */
   close(): void {
     this.#closed = true;

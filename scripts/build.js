@@ -5,6 +5,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
 
 process.chdir(path.join(import.meta.dirname, '..'));
@@ -73,6 +74,7 @@ const script = {
   format: 'cjs',
   external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
   supported: { 'dynamic-import': false },
+  define: { 'import.meta.dirname': '__dirname' },
   minify: true,
   legalComments: 'none',
   metafile: true,
@@ -107,6 +109,31 @@ await build({
   banner: { js: '#!/usr/bin/env node' },
 });
 fs.chmodSync('dist/pk.cjs', 0o755);
+
+const browserPrimitives = {
+  name: 'browser-primitives',
+  setup: (bundler) =>
+    bundler.onResolve({ filter: /\/primitives\.js$/ }, () => ({
+      path: path.resolve('crypto/primitives.browser.ts'),
+    })),
+};
+const page = await build({
+  ...common,
+  entryPoints: ['web/main.ts', 'web/style.css', 'web/index.html', 'web/icon.svg'],
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  outdir: 'dist/page',
+  platform: 'browser',
+  target: 'es2022',
+  format: 'esm',
+  plugins: [browserPrimitives],
+  minify: true,
+  metafile: true,
+  write: false,
+});
+built.push(page);
+fs.mkdirSync('dist/page');
+for (const { path: file, contents: bytes } of page.outputFiles)
+  fs.writeFileSync(`${file}.gz`, gzipSync(bytes));
 
 const bundled = new Set(
   built

@@ -97,7 +97,7 @@ export class Directory {
     for (const [id, group] of this.#groups) {
       if (used.has(group)) continue;
       this.#groups.delete(id);
-      await group.store.close();
+      await Promise.all([group.store.close(), group.hub.close()]);
     }
   }
 }

@@ -2,9 +2,9 @@
 import fs from 'node:fs';
 import { toHex } from '../crypto/bytes.js';
 import type { VerifyingKey } from '../crypto/primitives.js';
-import type { StreamHub } from './hub.js';
+import type { HubLimits, StreamHub } from './hub.js';
 import { LocalInvitations, type Invitations } from './invitations.js';
-import { LocalHub, type HubLimits } from './local-hub.js';
+import { LocalHub } from './local-hub.js';
 import type { Log } from './log.js';
 import { IN_MEMORY, openDataFolder, unusable } from './store/data-folder.js';
 import { guarded } from './store/disk-files.js';
@@ -22,7 +22,7 @@ export interface Backend {
   /** For the log. */
   readonly name: string;
   readonly invitations: Invitations;
-  /** The caller closes the group's store. */
+  /** The caller closes the group's store and hub. */
   openGroup(verifier: VerifyingKey): Promise<Group>;
   /** Fails unless a copy could be stored now. */
   check(): Promise<void>;

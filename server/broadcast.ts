@@ -6,19 +6,29 @@ import { Handoff } from '../protocol/handoff.js';
 import { formatDuration } from '../protocol/units.js';
 import type { Broadcast, Outcome, Seat } from './hub.js';
 
+export const pusherLeft = (): PkError =>
+  new PkError('interrupted', 'the pusher left before the end of the stream');
+
 export class LocalSeat implements Seat {
   readonly pieces = new Handoff<Uint8Array>();
   readonly outcome: Promise<Outcome>;
-  readonly onStalled: (reason: Error) => void;
+  isOpen = false;
+  hasLeft = false;
   /** Whoever holds the seat now: the waiting list, then the broadcast. */
   onLeave: () => void = () => undefined;
-  open: (opening: Opening | Error) => void = () => undefined;
-  readonly #opening = new Promise<Opening | Error>((resolve) => (this.open = resolve));
+  readonly #onStalled: (reason: Error) => void;
+  #setOpening: (opening: Opening | Error) => void = () => undefined;
+  readonly #opening = new Promise<Opening | Error>((resolve) => (this.#setOpening = resolve));
   #settle: (outcome: Outcome) => void = () => undefined;
 
   constructor(onStalled: (reason: Error) => void) {
-    this.onStalled = onStalled;
+    this.#onStalled = onStalled;
     this.outcome = new Promise((resolve) => (this.#settle = resolve));
+  }
+
+  open(opening: Opening): void {
+    this.isOpen = true;
+    this.#setOpening(opening);
   }
 
   async opening(): Promise<Opening> {
@@ -28,11 +38,18 @@ export class LocalSeat implements Seat {
   }
 
   fail(reason: Error): void {
-    this.open(reason);
+    this.#setOpening(reason);
     this.pieces.fail(reason);
   }
 
+  /** It has stalled. */
+  drop(reason: Error): void {
+    this.#onStalled(reason);
+    this.leave('lost');
+  }
+
   leave(outcome: Outcome): void {
+    this.hasLeft = true;
     this.#settle(outcome);
     this.fail(new PkError('connection-lost', 'the puller left'));
     this.onLeave();
@@ -58,6 +75,7 @@ export class LocalBroadcast implements Broadcast {
         if (this.#present.size > 0 || this.#over) return;
         this.#deserted.abort(new PkError('no-receivers', 'every puller left before the end of the stream'));
       };
+      if (seat.hasLeft) seat.onLeave();
     }
   }
 
@@ -99,8 +117,7 @@ export class LocalBroadcast implements Broadcast {
 
   close(): void {
     if (!this.#end()) return;
-    const reason = new PkError('interrupted', 'the pusher left before the end of the stream');
-    for (const seat of this.#present) seat.fail(reason);
+    for (const seat of this.#present) seat.fail(pusherLeft());
   }
 
   #end(): boolean {
@@ -115,9 +132,6 @@ export class LocalBroadcast implements Broadcast {
       'timeout',
       `the puller held up the others for ${formatDuration(this.#stallTime)}`,
     );
-    for (const seat of seats) {
-      seat.onStalled(reason);
-      seat.leave('lost');
-    }
+    for (const seat of seats) seat.drop(reason);
   }
 }

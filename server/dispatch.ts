@@ -33,6 +33,8 @@ export interface Waiting {
   accept(connection: Connection): void;
   /** Closes it, unless it has been accepted. */
   dismiss(): void;
+  /** Gives it this long from now. */
+  extend(time: number): void;
   /** It has closed. */
   leave(): void;
 }
@@ -88,6 +90,7 @@ export class Dispatcher {
     this.admission.arrive(visitor);
     return {
       leave,
+      extend: (time) => deadline.setLength(time),
       dismiss: () => this.admission.strangers.has(visitor) && close(),
       accept: (connection) => {
         leave();

@@ -1,12 +1,14 @@
-// `HttpListen`: the same protocol in a WebSocket, on any path, under the same limits as TCP.
+// `HttpListen`: the page, and the same protocol in a WebSocket, on any path, under the same limits as TCP.
 import fs from 'node:fs';
 import http from 'node:http';
 import https from 'node:https';
 import type net from 'node:net';
 import { WebSocketServer } from 'ws';
 import type { Address } from '../io/address.js';
+import { loadPage } from '../io/page.js';
 import { overWebSocket, WEBSOCKET_OPTIONS } from '../io/websocket.js';
 import { failure } from '../protocol/errors.js';
+import { MINUTE } from '../protocol/units.js';
 import type { Dispatcher, Waiting } from './dispatch.js';
 import { bind, type Listener } from './listener.js';
 import type { Log } from './log.js';
@@ -33,10 +35,8 @@ function withCertificate<Result>(
   }
 }
 
-const respond: http.RequestListener = (_, response) => {
-  response.writeHead(426, { upgrade: 'websocket', connection: 'close', 'content-type': 'text/plain' });
-  response.end('This is a pk relay. It takes WebSocket connections.\n');
-};
+/** For one file of the page, on a slow link. */
+const DOWNLOAD_TIME = MINUTE;
 
 /** Under TLS, a connection and its upgrade come with different socket objects. */
 const endsOf = (socket: net.Socket): string =>
@@ -47,12 +47,17 @@ export async function listenHttp(
   dispatcher: Dispatcher,
   log: Log,
 ): Promise<HttpListener> {
+  const waiting = new Map<string, Waiting>();
+  const page = loadPage();
+  const respond: http.RequestListener = (request, response) => {
+    waiting.get(endsOf(request.socket))?.extend(DOWNLOAD_TIME);
+    page(request, response);
+  };
   const secured = tls && withCertificate(tls, (pems) => https.createServer(pems, respond));
   const server = secured ?? http.createServer(respond);
   const upgrader = new WebSocketServer({ ...WEBSOCKET_OPTIONS, noServer: true, clientTracking: false });
 
   // From its first byte a connection is a stranger like any other, through TLS and HTTP too.
-  const waiting = new Map<string, Waiting>();
   server.on('connection', (socket: net.Socket) => {
     const ends = endsOf(socket);
     const place = dispatcher.expect(socket.remoteAddress ?? '', () => socket.destroy());

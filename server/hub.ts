@@ -1,5 +1,8 @@
+// The stream hub: one of the relay's two seams. tests/support/hub-contract.ts states what any must do.
 import type { Pieces } from '../protocol/connection.js';
+import { PkError } from '../protocol/errors.js';
 import type { Opening, Receipt } from '../protocol/extended/messages.js';
+import { count } from '../protocol/units.js';
 
 /** How a stream ended for one puller. piknik's pullers cannot confirm. */
 export type Outcome = Receipt | 'unconfirmed' | 'lost';
@@ -40,5 +43,39 @@ export interface StreamHub {
   join(channel: string, onStalled: (reason: Error) => void): Promise<Seat>;
   /** Fails with `no-receivers`, or with `busy` under another push. */
   begin(channel: string, request: PushRequest): Promise<Broadcast>;
+  /** On this relay. */
   usage(): { waiting: number; streams: number };
+  close(): Promise<void>;
+}
+
+export interface HubLimits {
+  maxWaitingPullers: number;
+  stallTime: number;
+}
+
+export function obstacleToPull(
+  isStreaming: boolean,
+  waiting: number,
+  { maxWaitingPullers }: HubLimits,
+): PkError | undefined {
+  if (isStreaming) return new PkError('busy', 'a stream is already under way');
+  if (waiting < maxWaitingPullers) return undefined;
+  return new PkError('limit', `too many pullers are waiting: MaxWaitingPullers is ${maxWaitingPullers}`);
+}
+
+export function obstacleToPush(
+  isStreaming: boolean,
+  waiting: number,
+  receivers: number,
+): PkError | undefined {
+  if (isStreaming) return new PkError('busy', 'another push is active');
+  if (waiting === 0) return new PkError('no-receivers', 'nobody is pulling');
+  return waiting < receivers
+    ? new PkError('no-receivers', `only ${count(waiting, 'puller')} of ${receivers} came`)
+    : undefined;
+}
+
+export function checkReceivers(receivers: number, { maxWaitingPullers }: HubLimits): void {
+  if (receivers > maxWaitingPullers)
+    throw new PkError('limit', `at most ${maxWaitingPullers} pullers can wait, by MaxWaitingPullers`);
 }

@@ -12,7 +12,7 @@ export interface Meeting {
 }
 
 export interface Invitations {
-  /** Fails with `limit`. The number is free again once the meeting is closed. */
+  /** Fails with `limit`. The number is free again once the meeting is closed, which is done once. */
   open(): Promise<Meeting & { number: number }>;
   /** Only the first call for an invitation gets it. */
   join(number: number): Promise<Meeting | undefined>;
@@ -29,11 +29,7 @@ export function drawNumber(open: number): number {
   return 1 + (readUint(randomBytes(4)) % (open < 10 ? 999 : 99_999));
 }
 
-function meetingEnd(
-  incoming: Handoff<Uint8Array>,
-  outgoing: Handoff<Uint8Array>,
-  onClose: () => void,
-): Meeting {
+function meetingEnd(incoming: Handoff<Uint8Array>, outgoing: Handoff<Uint8Array>): Meeting {
   const messages = incoming[Symbol.asyncIterator]();
   return {
     send(message) {
@@ -49,9 +45,13 @@ function meetingEnd(
     close() {
       outgoing.close();
       incoming.close();
-      onClose();
     },
   };
+}
+
+export function meetingEnds(): [Meeting, Meeting] {
+  const [there, back] = [new Handoff<Uint8Array>(), new Handoff<Uint8Array>()];
+  return [meetingEnd(there, back), meetingEnd(back, there)];
 }
 
 export class LocalInvitations implements Invitations {
@@ -59,14 +59,15 @@ export class LocalInvitations implements Invitations {
 
   open(): Promise<Meeting & { number: number }> {
     if (this.#open.size >= MAX_INVITATIONS) return Promise.reject(tooManyInvitations());
-    let number;
-    do number = drawNumber(this.#open.size);
-    while (this.#open.has(number));
-    const [toInviter, toGuest] = [new Handoff<Uint8Array>(), new Handoff<Uint8Array>()];
-    const invitation = { guest: meetingEnd(toGuest, toInviter, () => undefined) };
-    this.#open.set(number, invitation);
-    const free = (): boolean => this.#open.get(number) === invitation && this.#open.delete(number);
-    return Promise.resolve({ ...meetingEnd(toInviter, toGuest, free), number });
+    let number = drawNumber(this.#open.size);
+    while (this.#open.has(number)) number = drawNumber(this.#open.size);
+    const [inviter, guest] = meetingEnds();
+    this.#open.set(number, { guest });
+    const close = (): void => {
+      inviter.close();
+      this.#open.delete(number);
+    };
+    return Promise.resolve({ ...inviter, number, close });
   }
 
   join(number: number): Promise<Meeting | undefined> {

@@ -1,13 +1,16 @@
 import { untilAborted } from '../protocol/abort.js';
-import { PkError } from '../protocol/errors.js';
-import { count } from '../protocol/units.js';
-import { LocalBroadcast, LocalSeat } from './broadcast.js';
-import type { Broadcast, PushRequest, Seat, StreamHub } from './hub.js';
 
-export interface HubLimits {
-  maxWaitingPullers: number;
-  stallTime: number;
-}
+import { LocalBroadcast, LocalSeat } from './broadcast.js';
+import {
+  checkReceivers,
+  obstacleToPull,
+  obstacleToPush,
+  type Broadcast,
+  type HubLimits,
+  type PushRequest,
+  type Seat,
+  type StreamHub,
+} from './hub.js';
 
 interface Channel {
   pullers: Set<LocalSeat>;
@@ -28,11 +31,8 @@ export class LocalHub implements StreamHub {
   // eslint-disable-next-line @typescript-eslint/require-await -- refusals must be rejections
   async join(id: string, onStalled: (reason: Error) => void): Promise<Seat> {
     const channel = this.#channel(id);
-    const { maxWaitingPullers } = this.#limits;
-    if (channel.streaming) throw new PkError('busy', 'a stream is already under way');
-    if (channel.pullers.size >= maxWaitingPullers) {
-      throw new PkError('limit', `too many pullers are waiting: MaxWaitingPullers is ${maxWaitingPullers}`);
-    }
+    const obstacle = obstacleToPull(channel.streaming, channel.pullers.size, this.#limits);
+    if (obstacle) throw obstacle;
     const seat = new LocalSeat(onStalled);
     seat.onLeave = () => {
       if (channel.pullers.delete(seat)) this.#changed(id, channel);
@@ -43,23 +43,20 @@ export class LocalHub implements StreamHub {
   }
 
   async begin(id: string, { receivers, wait }: PushRequest): Promise<Broadcast> {
-    const { maxWaitingPullers, stallTime } = this.#limits;
-    if (receivers > maxWaitingPullers) {
-      throw new PkError('limit', `at most ${maxWaitingPullers} pullers can wait, by MaxWaitingPullers`);
-    }
+    checkReceivers(receivers, this.#limits);
     const channel = this.#channel(id);
     let wake = (): void => undefined;
     const pusher = (): void => wake();
     channel.pushers.add(pusher);
     try {
-      for (let obstacle; (obstacle = obstacleTo(channel, receivers));) {
+      for (let obstacle; (obstacle = obstacleToPush(channel.streaming, channel.pullers.size, receivers));) {
         if (!wait) throw obstacle;
         await untilAborted(new Promise<void>((resolve) => (wake = resolve)), wait);
       }
       const seats = [...channel.pullers];
       channel.pullers.clear();
       channel.streaming = true;
-      return new LocalBroadcast(seats, stallTime, () => {
+      return new LocalBroadcast(seats, this.#limits.stallTime, () => {
         channel.streaming = false;
         this.#changed(id, channel);
       });
@@ -77,6 +74,10 @@ export class LocalHub implements StreamHub {
     };
   }
 
+  close(): Promise<void> {
+    return Promise.resolve();
+  }
+
   #channel(id: string): Channel {
     const channel = this.#channels.get(id) ?? { pullers: new Set(), pushers: new Set(), streaming: false };
     this.#channels.set(id, channel);
@@ -88,13 +89,4 @@ export class LocalHub implements StreamHub {
     if (channel.pullers.size > 0) for (const wake of channel.pushers) wake();
     else if (channel.pushers.size === 0) this.#channels.delete(id);
   }
-}
-
-function obstacleTo({ streaming, pullers }: Channel, receivers: number): PkError | undefined {
-  if (streaming) return new PkError('busy', 'another push is active');
-  if (pullers.size === 0) return new PkError('no-receivers', 'nobody is pulling');
-  if (pullers.size < receivers) {
-    return new PkError('no-receivers', `only ${count(pullers.size, 'puller')} of ${receivers} came`);
-  }
-  return undefined;
 }

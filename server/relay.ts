@@ -10,6 +10,7 @@ import type { HttpListener, HttpSettings } from './http-listener.js';
 import type { RelayLimits } from './limits.js';
 import { listenTcp, type Listener } from './listener.js';
 import type { Log } from './log.js';
+import type { NatsSettings } from './nats/settings.js';
 import type { Shared } from './peer.js';
 import type { StoreLimits } from './store/store.js';
 
@@ -18,6 +19,8 @@ export interface RelaySettings {
   listen: Address;
   http?: HttpSettings;
   metrics?: Address;
+  /** With it, `dataDir` is not used. */
+  nats?: NatsSettings;
   dataDir: string;
   limits: RelayLimits;
   storeLimits: StoreLimits;
@@ -79,7 +82,11 @@ export class RunningRelay implements Relay {
 
   static async open(settings: RelaySettings): Promise<RunningRelay> {
     const options = { ...settings, now: settings.now ?? Date.now };
-    const relay = new RunningRelay(settings, await openLocalBackend(settings.dataDir, options));
+    const { nats, dataDir } = settings;
+    const backend = await (nats
+      ? (await import('./nats/backend.js')).openNatsBackend(nats, options)
+      : openLocalBackend(dataDir, options));
+    const relay = new RunningRelay(settings, backend);
     try {
       await relay.#directory.replace(settings.access);
       await relay.#listen();
@@ -141,7 +148,14 @@ export class RunningRelay implements Relay {
     const places = [(this.address = keep(await listenTcp(listen, this.dispatcher, log)))];
     if (http) {
       this.#http = await (await import('./http-listener.js')).listenHttp(http, this.dispatcher, log);
-      this.#shared.page = { port: this.#http.address.port, secure: http.tls !== undefined };
+      // A page on loopback, beside a relay that is not, stands behind a proxy whose address is unknown here.
+      const isLocal = ({ host }: Address): boolean => /^(?:127\.|::1$|localhost$)/.test(host);
+      if (!isLocal(http.address) || isLocal(listen))
+        this.#shared.page = {
+          port: this.#http.address.port,
+          secure: http.tls !== undefined,
+          local: isLocal(http.address),
+        };
       places.push(`${http.tls ? 'wss' : 'ws'}://${(this.httpAddress = keep(this.#http))}`);
     }
     if (metrics) {

@@ -86,7 +86,7 @@ export class X11Connection {
   }
 
   #answer(request: XEvent): void {
-    const { requestor, target } = request;
+    const { time, requestor, selection, target } = request;
     const bytes = this.#offered.get(target);
     let property = request.property || target;
     if (target === this.#targets) {
@@ -105,6 +105,13 @@ export class X11Connection {
     } else {
       property = 0;
     }
-    this.#client.SendEvent(requestor, 0, 0, { ...request, name: 'SelectionNotify', property });
+    this.#client.SendEvent(requestor, 0, 0, {
+      name: 'SelectionNotify',
+      time,
+      requestor,
+      selection,
+      target,
+      property,
+    });
   }
 }

@@ -90,7 +90,7 @@ const MESSAGES = {
   invite: () => ({}),
   invited: () => ({
     number: integer(1, 999_999_999),
-    page: maybe(v.object({ port: integer(1, 65535), secure: v.boolean() })),
+    page: maybe(v.object({ port: integer(1, 65535), secure: v.boolean(), local: v.boolean() })),
   }),
   pair: () => ({ message: bytes(1, MAX_PAIRING_MESSAGE) }),
 } satisfies Record<string, () => v.ObjectEntries>;

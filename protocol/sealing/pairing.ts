@@ -13,7 +13,7 @@ const SESSION_ID_SIZE = FIRST_MESSAGE_SIZE - SHARE_SIZE;
 const CONFIRMATION_SIZE = 32;
 
 const INTRODUCTION = { device: text(64) };
-const GIFT = {
+export const GIFT = {
   ...INTRODUCTION,
   psk: bytes(32),
   signPk: bytes(32),

@@ -16,6 +16,7 @@ import {
   displacedBy,
   emptyLength,
   endOfLife,
+  expiryOf,
   select,
   totalBytes,
 } from './rules.js';
@@ -102,8 +103,8 @@ export class LocalStore implements ClipStore {
   ): Promise<void> {
     const { limits, now } = this.#options;
     const storedAt = now();
-    const expires = ttl === undefined ? undefined : Math.min(storedAt + ttl, Number.MAX_SAFE_INTEGER);
-    const record = { ...facts, head, length: draft.length, storedAt, expires };
+
+    const record = { ...facts, head, length: draft.length, storedAt, expires: expiryOf(storedAt, ttl) };
     await draft.finish(id, record);
     await this.#inTurn(id, async (channel) => {
       const keep = depth ?? channel.keep;

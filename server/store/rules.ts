@@ -29,12 +29,12 @@ export interface ChannelState<Clip extends Held> {
   absence?: Absence;
 }
 
-export function emptyChannel<Clip extends Held>(): ChannelState<Clip> {
-  return { keep: 1, clips: [], absence: 'empty' };
-}
-
 export function uploadId(channel: string, head: Uint8Array): string {
   return toHex(sha256(concat([fromHex(channel), head])).subarray(0, 16));
+}
+
+export function expiryOf(storedAt: number, ttl: number | undefined): number | undefined {
+  return ttl === undefined ? undefined : Math.min(storedAt + ttl, Number.MAX_SAFE_INTEGER);
 }
 
 export function endOfLife({ storedAt, expires = Infinity }: Held, { maxAge }: StoreLimits): number {

@@ -1,6 +1,6 @@
 import os from 'node:os';
 import { isLoopback, parseEndpoint } from '../../client/node/endpoint.js';
-import { invite } from '../../client/pairing.js';
+import { invite, type Invitation } from '../../client/pairing.js';
 import { formatAddress } from '../../io/address.js';
 import { clientContext } from '../config/client.js';
 import { DEFAULT_CONNECT } from '../config/config.js';
@@ -22,6 +22,16 @@ function seenFromOutside(connect: string): string[] {
   });
 }
 
+function pageAddress(connect: string, served: Invitation['page'], code: string): string | undefined {
+  const { address, url } = parseEndpoint(connect, 'Connect');
+  if (url)
+    return `${url.protocol.replace('ws', 'http')}//${url.host}${url.pathname.replace(/\/?$/, '/')}#${code}`;
+  return (
+    served &&
+    `${served.secure ? 'https' : 'http'}://${formatAddress({ host: address.host || 'localhost', port: served.port })}/#${code}`
+  );
+}
+
 export async function run(invocation: Invocation): Promise<void> {
   const { reporter } = invocation;
   const config = configOf(invocation);
@@ -33,7 +43,9 @@ export async function run(invocation: Invocation): Promise<void> {
 
   const device = await invite(
     context,
-    async ({ code }) => {
+    async ({ code, page: served }) => {
+      // A phone cannot use a loopback address, though a relay that listens only there has no other.
+      const page = pageAddress(served?.local === false ? (elsewhere?.[0] ?? address) : address, served, code);
       const joinLine = (place: string): string => escapeText(`pk join ${shellWord(place)} ${code}`);
       const paragraphs = [`On the other machine, run:\n\n  ${joinLine(address)}`];
       if (elsewhere) {
@@ -42,9 +54,18 @@ export async function run(invocation: Invocation): Promise<void> {
           "That address is loopback, so it works only on this machine. Another one needs\nthe relay's name or address in its place";
         paragraphs.push(examples ? `${advice}, such as:\n\n${examples}` : `${advice}.`);
       }
+      if (page) {
+        const { renderUnicodeCompact } = await import('uqr');
+        // A scanner needs dark on light, whatever the terminal's own colours are.
+        const rows = renderUnicodeCompact(page, { border: 2 }).split('\n');
+        const picture = rows
+          .map((row) => (process.stdout.isTTY ? `  \x1b[97;40m${row}\x1b[0m` : `  ${row}`))
+          .join('\n');
+        paragraphs.push(`Or on a phone, scan this, or open ${escapeText(page)}\n\n${picture}`);
+      }
       paragraphs.push('The code gives all your keys to whoever types it first. It lasts ten minutes.\n');
       await reporter.answer(
-        [{ event: 'invited', code, address, command: joinLine(address), elsewhere }],
+        [{ event: 'invited', code, address, command: joinLine(address), elsewhere, page }],
         paragraphs.join('\n\n'),
       );
     },

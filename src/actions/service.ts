@@ -37,7 +37,8 @@ function commandFor(
 const logFile = (name: string): string => path.join(homeFolder(), 'Library', 'Logs', `pk-${name}.log`);
 
 function relayService(invocation: Invocation, config: Config): string {
-  const { dataDir, listen, http, metrics } = relaySettings(config);
+  const { listen, http, metrics, nats, ...settings } = relaySettings(config);
+  const dataDir = nats ? IN_MEMORY : settings.dataDir;
   const command = commandFor('server', invocation, config, [
     'listen',
     'maxclients',

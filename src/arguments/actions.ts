@@ -81,6 +81,12 @@ export const ACTIONS = {
     examples: ['pk sync', 'pk sync -channel desk -clipper 8377 -folder ~/Screenshots'],
     load: () => import('../actions/sync.js'),
   },
+  ui: {
+    summary: 'serve the browser page on this machine, with your keys',
+    options: ['listen', 'channel', 'config', 'connect', 'timeout', 'json'],
+    examples: ['pk ui', 'pk ui -listen 127.0.0.1:8078'],
+    load: () => import('../actions/ui.js'),
+  },
   init: {
     summary: 'make keys and write a new configuration file',
     options: ['connect', 'listen', 'password', 'config', 'json'],

@@ -67,7 +67,7 @@ export const OPTIONS = {
   search: { value: 'TEXT', summary: 'only clips whose name or text contains this' },
   exec: { value: 'COMMAND', summary: 'run this shell command on each clip, which is its input' },
   datadir: { value: 'DIR', summary: 'where to keep clips; :memory: keeps nothing' },
-  listen: { value: 'ADDR', summary: 'host:port for the relay to listen on' },
+  listen: { value: 'ADDR', summary: 'host:port to listen on' },
   maxclients: { value: 'N', parse: wholeNumber, summary: 'clients served at once (10000)' },
   maxlen: { value: 'MiB', parse: wholeNumber, summary: 'largest clip accepted (0, no limit)' },
   allow: { value: 'RIGHTS', summary: 'read, write or read-write (read-write)' },

@@ -1,11 +1,10 @@
-import type { Context } from '../../client/context.js';
+import { DEFAULTS, type Context } from '../../client/context.js';
 import { nodePlatform } from '../../client/node/platform.js';
 import { keyId, type Keyring } from '../../crypto/keys.js';
 import { equal, KEY_SIZE, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
-import { HEARTBEAT } from '../../protocol/extended/session.js';
-import { SECOND } from '../../protocol/units.js';
+
 import { DEFAULT_CONNECT, type Config, type Key } from './config.js';
-import { checking, configError, decodeKey, isUnset, MAX_NAME, positive, transferLimits } from './values.js';
+import { checking, configError, decodeKey, duration, isUnset, MAX_NAME, transferLimits } from './values.js';
 
 /** Checks what a client needs of a configuration, and fills in the defaults. */
 export function clientContext(config: Config): Context {
@@ -13,9 +12,9 @@ export function clientContext(config: Config): Context {
     keys: keyring(config),
     ...nodePlatform(config.connect || DEFAULT_CONNECT, config.proxy),
     ...transferLimits(config),
-    ttl: positive(config.ttl, 'TTL', 604800) * SECOND,
-    retryTime: positive(config.dataTimeout, 'DataTimeout', 60) * SECOND,
-    heartbeat: HEARTBEAT,
+    ttl: duration(config.ttl, 'TTL', DEFAULTS.ttl),
+    retryTime: duration(config.dataTimeout, 'DataTimeout', DEFAULTS.retryTime),
+    heartbeat: DEFAULTS.heartbeat,
     channel: config.channel ?? '',
     keep: config.keep || undefined,
     device: deviceName(config),

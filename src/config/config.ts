@@ -51,6 +51,13 @@ export interface Config {
   maxStoreBytes?: number;
   maxAge?: number;
   metricsListen?: string;
+  nats?: string | string[];
+  natsReplicas?: number;
+  natsPrefix?: string;
+  natsCredentials?: string;
+  natsTlsCa?: string;
+  natsTlsCert?: string;
+  natsTlsKey?: string;
   access?: AccessConfig[];
   sync?: SyncConfig;
   rules?: RuleConfig[];

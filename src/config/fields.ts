@@ -115,6 +115,13 @@ const readTopLevel = table<Omit<Config, 'file'> & { version: number }>({
     'Rule',
     list(table<RuleConfig>({ match: ['Match', text], channel: ['Channel', text], exec: ['Exec', text] })),
   ],
+  nats: ['Nats', (value, name, findings) => list(text)([value].flat(), name, findings)],
+  natsReplicas: ['NatsReplicas', number],
+  natsPrefix: ['NatsPrefix', text],
+  natsCredentials: ['NatsCredentials', text],
+  natsTlsCa: ['NatsTlsCa', text],
+  natsTlsCert: ['NatsTlsCert', text],
+  natsTlsKey: ['NatsTlsKey', text],
   metricsListen: ['MetricsListen', text],
   access: [
     'Access',

@@ -12,6 +12,7 @@ import { FIXED_STORE_LIMITS } from '../../server/store/store.js';
 import { besideConfig, stateFolder } from '../paths.js';
 import { accessEntries } from './access.js';
 import { DEFAULT_LISTEN, type Config } from './config.js';
+import { natsSettings } from './nats.js';
 import { checking, configError, positive, transferLimits } from './values.js';
 
 /** A configuration, and what the command takes as flags. */
@@ -30,6 +31,7 @@ export function relaySettings(config: RelayConfig): RelaySettings {
     access: accessEntries(config),
     ...addressAndFolder(config),
     http: httpSettings(config),
+    nats: natsSettings(config),
     metrics: config.metricsListen ? parseAddress(config.metricsListen, 'MetricsListen') : undefined,
     storeLimits: {
       ...FIXED_STORE_LIMITS,

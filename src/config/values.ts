@@ -1,6 +1,7 @@
 // Checks and defaults that a client and a relay share.
-import { fromHex, GiB } from '../../crypto/bytes.js';
+import { fromHex } from '../../crypto/bytes.js';
 import { KEY_SIZE } from '../../crypto/primitives.js';
+import { TRANSFER_DEFAULTS } from '../../protocol/defaults.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
 import type { Config, Key } from './config.js';
@@ -48,13 +49,17 @@ export function positive(value: number | undefined, name: string, fallback: numb
   return value || fallback;
 }
 
-export function transferLimits(
-  config: Config,
-): Record<'timeout' | 'dataTimeout' | 'maxStreamBytes' | 'maxStreamDuration', number> {
+/** As `positive`, for a value in seconds. The result and `fallback` are milliseconds. */
+export function duration(seconds: number | undefined, name: string, fallback: number): number {
+  return positive(seconds, name, 0) * SECOND || fallback;
+}
+
+export function transferLimits(config: Config): typeof TRANSFER_DEFAULTS {
+  const { timeout, dataTimeout, maxStreamBytes, maxStreamDuration } = TRANSFER_DEFAULTS;
   return {
-    timeout: positive(config.timeout, 'Timeout', 10) * SECOND,
-    dataTimeout: positive(config.dataTimeout, 'DataTimeout', 3600) * SECOND,
-    maxStreamBytes: positive(config.maxStreamBytes, 'MaxStreamBytes', 10 * GiB),
-    maxStreamDuration: positive(config.maxStreamDuration, 'MaxStreamDuration', 86400) * SECOND,
+    timeout: duration(config.timeout, 'Timeout', timeout),
+    dataTimeout: duration(config.dataTimeout, 'DataTimeout', dataTimeout),
+    maxStreamBytes: positive(config.maxStreamBytes, 'MaxStreamBytes', maxStreamBytes),
+    maxStreamDuration: duration(config.maxStreamDuration, 'MaxStreamDuration', maxStreamDuration),
   };
 }

@@ -194,7 +194,9 @@ test('-json reports on standard output, or on standard error beside content, and
 
   expect(await json(['copy'], 'hi')).toEqual(reports({ event: 'copied', channel: 'work', size: 2 }));
   expect(await json(['paste'])).toEqual({ code: 0, stdout: 'hi', stderr: [{ event: 'pasted', ...clip }] });
-  expect(await json(['history'])).toEqual(reports({ event: 'clip', item: 1, ...clip, preview: 'hi' }));
+  expect(await json(['history'])).toEqual(
+    reports({ event: 'clip', item: 1, id: expect.any(Number), ...clip, preview: 'hi' }),
+  );
   expect(await json(['list'])).toEqual(
     reports({
       event: 'channel',

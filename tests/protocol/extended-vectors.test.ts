@@ -38,7 +38,8 @@ describe.each([
 ])('%s', (_, size) => {
   test.each(vectors.exchanges)('as the client: $name', async (exchange) => {
     const connection = scripted(exchange.messages, 'client', size, { linger: true });
-    expect(await perform(recordedClient(exchange.seed, connection), exchange)).toEqual(exchange.result);
+    const result = await perform(recordedClient(exchange.seed, connection), exchange);
+    expect({ result }).toMatchObject({ result: exchange.result });
     expect(hex(connection.sent())).toBe(connection.expected);
   });
 

@@ -1,0 +1,86 @@
+// Serves the built page, for the relay and for `pk ui` alike.
+import fs from 'node:fs';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import path from 'node:path';
+import { gunzipSync } from 'node:zlib';
+import { toHex } from '../crypto/bytes.js';
+import { sha256 } from '../crypto/primitives.js';
+import { PkError } from '../protocol/errors.js';
+
+const TYPES = new Map([
+  ['index.html', 'text/html; charset=utf-8'],
+  ['main.js', 'text/javascript; charset=utf-8'],
+  ['style.css', 'text/css; charset=utf-8'],
+  ['icon.svg', 'image/svg+xml'],
+]);
+
+const POLICY = [
+  "default-src 'none'",
+  "script-src 'self' 'wasm-unsafe-eval'",
+  "style-src 'self'",
+  "img-src 'self' blob:",
+  "connect-src 'self'",
+  "base-uri 'none'",
+  "form-action 'none'",
+  "frame-ancestors 'none'",
+  "require-trusted-types-for 'script'",
+];
+
+export const PAGE_HEADERS = {
+  'content-security-policy': POLICY.join('; '),
+  'x-frame-options': 'DENY',
+  'x-content-type-options': 'nosniff',
+  'referrer-policy': 'no-referrer',
+  'cross-origin-opener-policy': 'same-origin',
+  'cross-origin-resource-policy': 'same-origin',
+  connection: 'close',
+};
+
+/** As seen from the library's bundle, from the command's, and from the source. */
+const PLACES = ['page', '../page', '../dist/page'];
+
+export function answerText(response: ServerResponse, status: number, text: string): void {
+  response
+    .writeHead(status, {
+      ...PAGE_HEADERS,
+      'content-type': 'text/plain; charset=utf-8',
+      'cache-control': 'no-store',
+    })
+    .end(text);
+}
+
+/** The page's links are relative and any folder is its home, so it works under any path of a reverse proxy. */
+export function loadPage(): (request: IncomingMessage, response: ServerResponse) => void {
+  const folder = PLACES.map((place) => path.join(import.meta.dirname, place)).find((each) =>
+    fs.existsSync(each),
+  );
+  if (!folder) throw new PkError('internal', 'the page is missing from this installation');
+  const files = new Map(
+    [...TYPES].map(([name, type]) => {
+      const packed = fs.readFileSync(path.join(folder, `${name}.gz`));
+      return [
+        name,
+        { type, packed, plain: gunzipSync(packed), etag: `W/"${toHex(sha256(packed)).slice(0, 32)}"` },
+      ];
+    }),
+  );
+  return ({ method, url = '/', headers }, response) => {
+    const name = url.split('?')[0]?.split('/').pop() ?? '';
+    const file = files.get(name || 'index.html');
+    if (method !== 'GET' && method !== 'HEAD') return answerText(response, 405, 'Only GET is served.\n');
+    if (!file)
+      return answerText(response, 404, "There is no such file. The page's address ends in a slash.\n");
+    const common = { ...PAGE_HEADERS, 'cache-control': 'no-cache', etag: file.etag, vary: 'accept-encoding' };
+    if (headers['if-none-match'] === file.etag) return void response.writeHead(304, common).end();
+    const isPacked = /\bgzip\b/.test(headers['accept-encoding'] ?? '');
+    const body = isPacked ? file.packed : file.plain;
+    response
+      .writeHead(200, {
+        ...common,
+        'content-type': file.type,
+        'content-length': body.length,
+        ...(isPacked && { 'content-encoding': 'gzip' }),
+      })
+      .end(body);
+  };
+}

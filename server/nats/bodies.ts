@@ -1,0 +1,162 @@
+// Clips' bytes, as messages of the data stream. Message 0 of a body is its record, and the rest are its pieces.
+import * as v from 'valibot';
+import type { Pieces } from '../../protocol/connection.js';
+import { PkError } from '../../protocol/errors.js';
+import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
+import { checkFields, decodeObject, encodeJson, integer, type Shape } from '../../protocol/extended/json.js';
+import { head, manifest } from '../../protocol/extended/messages.js';
+import { MINUTE } from '../../protocol/units.js';
+import type { Holds } from './holds.js';
+import type { JetStream } from './jetstream.js';
+
+/** A chunk is five whole pieces, so an upload resumes at a piece. It is well under NATS's default 1 MiB for a message. */
+export const PIECE_SIZE = CHUNK_RECORD / 5;
+
+const WRITES_AT_ONCE = 16;
+const READS_AT_ONCE = 8;
+
+/** Far longer than a commit can take, since a small clip is in no document until its commit ends. */
+const ORPHAN_AGE = MINUTE;
+
+const RECORD = { head, time: integer(), manifest: v.optional(manifest) };
+export type BodyRecord = Shape<typeof RECORD>;
+
+export class Bodies {
+  readonly #nats: JetStream;
+  readonly #holds: Holds;
+  /** How many documents name each body. */
+  readonly #references = new Map<string, number>();
+  /** Bodies to delete once nobody holds them, with how long to wait for that. */
+  readonly #condemned = new Map<string, number | undefined>();
+
+  constructor(nats: JetStream, holds: Holds) {
+    this.#nats = nats;
+    this.#holds = holds;
+  }
+
+  async put(body: string, index: number, bytes: Uint8Array): Promise<void> {
+    await this.#nats.insist(({ client }) => client.publish(this.#nats.subject('data', body, index), bytes));
+  }
+
+  putRecord(body: string, record: BodyRecord): Promise<void> {
+    return this.put(body, 0, encodeJson(record));
+  }
+
+  async record(body: string): Promise<BodyRecord> {
+    return checkFields(RECORD, decodeObject(await this.#get(body, 0), 'a record'), 'a record');
+  }
+
+  async *read(body: string, offset: number, length: number): Pieces {
+    const ahead: Promise<Uint8Array>[] = [];
+    let index = Math.floor(offset / PIECE_SIZE);
+    for (let skip = offset % PIECE_SIZE; offset < length; skip = 0) {
+      while (ahead.length < READS_AT_ONCE && index * PIECE_SIZE < length) {
+        const reading = this.#get(body, ++index);
+        reading.catch(() => undefined);
+        ahead.push(reading);
+      }
+      const piece = await ahead.shift();
+      if (!piece) return;
+      yield piece.subarray(skip);
+    }
+  }
+
+  countReferences(bodies: string[], change: 1 | -1): void {
+    for (const body of bodies) {
+      const count = (this.#references.get(body) ?? 0) + change;
+      if (count > 0) this.#references.set(body, count);
+      else this.#references.delete(body);
+    }
+  }
+
+  /** It is deleted after a lease, unless by then a document names it or a relay holds it. */
+  condemn(body: string, lease?: number): void {
+    if (!this.#condemned.has(body)) this.#condemned.set(body, lease);
+  }
+
+  /** The documents must have just caught up. */
+  async collect(): Promise<void> {
+    const due = [...this.#condemned].filter(([body, lease]) => this.#holds.isAbandoned(body, lease));
+    for (const [body] of due) {
+      const filter = this.#nats.subject('data', body, '*');
+      if (!this.#references.has(body))
+        await this.#nats.once(({ manager }) => manager.streams.purge(this.#nats.streams.data, { filter }));
+      this.#condemned.delete(body);
+    }
+  }
+
+  /** Finds the bodies that a relay which died did not get to condemn. */
+  async findOrphans(): Promise<void> {
+    for (const index of [0, 1]) {
+      const subjects_filter = this.#nats.subject('data', '*', index);
+      const { state } = await this.#nats.once(({ manager }) =>
+        manager.streams.info(this.#nats.streams.data, { subjects_filter }),
+      );
+      const bodies = Object.keys(state.subjects ?? {}).map((subject) => subject.split('.').at(-2) ?? '');
+      for (const body of bodies) if (!this.#references.has(body)) this.condemn(body, ORPHAN_AGE);
+    }
+  }
+
+  #get(body: string, index: number): Promise<Uint8Array> {
+    const query = { last_by_subj: this.#nats.subject('data', body, index) };
+    const { data } = this.#nats.streams;
+    return this.#nats.insist(async ({ manager }) => {
+      // Any replica may answer a direct get, without base64. One that is behind lacks the message, and then the leader is asked.
+      const message =
+        (await manager.direct.getMessage(data, query).catch(() => null)) ??
+        (await manager.streams.getMessage(data, query));
+      if (!message) throw new PkError('store', 'part of the clip is missing from NATS');
+      return message.data;
+    });
+  }
+}
+
+/** Writes a body from `length` on, a window of pieces at a time. */
+export class BodyWriter {
+  length: number;
+  readonly #put: (index: number, piece: Uint8Array) => Promise<void>;
+  /** Oldest first. Each gives its buffer back. */
+  readonly #inFlight: Promise<Uint8Array>[] = [];
+  #piece: Uint8Array | undefined;
+
+  constructor(put: (index: number, piece: Uint8Array) => Promise<void>, length: number) {
+    this.#put = put;
+    this.length = length;
+  }
+
+  async append(bytes: Uint8Array): Promise<void> {
+    for (let rest = bytes; rest.length > 0;) {
+      const filled = this.length % PIECE_SIZE;
+      const taken = rest.subarray(0, PIECE_SIZE - filled);
+      this.#piece ??= await this.#buffer();
+      this.#piece.set(taken, filled);
+      this.length += taken.length;
+      rest = rest.subarray(taken.length);
+      if (this.length % PIECE_SIZE === 0) this.#send(this.#piece);
+    }
+  }
+
+  /** Returns the length of the whole pieces so far, once NATS has them. With `all`, the last part goes too. */
+  async flush(all = false): Promise<number> {
+    const length = this.length - (this.length % PIECE_SIZE);
+    if (all && this.#piece) this.#send(this.#piece.subarray(0, this.length - length));
+    await Promise.all(this.#inFlight);
+    return length;
+  }
+
+  async #buffer(): Promise<Uint8Array> {
+    const [oldest] = this.#inFlight;
+    if (!oldest || this.#inFlight.length < WRITES_AT_ONCE) return Buffer.allocUnsafeSlow(PIECE_SIZE);
+    // It leaves the list only once it is stored, so that a flush meanwhile waits for it too.
+    const buffer = await oldest;
+    void this.#inFlight.shift();
+    return buffer;
+  }
+
+  #send(piece: Uint8Array): void {
+    const sending = this.#put(Math.ceil(this.length / PIECE_SIZE), piece).then(() => piece);
+    sending.catch(() => undefined);
+    this.#inFlight.push(sending);
+    this.#piece = undefined;
+  }
+}

@@ -1,0 +1,92 @@
+// What a relay's groups share of NATS, and the housekeeping that runs on every relay.
+import { MINUTE, SECOND } from '../../protocol/units.js';
+import type { Log } from '../log.js';
+import { Bodies } from './bodies.js';
+import type { ChannelDocument } from './channel.js';
+import { Documents } from './documents.js';
+import { Holds } from './holds.js';
+import { JetStream } from './jetstream.js';
+import { Post } from './post.js';
+import type { NatsSettings } from './settings.js';
+import type { UploadDocument } from './upload.js';
+
+const ORPHAN_INTERVAL = MINUTE / 2;
+
+function bodiesIn(key: string, value: unknown): string[] {
+  if (value === undefined) return [];
+  if (key.startsWith('upload.')) return [(value as UploadDocument).body];
+  return key.startsWith('channel.') ? (value as ChannelDocument).clips.map(({ body }) => body) : [];
+}
+
+/** Calls `work` every second, but never twice at once. A failure means that NATS is away, which `check` reports. */
+function everySecond(work: () => Promise<void>): NodeJS.Timeout {
+  let isBusy = false;
+  return setInterval(() => {
+    if (isBusy) return;
+    isBusy = true;
+    void work()
+      .catch(() => undefined)
+      .then(() => (isBusy = false));
+  }, SECOND);
+}
+
+export class Cluster {
+  readonly nats: JetStream;
+  readonly documents: Documents;
+  readonly holds: Holds;
+  readonly bodies: Bodies;
+  readonly post: Post;
+  /** Each clears what has expired or been abandoned in its own documents. */
+  readonly sweepers = new Set<() => Promise<void>>();
+  readonly #timers: NodeJS.Timeout[] = [];
+  #orphansSoughtAt = -Infinity;
+
+  private constructor(settings: NatsSettings, log: Log) {
+    this.nats = new JetStream(settings, log);
+    this.documents = new Documents(this.nats);
+    this.holds = new Holds(this.nats);
+    this.bodies = new Bodies(this.nats, this.holds);
+    this.post = new Post(this.nats);
+    // Of every group, whether or not this relay serves it.
+    this.documents.observers.add((key, value, previous) => {
+      this.bodies.countReferences(bodiesIn(key, value), 1);
+      this.bodies.countReferences(bodiesIn(key, previous), -1);
+    });
+  }
+
+  /** It resolves even if NATS is down, and keeps trying. */
+  static async open(settings: NatsSettings, log: Log): Promise<Cluster> {
+    const cluster = new Cluster(settings, log);
+    const { nats, documents, holds } = cluster;
+    await nats
+      .check()
+      .then(() => documents.catchUp())
+      .catch(() => undefined);
+    cluster.#timers.push(
+      setInterval(() => holds.announce(), SECOND),
+      everySecond(() => nats.check().then(() => holds.beat())),
+      everySecond(() => cluster.#sweep()),
+      everySecond(() => cluster.#collect()),
+    );
+    return cluster;
+  }
+
+  close(): Promise<void> {
+    for (const timer of this.#timers) clearInterval(timer);
+    return this.nats.close();
+  }
+
+  async #sweep(): Promise<void> {
+    await this.documents.catchUp();
+    for (const sweep of this.sweepers) await sweep();
+  }
+
+  async #collect(): Promise<void> {
+    await this.documents.catchUp();
+    await this.bodies.collect();
+    if (performance.now() - this.#orphansSoughtAt < ORPHAN_INTERVAL) return;
+    this.#orphansSoughtAt = performance.now();
+    await this.bodies.findOrphans();
+    await this.documents.forgetDeletions();
+  }
+}

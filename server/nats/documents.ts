@@ -1,0 +1,149 @@
+// Small JSON documents in the state stream, changed by compare-and-set, and a copy of them all in memory.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { StoredMsg } from '@nats-io/jetstream';
+import { PkError } from '../../protocol/errors.js';
+import { MINUTE } from '../../protocol/units.js';
+import { isConflict, type JetStream } from './jetstream.js';
+
+/** A deleted document stays this long as an empty message, so that every relay's copy learns of it. */
+const DELETION_LIFE = 2 * MINUTE;
+const MAX_CONFLICTS = 200;
+
+/** The value is `undefined` once it is deleted. Only pk's relays write to these streams, so values are trusted. */
+interface Version {
+  revision: number;
+  value: unknown;
+}
+
+export type Observer = (key: string, value: unknown, previous: unknown) => void;
+
+/** From the document as it stands to what it should be, and the caller's result. It may run several times. */
+export type Change<Value, Result> = (
+  value: Value | undefined,
+) => { value: Value | undefined; result: Result } | { result: Result };
+
+const parse = (text: string): unknown => (text === '' ? undefined : JSON.parse(text));
+
+export class Documents {
+  readonly observers = new Set<Observer>();
+  readonly #nats: JetStream;
+  readonly #copy = new Map<string, Version & { seenAt: number }>();
+  readonly #turns = new Map<string, Promise<unknown>>();
+  #readUpTo = 0;
+  #caughtUpAt = performance.now();
+  #catchingUp: Promise<void> | undefined;
+
+  constructor(nats: JetStream) {
+    this.#nats = nats;
+    // This makes the copy prompt. `catchUp` makes it complete.
+    nats.subscribe(nats.subject('changed', '>'), (message) => {
+      const [revision, ...key] = message.subject.slice(nats.subject('changed', '').length).split('.');
+      try {
+        this.#apply(key.join('.'), { revision: Number(revision), value: parse(message.string()) });
+      } catch {
+        // It was not from a relay.
+      }
+    });
+  }
+
+  /** From the copy, which may be a moment behind. */
+  *entries<Value>(prefix: string): Generator<[key: string, value: Value]> {
+    for (const [key, { value }] of this.#copy)
+      if (value !== undefined && key.startsWith(prefix)) yield [key, value as Value];
+  }
+
+  /** From the stream's leader. */
+  async get<Value>(key: string): Promise<Value | undefined> {
+    return (await this.#fetch(key)).value as Value | undefined;
+  }
+
+  /** A write whose answer is lost may have happened, so `change` must recognise its own work. */
+  update<Value, Result>(key: string, change: Change<Value, Result>): Promise<Result> {
+    // This relay's own changes to a document take turns, so that they do not conflict.
+    const turn = (this.#turns.get(key) ?? Promise.resolve()).then(() => this.#update(key, change));
+    const settled: Promise<unknown> = turn
+      .catch(() => undefined)
+      .then(() => this.#turns.get(key) === settled && this.#turns.delete(key));
+    this.#turns.set(key, settled);
+    return turn;
+  }
+
+  catchUp(): Promise<void> {
+    return (this.#catchingUp ??= this.#catchUp().finally(() => (this.#catchingUp = undefined)));
+  }
+
+  async forgetDeletions(): Promise<void> {
+    for (const [key, { revision, value, seenAt }] of this.#copy) {
+      if (value !== undefined || performance.now() - seenAt < DELETION_LIFE) continue;
+      this.#copy.delete(key);
+      await this.#nats.once(({ manager }) =>
+        manager.streams.purge(this.#nats.streams.state, { filter: this.#subject(key), seq: revision + 1 }),
+      );
+    }
+  }
+
+  #subject(key: string): string {
+    return this.#nats.subject('state', 'doc', key);
+  }
+
+  async #update<Value, Result>(key: string, change: Change<Value, Result>): Promise<Result> {
+    for (let conflicts = 0; conflicts < MAX_CONFLICTS; conflicts++) {
+      const { revision, value } = await this.#fetch(key);
+      const outcome = change(structuredClone(value) as Value | undefined);
+      if (!('value' in outcome)) return outcome.result;
+      const text = outcome.value === undefined ? '' : JSON.stringify(outcome.value);
+      const written = await this.#nats.insist(({ client }) =>
+        client
+          .publish(this.#subject(key), text, { expect: { lastSubjectSequence: revision } })
+          .catch((error: unknown) => {
+            if (!isConflict(error)) throw error;
+          }),
+      );
+      if (written) {
+        this.#apply(key, { revision: written.seq, value: outcome.value });
+        this.#nats.announce(this.#nats.subject('changed', written.seq, key), text);
+        return outcome.result;
+      }
+      await sleep(Math.random() * Math.min(conflicts * 2, 50));
+    }
+    throw new PkError('busy', 'too many clients are changing the channel at once');
+  }
+
+  async #fetch(key: string): Promise<Version> {
+    const message = await this.#nats.insist(({ manager }) =>
+      manager.streams.getMessage(this.#nats.streams.state, { last_by_subj: this.#subject(key) }),
+    );
+    const version = { revision: message?.seq ?? 0, value: parse(message?.string() ?? '') };
+    if (message) this.#apply(key, version);
+    return version;
+  }
+
+  async #catchUp(): Promise<void> {
+    // After a long gap, deletions may have come and gone unseen. Then everything is read again.
+    const unconfirmed =
+      performance.now() - this.#caughtUpAt > DELETION_LIFE / 2 ? new Map(this.#copy) : undefined;
+    if (unconfirmed) this.#readUpTo = 0;
+    const next = (): Promise<StoredMsg | null> =>
+      this.#nats.once(({ manager }) =>
+        manager.streams.getMessage(this.#nats.streams.state, {
+          seq: this.#readUpTo + 1,
+          next_by_subj: this.#subject('>'),
+        } as { seq: number }),
+      );
+    for (let message; (message = await next()); this.#readUpTo = message.seq) {
+      const key = message.subject.slice(this.#subject('').length);
+      unconfirmed?.delete(key);
+      this.#apply(key, { revision: message.seq, value: parse(message.string()) });
+    }
+    for (const [key, { revision }] of unconfirmed ?? [])
+      this.#apply(key, { revision: revision + 1, value: undefined });
+    this.#caughtUpAt = performance.now();
+  }
+
+  #apply(key: string, version: Version): void {
+    const previous = this.#copy.get(key);
+    if (!(version.revision > (previous?.revision ?? 0))) return;
+    this.#copy.set(key, { ...version, seenAt: performance.now() });
+    for (const observer of this.observers) observer(key, version.value, previous?.value);
+  }
+}

@@ -1,0 +1,89 @@
+// Invitations on NATS: a document reserves the number, and a joiner on any relay reaches the inviter's by post.
+import { NO_BYTES } from '../../crypto/bytes.js';
+import {
+  drawNumber,
+  MAX_INVITATIONS,
+  meetingEnds,
+  otherEndLeft,
+  tooManyInvitations,
+  type Invitations,
+  type Meeting,
+} from '../invitations.js';
+import type { Cluster } from './cluster.js';
+import { freshId } from './holds.js';
+import type { Address } from './post.js';
+
+const PREFIX = 'invitation.';
+
+interface InvitationDocument extends Address {
+  /** Set by the one join that gets it. */
+  guest?: string;
+}
+
+export class NatsInvitations implements Invitations {
+  readonly #cluster: Cluster;
+
+  constructor(cluster: Cluster) {
+    this.#cluster = cluster;
+    cluster.sweepers.add(async () => {
+      for (const [key, { box }] of cluster.documents.entries<InvitationDocument>(PREFIX))
+        if (cluster.holds.isAbandoned(box)) await this.#remove(key, box);
+    });
+  }
+
+  async open(): Promise<Meeting & { number: number }> {
+    const { documents, holds, post } = this.#cluster;
+    const open = [...documents.entries(PREFIX)].length;
+    if (open >= MAX_INVITATIONS) throw tooManyInvitations();
+    const box = freshId();
+    const reserve = (number: number): Promise<boolean> =>
+      documents.update<InvitationDocument, boolean>(PREFIX + String(number), (found) =>
+        found ? { result: found.box === box } : { value: { relay: post.relay, box }, result: true },
+      );
+    let number = drawNumber(open);
+    while (!(await reserve(number))) number = drawNumber(open);
+
+    const [inviter, guest] = meetingEnds();
+    const cleanUps = [
+      holds.hold(box),
+      post.open(box, async (verb, payload) => {
+        if (verb === 'receive') return guest.receive();
+        if (verb === 'send') await guest.send(payload);
+        else guest.close();
+        return NO_BYTES;
+      }),
+    ];
+    const close = (): void => {
+      inviter.close();
+      for (const cleanUp of cleanUps) cleanUp();
+      this.#remove(PREFIX + String(number), box).catch(() => undefined);
+    };
+    return { ...inviter, number, close };
+  }
+
+  async join(number: number): Promise<Meeting | undefined> {
+    const { documents, post } = this.#cluster;
+    const guest = freshId();
+    const address = await documents.update<InvitationDocument, Address | undefined>(
+      PREFIX + String(number),
+      (found) =>
+        found && !found.guest
+          ? { value: { ...found, guest }, result: found }
+          : { result: found?.guest === guest ? found : undefined },
+    );
+    if (!address) return undefined;
+    const call = async (verb: string, payload?: Uint8Array): Promise<Uint8Array> =>
+      (await post.call(address, verb, payload)) ?? Promise.reject(otherEndLeft());
+    return {
+      send: (message) => call('send', message).then(() => undefined),
+      receive: () => call('receive'),
+      close: () => void post.call(address, 'close'),
+    };
+  }
+
+  #remove(key: string, box: string): Promise<void> {
+    return this.#cluster.documents.update<InvitationDocument, undefined>(key, (found) =>
+      found?.box === box ? { value: undefined, result: undefined } : { result: undefined },
+    );
+  }
+}

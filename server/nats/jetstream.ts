@@ -1,0 +1,201 @@
+// The connection to NATS, its two streams, and what a relay does when they do not answer.
+import fs from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  jetstream,
+  JetStreamApiCodes,
+  JetStreamApiError,
+  jetstreamManager,
+  type JetStreamClient,
+  type JetStreamManager,
+} from '@nats-io/jetstream';
+import {
+  connect,
+  credsAuthenticator,
+  type ConnectionOptions,
+  type Msg,
+  type NatsConnection,
+} from '@nats-io/transport-node';
+import { describe, failure, PkError } from '../../protocol/errors.js';
+import { SECOND } from '../../protocol/units.js';
+import type { Log } from '../log.js';
+import type { NatsSettings } from './settings.js';
+
+/** The layout of subjects and documents. A later one gets streams of its own. */
+const FORMAT = 1;
+
+const REQUEST_TIME = 2 * SECOND;
+/** Long enough for NATS 2.9 to elect a leader. */
+const PATIENCE = 12 * SECOND;
+/** Once NATS has been failing for that long, a client is not kept waiting again. */
+const SHORT_PATIENCE = SECOND;
+
+const UNAVAILABLE = "the relay's NATS cluster is down or has no quorum";
+
+export interface Api {
+  connection: NatsConnection;
+  client: JetStreamClient;
+  manager: JetStreamManager;
+}
+
+export const isConflict = (error: unknown): boolean =>
+  error instanceof JetStreamApiError &&
+  [JetStreamApiCodes.StreamWrongLastSequence, JetStreamApiCodes.StreamWrongLastSequenceUnknown].some(
+    (code) => code === error.code,
+  );
+
+function connectionOptions({ servers, user, password, credentials, tls }: NatsSettings): ConnectionOptions {
+  try {
+    return {
+      servers,
+      name: 'pk relay',
+      ...(password === undefined ? { token: user } : { user, pass: password }),
+      ...(credentials && { authenticator: credsAuthenticator(fs.readFileSync(credentials)) }),
+      ...(tls && { tls }),
+      timeout: REQUEST_TIME,
+      maxReconnectAttempts: -1,
+      reconnectTimeWait: 250,
+      reconnectJitterTLS: 100,
+      ignoreAuthErrorAbort: true,
+      pingInterval: 2 * SECOND,
+      noAsyncTraces: true,
+    };
+  } catch (error) {
+    throw failure('config', 'cannot read NatsCredentials', error);
+  }
+}
+
+export class JetStream {
+  isClosed = false;
+  readonly streams: Record<'state' | 'data', string>;
+  readonly #settings: NatsSettings;
+  readonly #options: ConnectionOptions;
+  readonly #log: Log;
+  readonly #subscriptions: [subject: string, listener: (message: Msg) => void][] = [];
+  #api: Api | undefined;
+  #opening: Promise<Api> | undefined;
+  #failingSince: number | undefined;
+  #isReported = false;
+
+  constructor(settings: NatsSettings, log: Log) {
+    this.#settings = settings;
+    this.#options = connectionOptions(settings);
+    this.#log = log;
+    this.streams = { state: `${settings.prefix}_${FORMAT}_state`, data: `${settings.prefix}_${FORMAT}_data` };
+  }
+
+  subject(...tokens: (string | number)[]): string {
+    return [this.#settings.prefix, FORMAT, ...tokens].join('.');
+  }
+
+  /** Before the first use. It holds over every reconnection. */
+  subscribe(subject: string, listener: (message: Msg) => void): void {
+    this.#subscriptions.push([subject, listener]);
+  }
+
+  /** At most once, and with no word of whether it arrived. */
+  announce(subject: string, payload: Uint8Array | string): void {
+    if (this.#api?.connection.isClosed() === false) this.#api.connection.publish(subject, payload);
+  }
+
+  /** Runs `work` until it succeeds or patience runs out, so it must be safe to repeat. A `PkError` is final. */
+  async insist<Result>(work: (api: Api) => Promise<Result>): Promise<Result> {
+    const began = performance.now();
+    for (;;) {
+      try {
+        return await this.once(work);
+      } catch (error) {
+        const now = performance.now();
+        const isHopeless = now - (this.#failingSince ?? now) > PATIENCE;
+        if (
+          !describe(error).startsWith(UNAVAILABLE) ||
+          this.isClosed ||
+          now - began > (isHopeless ? SHORT_PATIENCE : PATIENCE)
+        )
+          throw error;
+        await sleep(100);
+      }
+    }
+  }
+
+  async once<Result>(work: (api: Api) => Promise<Result>): Promise<Result> {
+    try {
+      return await work(this.#api?.connection.isClosed() === false ? this.#api : await this.#connected());
+    } catch (error) {
+      if (error instanceof PkError) throw error;
+      if (/insufficient resources|resource limits|maximum (?:bytes|messages)/i.test(describe(error))) {
+        throw failure('store-full', "the relay's NATS cluster is full", error);
+      }
+      throw new PkError('store', `${UNAVAILABLE} (${describe(error)})`, { cause: error });
+    }
+  }
+
+  /** Fails unless both streams take a write now. It also notes how long they have not. */
+  async check(): Promise<void> {
+    try {
+      await this.once(({ client }) =>
+        Promise.all(['state', 'data'].map((stream) => client.publish(this.subject(stream, 'probe')))),
+      );
+      if (this.#isReported) this.#log({ event: 'recovered', message: 'NATS answers again' });
+      this.#isReported = false;
+      this.#failingSince = undefined;
+    } catch (error) {
+      if (!this.#isReported && !this.isClosed) this.#log({ event: 'error', message: describe(error) });
+      this.#isReported = true;
+      this.#failingSince ??= performance.now();
+      // NATS may have come back without its streams.
+      if (this.#api) this.#makeStreams(this.#api).catch(() => undefined);
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    await this.#opening?.catch(() => undefined);
+    await this.#api?.connection.close();
+  }
+
+  #connected(): Promise<Api> {
+    if (this.isClosed) throw new Error('the relay is stopping');
+    return (this.#opening ??= this.#open().finally(() => (this.#opening = undefined)));
+  }
+
+  async #open(): Promise<Api> {
+    const connection = await connect(this.#options);
+    try {
+      const options = { timeout: REQUEST_TIME, checkAPI: false };
+      const api = {
+        connection,
+        client: jetstream(connection, options),
+        manager: await jetstreamManager(connection, options),
+      };
+      for (const [subject, listener] of this.#subscriptions)
+        connection.subscribe(subject, {
+          callback: (error, message) => (error ? undefined : listener(message)),
+        });
+      await this.#makeStreams(api);
+      return (this.#api = api);
+    } catch (error) {
+      await connection.close();
+      throw error;
+    }
+  }
+
+  /** Streams that exist are left as their operator has them. */
+  async #makeStreams({ manager }: Api): Promise<void> {
+    for (const [kind, name] of Object.entries(this.streams)) {
+      await manager.streams.info(name).catch((error: unknown) => {
+        if (!(error instanceof JetStreamApiError && error.code === JetStreamApiCodes.StreamNotFound))
+          throw error;
+        const { replicas } = this.#settings;
+        return manager.streams.add({
+          name,
+          subjects: [this.subject(kind, '>')],
+          num_replicas: replicas,
+          max_msgs_per_subject: 1,
+          allow_direct: kind === 'data',
+        });
+      });
+    }
+  }
+}

@@ -1,0 +1,110 @@
+// An upload that any relay can resume. One of a single piece needs no document: it is written at its commit.
+import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
+import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
+import { displaced } from '../store/rules.js';
+import type { Commit, Upload, UploadRequest } from '../store/store.js';
+import { BodyWriter, PIECE_SIZE } from './bodies.js';
+import type { Cluster } from './cluster.js';
+import { freshId } from './holds.js';
+
+export interface UploadDocument {
+  body: string;
+  /** What NATS is known to have. */
+  length: number;
+  /** The connection that is writing it, or was. */
+  hold: string;
+  isResumable: boolean;
+  time: number;
+}
+
+/** What an upload needs from its store. */
+export interface Destination {
+  key: string;
+  now(): number;
+  /** Throws unless there is room for an upload of `total` bytes, of which `counted` are in its document. */
+  checkRoom(total: number, counted: number): void;
+  commit(body: string, length: number, commit: Commit): Promise<void>;
+}
+
+export async function beginUpload(
+  cluster: Cluster,
+  request: UploadRequest,
+  destination: Destination,
+): Promise<Upload> {
+  const { documents, bodies, holds } = cluster;
+  const { key } = destination;
+  const hold = freshId();
+  const isResumable = request.channel !== DEFAULT_CHANNEL;
+
+  const earlier = request.resume
+    ? await documents.update<UploadDocument, UploadDocument | undefined>(key, (found) =>
+        found?.isResumable ? { value: { ...found, hold }, result: found } : { result: undefined },
+      )
+    : undefined;
+  const body = earlier?.body ?? freshId();
+  let counted = earlier?.length ?? 0;
+  let hasDocument = earlier !== undefined;
+  let isCommitted = false;
+  if (request.length) destination.checkRoom(request.length, counted);
+  const releases = [holds.hold(hold), holds.hold(body)];
+  const writer = new BodyWriter(
+    (index, piece) => bodies.put(body, index, piece),
+    counted - (counted % CHUNK_RECORD),
+  );
+
+  /** It fails if another connection has taken the upload over. */
+  const note = async (length: number): Promise<void> => {
+    await documents.update<UploadDocument, undefined>(key, (found) => {
+      if (hasDocument && found?.hold !== hold) throw displaced();
+      if (found && found.body !== body) bodies.condemn(found.body);
+      return { value: { body, length, hold, isResumable, time: destination.now() }, result: undefined };
+    });
+    hasDocument = true;
+    counted = length;
+  };
+  const sync = async (): Promise<number> => {
+    const length = await writer.flush();
+    if (hasDocument) await note(length);
+    return length;
+  };
+
+  return {
+    get length() {
+      return writer.length;
+    },
+    async append(bytes) {
+      destination.checkRoom(writer.length + bytes.length, counted);
+      if (!hasDocument && writer.length + bytes.length >= PIECE_SIZE) await note(0);
+      await writer.append(bytes);
+    },
+    sync,
+    async commit(commit) {
+      await Promise.all([
+        writer.flush(true),
+        bodies.putRecord(body, { head: request.head, time: commit.time, manifest: commit.manifest }),
+      ]);
+      // A body that a document names is safe from collection, so this shows that it is still whole.
+      if (hasDocument) await note(counted);
+      await destination.commit(body, writer.length, commit);
+      isCommitted = true;
+    },
+    async close(resumable) {
+      try {
+        if (!isCommitted && resumable && isResumable && hasDocument) {
+          await sync();
+          return;
+        }
+        // A commit that failed may still have happened, so the collector decides, by the documents.
+        if (!isCommitted && writer.length > 0) bodies.condemn(body);
+        if (!hasDocument) return;
+        await documents.update<UploadDocument, undefined>(key, (found) =>
+          found?.hold === hold ? { value: undefined, result: undefined } : { result: undefined },
+        );
+      } catch {
+        // What stays is swept away once nobody holds it.
+      } finally {
+        for (const release of releases) release();
+      }
+    },
+  };
+}

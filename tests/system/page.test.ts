@@ -1,0 +1,399 @@
+// The page in Debian's Chromium, beside the command.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import http from 'node:http';
+import axe from 'axe-core';
+import jsQR from 'jsqr';
+import { chromium } from 'playwright-core';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { WebSocket } from 'ws';
+import { digest, failureOf, MiB, noise, text } from '../support/bytes.js';
+import { png } from '../support/png.js';
+import { middlebox, portOf, testRelay, unmarked } from '../support/relay.js';
+import { fails, freePort, ok, temporaryFolder } from '../support/sandbox.js';
+
+let browser;
+beforeAll(async () => {
+  const executablePath = execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim();
+  // No name resolves but the test's own, so the browser reaches nothing beyond loopback.
+  const args = [
+    '--disable-gpu',
+    '--disable-quic',
+    '--no-proxy-server',
+    '--host-resolver-rules=MAP relay.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+  ];
+  browser = await chromium.launch({ executablePath, args });
+});
+afterAll(() => browser?.close());
+
+/** A browser of its own. The test fails on a script error, a dialog, or a request to anywhere else. */
+async function visit(url, options = {}) {
+  const context = await browser.newContext({
+    permissions: ['clipboard-read', 'clipboard-write'],
+    ...options,
+  });
+  const page = await context.newPage();
+  const surprises = [];
+  page.on('pageerror', (error) => surprises.push(error.message));
+  page.on('dialog', (dialog) => (surprises.push(dialog.message()), dialog.dismiss()));
+  page.on(
+    'console',
+    (message) => /Content Security|Trusted/.test(message.text()) && surprises.push(message.text()),
+  );
+  page.on(
+    'request',
+    (request) => new URL(request.url()).origin === new URL(url).origin || surprises.push(request.url()),
+  );
+  onTestFinished(async () => {
+    await context.close();
+    expect(surprises).toEqual([]);
+  });
+  page.setDefaultTimeout(Number(process.env.POLL_TIMEOUT ?? 60_000));
+  await page.goto(url);
+  return page;
+}
+
+const press = (scope, name) => scope.getByRole('button', { name, exact: true }).click();
+const shows = (page, selector, pattern) =>
+  expect.poll(() => page.locator(selector).innerText()).toMatch(pattern);
+const cards = (page) => page.locator('#clips > li');
+const card = (page, hasText) => cards(page).filter({ hasText });
+const stored = (page) => page.evaluate(() => [sessionStorage.length, localStorage.length]);
+
+async function invitation(relay) {
+  const inviter = relay.machine().start(['invite', '-json']);
+  await inviter.until('stdout', /\n/);
+  return { ...inviter, ...JSON.parse(inviter.read('stdout')) };
+}
+
+async function paired({ relay: config = {}, browser: options = {}, rewrite = (url) => url } = {}) {
+  const relay = await testRelay({ httpListen: '127.0.0.1:0', ...config });
+  const page = await visit(await rewrite((await invitation(relay)).page, relay), options);
+  await shows(page, '#connection', /^Connected/);
+  return { relay, page, client: relay.client({ deviceName: 'laptop', keep: 20 }) };
+}
+
+async function sendText(page, words) {
+  await page.getByLabel('Text to send').fill(words);
+  await press(page, 'Send');
+  await expect.poll(() => page.getByLabel('Text to send').inputValue()).toBe('');
+}
+
+async function downloaded(page, scope) {
+  const [download] = await Promise.all([page.waitForEvent('download'), press(scope, 'Download')]);
+  return [download.suggestedFilename(), digest(fs.readFileSync(await download.path()))];
+}
+
+async function expectAccessible(page) {
+  await page.evaluate(axe.source);
+  const { violations } = await page.evaluate(() => globalThis.axe.run());
+  expect(violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`)).toEqual([]);
+  expect(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth)).toBe(true);
+}
+
+test('a typed code joins, for the tab or for good, until the device is forgotten', async () => {
+  const relay = await testRelay({ httpListen: '127.0.0.1:0' });
+  const page = await visit(`http://${relay.httpAddress}/`);
+  const { code, done } = await invitation(relay);
+  await page.keyboard.type(`${code}q\n`);
+  await shows(page, '#join-error', /misspelt/);
+  await page.getByLabel('Code').fill(code.toUpperCase());
+  await page.getByLabel('name').fill('my phone');
+  await press(page, 'Join');
+  expect(await ok(done)).toContain('my phone');
+  await shows(page, '#state', /No clips here yet/);
+  expect(await stored(page)).toEqual([1, 0]);
+
+  await page.getByLabel('Remember this device after').check();
+  const other = await page.context().newPage();
+  await other.goto(page.url());
+  await shows(other, '#connection', /^Connected/);
+  await press(page, 'Forget this device');
+  for (const tab of [page, other]) {
+    await tab.getByRole('button', { name: 'Join' }).waitFor();
+    expect(await stored(tab)).toEqual([0, 0]);
+  }
+});
+
+test('the QR code leads to the page, and the code leaves the address', async () => {
+  const relay = await testRelay({ httpListen: '127.0.0.1:0' });
+  const inviter = relay.machine().start(['invite']);
+  await inviter.until('stdout', /ten minutes/);
+  const rows = inviter
+    .read('stdout')
+    .split('\n')
+    .filter((row) => /[█▀▄]/.test(row))
+    .map((row) => [...row.slice(2)]);
+  const [width, height] = [rows[0].length * 4, rows.length * 8];
+  const pixels = Uint8ClampedArray.from({ length: width * height * 4 }, (_, at) => {
+    const [x, y] = [Math.floor(at / 4) % width, Math.floor(at / 4 / width)];
+    return (y % 8 < 4 ? '█▀' : '█▄').includes(rows[y >> 3][x >> 2]) ? 255 : 0;
+  });
+  const page = await visit(jsQR(pixels, width, height, { inversionAttempts: 'dontInvert' }).data);
+  await ok(inviter.done);
+  await shows(page, '#connection', /^Connected/);
+  expect(page.url()).toBe(`http://${relay.httpAddress}/`);
+  const { headers } = await fetch(page.url());
+  expect(headers.get('content-security-policy')).toMatch(/default-src 'none'.*frame-ancestors 'none'/);
+});
+
+test.each(['', 'work'])(
+  'text and a 100 MiB file go each way on channel "%s"',
+  { timeout: 300_000 },
+  async (Channel) => {
+    const { relay, page } = await paired();
+    const user = relay.machine({ Channel });
+    await page.getByLabel('Channel').fill(Channel);
+    await page.keyboard.press('Enter');
+    await sendText(page, 'from the page ✓');
+    expect(await ok(user.run([]))).toBe('from the page ✓');
+    await ok(user.run(['copy'], 'from the command ✓\n'));
+    await press(card(page, 'from the command'), 'Copy');
+    await expect.poll(() => page.evaluate(() => navigator.clipboard.readText())).toBe('from the command ✓\n');
+
+    const content = noise(100 * MiB);
+    fs.writeFileSync(user.path('up.bin'), content);
+    await page.locator('#files').setInputFiles(user.path('up.bin'));
+    await card(page, 'up.bin').waitFor({ timeout: 120_000 });
+    await ok(user.run(['move', '-o', 'down.bin']));
+    expect(digest(fs.readFileSync(user.path('down.bin')))).toBe(digest(content));
+    await ok(user.run(['copy', 'down.bin']));
+    page.setDefaultTimeout(120_000);
+    expect(await downloaded(page, card(page, 'down.bin'))).toEqual(['down.bin', digest(content)]);
+  },
+);
+
+test('clips arrive live with their badges, and can be searched and deleted', async () => {
+  const { page, client } = await paired();
+  for (const content of [
+    'plain words',
+    'https://example.org/a',
+    '{"a": 1}',
+    'const a = 1;',
+    png(20, 20),
+    `${'x '.repeat(100)}needle`,
+  ])
+    await client.copy(content);
+  await client.copy(noise(10), { name: 'data.bin' });
+  await expect
+    .poll(() => page.locator('.badge').allInnerTexts())
+    .toEqual(['file', 'text', 'image', 'code', 'JSON', 'link', 'text']);
+  expect(await cards(page).first().innerText()).toMatch(/just now · laptop · 10 B/);
+  await expect.poll(() => page.locator('#clips img').evaluate((image) => image.naturalWidth)).toBe(20);
+  await press(card(page, 'image'), 'Copy');
+  await expect
+    .poll(() => page.evaluate(async () => (await navigator.clipboard.read())[0]?.types))
+    .toEqual(['image/png']);
+
+  await page.getByLabel('Search').fill('NEEDLE');
+  await expect.poll(() => cards(page).count()).toBe(1);
+  await press(cards(page), 'Delete');
+  await shows(page, '#state', /No clip matches/);
+  expect((await client.history()).length).toBe(6);
+});
+
+test('images are pasted and files dropped, with the expiry and read-once that are set', async () => {
+  const { page, client } = await paired();
+  const hand = (type, names) =>
+    page.evaluate(
+      ([type, names, bytes]) => {
+        const data = new DataTransfer();
+        for (const name of names) data.items.add(new File([new Uint8Array(bytes)], name));
+        document.body.dispatchEvent(
+          type === 'paste'
+            ? new ClipboardEvent(type, { clipboardData: data, bubbles: true })
+            : new DragEvent(type, { dataTransfer: data, bubbles: true }),
+        );
+      },
+      [type, names, [...png(4, 4)]],
+    );
+  await hand('drop', ['a.png', 'b.png']);
+  await shows(page, '#problem', /holds 1 of the 2 files/);
+  await page.getByLabel('History').selectOption('20');
+  await hand('drop', ['a.png', 'b.png']);
+  await card(page, 'b.png').waitFor();
+  await page.getByLabel('Expires').selectOption('300');
+  await page.getByLabel('Read once').check();
+  await hand('paste', ['image.png']);
+  await card(page, 'image.png').waitFor();
+  const [newest, ...older] = await client.history();
+  expect([newest.once, newest.expires - newest.time, newest.type, older.map(({ name }) => name)]).toEqual([
+    true,
+    300_000,
+    'image/png',
+    ['b.png', 'a.png'],
+  ]);
+});
+
+test('a read-once clip opens only on a tap, and then stays on the page', async () => {
+  const { relay, page, client } = await paired();
+  await client.copy('hunter2', { once: true });
+  await client.copy('https://example.org/');
+  await page.getByRole('link', { name: 'Open' }).waitFor();
+  expect([await page.content(), (await relay.status()).clips]).toEqual([
+    expect.not.stringContaining('hunter2'),
+    2,
+  ]);
+  await press(page, 'Open once');
+  await card(page, 'hunter2').waitFor();
+  await client.copy('later');
+  await card(page, 'later').waitFor();
+  expect([await card(page, 'hunter2').count(), (await client.history()).length]).toEqual([1, 2]);
+});
+
+test('a transfer shows its progress and can be cancelled, and one past the limit is refused', async () => {
+  const rewrite = async (url, relay) =>
+    url.replace(
+      relay.httpAddress,
+      (await middlebox(relay.httpAddress, (piece, { offset }) => (offset > 3 * MiB ? undefined : piece)))
+        .address,
+    );
+  const { page, client } = await paired({ rewrite });
+  await client.copy(noise(20 * MiB), { name: 'large.bin' });
+  await press(card(page, 'large.bin'), 'Download');
+  await shows(page, '#transfers', /Receiving large.bin.*receiving: [\d.]+ MiB of 20 MiB/s);
+  await press(page, 'Cancel');
+  await page.locator('#transfers').waitFor({ state: 'hidden' });
+  expect(await page.locator('#problem').isVisible()).toBe(false);
+
+  const huge = `${temporaryFolder()}/huge.iso`;
+  fs.writeFileSync(huge, '');
+  fs.truncateSync(huge, 600 * MiB);
+  await page.locator('#files').setInputFiles(huge);
+  await shows(page, '#problem', /600 MiB, and this page handles up to 512 MiB/);
+});
+
+test('it says when the relay is gone, and reconnects and catches up by itself', async () => {
+  const config = { httpListen: `127.0.0.1:${await freePort()}`, dataDir: temporaryFolder() };
+  const { relay, page } = await paired({ relay: config });
+  await relay.stop();
+  await shows(page, '#connection', /Reconnecting/);
+  await (await testRelay(config)).client().copy('while away');
+  await card(page, 'while away').waitFor();
+  await shows(page, '#connection', /^Connected/);
+});
+
+test('hostile content stays inert', async () => {
+  const { relay, page } = await paired();
+  const html = '<img src=x onerror=alert(1)><script>alert(2)</script>';
+  const svg =
+    '<svg xmlns="http://www.w3.org/2000/svg" onload="alert(3)"><image href="http://127.0.0.1:1/"/></svg>';
+  const client = relay.client({ deviceName: html, keep: 10 });
+  await client.copy(svg, { name: 'a.svg', type: 'image/svg+xml' });
+  await client.copy(svg, { type: 'image/png' });
+  await client.copy(html, { name: `${html}.html`, type: 'text/html' });
+  await client.copy('javascript:alert(4)');
+  await client.copy('https://example.org/');
+  await expect
+    .poll(() => page.locator('#clips pre').allInnerTexts())
+    .toEqual(['https://example.org/', 'javascript:alert(4)', html, svg, svg]);
+  await page.getByRole('link', { name: 'Open' }).waitFor();
+  expect(
+    await page
+      .locator('#clips')
+      .locator('img, svg, script, iframe, a')
+      .evaluateAll((all) => all.map((each) => each.href)),
+  ).toEqual(['https://example.org/']);
+  expect(await downloaded(page, card(page, 'a.svg'))).toEqual(['a.svg', digest(svg)]);
+});
+
+test('over plain HTTP it says what is unsafe, and still works', async () => {
+  const { page, client } = await paired({ rewrite: (url) => url.replace('127.0.0.1', 'relay.test') });
+  await shows(page, '#insecure', /plain HTTP.*take your keys/s);
+  await sendText(page, 'still works');
+  expect(text(await client.paste())).toBe('still works');
+  await press(card(page, 'still works'), 'Copy');
+  await shows(page, '#toast', /Copied/);
+  await page.getByLabel('Text to send').press('Control+v');
+  expect(await page.getByLabel('Text to send').inputValue()).toBe('still works');
+});
+
+test.each([
+  [375, 'light'],
+  [375, 'dark'],
+  [1280, 'light'],
+  [1280, 'dark'],
+])('at %i px in %s, axe finds nothing and nothing overflows', async (width, colorScheme) => {
+  const { page, client } = await paired({ browser: { viewport: { width, height: 800 }, colorScheme } });
+  await expectAccessible(page);
+  for (const content of ['x'.repeat(300), '{"a": 1}', png(600, 20), 'https://example.org/'])
+    await client.copy(content, { ttl: 60 });
+  await client.copy('secret', { once: true, name: 'n'.repeat(200) });
+  await Promise.all([page.locator('#clips img').waitFor(), card(page, 'read once').waitFor()]);
+  await expectAccessible(page);
+  await press(page, 'Forget this device');
+  await page.getByRole('button', { name: 'Join' }).waitFor();
+  await expectAccessible(page);
+});
+
+describe('pk ui', () => {
+  async function ui(options?) {
+    const relay = await testRelay(options);
+    const served = relay.machine().start(['ui', '-json']);
+    await served.until('stdout', /\n/);
+    return { relay, served, url: JSON.parse(served.read('stdout')).url };
+  }
+
+  test('serves the page already keyed, once, and bridges to the relay', async () => {
+    const { relay, served, url } = await ui();
+    const page = await visit(url);
+    await shows(page, '#connection', /^Connected/);
+    await sendText(page, 'through the bridge');
+    expect(text(await relay.client().paste())).toBe('through the bridge');
+    await page.reload();
+    await card(page, 'through the bridge').waitFor();
+    await shows(await visit(url), '#join-error', /link has been used/);
+    expect((await served.kill('SIGTERM')).code).toBe(0);
+  });
+
+  test('gives plain copy and paste against a piknik relay', async () => {
+    const { relay, url } = await ui(unmarked);
+    const page = await visit(url);
+    await shows(page, '#connection', /piknik/);
+    await sendText(page, 'plain');
+    expect(text(await relay.client().paste())).toBe('plain');
+    await relay.client().copy('and back');
+    await press(page, 'Get the clip');
+    await card(page, 'and back').waitFor();
+  });
+
+  test('refuses another Host, another Origin, a wrong token and a public address', async () => {
+    const { relay, url } = await ui();
+    const { host, origin, hash } = new URL(url);
+    const good = { host, origin, 'x-pk-token': hash.slice('#token='.length) };
+    const ask = (changes) =>
+      new Promise((resolve) => {
+        const options = {
+          host: '127.0.0.1',
+          port: portOf(host),
+          method: 'POST',
+          path: '/keys',
+          headers: { ...good, ...changes },
+        };
+        http
+          .request(options, async (response) =>
+            resolve({ status: response.statusCode, body: text(Buffer.concat(await response.toArray())) }),
+          )
+          .end();
+      });
+    for (const changes of [
+      { host: 'evil.test', origin: 'http://evil.test' },
+      { origin: 'http://evil.test' },
+      { 'x-pk-token': '0'.repeat(32) },
+    ]) {
+      expect((await ask(changes)).status).toBe(403);
+    }
+    const { bridge } = JSON.parse((await ask({})).body);
+    for (const [query, from] of [
+      [bridge, 'http://evil.test'],
+      ['guess', origin],
+    ]) {
+      const socket = new WebSocket(`ws://${host}/?${query}`, { origin: from });
+      expect(
+        (await failureOf(new Promise((resolve, reject) => socket.on('open', resolve).on('error', reject))))
+          .message,
+      ).toContain('403');
+    }
+    await fails(relay.machine().run(['ui', '-listen', '0.0.0.0:0']), /only on loopback/);
+  });
+});

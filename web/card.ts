@@ -1,0 +1,145 @@
+// One clip in the list.
+import type { ClipInfo } from '../client/clip-info.js';
+import type { CallOptions } from '../client/context.js';
+import { asText, SAMPLE_SIZE, sniff } from '../client/media-type.js';
+import { KiB, MiB } from '../crypto/bytes.js';
+import { formatDuration, formatSize, MINUTE, DAY } from '../protocol/units.js';
+import { checkSize } from './blobs.js';
+import { announce, button, element } from './dom.js';
+import { copyToClipboard, download } from './handover.js';
+import { IMAGE_TYPES, kindOf, webAddress } from './kind.js';
+import { transferring } from './transfers.js';
+
+/** Up to these sizes a clip is fetched for its preview, and up to the last it can be copied. */
+const PREVIEWED_TEXT = 64 * KiB;
+const PREVIEWED_IMAGE = 8 * MiB;
+const COPIED = 32 * MiB;
+
+export interface CardActions {
+  fetch(call: CallOptions): Promise<Blob>;
+  /** Absent if the relay cannot delete one clip. */
+  remove?: () => Promise<void>;
+}
+
+export class Card {
+  readonly element = element('li', { className: 'card' });
+  /** A read-once clip that has been opened. This card is now its only copy. */
+  isLastCopy = false;
+  #info: ClipInfo;
+  readonly #actions: CardActions;
+  readonly #facts = element('span', { className: 'facts grow' });
+  #content: Blob | undefined;
+  #text: string | undefined;
+  #imageUrl: string | undefined;
+
+  constructor(info: ClipInfo, actions: CardActions) {
+    this.#info = info;
+    this.#actions = actions;
+    this.#render();
+  }
+
+  /** A read-once clip is never fetched unasked. */
+  async loadPreview(signal: AbortSignal): Promise<void> {
+    const { once, size, type = '', preview } = this.#info;
+    const limit = IMAGE_TYPES.includes(type) ? PREVIEWED_IMAGE : preview === undefined ? -1 : PREVIEWED_TEXT;
+    if (!once && !this.#content && size <= limit) await this.show(await this.#actions.fetch({ signal }));
+  }
+
+  /** The content's own bytes decide how it is shown, and not the type that its sender gave. */
+  async show(content: Blob): Promise<void> {
+    const start = new Uint8Array(await content.slice(0, PREVIEWED_TEXT).arrayBuffer());
+    this.#content = content;
+    this.#info = { ...this.#info, preview: undefined, ...sniff(start.subarray(0, SAMPLE_SIZE)) };
+    const { type = '', preview } = this.#info;
+    if (preview !== undefined) this.#text = asText(start, content.size > start.length);
+    if (IMAGE_TYPES.includes(type))
+      this.#imageUrl = URL.createObjectURL(content.slice(0, content.size, type));
+    this.#render();
+  }
+
+  tick(): void {
+    const { time, device, size, expires = Infinity } = this.#info;
+    const [age, left] = [Date.now() - time, expires - Date.now()];
+    const expiry =
+      !this.isLastCopy && left < DAY
+        ? ` · ${left > 0 ? `expires in ${formatDuration(left)}` : 'expired'}`
+        : '';
+    const from = device ? [element('bdi', {}, device), ' · '] : [];
+    this.#facts.replaceChildren(
+      `${age < MINUTE ? 'just now' : `${formatDuration(age)} ago`} · `,
+      ...from,
+      formatSize(size) + expiry,
+    );
+  }
+
+  dispose(): void {
+    if (this.#imageUrl) URL.revokeObjectURL(this.#imageUrl);
+    this.element.remove();
+  }
+
+  async #get(): Promise<Blob> {
+    const { name = 'the clip', size } = this.#info;
+    checkSize(size, name);
+    return this.#content ?? transferring(`Receiving ${name}`, (call) => this.#actions.fetch(call));
+  }
+
+  async #open(): Promise<void> {
+    // Marked first: the relay's list will soon lack this clip, and the card must stay.
+    this.isLastCopy = true;
+    try {
+      await this.show(await this.#get());
+    } finally {
+      this.isLastCopy = this.#content !== undefined;
+    }
+    this.element.querySelector('button')?.focus();
+  }
+
+  #buttons(kind: string): (HTMLElement | false | undefined)[] {
+    const info = this.#info;
+    const { remove } = this.#actions;
+    const deletion = remove && button(this.isLastCopy ? 'Discard' : 'Delete', remove, 'quiet last');
+    if (info.once && !this.#content) return [button('Open once', () => this.#open()), deletion];
+    const isImage = kind === 'image';
+    const canCopy = info.size <= COPIED && (isImage ? isSecureContext : info.preview !== undefined);
+    const href = kind === 'link' && this.#text !== undefined && webAddress(this.#text);
+    return [
+      canCopy &&
+        button('Copy', () => copyToClipboard(this.#get(), info, isImage).then(() => announce('Copied'))),
+      button('Download', async () => download(await this.#get(), info)),
+      href
+        ? element('a', { className: 'button', href, target: '_blank', rel: 'noopener noreferrer' }, 'Open')
+        : undefined,
+      deletion,
+    ];
+  }
+
+  #render(): void {
+    const { name, once, preview } = this.#info;
+    const kind = kindOf(this.#info, this.#text);
+    const text = (this.#text ?? preview)?.trimEnd();
+    const focused = this.element.contains(document.activeElement)
+      ? document.activeElement?.textContent
+      : undefined;
+    const isOpened = once && this.#content !== undefined;
+    const badge = element('span', { className: once ? 'badge once' : 'badge' }, once ? 'read once' : kind);
+    const parts = [
+      element('div', { className: 'row' }, badge, this.#facts),
+      name !== undefined && element('p', { className: 'name' }, element('bdi', {}, name)),
+      this.#imageUrl && element('img', { src: this.#imageUrl, alt: name ?? 'An image' }),
+      text && element('pre', { className: `${kind.toLowerCase()}${isOpened ? ' whole' : ''}` }, text),
+      once &&
+        element(
+          'p',
+          { className: 'hint' },
+          isOpened
+            ? 'It is gone from the relay. Save it before you leave this page.'
+            : 'Opening it deletes it from the relay.',
+        ),
+      element('div', { className: 'row' }, ...this.#buttons(kind)),
+    ];
+    this.element.replaceChildren(...parts.filter((each) => each instanceof HTMLElement));
+    this.tick();
+    for (const each of this.element.querySelectorAll('button'))
+      if (each.textContent === focused) each.focus();
+  }
+}

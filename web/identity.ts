@@ -1,0 +1,74 @@
+// This browser's keys: where they are kept, and the client that they make.
+import * as v from 'valibot';
+import { DEFAULTS, type Context } from '../client/context.js';
+import { keyringOf } from '../client/gift.js';
+import { utf8 } from '../crypto/bytes.js';
+import { randomBytes } from '../crypto/primitives.js';
+import {
+  checkFields,
+  decodeObject,
+  encodeJson,
+  hex,
+  integer,
+  type Shape,
+} from '../protocol/extended/json.js';
+import { GIFT } from '../protocol/sealing/pairing.js';
+import { BlobBuilder } from './blobs.js';
+import { connectWebSocket } from './socket.js';
+
+/** `device` is this one's name. `bridge` and `ttl` come only from `pk ui`. */
+const IDENTITY = { ...GIFT, bridge: v.optional(hex(16)), ttl: v.optional(integer(1)) };
+
+export type Identity = Shape<typeof IDENTITY>;
+
+/** The number is the format's version. The path keeps two relays under one host apart. */
+const STORAGE_KEY = `pk/1 ${new URL('.', location.href).pathname}`;
+
+export function parseIdentity(text: string): Identity {
+  return checkFields(IDENTITY, decodeObject(utf8(text), 'the stored keys'), 'the stored keys');
+}
+
+export function loadIdentity(): { identity: Identity; isRemembered: boolean } | undefined {
+  try {
+    const remembered = localStorage.getItem(STORAGE_KEY);
+    const text = sessionStorage.getItem(STORAGE_KEY) ?? remembered;
+    return text === null ? undefined : { identity: parseIdentity(text), isRemembered: remembered !== null };
+  } catch {
+    return undefined;
+  }
+}
+
+export function forgetIdentity(): void {
+  for (const storage of [sessionStorage, localStorage]) storage.removeItem(STORAGE_KEY);
+}
+
+export function saveIdentity(identity: Identity, isRemembered: boolean): void {
+  forgetIdentity();
+  (isRemembered ? localStorage : sessionStorage).setItem(
+    STORAGE_KEY,
+    new TextDecoder().decode(encodeJson(identity)),
+  );
+}
+
+/** The relay is wherever the page came from. */
+export function surroundings(device: string, bridge?: string): Omit<Context, 'keys'> {
+  const url = new URL(bridge ? `./?${bridge}` : '.', location.href);
+  url.protocol = location.protocol === 'https:' ? 'wss:' : 'ws:';
+  return {
+    ...DEFAULTS,
+    relay: location.host,
+    connect: (signal) => connectWebSocket(url, signal),
+    createSpool: () => new BlobBuilder(),
+    now: Date.now,
+    random: randomBytes,
+    device: () => device,
+  };
+}
+
+export function contextOf(identity: Identity): Context {
+  return {
+    ...surroundings(identity.device, identity.bridge),
+    keys: keyringOf(identity),
+    ttl: identity.ttl ?? DEFAULTS.ttl,
+  };
+}

@@ -1,0 +1,58 @@
+// The page: get the keys, then show the board.
+import { Board } from './board.js';
+import { setUpComposer } from './composer.js';
+import { input, part, showProblem } from './dom.js';
+import { contextOf, forgetIdentity, loadIdentity, saveIdentity, type Identity } from './identity.js';
+import { askToJoin, redeemToken } from './join.js';
+
+/** A code or a token rides in the fragment, which no server sees. It leaves the address bar and the history at once. */
+function takeFragment(): string {
+  const fragment = location.hash.slice(1);
+  history.replaceState(null, '', location.pathname);
+  return fragment;
+}
+
+async function identify(fragment: string): Promise<{ identity: Identity; isRemembered: boolean }> {
+  const stored = loadIdentity();
+  if (fragment.startsWith('token=')) {
+    try {
+      return { identity: await redeemToken(fragment.slice('token='.length)), isRemembered: false };
+    } catch (error) {
+      return stored ?? askToJoin(undefined, error);
+    }
+  }
+  // A link never replaces keys that are here: whoever made it would then get all that is sent.
+  if (stored && fragment)
+    showProblem(new Error('this device has keys already. To use that code, forget the device first'));
+  return stored ?? askToJoin(fragment || undefined);
+}
+
+const fragment = takeFragment();
+addEventListener('hashchange', () => location.reload());
+part('starting').hidden = true;
+part('insecure').hidden = isSecureContext;
+part('problem').lastElementChild?.addEventListener('click', () => showProblem());
+
+const { identity, isRemembered } = await identify(fragment);
+const context = contextOf(identity);
+const board = new Board(context, identity.channel);
+setUpComposer(context, { channel: () => board.channel, depth: () => board.depth(), onSent: board.refresh });
+
+part('board').hidden = part('forget').hidden = false;
+part('composer').hidden = !context.keys.signer;
+// The next program on that loopback port could read what pk ui's page had remembered.
+part('remembering').hidden = identity.bridge !== undefined;
+input('remembered').checked = isRemembered;
+input('remembered').onchange = () => saveIdentity(identity, input('remembered').checked);
+
+// Other tabs hold the keys too, in memory and in their own storage.
+const tabs = new BroadcastChannel(location.pathname);
+const forget = (): void => {
+  forgetIdentity();
+  location.reload();
+};
+tabs.onmessage = forget;
+part('forget').onclick = () => {
+  tabs.postMessage('forget');
+  forget();
+};

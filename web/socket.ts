@@ -1,0 +1,91 @@
+// A `Connection` over the browser's WebSocket.
+import { slicesOf } from '../crypto/bytes.js';
+import { Deadline } from '../io/deadline.js';
+import { onAbort } from '../protocol/abort.js';
+import { MAX_WEBSOCKET_MESSAGE, type Connection, type Patience } from '../protocol/connection.js';
+import { PkError } from '../protocol/errors.js';
+import { formatDuration } from '../protocol/units.js';
+
+/** A browser takes any amount to send and tells nobody when it has gone, so a writer watches the backlog. */
+const BACKLOG = 64 * MAX_WEBSOCKET_MESSAGE;
+const BACKLOG_CHECK = 10;
+
+const closed = (): PkError => new PkError('connection-lost', 'the connection was closed');
+
+class BrowserConnection implements Connection {
+  readonly #socket: WebSocket;
+  readonly #arrived: Uint8Array[] = [];
+  #failure: Error | undefined;
+  #wake = (): void => undefined;
+  readonly #readDeadline = new Deadline((waited) =>
+    this.close(new PkError('timeout', `nothing arrived for ${formatDuration(waited)}`)),
+  );
+  readonly #writeDeadline = new Deadline((waited) =>
+    this.close(new PkError('timeout', `the relay took no data for ${formatDuration(waited)}`)),
+  );
+
+  constructor(socket: WebSocket) {
+    this.#socket = socket;
+    socket.binaryType = 'arraybuffer';
+    socket.onclose = () => this.#wake();
+    socket.onmessage = ({ data }) => {
+      if (data instanceof ArrayBuffer && data.byteLength > 0) this.#arrived.push(new Uint8Array(data));
+      this.#wake();
+    };
+  }
+
+  read = async (): Promise<Uint8Array | undefined> => {
+    while (!this.#failure && this.#arrived.length === 0 && this.#socket.readyState !== WebSocket.CLOSED) {
+      this.#readDeadline.start();
+      await new Promise<void>((resolve) => (this.#wake = resolve));
+      this.#readDeadline.stop();
+    }
+    if (this.#failure) throw this.#failure;
+    return this.#arrived.shift();
+  };
+
+  async write(parts: readonly Uint8Array[]): Promise<void> {
+    this.#checkOpen();
+    for (const slice of slicesOf(parts, MAX_WEBSOCKET_MESSAGE))
+      this.#socket.send(slice as Uint8Array<ArrayBuffer>);
+    this.#writeDeadline.start();
+    try {
+      for (; this.#socket.bufferedAmount > BACKLOG; this.#checkOpen())
+        await new Promise((resolve) => setTimeout(resolve, BACKLOG_CHECK));
+    } finally {
+      this.#writeDeadline.stop();
+    }
+  }
+
+  setPatience({ read, write }: Patience): void {
+    if (read !== undefined) this.#readDeadline.setLength(read);
+    if (write !== undefined) this.#writeDeadline.setLength(write);
+  }
+
+  /** A WebSocket always sends what is queued before it closes. */
+  finish(reason: Error): Promise<void> {
+    return Promise.resolve(this.close(reason));
+  }
+
+  close(reason: Error = closed()): void {
+    this.#failure ??= reason;
+    this.#socket.close();
+    this.#wake();
+  }
+
+  #checkOpen(): void {
+    if (this.#failure || this.#socket.readyState !== WebSocket.OPEN) throw this.#failure ?? closed();
+  }
+}
+
+export function connectWebSocket(url: URL, signal: AbortSignal): Promise<Connection> {
+  return new Promise((resolve, reject) => {
+    const socket = new WebSocket(url);
+    const stopListening = onAbort(signal, () => socket.close());
+    socket.onclose = () => reject(new Error('it does not answer'));
+    socket.onopen = () => {
+      stopListening();
+      resolve(new BrowserConnection(socket));
+    };
+  });
+}
