@@ -1,13 +1,31 @@
 // `npm run bench [-- NAME…]`. docs/performance.md gives the method and the figures.
 import os from 'node:os';
+import { cluster } from './cluster.js';
 import { desktop } from './desktop.js';
-import { handshake } from './handshake.js';
 import { files } from './folders.js';
+import { handshake } from './handshake.js';
+import { pullers, siege, small, watchers } from './load.js';
+import { scaling } from './scaling.js';
+import { soak } from './soak.js';
 import { clip, pipes, startup, stream } from './transfers.js';
 
-const BENCHMARKS = { clip, stream, pipes, startup, files, handshake, desktop };
+const USUAL = { clip, stream, startup };
+const BENCHMARKS = {
+  ...USUAL,
+  pipes,
+  files,
+  handshake,
+  small,
+  watchers,
+  pullers,
+  siege,
+  scaling,
+  soak,
+  desktop,
+  cluster,
+};
 
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
 const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));
 if (unknown) {
   console.error(`There is no benchmark ${unknown}. Choose from: ${Object.keys(BENCHMARKS).join(', ')}`);

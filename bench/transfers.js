@@ -24,18 +24,18 @@ export async function compare(title, contenders, size, work) {
       entry.peaks.push(peaks);
     }
   }
-  const baseline = entries.find(({ name }) => name === 'piknik');
+  const [baseline] = entries;
   const rows = entries.map(({ name, times, peaks, relay }) => [
     name,
     `${median(times).toFixed(2)} s`,
     `${Math.min(...times).toFixed(2)} to ${Math.max(...times).toFixed(2)}`,
-    baseline ? `${(median(baseline.times) / median(times)).toFixed(2)}×` : '',
+    `${(median(baseline.times) / median(times)).toFixed(2)}×`,
     ...[0, 1].map((end) => Math.max(...peaks.map((pair) => pair[end])).toFixed(0)),
     relay.peak().toFixed(0),
   ]);
   printTable(
     title,
-    ['', 'Median', 'Range', "Speed over piknik's", 'Sender MiB', 'Receiver MiB', 'Relay MiB'],
+    ['', 'Median', 'Range', "Speed over the first's", 'Sender MiB', 'Receiver MiB', 'Relay MiB'],
     rows,
   );
   for (const { relay } of entries) await relay.stop();

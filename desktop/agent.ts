@@ -7,7 +7,7 @@ import { runOnClip } from '../client/node/exec.js';
 import { watch } from '../client/watch.js';
 import { onAbort } from '../protocol/abort.js';
 import { describe, type PkError } from '../protocol/errors.js';
-import type { Clipboard, Entry } from './clipboard.js';
+import type { Clipboard, Entry, Nothing } from './clipboard.js';
 import { EchoFilter, fingerprint } from './echo.js';
 import { entryOf, textEntry } from './entry.js';
 import { routeOf, type SyncSettings } from './policy.js';
@@ -99,7 +99,9 @@ export class Agent {
     const time = Date.now();
     void this.#inTurn(async () => {
       this.#isReadDue = false;
-      const entry = await clipboard.read(this.#options.settings.maxBytes);
+      // A clipboard manager reads at this same moment, and some owners serve only one reader.
+      const read = (): Promise<Entry | Nothing> => clipboard.read(this.#options.settings.maxBytes);
+      const entry = await read().catch(read);
       if (typeof entry === 'string')
         return entry === 'empty' ? undefined : this.#options.report({ event: 'skipped', reason: entry });
       if (this.#echoes.isNews(entry, time)) this.#send(entry.bytes, entry);

@@ -66,8 +66,9 @@ async function desk(relay, kind) {
     ...user,
     held,
     holds: (content, type?) => expect.poll(async () => digest(await held(type))).toBe(digest(content)),
+    put: (content, type?) => ok(user.sh(copy(type), content)),
     async copy(content, type?) {
-      await ok(user.sh(copy(type), content));
+      await this.put(content, type);
       await this.holds(content, type);
     },
   };
@@ -107,7 +108,11 @@ describe.each(['x11', 'wayland'])('on %s', (kind) => {
       [b, a, png(9, 9), 'image/png'],
       [a, b, 'last'],
     ]) {
-      await from.copy(content, type);
+      // Not checked where it was copied: xclip cannot serve a large image to two readers at once.
+      const receiver = agents[to === a ? 0 : 1];
+      const before = receiver.events('received').length;
+      await from.put(content, type);
+      await receiver.untilCount('received', before + 1);
       await to.holds(content, type);
     }
     expect((await relay.client().history()).map(({ preview, type }) => preview ?? type)).toEqual([
