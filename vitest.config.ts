@@ -3,7 +3,7 @@ import { defineConfig } from 'vitest/config';
 
 // The limits only end a test that hangs. No test passes or fails by its speed.
 const common = {
-  testTimeout: 120_000,
+  testTimeout: 120_000 + Number(process.env.PROPERTY_SECONDS ?? 0) * 2000,
   hookTimeout: 120_000,
   expect: { poll: { timeout: Number(process.env.POLL_TIMEOUT ?? 60_000), interval: 20 } },
   setupFiles: ['tests/support/setup.ts'],

@@ -7,7 +7,7 @@ import { createClient, loadConfig } from '../dist/index.js';
 import { configured, PK } from './contenders.js';
 import { cpuSeconds, median, memoryOf, MiB, printTable, quantile, seconds } from './processes.js';
 
-export const inMemory = configured('pk, in memory', PK, { extra: 'DataDir = ":memory:"\n' });
+const inMemory = configured('pk, in memory', PK, { extra: 'DataDir = ":memory:"\n' });
 export const onDisk = configured('pk, on disk', PK);
 const piknik =
   process.env.PIKNIK_BIN &&

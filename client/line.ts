@@ -9,7 +9,7 @@ import { openLink, type Link } from './link.js';
 const FIRST_PAUSE = 50;
 const LONGEST_PAUSE = 5 * SECOND;
 
-export const isCut = (error: unknown): error is PkError => hasCode(error, 'connection-lost', 'timeout');
+const isCut = (error: unknown): error is PkError => hasCode(error, 'connection-lost', 'timeout');
 
 export interface Persistence {
   /** How long to go on without progress. */

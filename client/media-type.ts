@@ -3,7 +3,7 @@ import { KiB, toHex } from '../crypto/bytes.js';
 
 /** How much of the start is looked at. */
 export const SAMPLE_SIZE = 4 * KiB;
-export const PLAIN_TEXT = 'text/plain';
+const PLAIN_TEXT = 'text/plain';
 const PREVIEW_LENGTH = 80;
 
 export const TAR = 'application/x-tar';

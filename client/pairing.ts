@@ -19,7 +19,7 @@ import { giftOf } from './gift.js';
 import { withLine } from './line.js';
 import { connect, sessionFor, type Dialer } from './link.js';
 
-export const invitationExpired = (): PkError =>
+const invitationExpired = (): PkError =>
   new PkError('code', 'nobody joined within ten minutes. Run `pk invite` again for a new code');
 
 export interface Invitation {

@@ -1,4 +1,5 @@
 // `pk sync`: keeps a clipboard and a channel in step.
+import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { ClipInfo } from '../client/clip-info.js';
 import { collect, piecesOfBytes } from '../client/content.js';
@@ -10,6 +11,7 @@ import { describe, type PkError } from '../protocol/errors.js';
 import type { Clipboard, Entry, Nothing } from './clipboard.js';
 import { EchoFilter, fingerprint } from './echo.js';
 import { entryOf, textEntry } from './entry.js';
+import { wasPasted } from './paste-mark.js';
 import { routeOf, type SyncSettings } from './policy.js';
 import { saveReceived } from './received.js';
 import { Sender } from './sender.js';
@@ -26,8 +28,8 @@ export interface AgentOptions {
   context: Context;
   settings: SyncSettings;
   clipboard: Clipboard | undefined;
-  /** Where received files are kept. */
-  folder: string;
+  /** pk's cache folder. */
+  cache: string;
   report: (event: AgentEvent) => void;
   signal: AbortSignal;
 }
@@ -104,14 +106,17 @@ export class Agent {
       const entry = await read().catch(read);
       if (typeof entry === 'string')
         return entry === 'empty' ? undefined : this.#options.report({ event: 'skipped', reason: entry });
-      if (this.#echoes.isNews(entry, time)) this.#send(entry.bytes, entry);
+      if (this.#echoes.isNews(entry, time) && !wasPasted(this.#options.cache, entry.bytes.length))
+        this.#send(entry.bytes, entry);
     });
   }
 
   #send(bytes: Uint8Array, entry: Entry | undefined, name?: string): void {
     const { context, settings, report } = this.#options;
     if (!settings.sends) return;
-    const route = entry && routeOf(settings, entry);
+    // One stray byte makes a text binary, and must not get it past `Ignore`.
+    const isIgnored = !entry && routeOf(settings, { kind: 'text', bytes }) === 'ignored';
+    const route = isIgnored ? 'ignored' : entry && routeOf(settings, entry);
     if (route === 'ignored') report({ event: 'skipped', reason: route });
     else if (route && 'exec' in route) this.#execute(route.exec, bytes);
     else this.#sender.send({ bytes, name, channel: route?.channel ?? context.channel, time: context.now() });
@@ -158,13 +163,17 @@ export class Agent {
   }
 
   async #apply(clipboard: Clipboard, info: ClipInfo, bytes: Uint8Array): Promise<void> {
-    const { context, folder, report } = this.#options;
+    const { context, cache, report } = this.#options;
     // An own clip that is still on its way will follow this one on the channel, and so must replace it here too.
     this.#expected.clear();
     this.#sender.dropBefore(context.channel, info.time);
     const entry = entryOf(bytes);
     const isPlainText = entry?.kind === 'text' && info.name === undefined;
-    await this.#put(clipboard, entry, isPlainText ? undefined : saveReceived(folder, info, bytes));
+    await this.#put(
+      clipboard,
+      entry,
+      isPlainText ? undefined : saveReceived(join(cache, 'received'), info, bytes),
+    );
     report({ event: 'received', channel: info.channel, size: info.size, device: info.device });
   }
 

@@ -10,7 +10,7 @@ export interface Entry {
 export type Nothing = 'empty' | 'secret' | 'other-type' | 'too-large';
 
 /** A saved file, which may also be an image. */
-export interface FileOffer {
+interface FileOffer {
   path: string;
   image?: Uint8Array;
 }

@@ -1,5 +1,6 @@
 // Sends what was copied, in order, for as long as it takes.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { history } from '../client/catalogue.js';
 import { piecesOfBytes } from '../client/content.js';
 import type { Context } from '../client/context.js';
 import { copy } from '../client/copy.js';
@@ -47,11 +48,21 @@ export class Sender {
     this.#waiting = this.#waiting.filter((outgoing) => outgoing.channel !== channel || outgoing.time >= time);
   }
 
+  async #dropOvertaken(channel: string): Promise<void> {
+    const [newest] = await history(this.#context, { channel, signal: this.#signal }).catch(
+      (error: unknown) => (hasCode(error, 'unsupported', 'denied') ? [] : Promise.reject(error as Error)),
+    );
+    if (newest && newest.device !== this.#context.device()) this.dropBefore(channel, newest.time);
+  }
+
   async #run(): Promise<void> {
     this.#isRunning = true;
     for (let next, failures = 0; (next = this.#waiting[0]);) {
       const outgoing = next;
       try {
+        // The watch would tell of a newer clip too, but it may not have reconnected yet.
+        if (failures > 0) await this.#dropOvertaken(outgoing.channel);
+        if (!this.#waiting.includes(outgoing)) continue;
         this.#events.onSending(outgoing);
         await copy(this.#context, piecesOfBytes(outgoing.bytes), {
           channel: outgoing.channel,

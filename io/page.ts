@@ -26,7 +26,7 @@ const POLICY = [
   "require-trusted-types-for 'script'",
 ];
 
-export const PAGE_HEADERS = {
+const PAGE_HEADERS = {
   'content-security-policy': POLICY.join('; '),
   'x-frame-options': 'DENY',
   'x-content-type-options': 'nosniff',

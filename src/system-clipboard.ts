@@ -4,12 +4,14 @@ import { Collector } from '../crypto/bytes.js';
 import type { Clipboard, Nothing } from '../desktop/clipboard.js';
 import { findClipboard, noClipboard } from '../desktop/detect.js';
 import { entryOf } from '../desktop/entry.js';
+import { markPaste } from '../desktop/paste-mark.js';
 import { routeOf, type SyncSettings } from '../desktop/policy.js';
 import { PkError } from '../protocol/errors.js';
 import { formatSize } from '../protocol/units.js';
 import type { Config } from './config/config.js';
 import { syncSettings } from './config/sync.js';
 import type { Input } from './input.js';
+import { cacheFolder } from './paths.js';
 
 function open(config: Config): { clipboard: Clipboard; settings: SyncSettings } {
   const settings = syncSettings(config);
@@ -51,6 +53,7 @@ export function clipboardOutput(config: Config): (size: number) => Sink {
         const entry = entryOf(content.bytes);
         if (!entry)
           throw new PkError('clipboard', 'the clip is neither text nor a PNG image. Save it with -o PATH');
+        markPaste(cacheFolder(), entry.bytes.length);
         await clipboard.write(entry);
       },
     };

@@ -56,7 +56,8 @@ export class Board {
     // The relay announces new clips, but not those that another device has taken.
     document.addEventListener('visibilitychange', () => document.hidden || this.refresh());
     addEventListener('beforeunload', (event) => {
-      if (part('transfers').childElementCount > 0) event.preventDefault();
+      const holdsLastCopy = [...this.#cards.values()].some((card) => card.isLastCopy);
+      if (holdsLastCopy || part('transfers').childElementCount > 0) event.preventDefault();
     });
     setInterval(() => this.#cards.forEach((card) => card.tick()), 15 * SECOND);
     this.#switchTo(channel);
@@ -174,12 +175,13 @@ export class Board {
 
   async #receive(options: PasteOptions): Promise<{ info: ClipInfo; content: Blob }> {
     const sink = new BlobBuilder();
-    const info = await paste(
-      this.#context,
-      ({ size }) => (checkSize(size, 'the clip'), sink),
-      options,
-      false,
-    );
+    let opened: ClipInfo | undefined;
+    const open = (info: ClipInfo): BlobBuilder => (checkSize((opened = info).size, 'the clip'), sink);
+    const info = await paste(this.#context, open, options, false).catch((error: unknown) => {
+      // The content is whole and verified, and may be gone from the relay.
+      if (opened && hasCode(error, 'unconfirmed')) return opened;
+      throw error;
+    });
     return { info, content: sink.blob };
   }
 

@@ -84,6 +84,7 @@ export class Card {
   }
 
   async #open(): Promise<void> {
+    if (this.isLastCopy) return;
     // Marked first: the relay's list will soon lack this clip, and the card must stay.
     this.isLastCopy = true;
     try {

@@ -47,7 +47,7 @@ function start({ code, random }: Party, sessionId: Uint8Array): Cpace {
   return new Cpace({ password: utf8(code.text), context: utf8('pk/1 pairing'), sessionId }, random(32));
 }
 
-export const wrongCode = (): PkError =>
+const wrongCode = (): PkError =>
   new PkError('code', 'the two codes differ, and a code allows one try. Run `pk invite` again for a new one');
 
 /** Messages 3 to 5 are sealed, each under its own number. */

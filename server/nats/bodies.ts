@@ -6,7 +6,7 @@ import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
 import { checkFields, decodeObject, encodeJson, integer, type Shape } from '../../protocol/extended/json.js';
 import { head, manifest } from '../../protocol/extended/messages.js';
 import { MINUTE } from '../../protocol/units.js';
-import type { Holds } from './holds.js';
+import { LEASE, type Holds } from './holds.js';
 import type { JetStream } from './jetstream.js';
 
 /** A chunk is five whole pieces, so an upload resumes at a piece. It is well under NATS's default 1 MiB for a message. */
@@ -16,7 +16,7 @@ const WRITES_AT_ONCE = 16;
 const READS_AT_ONCE = 8;
 
 /** Far longer than a commit can take, since a small clip is in no document until its commit ends. */
-const ORPHAN_AGE = MINUTE;
+export const ORPHAN_AGE = MINUTE;
 
 const RECORD = { head, time: integer(), manifest: v.optional(manifest) };
 export type BodyRecord = Shape<typeof RECORD>;
@@ -27,7 +27,7 @@ export class Bodies {
   /** How many documents name each body. */
   readonly #references = new Map<string, number>();
   /** Bodies to delete once nobody holds them, with how long to wait for that. */
-  readonly #condemned = new Map<string, number | undefined>();
+  readonly #condemned = new Map<string, { lease: number; since: number }>();
 
   constructor(nats: JetStream, holds: Holds) {
     this.#nats = nats;
@@ -70,13 +70,15 @@ export class Bodies {
   }
 
   /** It is deleted after a lease, unless by then a document names it or a relay holds it. */
-  condemn(body: string, lease?: number): void {
-    if (!this.#condemned.has(body)) this.#condemned.set(body, lease);
+  condemn(body: string, lease = LEASE): void {
+    if (!this.#condemned.has(body)) this.#condemned.set(body, { lease, since: performance.now() });
   }
 
   /** The documents must have just caught up. */
   async collect(): Promise<void> {
-    const due = [...this.#condemned].filter(([body, lease]) => this.#holds.isAbandoned(body, lease));
+    const due = [...this.#condemned].filter(
+      ([body, { lease, since }]) => this.#holds.isAbandoned(body, lease) && performance.now() - since > lease,
+    );
     for (const [body] of due) {
       const filter = this.#nats.subject('data', body, '*');
       if (!this.#references.has(body))

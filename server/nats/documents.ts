@@ -29,8 +29,8 @@ export class Documents {
   readonly #nats: JetStream;
   readonly #copy = new Map<string, Version & { seenAt: number }>();
   readonly #turns = new Map<string, Promise<unknown>>();
-  #readUpTo = 0;
-  #caughtUpAt = performance.now();
+  /** Where the last catching up ended, if it succeeded. */
+  #progress: { created: string; revision: number; time: number } | undefined;
   #catchingUp: Promise<void> | undefined;
 
   constructor(nats: JetStream) {
@@ -119,25 +119,36 @@ export class Documents {
   }
 
   async #catchUp(): Promise<void> {
-    // After a long gap, deletions may have come and gone unseen. Then everything is read again.
-    const unconfirmed =
-      performance.now() - this.#caughtUpAt > DELETION_LIFE / 2 ? new Map(this.#copy) : undefined;
-    if (unconfirmed) this.#readUpTo = 0;
+    const began = performance.now();
+    const { state: name } = this.#nats.streams;
+    const earlier = this.#progress;
+    this.#progress = undefined;
+    const { created } = await this.#nats.once(({ manager }) => manager.streams.info(name));
+    // After a failure, NATS may have lost its newest messages, or all of them, and be giving out their revisions again.
+    // After a long gap, deletions may have come and gone unseen. Either way, everything is read afresh.
+    const isContinued = earlier?.created === created && began - earlier.time < DELETION_LIFE / 2;
+    let revision = isContinued ? earlier.revision : 0;
     const next = (): Promise<StoredMsg | null> =>
       this.#nats.once(({ manager }) =>
-        manager.streams.getMessage(this.#nats.streams.state, {
-          seq: this.#readUpTo + 1,
-          next_by_subj: this.#subject('>'),
-        } as { seq: number }),
+        manager.streams.getMessage(name, { seq: revision + 1, next_by_subj: this.#subject('>') } as {
+          seq: number;
+        }),
       );
-    for (let message; (message = await next()); this.#readUpTo = message.seq) {
-      const key = message.subject.slice(this.#subject('').length);
-      unconfirmed?.delete(key);
-      this.#apply(key, { revision: message.seq, value: parse(message.string()) });
+    const found = new Map<string, Version>();
+    for (let message; (message = await next());) {
+      revision = message.seq;
+      found.set(message.subject.slice(this.#subject('').length), {
+        revision,
+        value: parse(message.string()),
+      });
     }
-    for (const [key, { revision }] of unconfirmed ?? [])
-      this.#apply(key, { revision: revision + 1, value: undefined });
-    this.#caughtUpAt = performance.now();
+    for (const [key, old] of isContinued ? [] : this.#copy) {
+      if (old.seenAt >= began) continue;
+      old.revision = 0;
+      if (!found.has(key)) found.set(key, { revision: 1, value: undefined });
+    }
+    for (const [key, version] of found) this.#apply(key, version);
+    this.#progress = { created, revision, time: performance.now() };
   }
 
   #apply(key: string, version: Version): void {

@@ -24,16 +24,17 @@ const ANSWER_TIME = SECOND;
 export class Post {
   readonly relay = freshId();
   readonly #nats: JetStream;
+  #calls = 0;
   /** Each box remembers the latest call of each verb, which is all that a caller ever repeats. */
   readonly #boxes = new Map<
     string,
-    { handle: Handler; calls: Map<string, { id: string; answer: Promise<Uint8Array> }> }
+    { handle: Handler; calls: Map<string, { caller: string; number: number; answer: Promise<Uint8Array> }> }
   >();
 
   constructor(nats: JetStream) {
     this.#nats = nats;
     nats.subscribe(
-      nats.subject('post', this.relay, '*', '*', '*'),
+      nats.subject('post', this.relay, '*', '*', '*', '*'),
       (message) => void this.#serve(message).catch(() => undefined),
     );
   }
@@ -50,7 +51,7 @@ export class Post {
     verb: string,
     payload: Uint8Array = NO_BYTES,
   ): Promise<Uint8Array | undefined> {
-    const subject = this.#nats.subject('post', relay, box, verb, freshId());
+    const subject = this.#nats.subject('post', relay, box, verb, this.relay, ++this.#calls);
     for (
       let heardAt = performance.now(), sent = payload;
       performance.now() - heardAt < LEASE && !this.#nats.isClosed;
@@ -67,16 +68,19 @@ export class Post {
   }
 
   async #serve(message: Msg): Promise<void> {
-    const [name = '', verb = '', id = ''] = message.subject.split('.').slice(-3);
+    const [name = '', verb = '', caller = '', digits] = message.subject.split('.').slice(-4);
+    const number = Number(digits);
     const box = this.#boxes.get(name);
     if (!box) return void message.respond(Uint8Array.of(Answer.gone));
     let call = box.calls.get(verb);
-    if (call?.id !== id) {
+    // A repeat that took a slow route can arrive after its successor.
+    if (call?.caller === caller && number < call.number) return;
+    if (call?.caller !== caller || call.number !== number) {
       const answer = box.handle(verb, message.data).then(
         (result) => Buffer.concat([Uint8Array.of(Answer.done), result]),
         () => Uint8Array.of(Answer.gone),
       );
-      box.calls.set(verb, (call = { id, answer }));
+      box.calls.set(verb, (call = { caller, number, answer }));
     }
     let timer: NodeJS.Timeout | undefined;
     const pending = new Promise<Uint8Array>(

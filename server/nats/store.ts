@@ -35,6 +35,7 @@ import {
   type ChannelDocument,
   type SharedClip,
 } from './channel.js';
+import { ORPHAN_AGE } from './bodies.js';
 import type { Cluster } from './cluster.js';
 import type { Observer } from './documents.js';
 import { SharedFeed } from './feed.js';
@@ -307,7 +308,8 @@ export class NatsStore implements ClipStore {
       holds.isAbandoned(hold) && (!isResumable || now - time > this.#limits.uploadLife);
     for (const [key, upload] of this.#uploads) {
       if (!isStale(upload)) continue;
-      bodies.condemn(upload.body);
+      // Its relay may only be slow, and about to commit.
+      bodies.condemn(upload.body, ORPHAN_AGE);
       await documents.update<UploadDocument, undefined>(key, (found) =>
         found && isStale(found) ? { value: undefined, result: undefined } : { result: undefined },
       );

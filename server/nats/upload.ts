@@ -5,7 +5,7 @@ import { displaced } from '../store/rules.js';
 import type { Commit, Upload, UploadRequest } from '../store/store.js';
 import { BodyWriter, PIECE_SIZE } from './bodies.js';
 import type { Cluster } from './cluster.js';
-import { freshId } from './holds.js';
+import { freshId, LEASE } from './holds.js';
 
 export interface UploadDocument {
   body: string;
@@ -79,6 +79,7 @@ export async function beginUpload(
     },
     sync,
     async commit(commit) {
+      const began = performance.now();
       await Promise.all([
         writer.flush(true),
         bodies.putRecord(body, { head: request.head, time: commit.time, manifest: commit.manifest }),
@@ -87,6 +88,8 @@ export async function beginUpload(
       if (hasDocument) await note(counted);
       await destination.commit(body, writer.length, commit);
       isCommitted = true;
+      // If this relay was out of touch for long, another may have collected the body meanwhile.
+      if (performance.now() - began > LEASE) await bodies.record(body);
     },
     async close(resumable) {
       try {

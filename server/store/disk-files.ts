@@ -8,7 +8,7 @@ import { clipName, encodeTrailer } from './disk-format.js';
 import type { Body, BodyReader, ClipRecord, Draft, Place } from './shelf.js';
 
 /** A failure as a client may be told of it: without the path. */
-export function storeFailure(error: unknown): PkError {
+function storeFailure(error: unknown): PkError {
   return ['ENOSPC', 'EDQUOT', 'EFBIG'].includes(systemCode(error) ?? '')
     ? failure('store-full', "the relay's disk is full", error)
     : failure('store', "the relay's store failed", error);

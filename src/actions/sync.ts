@@ -1,4 +1,3 @@
-import path from 'node:path';
 import { channelOf, signerOf } from '../../client/context.js';
 import { Agent, type AgentEvent } from '../../desktop/agent.js';
 import { listenClipper } from '../../desktop/clipper.js';
@@ -56,7 +55,7 @@ export async function run(invocation: Invocation): Promise<void> {
     context,
     settings,
     clipboard,
-    folder: path.join(cacheFolder(), 'received'),
+    cache: cacheFolder(),
     report,
     signal,
   });

@@ -32,15 +32,17 @@ async function desk(
     context,
     settings: syncSettings(parseConfig(toml)),
     clipboard,
-    folder: temporaryFolder(),
+    cache: temporaryFolder(),
     signal: controller.signal,
   };
-  const running = new Agent({ ...options, report: (event) => events.push(event) }).run().catch(() => {});
+  const agent = new Agent({ ...options, report: (event) => events.push(event) });
+  const running = agent.run().catch(() => {});
   onTestFinished(() => (controller.abort(), running));
   const named = (name) => events.filter(({ event }) => event === name);
   const until = (name, count) => expect.poll(() => named(name).length).toBe(count);
   await until('ready', 1);
   return {
+    agent,
     set,
     named,
     until,
@@ -93,6 +95,8 @@ test('secrets, ignored text, other types and a tool’s errors are never sent', 
     a.set(entry);
     await a.until('skipped', index + 1);
   }
+  a.agent.take(Buffer.from('private key\0'));
+  await a.until('skipped', entries.length + 1);
   a.set(new PkError('clipboard', 'the tool broke'));
   await a.until('warning', 1);
   a.copy('harmless');
@@ -150,6 +154,20 @@ test('rules route copied text to a channel or a command, and never act on what a
     ['https://meet.example.org/abc'],
     ['https://from.elsewhere'],
   ]);
+});
+
+test('a copy made offline does not replace a newer clip, even with no watch to tell of it', async () => {
+  const relay = await testRelay();
+  let isUp = false;
+  const path = await middlebox(relay.address, (piece, { cut }) => (isUp ? piece : cut()));
+  const a = await desk(path.address, { toml: '[Sync]\nDirection = "send"' });
+  a.copy('stale');
+  await a.until('warning', 1);
+  await relay.client({ deviceName: 'elsewhere', keep: 50 }).copy('newer');
+  isUp = true;
+  a.copy('newest');
+  await a.until('sent', 1);
+  expect(await previews(relay)).toEqual(['newer', 'newest']);
 });
 
 test('a silent drop is noticed, and then it catches up both ways', async () => {

@@ -210,3 +210,45 @@ test('gathering changes no byte, and keeps pieces within the size', async () => 
     }),
   );
 });
+
+test('whatever a key holder puts in a manifest, it is a typed error or has a time that can be shown', () => {
+  const subject = { keys: keyring, head: noise(64) };
+  const valid = { channel: '', time: 1, device: 'd', type: 't' };
+  const field = fc.constantFrom(
+    ...Object.keys(valid),
+    'expires',
+    'size',
+    'once',
+    'name',
+    'file',
+    '__proto__',
+  );
+  const file = fc.record({ archive: fc.boolean(), mode: number, modified: number });
+  fc.assert(
+    fc.property(
+      fc.array(fc.tuple(field, fc.oneof(fc.jsonValue(), number, file)), { maxLength: 3 }),
+      (edits) => {
+        try {
+          const sealed = sealManifest(
+            subject,
+            keyring.signer,
+            { ...valid, ...Object.fromEntries(edits) },
+            noise(24),
+          );
+          const {
+            time,
+            expires = 0,
+            file: { modified = 0 } = {},
+            device,
+          } = openManifest(subject, sealed, 'clip');
+          return (
+            typeof device === 'string' &&
+            [time, expires, modified].every((at) => new Date(at).getTime() === at)
+          );
+        } catch (error) {
+          return error instanceof PkError;
+        }
+      },
+    ),
+  );
+});

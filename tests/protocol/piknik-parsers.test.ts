@@ -5,8 +5,8 @@ import { PkError } from '../../protocol/errors.js';
 import { StreamScanner } from '../../protocol/piknik/stream.js';
 import { PiknikStream, piknikStreamHeader } from '../../protocol/sealing/piknik-stream.js';
 import { clientContext } from '../../src/config/client.js';
-import { collect, failureOf, flipped, hex, inPieces, noise, readerOf } from '../support/bytes.js';
-import { keys } from '../support/relay.js';
+import { collect, failureOf, flipped, hex, inPieces, noise, readerOf, text } from '../support/bytes.js';
+import { keys, middlebox, testRelay, unmarked } from '../support/relay.js';
 
 const keyring = clientContext(keys).keys;
 const createHash = await loadBulkBlake2b();
@@ -86,4 +86,29 @@ test.each([
   ['under another content id', { cid: 'other' }, 'wrong-key'],
 ])('a puller refuses a stream %s', async (_, options, code) => {
   expect((await failureOf(open(await seal(noise(9), 9, options)))).code).toBe(code);
+});
+
+test('however a piknik relay’s answer is overwritten, a paste gives the clip or a typed error', async () => {
+  const relay = await testRelay(unmarked);
+  await relay.client().copy('the clip');
+  let damage;
+  const { address } = await middlebox(relay.address, (piece, { from, offset }) =>
+    from === 'relay' ? piece.map((byte, index) => damage.junk[offset + index - damage.at] ?? byte) : piece,
+  );
+  const client = relay.client({ connect: address });
+  await fc.assert(
+    fc.asyncProperty(fc.nat(220), fc.uint8Array(), async (at, junk) => {
+      damage = { at, junk };
+      const outcome = await client.paste().then(text, (error) => error);
+      return outcome === 'the clip' || (outcome instanceof PkError && outcome.code !== 'internal');
+    }),
+  );
+});
+
+test('a stream that is overwritten anywhere is a typed error', async () => {
+  await fc.assert(
+    fc.asyncProperty(fc.nat(1000), split, fc.nat(), async (length, chunk, at) => {
+      expect(await failureOf(open(flipped(await seal(noise(length), chunk), at)))).toBeInstanceOf(PkError);
+    }),
+  );
 });

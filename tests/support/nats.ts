@@ -13,6 +13,7 @@ export async function natsNodes(size = 1, more = []) {
       size > 1
         ? ['--cluster_name', 'test', '--cluster', `nats://127.0.0.1:${route}`, '--routes', routes]
         : [];
+    const folder = temporaryFolder();
     const command = [
       '/usr/sbin/nats-server',
       '-a',
@@ -25,12 +26,13 @@ export async function natsNodes(size = 1, more = []) {
       `node${index}`,
       '-js',
       '-sd',
-      temporaryFolder(),
+      folder,
       ...cluster,
       ...more,
     ];
     const node = {
       name: `node${index}`,
+      folder,
       url: `nats://127.0.0.1:${client}`,
       start: () => ((node.process = launch(command)), untilListening(client)),
       kill: () => node.process.kill(),

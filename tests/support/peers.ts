@@ -6,7 +6,7 @@ import { freePort, machine, PK } from './sandbox.js';
 
 /** The real piknik, if PIKNIK_BIN names it. */
 export const PIKNIK = process.env.PIKNIK_BIN && [process.env.PIKNIK_BIN];
-export const PROGRAMS = { pk: PK, piknik: PIKNIK };
+const PROGRAMS = { pk: PK, piknik: PIKNIK };
 
 export async function untilListening(port) {
   const accepts = async () => {

@@ -4,7 +4,7 @@ import { markedChallenge } from '../../protocol/extended/mark.js';
 import { clientContext } from '../../src/config/client.js';
 import { keys, testRelay } from './relay.js';
 
-export const RECORDED_AT = 1_797_727_148_000;
+const RECORDED_AT = 1_797_727_148_000;
 
 /** The client's first random value is bytes of `seed`, its second bytes of `seed + 1`, and so on. */
 export function recordedClient(seed, connection) {

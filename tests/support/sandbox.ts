@@ -41,7 +41,7 @@ export const toml = (values) =>
     .map(([name, value]) => `${name} = ${typeof value === 'string' ? JSON.stringify(value) : value}\n`)
     .join('');
 
-export const shellQuote = (word) => `'${word.replaceAll("'", `'\\''`)}'`;
+const shellQuote = (word) => `'${word.replaceAll("'", `'\\''`)}'`;
 
 /** Starts a program in a process group of its own, which is killed when the test ends. */
 export function launch([command, ...args], options = {}) {

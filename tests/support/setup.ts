@@ -1,7 +1,9 @@
 import fc from 'fast-check';
 
-// Seeded, so that a run is repeatable. For a longer search, set PROPERTY_SEED and PROPERTY_RUNS.
+// Seeded, so that a run is repeatable. For a longer search, set PROPERTY_SEED, and PROPERTY_SECONDS for each property.
+const seconds = Number(process.env.PROPERTY_SECONDS ?? 0);
+
 fc.configureGlobal({
   seed: Number(process.env.PROPERTY_SEED ?? 8075),
-  numRuns: Number(process.env.PROPERTY_RUNS ?? 150),
+  ...(seconds > 0 ? { numRuns: 1e9, interruptAfterTimeLimit: seconds * 1000 } : { numRuns: 150 }),
 });

@@ -175,6 +175,18 @@ test('NATS, behind a password and TLS, holds no content and no name', async () =
   expect(JSON.stringify(log)).not.toContain('wrong-secret');
 });
 
+test('a running relay starts afresh when NATS comes back with nothing', async () => {
+  const [a, b, node] = await twoRelays();
+  for (const channel of ['lost', 'reused', 'reused', 'reused']) await a.client().copy('before', { channel });
+  await b.until({ clips: 2 });
+  await node.kill();
+  fs.rmSync(node.folder, { recursive: true });
+  await node.start();
+  await a.client().copy('after', { channel: 'reused' });
+  await Promise.all([a.until({ clips: 1 }), b.until({ clips: 1 })]);
+  expect(await b.client().list()).toMatchObject([{ channel: 'reused', newest: { preview: 'after' } }]);
+});
+
 test('what a killed relay held is released, and the chunks that it left are collected', SLOW, async () => {
   const nodes = await natsNodes();
   const [doomed, other] = [await relayProcess(nodes), await relayProcess(nodes)];

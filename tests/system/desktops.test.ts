@@ -126,6 +126,18 @@ describe.each(['x11', 'wayland'])('on %s', (kind) => {
   });
 });
 
+test('a read-once clip that is pasted to the clipboard is not sent on by the agent', async () => {
+  const relay = await testRelay();
+  const user = await desk(relay, 'x11');
+  const agent = await startAgent(user);
+  await relay.client().copy('for one paste', { channel: 'secret', once: true });
+  await ok(user.run(['paste', '-clipboard', '-channel', 'secret']));
+  await user.holds('for one paste');
+  await user.copy('ordinary');
+  await agent.untilCount('sent', 1);
+  expect((await relay.client().history()).map(({ preview }) => preview)).toEqual(['ordinary']);
+});
+
 test('on X11, a password manager’s entry stays local, and an image is offered as image, file and path', async () => {
   const relay = await testRelay();
   const user = await desk(relay, 'x11');

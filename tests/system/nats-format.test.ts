@@ -10,6 +10,8 @@ import { natsNodes } from '../support/nats.js';
 import { keys, testRelay } from '../support/relay.js';
 import { ROOT } from '../support/sandbox.js';
 
+const FROZEN_AT = 1797734000000;
+
 test('the frozen version 1 streams open whole', async () => {
   const [node] = await natsNodes();
   // The first relay makes the streams.
@@ -20,7 +22,7 @@ test('the frozen version 1 streams open whole', async () => {
     await jetstream(connection).publish(subject, text ?? Buffer.from(base64, 'base64'));
   await connection.close();
 
-  const relay = await testRelay({ nats: node.url });
+  const relay = await testRelay({ nats: node.url, settings: { now: () => FROZEN_AT } });
   const client = clientOver({ ...clientContext({ ...keys, connect: relay.address }), ttl: Infinity });
   expect(text(await client.paste())).toBe('on the default channel');
   expect(await client.history({ channel: 'notés' })).toMatchObject([

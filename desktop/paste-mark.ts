@@ -1,0 +1,24 @@
+// How `pk paste -clipboard` tells the agent that the next entry is no new copy. Sent on, a read-once secret would
+// reach every machine. The mark is a size and a time, so it says nothing of the content.
+import fs from 'node:fs';
+import path from 'node:path';
+import { SECOND } from '../protocol/units.js';
+
+const LIFE = 5 * SECOND;
+
+const markIn = (cache: string): string => path.join(cache, 'pasted');
+
+export function markPaste(cache: string, size: number): void {
+  try {
+    fs.mkdirSync(cache, { recursive: true, mode: 0o700 });
+    fs.writeFileSync(markIn(cache), String(size), { mode: 0o600 });
+  } catch {
+    // A read-only home must not stop a paste.
+  }
+}
+
+export function wasPasted(cache: string, size: number): boolean {
+  const stats = fs.statSync(markIn(cache), { throwIfNoEntry: false });
+  if (!stats || Date.now() - stats.mtimeMs > LIFE) return false;
+  return fs.readFileSync(markIn(cache), 'utf8') === String(size);
+}
