@@ -81,6 +81,9 @@ export async function soak() {
   rows.push(await state('After 20 s of it'));
   await work(MINUTES * 60_000);
   rows.push(await state(`After ${MINUTES} min more, ${done} jobs in all`));
+  // The relay remembers each move for ten minutes, by an empty file.
+  await sleep(10 * 60_000);
+  rows.push(await state('After 10 min of rest'));
   printTable(
     'A mixed run, each time cleared and left for 15 s',
     ['', 'Memory', 'Descriptors', 'Data folder'],
