@@ -52,6 +52,8 @@ test('the WebSocket is under the same limits', async () => {
 
   const greedy = new WebSocket(connect).on('error', () => {});
   await once(greedy, 'open');
+  // It offered compression.
+  expect(greedy.extensions).toBe('');
   greedy.send(noise(65537));
   await once(greedy, 'close');
   await relay.client({ connect }).copy('still here');

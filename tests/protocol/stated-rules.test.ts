@@ -284,3 +284,18 @@ test('a frame has at most 16,384 bytes of message and 4 MiB of payload, which on
   expect((await failureOf(receive('data', 100, 4 * MiB + 1))).code).toBe('protocol');
   expect((await failureOf(receive('end', 100, 1))).code).toBe('protocol');
 });
+
+test('the temporary file of a large clip holds only ciphertext, at both ends', async () => {
+  const context = clientContext({ ...keys, connect: (await testRelay()).address });
+  const spooled = [];
+  const createSpool = () => {
+    const spool = context.createSpool();
+    const append = spool.append.bind(spool);
+    return Object.assign(spool, { append: (bytes) => (spooled.push(Buffer.from(bytes)), append(bytes)) });
+  };
+  const client = clientOver({ ...context, createSpool });
+  await client.copy(Buffer.alloc(5 * MiB, 'readable'));
+  await client.paste();
+  const held = Buffer.concat(spooled);
+  expect([held.length > 10 * MiB, held.includes('readable')]).toEqual([true, false]);
+});
