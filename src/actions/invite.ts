@@ -51,7 +51,7 @@ export async function run(invocation: Invocation): Promise<void> {
       if (elsewhere) {
         const examples = elsewhere.map((place) => `  ${joinLine(place)}`).join('\n');
         const advice =
-          "That address is loopback, so it works only on this machine. Another one needs\nthe relay's name or address in its place";
+          'That address is loopback, so it works only on this machine. Another one needs\na relay whose Listen is not loopback, and its address in that place';
         paragraphs.push(examples ? `${advice}, such as:\n\n${examples}` : `${advice}.`);
       }
       if (page) {

@@ -2,6 +2,8 @@ import { PkError, type ErrorCode } from '../../protocol/errors.js';
 
 const SAME_KEYS = 'Keys are made once and copied to every machine';
 
+const UNTRUSTED = "Check the relay's certificate. For a private authority, name it in NODE_EXTRA_CA_CERTS";
+
 /** The next step after a failure. Codes that are absent have it in their messages. */
 const ADVICE: Partial<Record<ErrorCode, string>> = {
   'binary-output': 'Redirect it, name a file with -o PATH, or force it with -o -',
@@ -32,7 +34,10 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
 
 /** A failure as a person should read it: the cause, then what to do. */
 export function explain(error: PkError): string {
-  const sentences = [error.message, ADVICE[error.code]].filter((sentence) => sentence !== undefined);
+  const isUntrusted = error.code === 'unreachable' && error.message.includes('certificate');
+  const sentences = [error.message, isUntrusted ? UNTRUSTED : ADVICE[error.code]].filter(
+    (sentence) => sentence !== undefined,
+  );
   return sentences.map((sentence) => (/[.?]$/.test(sentence) ? sentence : `${sentence}.`)).join(' ');
 }
 

@@ -75,6 +75,8 @@ function oddTree(root) {
   ]) {
     fs.utimesSync(path.join(root, name), new Date(date), new Date(date));
   }
+  // Node's `mtime` rounds this up to the next second.
+  fs.utimesSync(path.join(root, 'many/1'), 1e9, 1e9 + 0.9999);
   fs.chmodSync(path.join(root, 'locked'), 0o710);
 }
 

@@ -17,6 +17,7 @@ export async function testRelay({ limits = {}, settings = {}, ...config } = {}) 
     psk: keys.psk,
     signPk: keys.signPk,
     listen: '127.0.0.1:0',
+    dataDir: ':memory:',
     log: (entry) => log.push(entry),
     ...config,
   });

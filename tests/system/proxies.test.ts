@@ -60,7 +60,10 @@ test('wss through nginx, set up as docs/networks.md says', async () => {
 
   const user = machine({ Connect: `wss://localhost:${port}/pk/` }, { env });
   await carriesEverything(user);
-  await fails(user.run([], '', { env: { NODE_EXTRA_CA_CERTS: '' } }), /self-signed certificate/);
+  await fails(
+    user.run([], '', { env: { NODE_EXTRA_CA_CERTS: '' } }),
+    /self-signed certificate.*NODE_EXTRA_CA_CERTS/,
+  );
   await fails(user.run(['-connect', `wss://127.0.0.1:${port}/pk/`]), /does not match/);
   await relay.stop();
   await fails(user.run([]), /HTTP 502/);

@@ -16,7 +16,10 @@ function headerOf(entry: Entry, warn: Warn): Header {
   const { name, stats } = entry;
   const seconds = Math.floor(stats.mtimeMs / 1000);
   // The plain header has no room for a time before 1970.
-  const time = seconds < 0 ? { mtime: new Date(0), pax: { mtime: String(seconds) } } : { mtime: stats.mtime };
+  const time =
+    seconds < 0
+      ? { mtime: new Date(0), pax: { mtime: String(seconds) } }
+      : { mtime: new Date(seconds * 1000) };
   if (stats.isSymbolicLink())
     return { name, mode: stats.mode, ...time, type: 'symlink', linkname: linkTarget(entry, warn) };
   if (stats.isDirectory()) return { name: `${name}/`, mode: stats.mode, ...time, type: 'directory' };
