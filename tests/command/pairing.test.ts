@@ -66,10 +66,7 @@ test('join reads the code from its input when it is left out, and works over a W
 
 test('a loopback address is pointed out', async () => {
   const inviter = (await testRelay()).machine().start(['invite']);
-  await inviter.until(
-    'stdout',
-    /pk join 127\.0\.0\.1:\d+ \d+-.*loopback.*relay's name or address in its place/s,
-  );
+  await inviter.until('stdout', /pk join 127\.0\.0\.1:\d+ \d+-.*loopback.*whose Listen is not loopback/s);
 });
 
 test('a wrong code spends the invitation, and a misspelt word or an existing file does not', async () => {
