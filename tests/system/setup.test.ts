@@ -1,7 +1,7 @@
 // Setting up, as a person does it.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { cable, namespace } from '../support/network.js';
 import { machine, ok, toml, KEYS } from '../support/sandbox.js';
 import { terminal } from '../support/terminal.js';
@@ -22,6 +22,9 @@ test('the README takes two empty homes to a first paste in five commands', async
 
   first.enter(commands[0]);
   await first.shows(/listening on/);
+  // A background job has a process group of its own, so it would outlive its shell.
+  const relay = Number(/\[1\] (\d+)/.exec(first.screen())[1]);
+  onTestFinished(() => void process.kill(relay, 'SIGKILL'));
   first.enter(commands[1]);
   await first.shows(/pk join 192\.168\.7\.1:8075 \S+\n/);
   const [line] = /pk join 192\S+ \S+/.exec(first.screen());
