@@ -18,7 +18,12 @@ export function markPaste(cache: string, size: number): void {
 }
 
 export function wasPasted(cache: string, size: number): boolean {
-  const stats = fs.statSync(markIn(cache), { throwIfNoEntry: false });
-  if (!stats || Date.now() - stats.mtimeMs > LIFE) return false;
-  return fs.readFileSync(markIn(cache), 'utf8') === String(size);
+  try {
+    // Either way, so that a clock that is set back does not keep a mark alive.
+    const isFresh = Math.abs(Date.now() - fs.statSync(markIn(cache)).mtimeMs) <= LIFE;
+    return isFresh && fs.readFileSync(markIn(cache), 'utf8') === String(size);
+  } catch {
+    // A mark that is missing or unreadable must not stop every copy.
+    return false;
+  }
 }
