@@ -5,6 +5,7 @@ const LONGEST_TIMER = 2 ** 31 - 1;
 export class Deadline {
   readonly #onPassed: (length: number) => void;
   #length: number;
+  #isRunning = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(onPassed: (length: number) => void, length = Infinity) {
@@ -15,26 +16,28 @@ export class Deadline {
   /** A running deadline starts again, with the new length. */
   setLength(length: number): void {
     this.#length = length;
-    if (this.#timer) this.start();
+    if (this.#isRunning) this.start();
   }
 
   start(): this {
-    this.#wait(this.#length);
+    this.stop();
+    this.#isRunning = true;
+    if (this.#length < Infinity) this.#wait(this.#length);
     return this;
   }
 
   stop(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
+    this.#isRunning = false;
   }
 
   #wait(left: number): void {
-    clearTimeout(this.#timer);
     this.#timer = setTimeout(
       () => {
-        this.#timer = undefined;
-        if (left > LONGEST_TIMER) this.#wait(left - LONGEST_TIMER);
-        else this.#onPassed(this.#length);
+        if (left > LONGEST_TIMER) return this.#wait(left - LONGEST_TIMER);
+        this.stop();
+        this.#onPassed(this.#length);
       },
       Math.min(left, LONGEST_TIMER),
     );

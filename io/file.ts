@@ -16,14 +16,15 @@ const write = promisify(fs.write);
 export async function syncFolder(path: string): Promise<void> {
   // Windows cannot open a folder, and journals these changes itself.
   if (process.platform === 'win32') return;
-  const fd = await openFile(path, 'r');
+  // Only the sync waits for a disk. A trip through the thread pool would cost more than the other two calls.
+  const fd = fs.openSync(path, 'r');
   try {
     await syncAll(fd);
   } catch (error) {
     // Some network and FUSE file systems have no such operation.
     if (!['EINVAL', 'ENOTSUP'].includes(systemCode(error) ?? '')) throw error;
   } finally {
-    await closeFile(fd);
+    fs.closeSync(fd);
   }
 }
 

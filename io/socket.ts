@@ -105,7 +105,6 @@ export class SocketConnection implements Connection {
     if (this.#failure) return Promise.reject(this.#failure);
     return new Promise((resolve, reject) => {
       const pending = { resolve, reject };
-      if (this.#writing.size === 0) this.#writeDeadline.start();
       this.#writing.add(pending);
       const written = (cause?: Error | null): void => {
         if (cause) this.close(new PkError('connection-lost', describe(cause), { cause }));
@@ -120,6 +119,8 @@ export class SocketConnection implements Connection {
         this.socket.write(slice, index === slices.length - 1 ? written : undefined),
       );
       this.socket.uncork();
+      // Most writes are taken at once, and need no timer.
+      if (this.#writing.size === 1 && this.socket.writableLength > 0) this.#writeDeadline.start();
     });
   }
 
@@ -143,7 +144,8 @@ export class SocketConnection implements Connection {
     this.#writeDeadline.stop();
     for (const pending of this.#writing) pending.reject(reason);
     this.#writing.clear();
-    this.socket.destroy();
+    // A command that is done exits first, and is spared a millisecond of Node's cleaning up.
+    process.nextTick(() => this.socket.destroy());
   }
 
   #refuseCalls(reason: Error): void {

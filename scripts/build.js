@@ -37,7 +37,7 @@ const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
 
 // Start-up time grows with the code that is loaded, even unused. So the command's bundle holds only what a
 // copy or a paste needs, and whatever else it imports on demand becomes a bundle of its own.
-const QUICK = ['src/actions/copy.ts', 'src/actions/paste.ts'];
+
 const parts = new Map();
 const splitOffParts = {
   name: 'split-off-parts',
@@ -47,7 +47,7 @@ const splitOffParts = {
         .relative('.', path.join(resolveDir, name))
         .replaceAll('\\', '/')
         .replace(/js$/, 'ts');
-      if (kind !== 'dynamic-import' || QUICK.includes(source)) return undefined;
+      if (kind !== 'dynamic-import') return undefined;
       const out = `parts/${source.replaceAll('/', '-').replace(/\.ts$/, '')}`;
       parts.set(source, { in: source, out });
       return { path: `./${out}.cjs`, external: true };
@@ -73,7 +73,8 @@ const script = {
   ...common,
   format: 'cjs',
   external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
-  supported: { 'dynamic-import': false },
+  // The bundler would turn patterns with \p{…} into calls, which it then keeps even where they are unused.
+  supported: { 'dynamic-import': false, 'regexp-unicode-property-escapes': true },
   define: { 'import.meta.dirname': '__dirname' },
   minify: true,
   legalComments: 'none',

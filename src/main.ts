@@ -1,7 +1,8 @@
 // The `pk` command: arguments in, one action, an exit code out.
 import { hasCode } from '../protocol/errors.js';
-import { ACTIONS, type ActionSpec } from './arguments/actions.js';
+
 import { parseArguments } from './arguments/parse.js';
+import { LOADERS } from './loaders.js';
 import { Reporter } from './terminal/reporter.js';
 
 /** The first signal lets the action clean up. A second finds no listener, and kills. */
@@ -33,8 +34,8 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
     reporter = new Reporter(parsed.flags);
     // A relay takes SIGHUP to mean "reload".
     interruptOn(interruption, ['SIGINT', 'SIGTERM', ...(parsed.action === 'server' ? [] : ['SIGHUP'])]);
-    const action: ActionSpec = ACTIONS[parsed.action];
-    await (await action.load()).run({ ...parsed, reporter, signal });
+    const action = await LOADERS[parsed.action]();
+    await action.run({ ...parsed, reporter, signal });
     await reporter.close();
     onSuccess(parsed.action);
     return 0;

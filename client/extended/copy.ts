@@ -30,7 +30,8 @@ export async function sendClip(line: Line, outgoing: Outgoing): Promise<void> {
     const session = sessionFor(link, 'this copy');
     const isResumed = resume;
     resume = true;
-    await session.send({ ...outgoing.request, resume: isResumed });
+    const request = { ...outgoing.request, resume: isResumed };
+    await (isResumed ? session.send(request) : session.queue(request));
     const answer = isResumed ? await session.receive('ack', 'stored') : undefined;
     if (answer?.type === 'stored') return;
 
@@ -57,7 +58,7 @@ async function send(
 ): Promise<void> {
   let offset = start;
   for await (const piece of body.from(start, link.signal, () => line.recovered())) {
-    await session.sendData(piece);
+    await session.queueData(piece);
     line.progress({ phase: 'sending', ...measure((offset += piece.length)) });
   }
 }

@@ -1,5 +1,17 @@
 // The framed, encrypted and counted conversation that follows the handshake between two pk ends.
-import { concat, KiB, MiB, NO_BYTES, readUint, u16, u32, u64, u8 } from '../../crypto/bytes.js';
+import {
+  clone,
+  concat,
+  KiB,
+  MiB,
+  NO_BYTES,
+  readUint,
+  totalLength,
+  u16,
+  u32,
+  u64,
+  u8,
+} from '../../crypto/bytes.js';
 import { aeadOpen, aeadSeal, TAG_SIZE, type AeadInput } from '../../crypto/primitives.js';
 import type { Connection } from '../connection.js';
 import { PkError } from '../errors.js';
@@ -25,6 +37,7 @@ export const HEARTBEAT: Heartbeat = { interval: 15 * SECOND, silence: 45 * SECON
 const PREFIX_SIZE = 6;
 const MAX_MESSAGE = 16 * KiB;
 const MAX_PAYLOAD = 4 * MiB;
+const MAX_QUEUED = 16 * KiB;
 
 /** One direction's key and count. */
 class Direction {
@@ -46,8 +59,8 @@ export class Session {
   readonly #role: 'client' | 'relay';
   readonly #outgoing: Direction;
   readonly #incoming: Direction;
-  /** A client's opcode and version, which travel with its first frame. */
-  readonly #preamble: Uint8Array[];
+  /** What goes with the next write. At first, that is a client's opcode and version. */
+  readonly #queued: Uint8Array[];
   #pinging = false;
   #payloadLeft = 0;
   #peeked: Message | undefined;
@@ -63,12 +76,12 @@ export class Session {
     this.#role = role;
     this.#outgoing = new Direction(handshake, role, version);
     this.#incoming = new Direction(handshake, role === 'client' ? 'relay' : 'client', version);
-    this.#preamble = role === 'client' ? [u8(EXTENDED_OPCODE), u8(version)] : [];
+    this.#queued = role === 'client' ? [u8(EXTENDED_OPCODE), u8(version)] : [];
   }
 
   send(...messages: Message[]): Promise<void> {
     return this.#connection.write([
-      ...this.#preamble.splice(0),
+      ...this.#queued.splice(0),
       ...messages.map((message) => this.#frame(message, 0)),
     ]);
   }
@@ -77,8 +90,24 @@ export class Session {
   async sendData(piece: Uint8Array): Promise<void> {
     for (let offset = 0; offset < piece.length; offset += MAX_PAYLOAD) {
       const payload = piece.subarray(offset, offset + MAX_PAYLOAD);
-      await this.#connection.write([this.#frame({ type: 'data' }, payload.length), payload]);
+      await this.#connection.write([
+        ...this.#queued.splice(0),
+        this.#frame({ type: 'data' }, payload.length),
+        payload,
+      ]);
     }
+  }
+
+  /** As `send`, but it may wait for the next `send`, so that a small clip or a list takes one write. */
+  async queue(message: Message, payload = NO_BYTES): Promise<void> {
+    this.#queued.push(this.#frame(message, payload.length));
+    if (payload.length > 0) this.#queued.push(clone(payload));
+    if (totalLength(this.#queued) > MAX_QUEUED) await this.send();
+  }
+
+  /** As `sendData`, in the manner of `queue`. */
+  queueData(piece: Uint8Array): Promise<void> {
+    return piece.length > MAX_QUEUED ? this.sendData(piece) : this.queue({ type: 'data' }, piece);
   }
 
   /** For the session's owner to call at each heartbeat. A failure shows in the exchange's own reads and writes. */

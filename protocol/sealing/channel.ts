@@ -14,11 +14,12 @@ export interface Channel {
 }
 
 export function channelNamed(keys: Keyring, given: string): Channel {
+  if (given === '') return { name: '', id: DEFAULT_CHANNEL };
   const name = given.normalize('NFC');
-  if (name === '') return { name, id: DEFAULT_CHANNEL };
   if (utf8(name).length > MAX_NAME_SIZE)
     throw new PkError('limit', `a channel's name is ${MAX_NAME_SIZE} bytes at most`);
-  if (/[\p{Cc}\p{Cs}]/u.test(name))
+  // eslint-disable-next-line no-control-regex
+  if (/[\0-\x1f\x7f-\x9f\ud800-\udfff]/u.test(name))
     throw new PkError('invalid', "a channel's name cannot have control characters");
   return { name, id: toHex(derive(keys.encryptSk, 'channel', utf8(name))) };
 }

@@ -31,8 +31,8 @@ export async function paste(
   try {
     const { clip, claimed } = opened;
     if ((offset ?? 0) > clip.length) throw new PkError('invalid', 'the offset is past the end of the clip');
-    await session.send({ type: 'clip', ...clip, claimed });
-    for await (const piece of opened.read(offset ?? 0)) await session.sendData(piece);
+    await session.queue({ type: 'clip', ...clip, claimed });
+    for await (const piece of opened.read(offset ?? 0)) await session.queueData(piece);
     body.isSent = true;
     await session.send({ type: 'end' });
     // A client that has no claim may simply close.
@@ -54,9 +54,9 @@ export async function watch(
     for (;;) {
       const opened = await peer.waitFor(feed.next(peer.signal));
       try {
-        await session.send({ type: 'clip', ...opened.clip });
+        await session.queue({ type: 'clip', ...opened.clip });
         const hasBody = !opened.clip.once && opened.clip.length <= maxLength;
-        if (hasBody) for await (const piece of opened.read(0)) await session.sendData(piece);
+        if (hasBody) for await (const piece of opened.read(0)) await session.queueData(piece);
         await session.send({ type: 'end' });
       } finally {
         await opened.close();

@@ -76,10 +76,10 @@ async function serve(serving: Serving, request: Request): Promise<void> {
     case 'pull':
       return pull(serving, request);
     case 'history':
-      for (const clip of await store.history(request.channel)) await session.send({ type: 'clip', ...clip });
+      for (const clip of await store.history(request.channel)) await session.queue({ type: 'clip', ...clip });
       return session.send({ type: 'end' });
     case 'list':
-      for (const summary of await store.channels()) await session.send({ type: 'channel', ...summary });
+      for (const summary of await store.channels()) await session.queue({ type: 'channel', ...summary });
       return session.send({ type: 'end' });
     case 'clear':
       await store.clear(request.channel);

@@ -1,5 +1,4 @@
-// Every action of the command. Each is loaded only when it is chosen.
-import type { Invocation } from '../invocation.js';
+// Every action of the command. The same table drives parsing, help and completion.
 import type { OptionName } from './options.js';
 
 export interface ActionSpec {
@@ -8,7 +7,6 @@ export interface ActionSpec {
   operands?: string;
   options: OptionName[];
   examples: string[];
-  load(): Promise<{ run(invocation: Invocation): Promise<void> }>;
 }
 
 const CONNECTED: OptionName[] = ['config', 'connect', 'timeout', 'datatimeout', 'json', 'quiet'];
@@ -25,73 +23,61 @@ export const ACTIONS = {
       'pass show wifi | pk copy -once -ttl 5m',
       'pk copy -channel work -keep 20 < notes',
     ],
-    load: () => import('../actions/copy.js'),
   },
   paste: {
     summary: 'write the clip to standard output (the default action)',
     options: ['o', 'force', 'item', 'wait', 'clipboard', ...CLIENT],
     examples: ['pk', 'pk paste -o .', 'pk paste -o photo.jpg', 'pk paste -channel work -item 3'],
-    load: () => import('../actions/paste.js'),
   },
   move: {
     summary: 'paste, then delete the clip from the relay',
     options: ['o', 'force', 'item', 'wait', 'clipboard', ...CLIENT],
     examples: ['pk move > secret.txt', 'pk move -wait -channel jobs'],
-    load: () => import('../actions/paste.js'),
   },
   push: {
     summary: 'stream standard input to everyone who is pulling',
     options: ['cid', 'wait', 'receivers', ...CLIENT],
     examples: ['tail -f app.log | pk push', 'tar c project | pk push -cid backup -receivers 2'],
-    load: () => import('../actions/push.js'),
   },
   pull: {
     summary: 'wait for one stream and write it to standard output',
     options: ['cid', 'o', 'force', ...CLIENT],
     examples: ['pk pull', 'pk pull -cid backup | tar x'],
-    load: () => import('../actions/pull.js'),
   },
   history: {
     summary: "show a channel's clips",
     options: ['search', ...CLIENT],
     examples: ['pk history', 'pk history -channel work -search invoice'],
-    load: () => import('../actions/history.js'),
   },
   list: {
     summary: 'show the channels that hold a clip',
     options: CONNECTED,
     examples: ['pk list', 'pk list -json'],
-    load: () => import('../actions/list.js'),
   },
   clear: {
     summary: "delete a channel's clip and its history",
     options: CLIENT,
     examples: ['pk clear', 'pk clear -channel work'],
-    load: () => import('../actions/clear.js'),
   },
   watch: {
     summary: 'print each new clip, or run a command on it',
     options: ['exec', ...CLIENT],
     examples: ['pk watch', `pk watch -channel logs -exec 'cat >> "$PK_DEVICE.log"'`],
-    load: () => import('../actions/watch.js'),
   },
   sync: {
     summary: 'keep the system clipboard and a channel in step',
     options: ['clipper', 'folder', ...CLIENT],
     examples: ['pk sync', 'pk sync -channel desk -clipper 8377 -folder ~/Screenshots'],
-    load: () => import('../actions/sync.js'),
   },
   ui: {
     summary: 'serve the browser page on this machine, with your keys',
     options: ['listen', 'channel', 'config', 'connect', 'timeout', 'json'],
     examples: ['pk ui', 'pk ui -listen 127.0.0.1:8078'],
-    load: () => import('../actions/ui.js'),
   },
   init: {
     summary: 'make keys and write a new configuration file',
     options: ['connect', 'listen', 'password', 'config', 'json'],
     examples: ['pk init -connect relay.example.org:8075'],
-    load: () => import('../actions/init.js'),
   },
   server: {
     summary: 'run a relay',
@@ -108,59 +94,50 @@ export const ACTIONS = {
       'quiet',
     ],
     examples: ['pk server -init', 'pk server -listen 127.0.0.1:8075 -maxlen 100'],
-    load: () => import('../actions/server.js'),
   },
   invite: {
     summary: 'show a code that gives another machine the keys',
     options: CLIENT,
     examples: ['pk invite'],
-    load: () => import('../actions/invite.js'),
   },
   join: {
     summary: 'take the keys, by the code of pk invite',
     operands: '<ADDR> [CODE...]',
     options: ['config', 'timeout', 'json'],
     examples: ['pk join relay.example.org:8075 7-maple-orbit-tiger', 'pk join wss://example.org/pk/'],
-    load: () => import('../actions/join.js'),
   },
   status: {
     summary: 'check the file, the keys, the network and the relay',
     options: ['config', 'connect', 'timeout', 'json'],
     examples: ['pk status'],
-    load: () => import('../actions/status.js'),
   },
   grant: {
     summary: 'make a key of its own for a device, with limited rights',
     operands: '<NAME>',
     options: ['allow', 'channel', 'config', 'connect', 'json'],
     examples: ['pk grant kiosk -allow read', 'pk grant ci -allow write'],
-    load: () => import('../actions/grant.js'),
   },
   service: {
     summary: 'print a systemd or launchd unit for server or sync',
     operands: '<server|sync>',
     options: ['config', 'listen', 'datadir', 'maxclients', 'maxlen', 'channel', 'clipper', 'folder', 'json'],
     examples: ['pk service server | sudo tee /etc/systemd/system/pk.service', 'pk service sync'],
-    load: () => import('../actions/service.js'),
   },
   genkeys: {
     summary: 'print new keys, for a client, a relay and both',
     options: ['password', 'json'],
     examples: ['pk genkeys', 'pk genkeys -password'],
-    load: () => import('../actions/genkeys.js'),
   },
   'shell-init': {
     summary: 'print aliases and completion for bash, zsh, fish or powershell',
     operands: '<SHELL>',
     options: [],
     examples: ['eval "$(pk shell-init bash)"', 'pk shell-init fish | source'],
-    load: () => import('../actions/shell-init.js'),
   },
   version: {
     summary: 'print the version',
     options: ['json'],
     examples: ['pk version'],
-    load: () => import('../actions/version.js'),
   },
 } satisfies Record<string, ActionSpec>;
 

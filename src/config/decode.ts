@@ -14,16 +14,21 @@ const STRING = /"""[^]*?(?:"""|$)|'''[^]*?(?:'''|$)|"(?:[^"\\\n]|\\.)*"?|'[^'\n]
 const COMMENT = /#[^\n]*/u.source;
 const ODD_SPACE = /[\u00a0\u2000-\u200a\u202f\u205f\u3000]/u.source;
 const INVISIBLE = /[\u200b\u200e\u200f\u2060\ufeff]|\cZ/u.source;
-const TOKEN = new RegExp(`(${STRING})|(${ODD_SPACE})|${COMMENT}|${INVISIBLE}`, 'gu');
+
 const MARKDOWN_FENCE = /^[ \t]*(?:`{3,}|~{3,})[\w \t]*$/gm;
+
+/** A file with none of these needs no mending, and is spared a millisecond of compiling patterns. */
+const UNUSUAL = /[^\n -}]|[`\\]/;
 
 export function decodeConfig(input: Uint8Array | string): string {
   const text = typeof input === 'string' ? input : new TextDecoder(encodingOf(input)).decode(input);
+  if (!UNUSUAL.test(text)) return text;
+  const token = new RegExp(`(${STRING})|(${ODD_SPACE})|${COMMENT}|${INVISIBLE}`, 'gu');
   return (
     text
       .replace(/\r\r\n|\r\n?/g, '\n')
       // Comments go, since they may be in any code page. Strings stay exactly as they are.
-      .replace(TOKEN, (_, string?: string, space?: string) => string ?? (space ? ' ' : ''))
+      .replace(token, (_, string?: string, space?: string) => string ?? (space ? ' ' : ''))
       .replace(MARKDOWN_FENCE, '')
   );
 }

@@ -56,6 +56,8 @@ function diagnose(toml: string, lineNumber: number): string {
     return `line ${lineNumber} sets the same key as line ${earlier}. Keep one of them`;
   if (/[\u2018-\u201f\u00ab\u00bb]/.test(line))
     return `line ${lineNumber} has curly quotes. Type plain ones (") in their place`;
+  // In some code pages, half of a character reads as a backslash.
+  if (line.includes('\ufffd')) return `line ${lineNumber} is in a legacy code page. Save the file as UTF-8`;
   if (line.includes('\\'))
     return `line ${lineNumber} has a backslash. Put a Windows path or a pattern in single quotes`;
   return `line ${lineNumber} is not valid TOML. Write Name = "text" or Name = 123, and start a comment with #`;

@@ -150,7 +150,7 @@ test('the code cache is used when it is sound, and never when it is not', async 
   const file = fs
     .readdirSync(user.home, { recursive: true })
     .map((name) => user.path(name))
-    .find((name) => name.includes('/code-'));
+    .find((name) => name.includes('/code-paste-'));
   const rewritten = async () => {
     const before = fs.statSync(file).ino;
     expect(await ok(user.run(['paste']))).toBe('x');

@@ -1,0 +1,33 @@
+// Where each action's code is. Start-up is most of a copy or a paste, so those are at hand, and the rest are loaded on demand.
+import * as copy from './actions/copy.js';
+import * as paste from './actions/paste.js';
+import type { ActionName } from './arguments/actions.js';
+import type { Invocation } from './invocation.js';
+
+interface Action {
+  run(invocation: Invocation): Promise<void>;
+}
+
+export const LOADERS: Record<ActionName, () => Action | Promise<Action>> = {
+  copy: () => copy,
+  paste: () => paste,
+  move: () => paste,
+  push: () => import('./actions/push.js'),
+  pull: () => import('./actions/pull.js'),
+  history: () => import('./actions/history.js'),
+  list: () => import('./actions/list.js'),
+  clear: () => import('./actions/clear.js'),
+  watch: () => import('./actions/watch.js'),
+  sync: () => import('./actions/sync.js'),
+  ui: () => import('./actions/ui.js'),
+  init: () => import('./actions/init.js'),
+  server: () => import('./actions/server.js'),
+  invite: () => import('./actions/invite.js'),
+  join: () => import('./actions/join.js'),
+  status: () => import('./actions/status.js'),
+  grant: () => import('./actions/grant.js'),
+  service: () => import('./actions/service.js'),
+  genkeys: () => import('./actions/genkeys.js'),
+  'shell-init': () => import('./actions/shell-init.js'),
+  version: () => import('./actions/version.js'),
+};
