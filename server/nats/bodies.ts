@@ -1,4 +1,6 @@
 // Clips' bytes, as messages of the data stream. Message 0 of a body is its record, and the rest are its pieces.
+import type { StoredMsg } from '@nats-io/jetstream';
+
 import * as v from 'valibot';
 import type { Pieces } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
@@ -20,6 +22,13 @@ export const ORPHAN_AGE = MINUTE;
 
 const RECORD = { head, time: integer(), manifest: v.optional(manifest) };
 export type BodyRecord = Shape<typeof RECORD>;
+
+/**
+ * Before NATS 2.9.18, a node of a cluster that replays a purge after a crash ignores its filter, and empties
+ * the stream. Before 2.9.15, what is purged also goes on counting against the server's limit.
+ */
+export const canPurge = (version = ''): boolean =>
+  version.localeCompare('2.9.18', 'en', { numeric: true }) >= 0;
 
 export class Bodies {
   readonly #nats: JetStream;
@@ -69,9 +78,15 @@ export class Bodies {
     }
   }
 
+  referencesTo(body: string): number {
+    return this.#references.get(body) ?? 0;
+  }
+
   /** It is deleted after a lease, unless by then a document names it or a relay holds it. */
   condemn(body: string, lease = LEASE): void {
-    if (!this.#condemned.has(body)) this.#condemned.set(body, { lease, since: performance.now() });
+    // A reader's grace counts from the last time: an earlier one may have been for a change that did not happen.
+    if (lease === LEASE || !this.#condemned.has(body))
+      this.#condemned.set(body, { lease, since: performance.now() });
   }
 
   /** The documents must have just caught up. */
@@ -80,26 +95,55 @@ export class Bodies {
       ([body, { lease, since }]) => this.#holds.isAbandoned(body, lease) && performance.now() - since > lease,
     );
     for (const [body] of due) {
-      const filter = this.#nats.subject('data', body, '*');
-      if (!this.#references.has(body))
-        await this.#nats.once(({ manager }) => manager.streams.purge(this.#nats.streams.data, { filter }));
+      if (!this.#references.has(body)) await this.remove(body);
       this.#condemned.delete(body);
     }
+  }
+
+  /** At once, whoever names it. It works when NATS is full. */
+  remove(body: string): Promise<void> {
+    const filter = this.#nats.subject('data', body, '*');
+    const { data } = this.#nats.streams;
+    return this.#nats.once(async ({ connection, client, manager }) => {
+      if (canPurge(connection.info?.version)) {
+        await manager.streams.purge(data, { filter });
+        return;
+      }
+      const indexes = (await this.#subjects(filter)).map((tokens) => Number(tokens.at(-1)));
+      // The record goes first, which a slow commit looks for. Piece 1 goes last, by which an orphan is found.
+      for (const index of indexes.sort((a, b) => (b || Infinity) - (a || Infinity))) {
+        // Deleting takes a sequence. Writing over the message gives one, without reading the piece back.
+        const { seq } = await client
+          .publish(this.#nats.subject('data', body, index))
+          .catch(() => this.#message(body, index));
+        await manager.streams.deleteMessage(data, seq, false);
+      }
+    });
   }
 
   /** Finds the bodies that a relay which died did not get to condemn. */
   async findOrphans(): Promise<void> {
     for (const index of [0, 1]) {
-      const subjects_filter = this.#nats.subject('data', '*', index);
-      const { state } = await this.#nats.once(({ manager }) =>
-        manager.streams.info(this.#nats.streams.data, { subjects_filter }),
+      const bodies = (await this.#subjects(this.#nats.subject('data', '*', index))).map(
+        (tokens) => tokens.at(-2) ?? '',
       );
-      const bodies = Object.keys(state.subjects ?? {}).map((subject) => subject.split('.').at(-2) ?? '');
       for (const body of bodies) if (!this.#references.has(body)) this.condemn(body, ORPHAN_AGE);
     }
   }
 
-  #get(body: string, index: number): Promise<Uint8Array> {
+  /** Each as its tokens. */
+  async #subjects(filter: string): Promise<string[][]> {
+    const { state } = await this.#nats.once(({ manager }) =>
+      manager.streams.info(this.#nats.streams.data, { subjects_filter: filter }),
+    );
+    return Object.keys(state.subjects ?? {}).map((subject) => subject.split('.'));
+  }
+
+  async #get(body: string, index: number): Promise<Uint8Array> {
+    return (await this.#message(body, index)).data;
+  }
+
+  #message(body: string, index: number): Promise<StoredMsg> {
     const query = { last_by_subj: this.#nats.subject('data', body, index) };
     const { data } = this.#nats.streams;
     return this.#nats.insist(async ({ manager }) => {
@@ -108,7 +152,7 @@ export class Bodies {
         (await manager.direct.getMessage(data, query).catch(() => null)) ??
         (await manager.streams.getMessage(data, query));
       if (!message) throw new PkError('store', 'part of the clip is missing from NATS');
-      return message.data;
+      return message;
     });
   }
 }

@@ -1,4 +1,5 @@
 // What a relay's groups share of NATS, and the housekeeping that runs on every relay.
+import { hasCode } from '../../protocol/errors.js';
 import { MINUTE, SECOND } from '../../protocol/units.js';
 import type { Log } from '../log.js';
 import { Bodies } from './bodies.js';
@@ -28,6 +29,11 @@ function everySecond(work: () => Promise<void>): NodeJS.Timeout {
       .catch(() => undefined)
       .then(() => (isBusy = false));
   }, SECOND);
+}
+
+/** A full NATS still answers, and housekeeping is what frees it. */
+function unlessFull(error: unknown): void {
+  if (!hasCode(error, 'store-full')) throw error;
 }
 
 export class Cluster {
@@ -64,7 +70,12 @@ export class Cluster {
       .catch(() => undefined);
     cluster.#timers.push(
       setInterval(() => holds.announce(), SECOND),
-      everySecond(() => nats.check().then(() => holds.beat())),
+      everySecond(() =>
+        nats
+          .check()
+          .catch(unlessFull)
+          .then(() => holds.beat()),
+      ),
       everySecond(() => cluster.#sweep()),
       everySecond(() => cluster.#collect()),
     );
@@ -78,7 +89,7 @@ export class Cluster {
 
   async #sweep(): Promise<void> {
     await this.documents.catchUp();
-    for (const sweep of this.sweepers) await sweep();
+    for (const sweep of this.sweepers) await sweep().catch(unlessFull);
   }
 
   async #collect(): Promise<void> {

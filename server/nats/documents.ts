@@ -38,6 +38,7 @@ export class Documents {
     // This makes the copy prompt. `catchUp` makes it complete.
     nats.subscribe(nats.subject('changed', '>'), (message) => {
       const [revision, ...key] = message.subject.slice(nats.subject('changed', '').length).split('.');
+      if (this.#copy.get(key.join('.'))?.revision === Number(revision)) return;
       try {
         this.#apply(key.join('.'), { revision: Number(revision), value: parse(message.string()) });
       } catch {
@@ -73,13 +74,24 @@ export class Documents {
   }
 
   async forgetDeletions(): Promise<void> {
-    for (const [key, { revision, value, seenAt }] of this.#copy) {
+    for (const [key, { value, seenAt }] of this.#copy) {
       if (value !== undefined || performance.now() - seenAt < DELETION_LIFE) continue;
-      this.#copy.delete(key);
-      await this.#nats.once(({ manager }) =>
-        manager.streams.purge(this.#nats.streams.state, { filter: this.#subject(key), seq: revision + 1 }),
-      );
+      // Another relay may be erasing it at this moment.
+      await this.erase(key, (found) => found === undefined).catch(() => undefined);
+      if (this.#copy.get(key)?.seenAt === seenAt) this.#copy.delete(key);
     }
+  }
+
+  /** Takes a document out of the stream, if it `isDoomed`. That needs no room, but no relay's copy learns of it. */
+  async erase(key: string, isDoomed: (value: unknown) => boolean): Promise<boolean> {
+    const { revision, value } = await this.#fetch(key);
+    if (!isDoomed(value)) return false;
+    // This fails if the document has been written since.
+    if (revision > 0)
+      await this.#nats.once(({ manager }) =>
+        manager.streams.deleteMessage(this.#nats.streams.state, revision, false),
+      );
+    return true;
   }
 
   #subject(key: string): string {
@@ -87,26 +99,46 @@ export class Documents {
   }
 
   async #update<Value, Result>(key: string, change: Change<Value, Result>): Promise<Result> {
+    const guessed = this.#guess(key, change);
+    if (guessed && (await this.#write(key, guessed.revision, guessed.value))) return guessed.result;
     for (let conflicts = 0; conflicts < MAX_CONFLICTS; conflicts++) {
       const { revision, value } = await this.#fetch(key);
       const outcome = change(structuredClone(value) as Value | undefined);
-      if (!('value' in outcome)) return outcome.result;
-      const text = outcome.value === undefined ? '' : JSON.stringify(outcome.value);
-      const written = await this.#nats.insist(({ client }) =>
-        client
-          .publish(this.#subject(key), text, { expect: { lastSubjectSequence: revision } })
-          .catch((error: unknown) => {
-            if (!isConflict(error)) throw error;
-          }),
-      );
-      if (written) {
-        this.#apply(key, { revision: written.seq, value: outcome.value });
-        this.#nats.announce(this.#nats.subject('changed', written.seq, key), text);
-        return outcome.result;
-      }
+      if (!('value' in outcome) || (await this.#write(key, revision, outcome.value))) return outcome.result;
       await sleep(Math.random() * Math.min(conflicts * 2, 50));
     }
     throw new PkError('busy', 'too many clients are changing the channel at once');
+  }
+
+  /** The change as made to the copy, which saves a request. Only a write counts, since it fails if the copy was behind. */
+  #guess<Value, Result>(
+    key: string,
+    change: Change<Value, Result>,
+  ): (Version & { result: Result }) | undefined {
+    const known = this.#copy.get(key);
+    if (known?.value === undefined || !this.#progress) return undefined;
+    try {
+      const outcome = change(structuredClone(known.value) as Value);
+      return 'value' in outcome ? { ...outcome, revision: known.revision } : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Returns `false` if the document is no longer at `revision`. */
+  async #write(key: string, revision: number, value: unknown): Promise<boolean> {
+    const text = value === undefined ? '' : JSON.stringify(value);
+    const written = await this.#nats.insist(({ client }) =>
+      client
+        .publish(this.#subject(key), text, { expect: { lastSubjectSequence: revision } })
+        .catch((error: unknown) => {
+          if (!isConflict(error)) throw error;
+        }),
+    );
+    if (!written) return false;
+    this.#apply(key, { revision: written.seq, value });
+    this.#nats.announce(this.#nats.subject('changed', written.seq, key), text);
+    return true;
   }
 
   async #fetch(key: string): Promise<Version> {

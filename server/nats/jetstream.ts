@@ -1,6 +1,8 @@
 // The connection to NATS, its two streams, and what a relay does when they do not answer.
 import fs from 'node:fs';
+import { isIP } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { checkServerIdentity } from 'node:tls';
 import {
   jetstream,
   JetStreamApiCodes,
@@ -16,7 +18,8 @@ import {
   type Msg,
   type NatsConnection,
 } from '@nats-io/transport-node';
-import { describe, failure, PkError } from '../../protocol/errors.js';
+import { parseAddress } from '../../io/address.js';
+import { describe, failure, hasCode, PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
 import type { Log } from '../log.js';
 import type { NatsSettings } from './settings.js';
@@ -44,6 +47,19 @@ export const isConflict = (error: unknown): boolean =>
     (code) => code === error.code,
   );
 
+/** The client names no host to Node for a server that it reaches by address, and Node then expects "localhost". */
+function identityCheck(servers: string[]): typeof checkServerIdentity {
+  const hosts = servers
+    .map((server) => parseAddress(server, 'Nats').host)
+    .filter((host) => isIP(host) || host === 'localhost');
+  return (name, certificate) => {
+    const faults = (name === 'localhost' && hosts.length > 0 ? hosts : [name]).map((host) =>
+      checkServerIdentity(host, certificate),
+    );
+    return faults.includes(undefined) ? undefined : faults[0];
+  };
+}
+
 function connectionOptions({ servers, user, password, credentials, tls }: NatsSettings): ConnectionOptions {
   try {
     return {
@@ -51,7 +67,9 @@ function connectionOptions({ servers, user, password, credentials, tls }: NatsSe
       name: 'pk relay',
       ...(password === undefined ? { token: user } : { user, pass: password }),
       ...(credentials && { authenticator: credsAuthenticator(fs.readFileSync(credentials)) }),
-      ...(tls && { tls }),
+      ...(tls && {
+        tls: { ...tls, checkServerIdentity: identityCheck(servers) } as ConnectionOptions['tls'],
+      }),
       timeout: REQUEST_TIME,
       maxReconnectAttempts: -1,
       reconnectTimeWait: 250,
@@ -67,6 +85,8 @@ function connectionOptions({ servers, user, password, credentials, tls }: NatsSe
 
 export class JetStream {
   isClosed = false;
+  /** As of the last `check`. */
+  isFull = false;
   readonly streams: Record<'state' | 'data', string>;
   readonly #settings: NatsSettings;
   readonly #options: ConnectionOptions;
@@ -137,11 +157,12 @@ export class JetStream {
         Promise.all(['state', 'data'].map((stream) => client.publish(this.subject(stream, 'probe')))),
       );
       if (this.#isReported) this.#log({ event: 'recovered', message: 'NATS answers again' });
-      this.#isReported = false;
+      this.#isReported = this.isFull = false;
       this.#failingSince = undefined;
     } catch (error) {
       if (!this.#isReported && !this.isClosed) this.#log({ event: 'error', message: describe(error) });
       this.#isReported = true;
+      this.isFull = hasCode(error, 'store-full');
       this.#failingSince ??= performance.now();
       // NATS may have come back without its streams.
       if (this.#api) this.#makeStreams(this.#api).catch(() => undefined);

@@ -1,5 +1,5 @@
 // One group's clip store on NATS. Every change is a compare-and-set of the channel's document.
-import { PkError } from '../../protocol/errors.js';
+import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Listing } from '../../protocol/extended/messages.js';
 import {
   beingMoved,
@@ -24,23 +24,13 @@ import type {
   Upload,
   UploadRequest,
 } from '../store/store.js';
-import {
-  age,
-  drop,
-  dropIntoRecent,
-  emptyChannel,
-  isForgettable,
-  isInUse,
-  knows,
-  type ChannelDocument,
-  type SharedClip,
-} from './channel.js';
-import { ORPHAN_AGE } from './bodies.js';
+import { drop, dropIntoRecent, isInUse, knows, type ChannelDocument, type SharedClip } from './channel.js';
 import type { Cluster } from './cluster.js';
-import type { Observer } from './documents.js';
 import { SharedFeed } from './feed.js';
+import { GroupDocuments } from './group.js';
 import { freshId } from './holds.js';
-import { beginUpload, type UploadDocument } from './upload.js';
+import { sweep } from './sweep.js';
+import { beginUpload } from './upload.js';
 
 const RECORDS_AT_ONCE = 50;
 
@@ -48,36 +38,28 @@ export class NatsStore implements ClipStore {
   readonly #cluster: Cluster;
   readonly #limits: StoreLimits;
   readonly #now: () => number;
-  readonly #prefixes: { channel: string; upload: string };
-  /** The group's documents, by key, as this relay last heard of them. */
-  readonly #channels = new Map<string, ChannelDocument>();
-  readonly #uploads = new Map<string, UploadDocument>();
-  readonly #totals = { clips: 0, bytes: 0, channels: 0, uploading: 0 };
-  readonly #listeners = new Map<string, Set<(channel: ChannelDocument) => void>>();
+  readonly #group: GroupDocuments;
 
   constructor(cluster: Cluster, group: string, limits: StoreLimits, now: () => number) {
     this.#cluster = cluster;
     this.#limits = limits;
     this.#now = now;
-    this.#prefixes = { channel: `channel.${group}.`, upload: `upload.${group}.` };
-    for (const prefix of Object.values(this.#prefixes))
-      for (const [key, value] of cluster.documents.entries(prefix)) this.#observe(key, value, undefined);
-    cluster.documents.observers.add(this.#observe);
+    this.#group = new GroupDocuments(cluster, group, limits, now);
     cluster.sweepers.add(this.#sweep);
   }
 
   async begin(request: UploadRequest): Promise<Upload | 'stored'> {
     const { channel: id, head } = request;
     const upload = uploadId(id, head);
-    if (request.resume && knows(await this.#read(id), upload)) return 'stored';
+    if (request.resume && knows(await this.#group.read(id), upload)) return 'stored';
     return beginUpload(this.#cluster, request, {
-      key: this.#prefixes.upload + upload,
+      key: this.#group.uploadKey(upload),
       now: this.#now,
       checkRoom: (total, counted) => {
-        const { clips, keep } = this.#channels.get(this.#key(id)) ?? emptyChannel();
+        const { clips, keep } = this.#group.lastHeard(id);
         const others =
-          this.#totals.bytes +
-          this.#totals.uploading -
+          this.#group.totals.bytes +
+          this.#group.totals.uploading -
           counted -
           totalBytes(displacedBy(id, clips, total, keep));
         if (total > emptyLength(id)) checkBytes(others + total, this.#limits);
@@ -91,11 +73,11 @@ export class NatsStore implements ClipStore {
     clip: Pick<SharedClip, 'upload' | 'body' | 'length'>,
     { ttl, keep: depth, once }: Commit,
   ): Promise<void> {
-    return this.#change(id, (channel, now) => {
+    return this.#group.change(id, (channel, now) => {
       if (knows(channel, clip.upload)) return this.#cluster.bodies.condemn(clip.body);
       const keep = depth ?? channel.keep;
       const victims = displacedBy(id, channel.clips, clip.length, keep);
-      const { bytes, clips, channels } = this.#totals;
+      const { bytes, clips, channels } = this.#group.totals;
       if (clip.length > emptyLength(id)) checkBytes(bytes + clip.length - totalBytes(victims), this.#limits);
       checkCounts(isInUse(channel) ? 0 : channels + 1, clips + 1 - victims.length, this.#limits);
       dropIntoRecent(channel, victims, now);
@@ -111,11 +93,20 @@ export class NatsStore implements ClipStore {
   }
 
   async open(request: ClipRequest): Promise<OpenClip | 'consumed'> {
+    if (request.move) return this.#claim(request);
+    const channel = await this.#group.read(request.channel);
+    if (channel.taken.some(({ claim }) => claim === request.claim)) return 'consumed';
+    const clip = select(channel, request);
+    return clip.once ? this.#claim(request) : this.#open(clip);
+  }
+
+  /** By now the request may select another clip, which needs no claim. */
+  async #claim(request: ClipRequest): Promise<OpenClip | 'consumed'> {
     const { channel: id, claim: token } = request;
     const hold = freshId();
     const release = this.#cluster.holds.hold(hold);
     const unclaim = async (): Promise<void> => {
-      const freed = this.#change(id, ({ clips }) =>
+      const freed = this.#group.change(id, ({ clips }) =>
         clips.forEach((clip) => clip.claim?.hold === hold && delete clip.claim),
       );
       // If NATS is away, the claim ends when it is found abandoned.
@@ -123,7 +114,7 @@ export class NatsStore implements ClipStore {
     };
     let isClaimed = false;
     try {
-      const clip = await this.#change(id, (channel) => {
+      const clip = await this.#group.change(id, (channel) => {
         if (channel.taken.some(({ claim }) => claim === token)) return undefined;
         const chosen = select(channel, request);
         if (!request.move && !chosen.once) return chosen;
@@ -149,7 +140,7 @@ export class NatsStore implements ClipStore {
   }
 
   #consume(id: string, { upload }: SharedClip, token: string, hold: string): Promise<void> {
-    return this.#change(id, (channel, time) => {
+    return this.#group.change(id, (channel, time) => {
       const taker = channel.taken.find((each) => each.upload === upload)?.claim;
       if (taker === token) return;
       const clip = channel.clips.find((each) => each.upload === upload);
@@ -161,31 +152,27 @@ export class NatsStore implements ClipStore {
   }
 
   subscribe(id: string, listener: (channel: ChannelDocument) => void): () => void {
-    const key = this.#key(id);
-    const listeners = this.#listeners.get(key) ?? new Set();
-    this.#listeners.set(key, listeners.add(listener));
-    return () => listeners.delete(listener) && listeners.size === 0 && this.#listeners.delete(key);
+    return this.#group.subscribe(id, listener);
   }
 
   async watch(id: string, after = Infinity): Promise<Feed> {
-    await this.#read(id);
+    await this.#group.read(id);
     const source = {
       hold: (body: string) => this.#cluster.holds.hold(body),
       open: (clip: SharedClip) => this.#open(clip),
       follow: this.subscribe.bind(this, id),
     };
-    return new SharedFeed(source, this.#channels.get(this.#key(id)) ?? emptyChannel(), after);
+    return new SharedFeed(source, this.#group.lastHeard(id), after);
   }
 
   async history(id: string): Promise<Listing[]> {
-    return this.#listings((await this.#read(id)).clips);
+    return this.#listings((await this.#group.read(id)).clips);
   }
 
   async channels(): Promise<ChannelSummary[]> {
     await this.#cluster.documents.catchUp();
-    const summaries = [...this.#channels].flatMap(([key, document]) => {
-      const { clips, keep } = this.#aged(document);
-      const channel = key.slice(this.#prefixes.channel.length).replace('default', '');
+    const summaries = [...this.#group.channels].flatMap(([channel, document]) => {
+      const { clips, keep } = this.#group.aged(document);
       return clips[0]
         ? { channel, clips: clips.length, bytes: totalBytes(clips), keep, newest: clips[0] }
         : [];
@@ -196,50 +183,32 @@ export class NatsStore implements ClipStore {
     );
   }
 
-  clear(id: string): Promise<void> {
-    return this.#change(id, (channel) => {
+  async clear(id: string): Promise<void> {
+    const wipe = (channel: ChannelDocument): void => {
       drop(channel, channel.clips, 'empty');
       channel.cleared = channel.top;
-    });
+    };
+    try {
+      await this.#group.change(id, wipe);
+    } catch (error) {
+      if (!hasCode(error, 'store-full')) throw error;
+      // A full NATS refuses this write too, until the bodies are gone.
+      for (const { body } of (await this.#group.read(id)).clips) await this.#cluster.bodies.remove(body);
+      await this.#group.change(id, wipe);
+    }
   }
 
   usage(): Promise<{ clips: number; bytes: number }> {
-    return Promise.resolve({ clips: this.#totals.clips, bytes: this.#totals.bytes + this.#totals.uploading });
+    return Promise.resolve({
+      clips: this.#group.totals.clips,
+      bytes: this.#group.totals.bytes + this.#group.totals.uploading,
+    });
   }
 
   close(): Promise<void> {
-    this.#cluster.documents.observers.delete(this.#observe);
+    this.#group.close();
     this.#cluster.sweepers.delete(this.#sweep);
     return Promise.resolve();
-  }
-
-  #key(id: string): string {
-    return this.#prefixes.channel + (id || 'default');
-  }
-
-  #aged(document: ChannelDocument | undefined): ChannelDocument {
-    const channel = { ...(document ?? emptyChannel()) };
-    age(channel, this.#now(), this.#limits);
-    return channel;
-  }
-
-  async #read(id: string): Promise<ChannelDocument> {
-    return this.#aged(await this.#cluster.documents.get<ChannelDocument>(this.#key(id)));
-  }
-
-  /** Writes the document only if `edit`, or time, has changed it. The bodies that it loses are condemned. */
-  #change<Result>(id: string, edit: (channel: ChannelDocument, now: number) => Result): Promise<Result> {
-    return this.#cluster.documents.update<ChannelDocument, Result>(this.#key(id), (found) => {
-      const now = this.#now();
-      const before = { text: JSON.stringify(found ?? emptyChannel()), clips: [...(found?.clips ?? [])] };
-      const channel = this.#aged(found);
-      const result = edit(channel, now);
-      if (JSON.stringify(channel) === before.text)
-        return found && isForgettable(channel, now, this.#limits) ? { value: undefined, result } : { result };
-      const kept = new Set(channel.clips);
-      for (const clip of before.clips) if (!kept.has(clip)) this.#cluster.bodies.condemn(clip.body);
-      return { value: { ...channel, changedAt: now }, result };
-    });
   }
 
   async #listings(clips: SharedClip[]): Promise<Listing[]> {
@@ -270,49 +239,5 @@ export class NatsStore implements ClipStore {
     };
   }
 
-  readonly #observe: Observer = (key, value) => {
-    if (key.startsWith(this.#prefixes.upload)) {
-      const upload = value as UploadDocument | undefined;
-      this.#totals.uploading += (upload?.length ?? 0) - (this.#uploads.get(key)?.length ?? 0);
-      if (upload) this.#uploads.set(key, upload);
-      else this.#uploads.delete(key);
-    } else if (key.startsWith(this.#prefixes.channel)) {
-      const [before, after] = [
-        this.#channels.get(key) ?? emptyChannel(),
-        (value as ChannelDocument | undefined) ?? emptyChannel(),
-      ];
-      this.#totals.clips += after.clips.length - before.clips.length;
-      this.#totals.bytes += totalBytes(after.clips) - totalBytes(before.clips);
-      this.#totals.channels += Number(isInUse(after)) - Number(isInUse(before));
-      if (value) this.#channels.set(key, after);
-      else this.#channels.delete(key);
-      for (const listener of this.#listeners.get(key) ?? []) listener(after);
-    }
-  };
-
-  readonly #sweep = async (): Promise<void> => {
-    const { documents, holds, bodies } = this.#cluster;
-    const now = this.#now();
-    const hasLapsed = ({ claim }: SharedClip): boolean =>
-      claim !== undefined && holds.isAbandoned(claim.hold);
-    for (const [key, channel] of this.#channels) {
-      const isDue =
-        channel.clips.filter(hasLapsed).length > 0 ||
-        age({ ...channel }, now, this.#limits) ||
-        isForgettable(channel, now, this.#limits);
-      const id = key.slice(this.#prefixes.channel.length).replace('default', '');
-      if (isDue)
-        await this.#change(id, ({ clips }) => clips.filter(hasLapsed).forEach((clip) => delete clip.claim));
-    }
-    const isStale = ({ hold, isResumable, time }: UploadDocument): boolean =>
-      holds.isAbandoned(hold) && (!isResumable || now - time > this.#limits.uploadLife);
-    for (const [key, upload] of this.#uploads) {
-      if (!isStale(upload)) continue;
-      // Its relay may only be slow, and about to commit.
-      bodies.condemn(upload.body, ORPHAN_AGE);
-      await documents.update<UploadDocument, undefined>(key, (found) =>
-        found && isStale(found) ? { value: undefined, result: undefined } : { result: undefined },
-      );
-    }
-  };
+  readonly #sweep = (): Promise<void> => sweep(this.#cluster, this.#group, this.#limits, this.#now());
 }

@@ -131,9 +131,9 @@ test('NATS, behind a password and TLS, holds no content and no name', async () =
       '-keyout',
       key,
       '-subj',
-      '/CN=localhost',
+      '/CN=nats',
       '-addext',
-      'subjectAltName=DNS:localhost',
+      'subjectAltName=IP:127.0.0.1',
     ],
     { stdio: 'pipe' },
   );
@@ -152,8 +152,8 @@ test('NATS, behind a password and TLS, holds no content and no name', async () =
     '-sd',
     folder,
   ]);
-  const config = (password) => ({
-    nats: node.url.replace('nats://127.0.0.1', `tls://pk:${password}@localhost`),
+  const config = (password, host = '127.0.0.1') => ({
+    nats: node.url.replace('nats://127.0.0.1', `tls://pk:${password}@${host}`),
     natsTlsCa: cert,
     natsTlsCert: cert,
     natsTlsKey: key,
@@ -173,6 +173,7 @@ test('NATS, behind a password and TLS, holds no content and no name', async () =
   const { log } = await testRelay(config('wrong-secret'));
   expect(log[0].message).toMatch(/Authorization Violation/);
   expect(JSON.stringify(log)).not.toContain('wrong-secret');
+  expect((await testRelay(config('p%40ss', 'localhost'))).log[0].message).toMatch(/does not match/);
 });
 
 test('a running relay starts afresh when NATS comes back with nothing', async () => {

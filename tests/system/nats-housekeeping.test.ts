@@ -1,0 +1,64 @@
+// Deleting on NATS: it must take nothing else, and must work when nothing can be written.
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { digest, failureOf, MiB, noise, text } from '../support/bytes.js';
+import { natsNodes } from '../support/nats.js';
+import { testRelay } from '../support/relay.js';
+import { temporaryFolder } from '../support/sandbox.js';
+
+const SLOW = { timeout: 300_000 };
+const PATIENTLY = { timeout: 90_000, interval: 250 };
+const outcomeOf = (work) =>
+  work.then(
+    () => 'done',
+    ({ code }) => code,
+  );
+
+test('a node that crashes after a clip was deleted comes back with all the others', SLOW, async () => {
+  const nodes = await natsNodes(3);
+  const client = (await testRelay({ nats: nodes.map(({ url }) => url) })).client();
+  await client.copy('precious', { channel: 'kept' });
+  await client.copy(noise(MiB), { channel: 'replaced' });
+  await client.copy('newer', { channel: 'replaced' });
+  const { leader } = (await nodes[0].streams()).data.cluster;
+  const follower = nodes.find(({ name }) => name !== leader);
+  const messages = async () => (await follower.streams()).data?.state.messages;
+  // Each clip is a record and a piece, and there is the probe.
+  await expect.poll(messages, PATIENTLY).toBe(5);
+  const newest = async () => (await follower.streams()).data?.state.last_seq;
+  const threeMoreProbes = async (since) => expect.poll(newest, PATIENTLY).toBeGreaterThan(since + 2);
+  // Only a later entry of its log tells a node that the deletion is one to replay.
+  await threeMoreProbes(await newest());
+  const beforeCrash = await newest();
+  await follower.kill();
+  await follower.start();
+  await threeMoreProbes(beforeCrash);
+  expect(await messages()).toBe(5);
+  expect(text(await client.paste({ channel: 'kept' }))).toBe('precious');
+});
+
+async function clientOfSmallNats() {
+  const settings = path.join(temporaryFolder(), 'nats.conf');
+  fs.writeFileSync(settings, 'jetstream { max_file_store: 8MB }');
+  const [node] = await natsNodes(1, ['-c', settings]);
+  const client = (await testRelay({ nats: node.url })).client();
+  await client.copy(noise(5 * MiB), { channel: 'first' });
+  expect((await failureOf(client.copy(noise(5 * MiB), { channel: 'second' }))).code).toBe('store-full');
+  return client;
+}
+
+test('a NATS that an upload has filled frees itself, and keeps its clips', SLOW, async () => {
+  const client = await clientOfSmallNats();
+  await expect
+    .poll(() => outcomeOf(client.copy(noise(2 * MiB), { channel: 'second' })), PATIENTLY)
+    .toBe('done');
+  expect(digest(await client.paste({ channel: 'first' }))).toBe(digest(noise(5 * MiB)));
+});
+
+test('a full NATS can be cleared at once', async () => {
+  const client = await clientOfSmallNats();
+  await client.clear({ channel: 'first' });
+  await client.copy(noise(2 * MiB), { channel: 'second' });
+  expect((await client.list()).map(({ channel }) => channel)).toEqual(['second']);
+});
