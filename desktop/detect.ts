@@ -25,13 +25,13 @@ export function detectBackend(
 ): Backend | undefined {
   const isRemote = Boolean(env.SSH_CONNECTION || env.SSH_TTY);
   if (platform === 'darwin' && !isRemote) return 'macos';
-  if (platform === 'win32') return 'windows';
+  // WSL has a Wayland display too, but one that no program may watch.
+  if (platform === 'win32' || (env.WSL_DISTRO_NAME && !isRemote)) return 'windows';
   const prefersX11 = isWatched && env.DISPLAY && /gnome/i.test(env.XDG_CURRENT_DESKTOP ?? '');
   if (env.WAYLAND_DISPLAY && !prefersX11) return 'wayland';
   if (env.DISPLAY) return 'x11';
   if (env.TMUX) return 'tmux';
-  if (isRemote) return isWatched ? undefined : 'osc52';
-  return env.WSL_DISTRO_NAME ? 'windows' : undefined;
+  return isRemote && !isWatched ? 'osc52' : undefined;
 }
 
 export const noClipboard = (): PkError =>

@@ -55,6 +55,13 @@ export class Sender {
     if (newest && newest.device !== this.#context.device()) this.dropBefore(channel, newest.time);
   }
 
+  async #copy(outgoing: Outgoing): Promise<void> {
+    const { bytes, channel, name } = outgoing;
+    this.#events.onSending(outgoing);
+    await copy(this.#context, piecesOfBytes(bytes), { channel, name, signal: this.#signal });
+    this.#events.onSent(outgoing);
+  }
+
   async #run(): Promise<void> {
     this.#isRunning = true;
     for (let next, failures = 0; (next = this.#waiting[0]);) {
@@ -62,14 +69,7 @@ export class Sender {
       try {
         // The watch would tell of a newer clip too, but it may not have reconnected yet.
         if (failures > 0) await this.#dropOvertaken(outgoing.channel);
-        if (!this.#waiting.includes(outgoing)) continue;
-        this.#events.onSending(outgoing);
-        await copy(this.#context, piecesOfBytes(outgoing.bytes), {
-          channel: outgoing.channel,
-          name: outgoing.name,
-          signal: this.#signal,
-        });
-        this.#events.onSent(outgoing);
+        if (this.#waiting.includes(outgoing)) await this.#copy(outgoing);
       } catch (error) {
         this.#signal.throwIfAborted();
         if (failures === 0) this.#events.onFailure(error);

@@ -82,7 +82,6 @@ export function follow(
   onOutput: () => void,
   signal: AbortSignal,
 ): Promise<never> {
-  // Its input stays open, so that it can tell when pk has gone.
   const child = spawn(tool.command, args, { stdio: 'pipe', windowsHide: true });
   child.stdout.on('data', onOutput);
   onAbort(signal, () => child.kill());

@@ -3,11 +3,18 @@ import { scriptedClipboard } from './scripted.js';
 
 const PRELUDE = `ObjC.import('AppKit'); const board = $.NSPasteboard.generalPasteboard;`;
 
+const SECRET_MARKS = [
+  'org.nspasteboard.ConcealedType',
+  'org.nspasteboard.TransientType',
+  'com.agilebits.onepassword',
+  'net.antelle.keeweb',
+];
+
 // 4 is NSUTF8StringEncoding, and also NSBitmapImageFileTypePNG.
 const read = (evenSecret: boolean): string => `${PRELUDE}
 function run() {
   const has = (type) => (ObjC.deepUnwrap(board.types) || []).includes(type);
-  const isSecret = () => ${String(!evenSecret)} && (has('org.nspasteboard.ConcealedType') || has('org.nspasteboard.TransientType'));
+  const isSecret = () => ${String(!evenSecret)} && ${JSON.stringify(SECRET_MARKS)}.some(has);
   if (isSecret()) return 'secret';
   const isText = has('public.utf8-plain-text');
   let data;

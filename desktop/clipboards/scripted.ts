@@ -10,6 +10,8 @@ export interface Scripts {
   tool: Tool;
   /** The arguments that run a script. */
   invoke(script: string): string[];
+  /** A file's path as the scripts' system spells it, if that differs. */
+  nativePath?(path: string): Promise<string>;
   /** Prints `empty`, `secret`, `other-type`, or `content:` and base64. */
   read(evenSecret: boolean): string;
   /** Reads a JSON object with any of `text`, `image` and `path`, each in base64. */
@@ -49,8 +51,12 @@ export function scriptedClipboard(scripts: Scripts): Clipboard {
       return nothing;
     },
     write: ({ kind, bytes }) => put({ [kind]: base64(bytes) }),
-    offer: ({ path, image }) =>
-      put({ text: base64(utf8(path)), path: base64(utf8(path)), image: image && base64(image) }),
+    offer: async ({ path, image }) =>
+      put({
+        text: base64(utf8(path)),
+        path: base64(utf8((await scripts.nativePath?.(path)) ?? path)),
+        image: image && base64(image),
+      }),
     watch: (onChange, onFailure, signal) =>
       new Promise((resolve, reject) => {
         let onOutput = (): void => {

@@ -7,6 +7,7 @@ import { SECOND } from '../../protocol/units.js';
 import type { Clipboard, Entry } from '../clipboard.js';
 import { entryOf, textEntry } from '../entry.js';
 import { ask, complained, tell } from '../tools.js';
+import { lines } from './typed.js';
 
 const TMUX = { command: 'tmux', install: 'Install it with `sudo apt install tmux`, or `brew install tmux`' };
 
@@ -43,17 +44,18 @@ export const tmuxClipboard: Clipboard = {
   write: writeBuffer,
   offer: ({ path }) => writeBuffer(textEntry(path)),
   async watch(onChange, onFailure, signal) {
-    const look = async (): Promise<string> => {
+    const look = async (): Promise<string[]> => {
       const listing = await ask(
         TMUX,
         ['list-buffers', '-F', '#{buffer_name} #{buffer_created} #{buffer_size}'],
         1024 * KiB,
       );
-      return Buffer.from(listing ?? []).toString();
+      return lines(listing);
     };
     let seen = await look();
-    const compare = (now: string): void => {
-      if (now !== seen) onChange();
+    const compare = (now: string[]): void => {
+      // When the top buffer is deleted, the one beneath it is no new copy.
+      if (now[0] !== undefined && !seen.includes(now[0])) onChange();
       seen = now;
     };
     const timer = setInterval(() => void look().then(compare, onFailure), POLL_INTERVAL);

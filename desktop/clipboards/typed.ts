@@ -5,7 +5,8 @@ import { entryOf, PNG } from '../entry.js';
 /** KeePassXC and others offer this type beside a password. */
 const SECRET_HINT = 'x-kde-passwordManagerHint';
 export const FILES = 'text/uri-list';
-export const UTF8_TEXT = ['text/plain;charset=utf-8', 'UTF8_STRING', 'text/plain'];
+/** Best first. GTK turns line ends into CRLF for the MIME types. */
+export const UTF8_TEXT = ['UTF8_STRING', 'text/plain;charset=utf-8', 'text/plain'];
 
 export interface TypedSource {
   types(): Promise<string[]>;

@@ -1,7 +1,11 @@
 // The Windows clipboard, through Windows PowerShell and Windows Forms. It also serves WSL.
+import { KiB } from '../../crypto/bytes.js';
+import { ask } from '../tools.js';
 import { scriptedClipboard } from './scripted.js';
 
+// Left to PowerShell, an error would be written as XML.
 const PRELUDE = `$ErrorActionPreference = 'Stop'; $ProgressPreference = 'SilentlyContinue'
+trap { [Console]::Error.WriteLine($_.Exception.Message); exit 1 }
 Add-Type -AssemblyName System.Windows.Forms, System.Drawing`;
 
 // The first two formats mark a secret by being there, and the other two by holding a zero.
@@ -74,6 +78,15 @@ public class Listener : NativeWindow {
 $listener = New-Object Listener
 [Windows.Forms.Application]::Run()`;
 
+/** Under WSL, Windows knows a file by another path. */
+async function nativePath(path: string): Promise<string> {
+  if (!process.env.WSL_DISTRO_NAME) return path;
+  const converted = await ask({ command: 'wslpath', install: 'It is part of WSL' }, ['-w', path], 64 * KiB);
+  return Buffer.from(converted ?? [])
+    .toString()
+    .replace(/\n$/, '');
+}
+
 export const windowsClipboard = scriptedClipboard({
   name: 'windows',
   tool: { command: 'powershell.exe', install: 'It is part of Windows: put its folder on the PATH' },
@@ -84,6 +97,7 @@ export const windowsClipboard = scriptedClipboard({
     '-EncodedCommand',
     Buffer.from(script, 'utf16le').toString('base64'),
   ],
+  nativePath,
   read,
   write,
   watch,

@@ -3,7 +3,8 @@ import { COMPLETIONS, PLAIN_ALIASES } from './words.js';
 const list = (words: string[]): string => words.map((word) => `'${word}'`).join(', ');
 
 // A function's pipeline carries text, so archives go through a program's own pipe, which
-// PowerShell leaves untouched from 7.4 on.
+// PowerShell leaves untouched from 7.4 on. On Windows, a bare `pk` is npm's PowerShell script, and no program.
+const PROGRAM = `& $(if ($IsWindows) { 'pk.cmd' } else { 'pk' })`;
 export const POWERSHELL = `${PLAIN_ALIASES.map(
   ([name, action]) =>
     `function ${name} { if ($MyInvocation.ExpectingInput) { $input | pk ${action} @args } else { pk ${action} @args } }`,
@@ -11,8 +12,8 @@ export const POWERSHELL = `${PLAIN_ALIASES.map(
 function pko { "$args" | pk copy }
 function pkf([Parameter(Mandatory)][string]$File) { pk copy '--' $File }
 function pkz { @() | pk copy @args }
-function pkfr([string]$Folder = '.') { tar -czvf - '--' $Folder | pk copy }
-function pkpr { pk paste @args | tar -xzpvf - }
+function pkfr([string]$Folder = '.') { tar -czvf - '--' $Folder | ${PROGRAM} copy }
+function pkpr { ${PROGRAM} paste @args | tar -xzpvf - }
 Register-ArgumentCompleter -Native -CommandName pk -ScriptBlock {
   param($current, $command)
   $options = @{

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { Script } from 'node:vm';
 import { describe, expect, test } from 'vitest';
+import { readTyped } from '../../desktop/clipboards/typed.js';
 import { detectBackend } from '../../desktop/detect.js';
 import { startAgent } from '../support/agent.js';
 import { digest, text } from '../support/bytes.js';
@@ -83,6 +84,30 @@ describe.each([
   });
 });
 
+test('under WSL, a received file is offered by the path that Windows knows', async () => {
+  const relay = await testRelay();
+  const user = relay.machine({}, { env: { WSL_DISTRO_NAME: 'Debian' } });
+  user.configure({ Connect: relay.address }, '[Sync]\nDirection = "receive"');
+  for (const [tool, body] of [
+    ['powershell.exe', 'cat > ~/input'],
+    ['wslpath', 'echo "$1 ${2##*/}"'],
+  ])
+    fs.writeFileSync(user.path('.bin', tool), `#!/bin/sh\n${body}`, { mode: 0o755 });
+  const agent = await startAgent(user);
+  await relay.client().copy('x', { name: 'notes.txt' });
+  await agent.untilCount('received', 1);
+  expect(JSON.parse(fs.readFileSync(user.path('input'), 'utf8')).path).toBe(base64('-w notes.txt'));
+});
+
+test('of the texts that GTK offers, the one with the line ends that were copied is taken', async () => {
+  const offered = { 'text/plain;charset=utf-8': 'a\r\nb', UTF8_STRING: 'a\nb', 'text/plain': 'a\r\nb' };
+  const source = {
+    types: async () => Object.keys(offered),
+    fetch: async (type) => Buffer.from(offered[type]),
+  };
+  expect(text((await readTyped(source, 100)).bytes)).toBe('a\nb');
+});
+
 test('a move keeps its clip when the clipboard cannot take it; a missing tool or display is named', async () => {
   const relay = await testRelay();
   await relay.client().copy('kept');
@@ -107,6 +132,7 @@ test.each([
   [{ SSH_CONNECTION: 's' }, 'darwin', 'osc52', undefined],
   [{ TMUX: 't' }, 'darwin', 'macos', 'macos'],
   [{}, 'win32', 'windows', 'windows'],
+  [{ WSL_DISTRO_NAME: 'Debian', WAYLAND_DISPLAY: 'w', DISPLAY: ':0' }, 'linux', 'windows', 'windows'],
 ])('%j on %s means %s, and for the agent %s', (env, platform, once, watched) => {
   expect([detectBackend(env, platform, false), detectBackend(env, platform, true)]).toEqual([once, watched]);
 });

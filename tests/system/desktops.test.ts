@@ -220,6 +220,15 @@ test('tmux buffers are copied, pasted and kept in step', async () => {
   await expect
     .poll(async () => (await relay.client().history()).map(({ preview }) => preview))
     .toEqual(['from tmux', 'from afar', 'déjà']);
+
+  term.tmux('delete-buffer');
+  // By its second look, the agent has acted on the first.
+  term.tmux('set', '-g', '@looks', '', ';', 'set-hook', '-g', 'after-list-buffers', 'set -ga @looks x');
+  await expect.poll(() => term.tmux('show', '-gv', '@looks')).toMatch(/xx/);
+  term.tmux('set-buffer', 'last');
+  await expect
+    .poll(async () => (await relay.client().history()).map(({ preview }) => preview))
+    .toEqual(['last', 'from tmux', 'from afar', 'déjà']);
 });
 
 test('over SSH, paste -clipboard reaches the terminal’s clipboard by OSC 52', async () => {
