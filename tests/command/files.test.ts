@@ -381,3 +381,39 @@ test('-o follows a link that the user names, and takes /dev/stdout for standard 
     ),
   ).toBe('newnewfile\n');
 });
+
+test('the last entry of a name wins, and a file that is listed twice arrives once', async () => {
+  const { relay, receiver, arrived } = await users();
+  const entries = [
+    { name: 'a', content: 'old' },
+    { name: 'a', content: 'new' },
+    { name: 'a', type: 'link', linkname: 'a' },
+  ];
+  await relay.client().copy(await archive(entries));
+  expect(await receiver.sh('pk move -o in && cat in/a')).toMatchObject({ stdout: 'new', stderr: '' });
+  expect(arrived()).toEqual(['a']);
+});
+
+test('a sparse file, whose entry is not its content, is refused with the way to restore it', async () => {
+  const { relay, receiver, arrived } = await users();
+  await relay.client().copy(await archive([{ name: 'disk', pax: { 'GNU.sparse.size': '3145728' } }]));
+  await fails(receiver.run(['move', '-o', 'in']), /sparse file\. Try `pk paste \| tar x`/);
+  expect(arrived()).toEqual([]);
+  await relay.until({ clips: 1 });
+});
+
+test('a name in another program’s tar that is not UTF-8 is warned of', async () => {
+  const { relay, receiver } = await users();
+  const bytes = await archive([{ name: 'za' }]);
+  // The sum of the two bytes, and so the header's checksum, stays.
+  bytes.set([0xaa, 0x31]);
+  await relay.client().copy(bytes);
+  expect((await receiver.run(['-o', 'in'])).stderr).toMatch(/warning: a name may not be UTF-8/);
+});
+
+test('-o takes .. after a link as the system does', async () => {
+  const { relay, receiver, arrived } = await users();
+  await relay.client().copy('x', { name: 'named' });
+  await ok(receiver.sh('mkdir in/sub && ln -s in/sub link && pk -o link/.. && pk -o link/../file'));
+  expect(arrived()).toEqual(['file', 'named', 'sub']);
+});

@@ -30,11 +30,18 @@ export interface Destination {
 const cannotWrite = (target: string, cause: unknown): PkError =>
   failure('output', `cannot write ${target}`, cause);
 
-/** It finds what it can before anything is fetched, since a move through piknik's relay has no second chance. */
-export async function destinationAt(target: string, force: boolean, warn: Warn): Promise<Destination> {
-  let saving: Saving | undefined;
+/** After a link, `..` leads elsewhere than `path.join` takes it to, so the system is asked. */
+function withoutClimbing(target: string): string {
+  const [, climb, rest = ''] = /^([^]*[^./][^]*\/\.\.)(\/[^]*)?$/.exec(target) ?? [];
+  return climb ? fs.realpathSync.native(climb) + rest : target;
+}
 
+/** It finds what it can before anything is fetched, since a move through piknik's relay has no second chance. */
+export async function destinationAt(given: string, force: boolean, warn: Warn): Promise<Destination> {
+  let target = given;
+  let saving: Saving | undefined;
   try {
+    target = withoutClimbing(given);
     const stats = fs.statSync(target, { throwIfNoEntry: false });
     if (stats?.isDirectory()) fs.accessSync(target, fs.constants.W_OK);
     else if (/[/\\]$/.test(target) || target === '')

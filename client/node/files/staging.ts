@@ -81,6 +81,8 @@ export class Staging {
   addHardLink(name: string, original: string): void {
     const node = this.#nodes.get(partsOf(original).join('/'));
     if (node?.kind !== 'file') throw unsafe(name, 'is a link to no file of the archive');
+    // This is how tar lists a file that it was given twice.
+    if (this.#nodes.get(partsOf(name).join('/')) === node) return;
     this.#create(partsOf(name), name, 'file', (link) => fs.linkSync(path.join(this.#root, node.path), link));
   }
 
@@ -134,6 +136,12 @@ export class Staging {
     if (wanted === undefined || name.length > 4096) throw unsafe(name.slice(0, 100), 'has no usable name');
     if (++this.#entries > MAX_ENTRIES)
       throw new PkError('limit', `the archive has over ${MAX_ENTRIES} entries. Pipe it to tar x`);
+    const earlier = this.#nodes.get(parts.join('/'));
+    if (earlier?.kind === kind) {
+      // As in tar, the last entry of a name wins.
+      fs.unlinkSync(path.join(this.#root, earlier.path));
+      return { node: earlier, result: create(path.join(this.#root, earlier.path)) };
+    }
     const parent = this.#folder(parts.slice(0, -1), name)?.path;
     const inside = (taken: string): string => (parent ? `${parent}${path.sep}${taken}` : taken);
     const { name: taken, result } = createUnderSomeName(wanted, (each) =>

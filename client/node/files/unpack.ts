@@ -1,12 +1,17 @@
 // Restores a tar into a folder. Nothing appears there until all of it has arrived.
 import fs from 'node:fs';
 import tar from 'tar-stream';
-import { failure, systemCode } from '../../../protocol/errors.js';
+import { describe, PkError, systemCode } from '../../../protocol/errors.js';
 import type { Saving } from './destination.js';
 import { Staging, type Placing } from './staging.js';
 
 /** As it really is: the library's types leave out that these can be null. */
 type Header = Omit<tar.Header, 'type' | 'linkname'> & { type: string | null; linkname: string | null };
+
+const unreadable = (cause: unknown): PkError =>
+  new PkError('invalid', `pk cannot restore this archive: ${describe(cause)}. Try \`pk paste | tar x\``, {
+    cause,
+  });
 
 export function unpackInto(target: string, placing: Placing): Saving {
   const staging = new Staging(target, placing);
@@ -19,15 +24,18 @@ export function unpackInto(target: string, placing: Placing): Saving {
 
   const ended = new Promise<void>((resolve, reject) => {
     extract.on('finish', resolve);
-    extract.on('error', (error) =>
-      reject(systemCode(error) ? error : failure('invalid', 'the archive is not a sound tar', error)),
-    );
+    extract.on('error', (error) => reject(systemCode(error) ? error : unreadable(error)));
   });
   ended.catch(() => undefined);
   let wake = (): void => undefined;
   extract.on('drain', () => wake()).on('close', () => wake());
 
   function begin({ name, type, mode, mtime, linkname, pax }: Header): (() => void) | undefined {
+    // The library would give a sparse file's map for its content.
+    if (Object.keys(pax ?? {}).some((key) => key.startsWith('GNU.sparse.')))
+      throw new Error('it holds a sparse file');
+    if (`${name}${linkname}`.includes('\ufffd'))
+      placing.warn(`a name may not be UTF-8, and is saved as ${name}`);
     const exact = (pax as { mtime?: string } | null)?.mtime;
     const attributes = { mode, modified: exact ? Number(exact) * 1000 : Number(mtime) };
     if (type === 'directory') staging.addFolder(name, attributes);
