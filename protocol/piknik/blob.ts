@@ -10,7 +10,7 @@ import type { Reader } from '../reader.js';
 export const BLOB_OVERHEAD = 32;
 
 /** Up to here OpenSSL signs and verifies a blob whole, which spares the incremental code's 40 ms warm-up. */
-export const SMALL_BLOB = MiB;
+export const SMALL_BLOB = MiB + BLOB_OVERHEAD;
 
 export interface BlobHeader {
   /** Under no MAC in piknik's protocol: never allocate by it. */

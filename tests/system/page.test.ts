@@ -5,8 +5,9 @@ import http from 'node:http';
 import axe from 'axe-core';
 import jsQR from 'jsqr';
 import { chromium } from 'playwright-core';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
+import { Session } from '../../protocol/extended/session.js';
 import { digest, failureOf, MiB, noise, text } from '../support/bytes.js';
 import { png } from '../support/png.js';
 import { middlebox, portOf, testRelay, unmarked } from '../support/relay.js';
@@ -239,6 +240,39 @@ test('a read-once clip opens only on a tap, and then stays on the page', async (
   await client.copy('later');
   await card(page, 'later').waitFor();
   expect([await card(page, 'hunter2').count(), (await client.history()).length]).toEqual([1, 2]);
+});
+
+test('a read-once clip that arrived whole is shown, though the relay does not confirm its deletion', async () => {
+  const { relay, page, client } = await paired();
+  await client.copy('hunter2', { once: true });
+  const refusal = { type: 'refused', code: 'store', reason: 'the disk failed' };
+  const { send } = Session.prototype;
+  const sending = vi.spyOn(Session.prototype, 'send').mockImplementation(function (...messages) {
+    return send.apply(this, messages[0]?.type === 'done' ? [refusal] : messages);
+  });
+  onTestFinished(() => sending.mockRestore());
+  await press(page, 'Open once');
+  await card(page, 'hunter2').waitFor();
+  expect(sending).toHaveBeenCalledWith({ type: 'done' });
+  expect([(await relay.status()).clips, await page.locator('#problem').isVisible()]).toEqual([0, false]);
+});
+
+test('a double tap on a read-once clip fetches it once, and keeps it without an error', async () => {
+  const { relay, page, client } = await paired();
+  await client.copy('hunter2', { once: true });
+  // In one task, so that the second tap always lands before the content.
+  await page
+    .getByRole('button', { name: 'Open once' })
+    .evaluate((button) => (button.click(), button.click()));
+  await card(page, 'hunter2').waitFor();
+  // This refreshes the list, and has no preview to fetch.
+  await client.copy(noise(10), { name: 'later.bin' });
+  await card(page, 'later.bin').waitFor();
+  expect([
+    relay.dispatcher.counts.requests.get('paste'),
+    await card(page, 'hunter2').count(),
+    await page.locator('#problem').isVisible(),
+  ]).toEqual([1, 1, false]);
 });
 
 test('a transfer shows its progress and can be cancelled, and one past the limit is refused', async () => {
