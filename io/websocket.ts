@@ -1,4 +1,5 @@
 // The same byte stream, carried in binary WebSocket messages whose boundaries mean nothing.
+import type http from 'node:http';
 import type net from 'node:net';
 import { createWebSocketStream, type WebSocket } from 'ws';
 import { MAX_WEBSOCKET_MESSAGE } from '../protocol/connection.js';
@@ -12,4 +13,17 @@ export function overWebSocket(webSocket: WebSocket, socket: net.Socket): SocketC
   // After a bad frame the library would wait 30 s for a polite close, outside every limit.
   webSocket.once('error', () => socket.destroy());
   return new SocketConnection(() => createWebSocketStream(webSocket).pause(), MAX_WEBSOCKET_MESSAGE);
+}
+
+/** Calls `listener` for each request to upgrade that has no body. */
+export function onUpgrade(
+  server: http.Server,
+  listener: (request: http.IncomingMessage, head: Buffer) => void,
+): void {
+  server.on('upgrade', (request, stream, head) => {
+    // While a request's body is outstanding, newer versions of Node give a stream of their own, with errors of its own.
+    stream.on('error', () => undefined);
+    if (stream === request.socket) listener(request, head);
+    else request.socket.destroy();
+  });
 }

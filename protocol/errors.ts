@@ -88,6 +88,10 @@ export function systemCode(error: unknown): string | undefined {
 }
 
 export function describe(error: unknown): string {
+  // Node gives one of these, with no message, when every address of a name has failed.
+  if (error instanceof AggregateError) return describe(error.errors[0]);
+  // OpenSSL's message is a line of its error stack.
+  if (error instanceof Error && 'library' in error && 'reason' in error) return String(error.reason);
   return SYSTEM_ERRORS[systemCode(error) ?? ''] ?? (error instanceof Error ? error.message : String(error));
 }
 

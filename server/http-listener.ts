@@ -1,4 +1,5 @@
 // `HttpListen`: the page, and the same protocol in a WebSocket, on any path, under the same limits as TCP.
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
 import http from 'node:http';
 import https from 'node:https';
@@ -6,7 +7,7 @@ import type net from 'node:net';
 import { WebSocketServer } from 'ws';
 import type { Address } from '../io/address.js';
 import { loadPage } from '../io/page.js';
-import { overWebSocket, WEBSOCKET_OPTIONS } from '../io/websocket.js';
+import { onUpgrade, overWebSocket, WEBSOCKET_OPTIONS } from '../io/websocket.js';
 import { failure } from '../protocol/errors.js';
 import { MINUTE } from '../protocol/units.js';
 import type { Dispatcher, Waiting } from './dispatch.js';
@@ -29,7 +30,11 @@ function withCertificate<Result>(
   use: (pems: { cert: Buffer; key: Buffer }) => Result,
 ): Result {
   try {
-    return use({ cert: fs.readFileSync(tls.cert), key: fs.readFileSync(tls.key) });
+    const [cert, key] = [fs.readFileSync(tls.cert), fs.readFileSync(tls.key)];
+    // OpenSSL takes a key of another type without a word, and then fails every handshake.
+    if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key)))
+      throw new Error("the key is not the certificate's");
+    return use({ cert, key });
   } catch (error) {
     throw failure('config', `cannot use TlsCert ${tls.cert} with TlsKey ${tls.key}`, error);
   }
@@ -67,7 +72,7 @@ export async function listenHttp(
       if (waiting.get(ends) === place) waiting.delete(ends);
     });
   });
-  server.on('upgrade', (request, _, head) => {
+  onUpgrade(server, (request, head) => {
     const { socket } = request;
     const place = waiting.get(endsOf(socket));
     if (place)

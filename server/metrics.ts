@@ -26,10 +26,21 @@ const GAUGES: Record<keyof RelayStatus, [name: string, help: string]> = {
 
 const MAX_CONNECTIONS = 64;
 
+let processMetrics: Registry | undefined;
+
+/** Once for the process, and sampled slowly: the library's monitor of the event loop cannot be stopped. */
+function processRegistry(): Registry {
+  if (!processMetrics)
+    collectDefaultMetrics({
+      register: (processMetrics = new Registry()),
+      eventLoopMonitoringPrecision: SECOND,
+    });
+  return processMetrics;
+}
+
 function createScrape(relay: Observed): () => Promise<[type: string, text: string]> {
-  const register = new Registry();
+  const register = Registry.merge([processRegistry()]);
   const registers = [register];
-  collectDefaultMetrics({ register });
   const gauges = Object.entries(GAUGES).map(([key, [name, help]]) => ({
     key: key as keyof RelayStatus,
     gauge: new Gauge({ name, help, registers }),

@@ -5,6 +5,8 @@ import { readFile } from '../io/file.js';
 import type { Pieces } from '../protocol/connection.js';
 import type { Reporter } from './terminal/reporter.js';
 
+import { checkIsStream } from './terminal/standard-streams.js';
+
 export interface Input {
   content: Pieces;
   /** Known only for a file. */
@@ -21,7 +23,10 @@ export function standardInput(reporter: Reporter): Input {
   }
   const stats = fs.fstatSync(0);
   // A read from a pipe can block for ever, so it stays off the thread pool, which an exit waits for.
-  if (stats.isFIFO() || stats.isSocket()) return { content: process.stdin, onProgress: reporter.progress };
+  if (stats.isFIFO() || stats.isSocket()) {
+    checkIsStream(process.stdin, 'input');
+    return { content: process.stdin, onProgress: reporter.progress };
+  }
   // Not process.stdin: it would take a folder for empty input, and so wipe the clipboard.
   return {
     content: readFile(0),

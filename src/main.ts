@@ -3,21 +3,8 @@ import { hasCode } from '../protocol/errors.js';
 
 import { parseArguments } from './arguments/parse.js';
 import { LOADERS } from './loaders.js';
+import { dieOf, listenForSignals, type Interruption } from './signals.js';
 import { Reporter } from './terminal/reporter.js';
-
-/** The first signal lets the action clean up. A second finds no listener, and kills. */
-function interruptOn(controller: AbortController, names: string[]): void {
-  for (const name of names) process.once(name, () => controller.abort(new Interruption(name)));
-}
-
-class Interruption extends Error {
-  readonly signal: string;
-
-  constructor(signal: string) {
-    super(`interrupted by ${signal}`);
-    this.signal = signal;
-  }
-}
 
 /** Returns the exit code. `onSuccess` is told which action ran. */
 export async function main(argv: string[], onSuccess: (action: string) => void): Promise<number> {
@@ -32,8 +19,7 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
       return 0;
     }
     reporter = new Reporter(parsed.flags);
-    // A relay takes SIGHUP to mean "reload".
-    interruptOn(interruption, ['SIGINT', 'SIGTERM', ...(parsed.action === 'server' ? [] : ['SIGHUP'])]);
+    listenForSignals(interruption, parsed.action === 'server');
     const action = await LOADERS[parsed.action]();
     await action.run({ ...parsed, reporter, signal });
     await reporter.close();
@@ -42,8 +28,7 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
   } catch (error) {
     if (error !== signal.reason) reporter.fail(error);
     await reporter.close();
-    // Dying of the signal itself tells a shell to stop its loop or script too.
-    if (signal.aborted) process.kill(process.pid, (signal.reason as Interruption).signal);
+    if (signal.aborted) dieOf(signal.reason as Interruption);
     return hasCode(error, 'usage') ? 2 : 1;
   }
 }

@@ -10,7 +10,7 @@ import { toHex, utf8 } from '../crypto/bytes.js';
 import { equal, randomBytes } from '../crypto/primitives.js';
 import { formatAddress, type Address } from '../io/address.js';
 import { answerText, loadPage } from '../io/page.js';
-import { overWebSocket, WEBSOCKET_OPTIONS } from '../io/websocket.js';
+import { onUpgrade, overWebSocket, WEBSOCKET_OPTIONS } from '../io/websocket.js';
 import { piecesOf, type Connection } from '../protocol/connection.js';
 import { failure, PkError } from '../protocol/errors.js';
 import { encodeJson } from '../protocol/extended/json.js';
@@ -69,7 +69,7 @@ export async function serveUi(
   server.on('connection', (socket) =>
     sockets.add(socket.on('error', () => undefined).once('close', () => sockets.delete(socket))),
   );
-  server.on('upgrade', (request, _, head) => {
+  onUpgrade(server, (request, head) => {
     const { socket } = request;
     if (!isOwnPage(request) || !isSecret(request.url, `/?${bridge}`))
       return void socket.end('HTTP/1.1 403 Forbidden\r\n\r\n');
@@ -93,7 +93,8 @@ export async function serveUi(
     throw failure('listen', `cannot listen on ${formatAddress(address)}`, error);
   }
   const { port } = server.address() as net.AddressInfo;
-  hosts = [formatAddress({ host: address.host, port }), `localhost:${port}`];
+  // As a browser writes them, which is without port 80.
+  hosts = [address.host, 'localhost'].map((host) => new URL(`http://${formatAddress({ host, port })}`).host);
   return {
     url: `http://${hosts[0]}/#token=${token}`,
     close() {

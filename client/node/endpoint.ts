@@ -28,6 +28,8 @@ const PORTS: Record<string, number> = {
   'socks5h:': 1080,
 };
 
+const MAX_SOCKS_FIELD = 255;
+
 function addressOf({ hostname, port, protocol }: URL): Address {
   return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || PORTS[protocol]) };
 }
@@ -63,9 +65,17 @@ function parseProxy(text: string, source: string): Proxy {
     const credentials = url.username
       ? { user: decodeURIComponent(url.username), password: decodeURIComponent(url.password) }
       : undefined;
+    if (
+      kind === 'socks5' &&
+      Object.values(credentials ?? {}).some((text) => Buffer.byteLength(text) > MAX_SOCKS_FIELD)
+    )
+      throw new PkError(
+        'config',
+        `${source} has a user or password of over ${MAX_SOCKS_FIELD} bytes, which SOCKS cannot carry`,
+      );
     return { kind, address, credentials, name: `${kind}://${formatAddress(address)} (from ${source})` };
-  } catch {
-    throw invalid;
+  } catch (error) {
+    throw error instanceof PkError ? error : invalid;
   }
 }
 

@@ -54,7 +54,8 @@ export async function runOnClip(
       : `the command ${killer ? `was killed by ${killer}` : `exited with ${code}`}`;
   } catch (error) {
     // Killed before its input is closed, or it would take a part of the clip for the whole.
-    if (detached && child.pid && child.exitCode === null) process.kill(-child.pid, 'SIGKILL');
+    if (detached && child.pid && child.exitCode === null && !child.signalCode)
+      process.kill(-child.pid, 'SIGKILL');
     else child.kill();
     throw error;
   }

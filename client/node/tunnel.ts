@@ -1,7 +1,9 @@
 // Sockets to a relay that are more than a plain connect: through a proxy, or under TLS.
 import { once } from 'node:events';
 import net from 'node:net';
+import { domainToASCII } from 'node:url';
 import { formatAddress, type Address } from '../../io/address.js';
+import { LONGEST_TIMER } from '../../io/deadline.js';
 import { dialOptions } from '../../io/socket.js';
 import { onAbort, untilAborted } from '../../protocol/abort.js';
 import { describe } from '../../protocol/errors.js';
@@ -40,26 +42,36 @@ export async function secure(
 async function askSocks(
   socket: net.Socket,
   { address, credentials }: Proxy,
-  { host, port }: Address,
+  destination: Address,
 ): Promise<net.Socket> {
   const { SocksClient } = await import('socks');
   const proxy = { ...address, type: 5, userId: credentials?.user, password: credentials?.password } as const;
-  // A name goes to the proxy as it is, to be looked up there.
-  const destination = { host: host || 'localhost', port };
+  // The library hears of a hang-up only as a close.
+  const close = (): unknown => socket.destroy();
+  socket.once('end', close);
   try {
+    // The caller's signal bounds the attempt, in place of the library's 30 s.
     return (
-      await SocksClient.createConnection({ command: 'connect', proxy, destination, existing_socket: socket })
+      await SocksClient.createConnection({
+        command: 'connect',
+        proxy,
+        destination,
+        existing_socket: socket,
+        timeout: LONGEST_TIMER,
+      })
     ).socket;
   } catch (error) {
     // The library's error carries its options, the password among them, so it is not kept as a cause.
     // eslint-disable-next-line preserve-caught-error
     throw new Error(describe(error));
+  } finally {
+    socket.off('end', close);
   }
 }
 
 async function askHttp(socket: net.Socket, { credentials }: Proxy, target: Address): Promise<net.Socket> {
   const http = await import('node:http');
-  const authority = formatAddress({ ...target, host: target.host || 'localhost' });
+  const authority = formatAddress(target);
   const basic =
     credentials && `Basic ${Buffer.from(`${credentials.user}:${credentials.password}`).toString('base64')}`;
   const headers = {
@@ -84,6 +96,8 @@ export async function openSocket(
   signal: AbortSignal,
 ): Promise<net.Socket> {
   if (!proxy) return dial(target, signal);
+  // A name is looked up by the proxy, and both protocols carry it as ASCII.
+  const host = net.isIP(target.host) ? target.host : domainToASCII(target.host || 'localhost') || target.host;
   const plain = await dial(proxy.address, signal);
   const stopListening = onAbort(signal, () => plain.destroy());
   try {
@@ -91,7 +105,7 @@ export async function openSocket(
     return await establishing(
       socket,
       signal,
-      (proxy.kind === 'socks5' ? askSocks : askHttp)(socket, proxy, target),
+      (proxy.kind === 'socks5' ? askSocks : askHttp)(socket, proxy, { ...target, host }),
     );
   } finally {
     stopListening();

@@ -2,6 +2,7 @@ import { isatty } from 'node:tty';
 import type { ClipInfo } from '../../client/clip-info.js';
 import type { Sink } from '../../client/content.js';
 import type { CallOptions } from '../../client/context.js';
+import { untilAborted } from '../../protocol/abort.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Config } from '../config/config.js';
 import { callOf, type Invocation } from '../invocation.js';
@@ -34,8 +35,10 @@ export async function withOutput(
   }
 
   const { destinationAt } = await import('../../client/node/files/destination.js');
-  const destination = await destinationAt(flags.o, flags.force ?? false, (message) =>
-    reporter.warn(message, true),
+  // Opening a named pipe waits for its reader.
+  const destination = await untilAborted(
+    destinationAt(flags.o, flags.force ?? false, (message) => reporter.warn(message, true)),
+    signal,
   );
   const report = await receive((info, durable) => destination.open(info, durable), call).catch(
     async (error: unknown) => {

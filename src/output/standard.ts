@@ -3,7 +3,7 @@ import { isatty } from 'node:tty';
 import type { Sink } from '../../client/content.js';
 import { KiB } from '../../crypto/bytes.js';
 import { FileWriter, syncFile } from '../../io/file.js';
-import { writeTo } from '../terminal/standard-streams.js';
+import { checkIsStream, writeTo } from '../terminal/standard-streams.js';
 import { TextGuard } from '../terminal/text-guard.js';
 
 export interface StandardOptions {
@@ -24,6 +24,7 @@ export function standardOutput({ raw, durable }: StandardOptions): Sink {
   }
   const stats = fs.fstatSync(1);
   if (terminal || stats.isFIFO() || stats.isSocket()) {
+    checkIsStream(process.stdout, 'output');
     return { write: (piece) => writeTo(process.stdout, piece), finish: () => Promise.resolve() };
   }
   // Not process.stdout: on a file it takes a short write, as on a filling disk, for a whole one.

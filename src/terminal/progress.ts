@@ -2,6 +2,8 @@ import type { SingleBar } from 'cli-progress';
 import type { Progress } from '../../client/context.js';
 import { formatDuration, formatSize, SECOND } from '../../protocol/units.js';
 
+import { guarded } from './standard-streams.js';
+
 /** A transfer that ends sooner shows nothing, and never loads the library. */
 const DELAY = 500;
 
@@ -31,7 +33,13 @@ export class ProgressLine {
     const { SingleBar } = (await import('cli-progress')).default;
     if (this.#timer !== timer) return;
     // With `linewrap` the library cuts the line to fit, and leaves the terminal's modes alone.
-    this.#bar = new SingleBar({ format: () => this.#text(), clearOnComplete: true, linewrap: true, fps: 5 });
+    this.#bar = new SingleBar({
+      stream: guarded(process.stderr),
+      format: () => this.#text(),
+      clearOnComplete: true,
+      linewrap: true,
+      fps: 5,
+    });
     this.#bar.start(1, 0);
   }
 

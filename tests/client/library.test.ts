@@ -125,3 +125,16 @@ test('a bad configuration is refused before anything connects', async () => {
   expect(() => createClient({ ...keys, timeout: -1 })).toThrow('Timeout must be');
   expect((await failureOf(startRelay({ listen: '127.0.0.1:0' }))).code).toBe('config');
 });
+
+test('any number of calls share one signal, with no warning from Node, and leave nothing on it', async () => {
+  const relay = await testRelay();
+  const controller = new AbortController();
+  const { signal } = controller;
+  await relay.client().copy('x', { signal });
+  expect(getEventListeners(signal, 'abort')).toHaveLength(0);
+  const pulls = Array.from({ length: 12 }, () => failureOf(relay.client().pull({ signal })));
+  await relay.until({ waiting: 12 });
+  expect(getEventListeners(signal, 'abort')).toHaveLength(1);
+  controller.abort();
+  expect((await Promise.all(pulls)).map(({ code }) => code)).toEqual(Array(12).fill('aborted'));
+});

@@ -84,9 +84,37 @@ test('a web server that is no relay, and a proxy that is down, are named, withou
   expect(message).not.toContain('hunter2');
   await fails(
     machine({ Connect: `wss://127.0.0.1:${portOf(web)}` }).run([]),
-    /cannot reach the relay at wss/,
+    /cannot reach the relay at wss:\S+ [a-z ]+\. Check/,
   );
   await fails(machine({ Proxy: 'ftp://x' }).run([]), /Proxy must be socks5/);
+});
+
+test('an upgrade whose body never comes, and is then reset, does not harm the relay', async () => {
+  const relay = await machine({ HttpListen: '127.0.0.1:0' }).serve();
+  const [, address] = /ws:\/\/(\S+)/.exec(relay.read('stderr'));
+  const user = machine({ Connect: `ws://${address}` });
+  const socket = await rawSocket(address);
+  socket.write(
+    'GET / HTTP/1.1\r\nHost: x\r\nConnection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\nContent-Length: 5\r\n\r\n',
+  );
+  await ok(user.run(['copy'], 'kept'));
+  if (!socket.destroyed) socket.resetAndDestroy();
+  expect(await ok(user.run(['paste']))).toBe('kept');
+});
+
+test('a SOCKS proxy is sent a name in ASCII, and its hang-up or too long a password is named', async () => {
+  const requests = [];
+  const proxy = await tcpServer((socket) =>
+    socket.once('data', () =>
+      socket.once('data', (request) => (requests.push(request), socket.end())).write(Buffer.of(5, 0)),
+    ),
+  );
+  await fails(
+    machine({ Proxy: `socks5://${proxy}`, Connect: 'bücher.test:1' }).run([]),
+    /through the proxy.*closed/,
+  );
+  expect(text(requests[0].subarray(5, 5 + requests[0][4]))).toBe('xn--bcher-kva.test');
+  await fails(machine({ Proxy: `socks5://me:${'x'.repeat(256)}@${proxy}` }).run([]), /over 255 bytes/);
 });
 
 const ENV = {

@@ -113,6 +113,11 @@ describe('a faulty file exits 1 with its name, the fault and the mend, and shows
     ['a number in quotes', CLEAN.replace('600', '"10m"'), /TTL must be a whole number/],
     ['an address without a port', CLEAN.replace(':8075', ''), /Connect must be host:port/],
     ['a newer version', `ConfigVersion = 2\n${CLEAN}`, /ConfigVersion 2.*Upgrade pk/],
+    [
+      'Shift JIS that ends in a backslash’s byte',
+      Buffer.from(`${CLEAN}DeviceName = "\x95\x5c"`, 'latin1'),
+      /line 15 is in a legacy code page/,
+    ],
     ['nothing', '', /Psk is missing/],
     ['too much', '#'.repeat(2 ** 20 + 1), /over 1 MiB/],
   ])('%s', async (_, content, pattern) => {

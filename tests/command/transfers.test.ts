@@ -1,7 +1,9 @@
+import dgram from 'node:dgram';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { generateKeys } from '../../src/index.js';
 import { TextGuard } from '../../src/terminal/text-guard.js';
 import { digest, hex, MiB, noise, text } from '../support/bytes.js';
@@ -132,17 +134,6 @@ test('push and pull take the content id from -cid, else from the environment', a
   expect([await ok(push.done), await ok(pull.done)]).toEqual(['', 'at once\nthe end\n']);
 });
 
-test('a puller that is killed is noticed, and Ctrl-C ends one by its signal', async () => {
-  const relay = await testRelay();
-  const user = relay.machine();
-  for (const signal of ['SIGKILL', 'SIGINT']) {
-    const pull = user.start(['pull']);
-    await relay.until({ waiting: 1 });
-    expect(await pull.kill(signal)).toMatchObject({ signal, stderr: '' });
-    await fails(user.run(['push'], 'x'), /nobody is pulling/);
-  }
-});
-
 test('the code cache is used when it is sound, and never when it is not', async () => {
   const user = (await testRelay()).machine({}, { env: { XDG_CACHE_HOME: '' } });
   await ok(user.run(['copy'], 'x'));
@@ -189,5 +180,23 @@ test.each(['\0', '\xff', 'a\xc3', '\x1b]52;c;eA==\x07', '\x1b[2J', '\xc2\x9b', '
   (content) => {
     for (const size of [1, 100])
       expect(() => guarded(Buffer.from(content, 'latin1'), size)).toThrow('binary');
+  },
+);
+
+test.runIf(onLinux)(
+  'a datagram socket is neither taken for empty input nor given the only copy',
+  async () => {
+    const relay = await testRelay();
+    await relay.client().copy('kept');
+    const sink = dgram.createSocket('udp4').bind(0, '127.0.0.1');
+    onTestFinished(() => void sink.close());
+    await once(sink, 'listening');
+    for (const line of ['pk copy <', 'pk move >']) {
+      const shell = relay
+        .machine()
+        .startCommand(['bash', '-c', `${line} /dev/udp/127.0.0.1/${sink.address().port}`]);
+      await fails(shell.done, /is a socket that is no byte stream/);
+    }
+    expect(text(await relay.client().paste())).toBe('kept');
   },
 );

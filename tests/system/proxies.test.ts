@@ -69,6 +69,15 @@ test('wss through nginx, set up as docs/networks.md says', async () => {
   await fails(user.run([]), /HTTP 502/);
 });
 
+test('a key of another type than the certificate’s is refused', async () => {
+  const { cert, key } = certificate(machine());
+  execFileSync('openssl', ['genpkey', '-algorithm', 'ed448', '-out', key]);
+  await fails(
+    machine({ HttpListen: '127.0.0.1:0', TlsCert: cert, TlsKey: key }).run(['server']),
+    /the key is not the certificate's/,
+  );
+});
+
 describe.each(Object.entries(PROXIES))('a %s proxy', (kind, start) => {
   test('carries TCP, and wss to the relay’s own TLS, and is named when it refuses', async () => {
     const host = machine();

@@ -1,5 +1,6 @@
 // What a person sees, in a real terminal.
 import fs from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { noise, text } from '../support/bytes.js';
 import { testRelay } from '../support/relay.js';
@@ -42,6 +43,26 @@ test('a long transfer shows its progress and speed, and erases them', async () =
       .split('\n')
       .filter((line) => /encrypting.*Copied|Copied.*\/s/.test(line)),
   ).toEqual([]);
+});
+
+test('a hangup ends a transfer, unless it has left the terminal’s session, where its progress line does not', async () => {
+  const relay = await testRelay();
+  const user = relay.machine();
+  await ok(user.sh('mkfifo input'));
+  const input = fs.openSync(user.path('input'), 'r+');
+  const term = terminal(user);
+  term.tmux('new-window', 'setsid pk copy < input & pk pull -quiet');
+  fs.writeSync(input, 'first');
+  await term.shows(/encrypting 5 B/);
+  await relay.until({ waiting: 1 });
+  term.tmux('kill-window');
+  await relay.until({ waiting: 0 });
+  fs.writeSync(input, ' second');
+  // A redraw comes five times a second, and shows in nothing once the terminal is gone.
+  await sleep(500);
+  fs.closeSync(input);
+  await relay.until({ clips: 1 });
+  expect(text(await relay.client().paste())).toBe('first second');
 });
 
 test('a misspelt key and an exposed file are warned of, and the run goes on', async () => {
