@@ -6,7 +6,7 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { configured, PK } from './contenders.js';
 import { withClient } from './load.js';
-import { memoryOf, MiB, printTable } from './processes.js';
+import { freePort, memoryOf, MiB, printTable } from './processes.js';
 
 const MINUTES = Number(process.env.BENCH_MINUTES ?? 10);
 
@@ -18,8 +18,18 @@ function folderSize(folder) {
   return `${files.reduce((sum, { size }) => sum + size, 0)} B in ${files.length} files`;
 }
 
+/** In MiB. Unlike resident memory, it leaves out what is free and that the allocator has kept. */
+async function memoryInUse(metrics) {
+  const text = await (await fetch(`http://${metrics}/metrics`)).text();
+  const figures = [...text.matchAll(/^nodejs_(?:heap_size_used|external_memory)_bytes (\d+)/gm)];
+  return figures.reduce((sum, [, bytes]) => sum + Number(bytes), 0) / MiB;
+}
+
 export async function soak() {
-  const { client, relay, config } = await withClient(configured('pk', PK, { extra: 'DataDir = "data"\n' }));
+  const metrics = `127.0.0.1:${await freePort()}`;
+  const { client, relay, config } = await withClient(
+    configured('pk', PK, { extra: `DataDir = "data"\nMetricsListen = "${metrics}"\n` }),
+  );
   const large = randomBytes(10 * MiB);
   const same = (a, b) => Buffer.compare(a, b) === 0 || Promise.reject(new Error('the content changed'));
   const cancelled = (work) =>
@@ -71,6 +81,7 @@ export async function soak() {
     return [
       label,
       `${memoryOf(relay.pid, 'VmRSS').toFixed(0)} MiB`,
+      `${(await memoryInUse(metrics)).toFixed(0)} MiB`,
       descriptors,
       folderSize(path.join(config.home, 'data')),
     ];
@@ -86,7 +97,7 @@ export async function soak() {
   rows.push(await state('After 10 min of rest'));
   printTable(
     'A mixed run, each time cleared and left for 15 s',
-    ['', 'Memory', 'Descriptors', 'Data folder'],
+    ['', 'Resident memory', 'Heap and buffers', 'Descriptors', 'Data folder'],
     rows,
   );
   await relay.stop();

@@ -1,6 +1,6 @@
 // One operation's way to the relay. It outlives its links: when one is cut, it dials again.
 import { onAbort, untilAborted } from '../protocol/abort.js';
-import { hasCode, PkError, systemCode } from '../protocol/errors.js';
+import { connectionClosed, hasCode, PkError, systemCode } from '../protocol/errors.js';
 import { CLIP_VERSION } from '../protocol/piknik/handshake.js';
 import { formatDuration, formatSize, SECOND } from '../protocol/units.js';
 import type { CallOptions, Context, Progress } from './context.js';
@@ -108,7 +108,7 @@ export class Line {
   }
 
   close(): void {
-    this.#life.abort(new PkError('connection-lost', 'the connection was closed'));
+    this.#life.abort(connectionClosed());
   }
 
   async #pause(cause: PkError, patience: number, attempts: number): Promise<void> {

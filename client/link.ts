@@ -2,7 +2,7 @@
 import { Deadline } from '../io/deadline.js';
 import { onAbort, untilAborted } from '../protocol/abort.js';
 import type { Connection } from '../protocol/connection.js';
-import { failure, hasCode, PkError } from '../protocol/errors.js';
+import { connectionClosed, failure, hasCode, PkError } from '../protocol/errors.js';
 import { isMarked } from '../protocol/extended/mark.js';
 import { Session } from '../protocol/extended/session.js';
 import {
@@ -40,8 +40,7 @@ export async function openLink(
 ): Promise<Link> {
   const life = new AbortController();
   const { signal } = life;
-  const close = (reason: unknown = new PkError('connection-lost', 'the connection was closed')): void =>
-    life.abort(reason);
+  const close = (reason: unknown = connectionClosed()): void => life.abort(reason);
   onAbort(signal, onAbort(cancel, close));
   const deadline = new Deadline((waited) => {
     close(

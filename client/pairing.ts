@@ -1,7 +1,7 @@
 // Gives a new machine the keys, by a short code.
 import { Deadline } from '../io/deadline.js';
 import { onAbort } from '../protocol/abort.js';
-import { hasCode, PkError } from '../protocol/errors.js';
+import { connectionClosed, hasCode, PkError } from '../protocol/errors.js';
 import type { Message } from '../protocol/extended/messages.js';
 import { makeCode, parseCode } from '../protocol/pairing/code.js';
 import {
@@ -124,6 +124,6 @@ export async function join(
     );
   } finally {
     deadline.stop();
-    life.abort(new PkError('connection-lost', 'the connection was closed'));
+    life.abort(connectionClosed());
   }
 }

@@ -3,7 +3,7 @@ import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import { KiB, MiB, slicesOf } from '../crypto/bytes.js';
 import type { Connection, Patience } from '../protocol/connection.js';
-import { describe, PkError } from '../protocol/errors.js';
+import { connectionClosed, describe, PkError } from '../protocol/errors.js';
 import { formatDuration, SECOND } from '../protocol/units.js';
 import type { Address } from './address.js';
 import { Deadline } from './deadline.js';
@@ -139,7 +139,7 @@ export class SocketConnection implements Connection {
     deadline.stop();
   }
 
-  close(reason: Error = new PkError('connection-lost', 'the connection was closed')): void {
+  close(reason: Error = connectionClosed()): void {
     if (!this.#failure) this.#refuseCalls(reason);
     this.#writeDeadline.stop();
     for (const pending of this.#writing) pending.reject(reason);

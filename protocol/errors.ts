@@ -52,6 +52,8 @@ export class PkError extends Error {
   }
 }
 
+export const connectionClosed = (): PkError => new PkError('connection-lost', 'the connection was closed');
+
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is PkError {
   return error instanceof PkError && codes.includes(error.code);
 }

@@ -1,8 +1,6 @@
 import { clone, NO_BYTES, readUint, Scratch } from '../crypto/bytes.js';
 import type { Pieces, Source } from './connection.js';
-import { PkError } from './errors.js';
-
-const closedEarly = (): PkError => new PkError('connection-lost', 'the connection was closed');
+import { connectionClosed } from './errors.js';
 
 /** Reads fields from a source, however it was split into pieces. Results are borrowed until the next call. */
 export class Reader {
@@ -11,7 +9,7 @@ export class Reader {
   readonly #scratch = new Scratch();
   #piece = NO_BYTES;
 
-  constructor(source: Source, endedEarly: () => Error = closedEarly) {
+  constructor(source: Source, endedEarly: () => Error = connectionClosed) {
     this.#source = source;
     this.#endedEarly = endedEarly;
   }

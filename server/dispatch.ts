@@ -1,7 +1,7 @@
 // Takes a connection from its first byte to its close: admission, handshake, then one protocol or the other.
 import { Deadline } from '../io/deadline.js';
 import type { Connection } from '../protocol/connection.js';
-import { describe, hasCode, PkError } from '../protocol/errors.js';
+import { connectionClosed, describe, hasCode, PkError } from '../protocol/errors.js';
 import { EXTENDED_OPCODE } from '../protocol/extended/session.js';
 import { JOIN_OPCODE, PAIRING_TIME } from '../protocol/pairing/wire.js';
 import {
@@ -68,7 +68,7 @@ export class Dispatcher {
         this.#report(peer, peer.signal.reason);
       })
       .finally(async () => {
-        peer.fail(new PkError('connection-lost', 'the connection was closed'));
+        peer.fail(connectionClosed());
         // While its last message is on its way, it counts as a stranger again, and can be pushed out.
         if (this.admission.clients.delete(peer) && peer.closed) this.admission.arrive(peer);
         await peer.closed;

@@ -12,7 +12,7 @@ import { formatAddress, type Address } from '../io/address.js';
 import { answerText, loadPage } from '../io/page.js';
 import { onUpgrade, overWebSocket, WEBSOCKET_OPTIONS } from '../io/websocket.js';
 import { piecesOf, type Connection } from '../protocol/connection.js';
-import { failure, PkError } from '../protocol/errors.js';
+import { connectionClosed, failure, PkError } from '../protocol/errors.js';
 import { encodeJson } from '../protocol/extended/json.js';
 import { HOUR, SECOND } from '../protocol/units.js';
 
@@ -22,7 +22,7 @@ const isSecret = (given: unknown, secret: string | undefined): boolean =>
   typeof given === 'string' && secret !== undefined && equal(utf8(given), utf8(secret));
 
 async function pour(from: Connection, to: Connection): Promise<void> {
-  const ended = new PkError('connection-lost', 'the connection was closed');
+  const ended = connectionClosed();
   try {
     for await (const piece of piecesOf(from.read)) await to.write([piece]);
   } catch {

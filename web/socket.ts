@@ -3,14 +3,12 @@ import { slicesOf } from '../crypto/bytes.js';
 import { Deadline } from '../io/deadline.js';
 import { onAbort } from '../protocol/abort.js';
 import { MAX_WEBSOCKET_MESSAGE, type Connection, type Patience } from '../protocol/connection.js';
-import { PkError } from '../protocol/errors.js';
+import { connectionClosed, PkError } from '../protocol/errors.js';
 import { formatDuration } from '../protocol/units.js';
 
 /** A browser takes any amount to send and tells nobody when it has gone, so a writer watches the backlog. */
 const BACKLOG = 64 * MAX_WEBSOCKET_MESSAGE;
 const BACKLOG_CHECK = 10;
-
-const closed = (): PkError => new PkError('connection-lost', 'the connection was closed');
 
 class BrowserConnection implements Connection {
   readonly #socket: WebSocket;
@@ -67,14 +65,15 @@ class BrowserConnection implements Connection {
     return Promise.resolve(this.close(reason));
   }
 
-  close(reason: Error = closed()): void {
+  close(reason: Error = connectionClosed()): void {
     this.#failure ??= reason;
     this.#socket.close();
     this.#wake();
   }
 
   #checkOpen(): void {
-    if (this.#failure || this.#socket.readyState !== WebSocket.OPEN) throw this.#failure ?? closed();
+    if (this.#failure || this.#socket.readyState !== WebSocket.OPEN)
+      throw this.#failure ?? connectionClosed();
   }
 }
 

@@ -14,13 +14,13 @@ import {
 import type { Cluster } from './cluster.js';
 import type { Observer } from './documents.js';
 import { freshId } from './holds.js';
-import type { Address } from './post.js';
+import type { Mailbox } from './post.js';
 import { remoteSeat, seatHandler } from './remote-seat.js';
 
 interface StreamDocument {
-  waiting: Address[];
+  waiting: Mailbox[];
   /** Set during a push. */
-  push?: { hold: string; seats: Address[] };
+  push?: { hold: string; seats: Mailbox[] };
 }
 
 export class NatsHub implements StreamHub {
@@ -91,7 +91,7 @@ export class NatsHub implements StreamHub {
         if (Array.isArray(taken)) {
           this.#streams++;
           const seats = taken.map(
-            (address) => this.#seats.get(address.box)?.seat ?? remoteSeat(post, address),
+            (mailbox) => this.#seats.get(mailbox.box)?.seat ?? remoteSeat(post, mailbox),
           );
           const broadcast = new LocalBroadcast(seats, this.#limits.stallTime, () => {
             this.#streams--;

@@ -11,11 +11,11 @@ import {
 } from '../invitations.js';
 import type { Cluster } from './cluster.js';
 import { freshId } from './holds.js';
-import type { Address } from './post.js';
+import type { Mailbox } from './post.js';
 
 const PREFIX = 'invitation.';
 
-interface InvitationDocument extends Address {
+interface InvitationDocument extends Mailbox {
   /** Set by the one join that gets it. */
   guest?: string;
 }
@@ -64,20 +64,20 @@ export class NatsInvitations implements Invitations {
   async join(number: number): Promise<Meeting | undefined> {
     const { documents, post } = this.#cluster;
     const guest = freshId();
-    const address = await documents.update<InvitationDocument, Address | undefined>(
+    const mailbox = await documents.update<InvitationDocument, Mailbox | undefined>(
       PREFIX + String(number),
       (found) =>
         found && !found.guest
           ? { value: { ...found, guest }, result: found }
           : { result: found?.guest === guest ? found : undefined },
     );
-    if (!address) return undefined;
+    if (!mailbox) return undefined;
     const call = async (verb: string, payload?: Uint8Array): Promise<Uint8Array> =>
-      (await post.call(address, verb, payload)) ?? Promise.reject(otherEndLeft());
+      (await post.call(mailbox, verb, payload)) ?? Promise.reject(otherEndLeft());
     return {
       send: (message) => call('send', message).then(() => undefined),
       receive: () => call('receive'),
-      close: () => void post.call(address, 'close'),
+      close: () => void post.call(mailbox, 'close'),
     };
   }
 

@@ -7,7 +7,7 @@ import { SECOND } from '../../protocol/units.js';
 import { freshId, LEASE } from './holds.js';
 import type { JetStream } from './jetstream.js';
 
-export interface Address {
+export interface Mailbox {
   relay: string;
   box: string;
 }
@@ -47,7 +47,7 @@ export class Post {
 
   /** Gives `undefined` if the box is gone, or its relay has been silent for a lease. One call of a verb at a time. */
   async call(
-    { relay, box }: Address,
+    { relay, box }: Mailbox,
     verb: string,
     payload: Uint8Array = NO_BYTES,
   ): Promise<Uint8Array | undefined> {

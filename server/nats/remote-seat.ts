@@ -6,7 +6,7 @@ import { bytes, checkFields, decodeObject, encodeJson } from '../../protocol/ext
 import { head, manifest } from '../../protocol/extended/messages.js';
 import { LocalSeat, pusherLeft } from '../broadcast.js';
 import type { Outcome } from '../hub.js';
-import type { Address, Handler, Post } from './post.js';
+import type { Mailbox, Handler, Post } from './post.js';
 
 /** Under NATS's default limit for a message. */
 const MAX_PIECE = 512 * KiB;
@@ -31,11 +31,11 @@ export function seatHandler(seat: LocalSeat): Handler {
   };
 }
 
-/** The pusher's end: a seat like any other, whose pieces go on to `address`. */
-export function remoteSeat(post: Post, address: Address): LocalSeat {
-  const seat = new LocalSeat((reason) => void post.call(address, 'stall', utf8(reason.message)));
+/** The pusher's end: a seat like any other, whose pieces go on to `mailbox`. */
+export function remoteSeat(post: Post, mailbox: Mailbox): LocalSeat {
+  const seat = new LocalSeat((reason) => void post.call(mailbox, 'stall', utf8(reason.message)));
   const tell = async (verb: string, payload?: Uint8Array): Promise<void> => {
-    if (!(await post.call(address, verb, payload))) throw new PkError('connection-lost', 'the puller left');
+    if (!(await post.call(mailbox, verb, payload))) throw new PkError('connection-lost', 'the puller left');
   };
 
   async function forward(): Promise<void> {
@@ -49,11 +49,11 @@ export function remoteSeat(post: Post, address: Address): LocalSeat {
   }
 
   async function learnOutcome(): Promise<Outcome> {
-    const answer = await post.call(address, 'outcome');
+    const answer = await post.call(mailbox, 'outcome');
     return answer ? checkFields(OUTCOME, decodeObject(answer, 'an outcome'), 'an outcome').outcome : 'lost';
   }
 
-  forward().catch(() => post.call(address, 'fail'));
+  forward().catch(() => post.call(mailbox, 'fail'));
   learnOutcome().then(
     (outcome) => seat.leave(outcome),
     () => seat.leave('lost'),

@@ -2,7 +2,7 @@ import type { SingleBar } from 'cli-progress';
 import type { Progress } from '../../client/context.js';
 import { formatDuration, formatSize, SECOND } from '../../protocol/units.js';
 
-import { guarded } from './standard-streams.js';
+import { withErrorsHeard } from './standard-streams.js';
 
 /** A transfer that ends sooner shows nothing, and never loads the library. */
 const DELAY = 500;
@@ -34,7 +34,7 @@ export class ProgressLine {
     if (this.#timer !== timer) return;
     // With `linewrap` the library cuts the line to fit, and leaves the terminal's modes alone.
     this.#bar = new SingleBar({
-      stream: guarded(process.stderr),
+      stream: withErrorsHeard(process.stderr),
       format: () => this.#text(),
       clearOnComplete: true,
       linewrap: true,

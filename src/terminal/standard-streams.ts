@@ -2,14 +2,14 @@ import net from 'node:net';
 import { PkError } from '../../protocol/errors.js';
 
 /** A failure reaches the write's callback, if it has one. Without a listener it would also crash the process. */
-export function guarded(stream: NodeJS.WriteStream): NodeJS.WriteStream {
+export function withErrorsHeard(stream: NodeJS.WriteStream): NodeJS.WriteStream {
   return stream.listenerCount('error') === 0 ? stream.on('error', () => undefined) : stream;
 }
 
 /** Resolves once the system has `data`. */
 export function writeTo(stream: NodeJS.WriteStream, data: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) =>
-    guarded(stream).write(data, (error) => (error ? reject(error) : resolve())),
+    withErrorsHeard(stream).write(data, (error) => (error ? reject(error) : resolve())),
   );
 }
 

@@ -1,0 +1,101 @@
+// Builds the command: its launcher, the bundle that a copy or a paste runs, and the parts that load on demand.
+import { isAscii } from 'node:buffer';
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { build } from 'esbuild';
+
+/** What every run needs, and what is only an ES module. The rest is loaded from node_modules by the action that needs it. */
+const BUNDLED = [
+  '@noble/ciphers',
+  '@noble/curves',
+  '@noble/ed25519',
+  '@noble/hashes',
+  '@scure/bip39',
+  'commander',
+  'leven',
+  'smol-toml',
+  'string-width',
+  'uqr',
+  'valibot',
+];
+
+// Start-up time grows with the code that is loaded, even unused. So the command's bundle holds only what a
+// copy or a paste needs, and whatever else it imports on demand becomes a bundle of its own.
+
+const parts = new Map();
+const splitOffParts = {
+  name: 'split-off-parts',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^\./ }, ({ kind, path: name, resolveDir }) => {
+      const source = path
+        .relative('.', path.join(resolveDir, name))
+        .replaceAll('\\', '/')
+        .replace(/js$/, 'ts');
+      if (kind !== 'dynamic-import') return undefined;
+      const out = `parts/${source.replaceAll('/', '-').replace(/\.ts$/, '')}`;
+      parts.set(source, { in: source, out });
+      return { path: `./${out}.cjs`, external: true };
+    });
+  },
+};
+
+/** The bundler would otherwise copy every property of a module that is imported by default, on each start. */
+const plainDefaults = {
+  name: 'plain-defaults',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^node:(fs|net|path)$/ }, ({ path: name, kind }) =>
+      kind === 'import-statement' ? { path: name, namespace: 'default' } : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: 'default' }, ({ path: name }) => ({
+      contents: `export default require('${name}');`,
+    }));
+  },
+};
+
+export async function buildCommand(common) {
+  const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
+  // CommonJS, because V8 can cache a script's compiled code, and Node starts one sooner than a module.
+  const script = {
+    ...common,
+    format: 'cjs',
+    external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
+    // The bundler would turn patterns with \p{…} into calls, which it then keeps even where they are unused.
+    supported: { 'dynamic-import': false, 'regexp-unicode-property-escapes': true },
+    define: { 'import.meta.dirname': '__dirname' },
+    minify: true,
+    legalComments: 'none',
+    metafile: true,
+  };
+  const built = [
+    await build({
+      ...script,
+      entryPoints: ['src/main.ts'],
+      outfile: 'dist/command.js',
+      plugins: [splitOffParts, plainDefaults],
+      banner: { js: '(function (module, require) {' },
+      footer: { js: '})' },
+    }),
+    await build({
+      ...script,
+      entryPoints: [...parts.values()],
+      outdir: 'dist',
+      outExtension: { '.js': '.cjs' },
+    }),
+  ];
+  const contents = fs.readFileSync('dist/command.js');
+  if (!isAscii(contents))
+    throw new Error('the bundle must be ASCII: write other characters in a regular expression as escapes');
+
+  await build({
+    ...common,
+    entryPoints: ['src/launcher.ts'],
+    outfile: 'dist/pk.cjs',
+    plugins: [plainDefaults],
+    format: 'cjs',
+    define: { BUILD_ID: JSON.stringify(createHash('sha256').update(contents).digest('hex').slice(0, 16)) },
+    banner: { js: '#!/usr/bin/env node' },
+  });
+  fs.chmodSync('dist/pk.cjs', 0o755);
+  return built;
+}

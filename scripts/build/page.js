@@ -1,0 +1,33 @@
+// Builds the browser page, gzipped, as it is served.
+import fs from 'node:fs';
+import path from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { build } from 'esbuild';
+
+const browserPrimitives = {
+  name: 'browser-primitives',
+  setup: (bundler) =>
+    bundler.onResolve({ filter: /\/primitives\.js$/ }, () => ({
+      path: path.resolve('crypto/primitives.browser.ts'),
+    })),
+};
+
+export async function buildPage(common) {
+  const page = await build({
+    ...common,
+    entryPoints: ['web/main.ts', 'web/style.css', 'web/index.html', 'web/icon.svg'],
+    loader: { '.html': 'copy', '.svg': 'copy' },
+    outdir: 'dist/page',
+    platform: 'browser',
+    target: 'es2022',
+    format: 'esm',
+    plugins: [browserPrimitives],
+    minify: true,
+    metafile: true,
+    write: false,
+  });
+  fs.mkdirSync('dist/page');
+  for (const { path: file, contents: bytes } of page.outputFiles)
+    fs.writeFileSync(`${file}.gz`, gzipSync(bytes));
+  return page;
+}
