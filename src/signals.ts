@@ -20,8 +20,8 @@ export function listenForSignals(controller: AbortController, isRelay: boolean):
   interruptOn('SIGTERM');
   // Unheard, this would open Node's debugger, and so the keys, to every user of the machine.
   process.on('SIGUSR1', ignore);
-  // A relay takes a hangup to mean "reload". Node undoes what nohup does, so its mark is that no stream is a terminal.
-  if (!isRelay && [2, 1, 0].some(isatty)) interruptOn('SIGHUP');
+  // A relay takes a hangup to mean "reload". Node undoes what nohup does, whose mark is that no output is a terminal.
+  if (!isRelay && (isatty(2) || isatty(1))) interruptOn('SIGHUP');
   else process.on('SIGHUP', ignore);
 }
 

@@ -3,7 +3,7 @@ import type { StoredMsg } from '@nats-io/jetstream';
 
 import * as v from 'valibot';
 import type { Pieces } from '../../protocol/connection.js';
-import { PkError } from '../../protocol/errors.js';
+import { describe, PkError } from '../../protocol/errors.js';
 import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
 import { checkFields, decodeObject, encodeJson, integer, type Shape } from '../../protocol/extended/json.js';
 import { head, manifest } from '../../protocol/extended/messages.js';
@@ -29,6 +29,15 @@ export type BodyRecord = Shape<typeof RECORD>;
  */
 export const canPurge = (version = ''): boolean =>
   version.localeCompare('2.9.18', 'en', { numeric: true }) >= 0;
+
+const MISSING = 'part of the clip is missing from NATS';
+
+/** For work on a message that another relay may have deleted. */
+export function unlessMissing(error: unknown): undefined {
+  if (describe(error) === MISSING || /^sequence \d+ not found|^no message found/.test(describe(error)))
+    return undefined;
+  throw error;
+}
 
 export class Bodies {
   readonly #nats: JetStream;
@@ -113,10 +122,11 @@ export class Bodies {
       // The record goes first, which a slow commit looks for. Piece 1 goes last, by which an orphan is found.
       for (const index of indexes.sort((a, b) => (b || Infinity) - (a || Infinity))) {
         // Deleting takes a sequence. Writing over the message gives one, without reading the piece back.
-        const { seq } = await client
+        await client
           .publish(this.#nats.subject('data', body, index))
-          .catch(() => this.#message(body, index));
-        await manager.streams.deleteMessage(data, seq, false);
+          .catch(() => this.#message(body, index))
+          .then(({ seq }) => manager.streams.deleteMessage(data, seq, false))
+          .catch(unlessMissing);
       }
     });
   }
@@ -151,7 +161,7 @@ export class Bodies {
       const message =
         (await manager.direct.getMessage(data, query).catch(() => null)) ??
         (await manager.streams.getMessage(data, query));
-      if (!message) throw new PkError('store', 'part of the clip is missing from NATS');
+      if (!message) throw new PkError('store', MISSING);
       return message;
     });
   }

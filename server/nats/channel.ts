@@ -31,9 +31,18 @@ export function emptyChannel(): ChannelDocument {
 
 export const isInUse = ({ clips, keep }: ChannelDocument): boolean => clips.length > 0 || keep > 1;
 
-export function drop(channel: ChannelDocument, victims: SharedClip[], reason: Absence): void {
+function drop(channel: ChannelDocument, victims: SharedClip[], reason: Absence): void {
   if (victims.some(({ sequence }) => sequence === channel.top)) channel.absence = reason;
   channel.clips = channel.clips.filter((clip) => !victims.includes(clip));
+}
+
+export function clearUpTo(channel: ChannelDocument, top: number): void {
+  drop(
+    channel,
+    channel.clips.filter(({ sequence }) => sequence <= top),
+    'empty',
+  );
+  channel.cleared = Math.max(channel.cleared, top);
 }
 
 export function dropIntoRecent(channel: ChannelDocument, victims: SharedClip[], now: number): void {

@@ -24,7 +24,15 @@ import type {
   Upload,
   UploadRequest,
 } from '../store/store.js';
-import { drop, dropIntoRecent, isInUse, knows, type ChannelDocument, type SharedClip } from './channel.js';
+import { unlessMissing } from './bodies.js';
+import {
+  clearUpTo,
+  dropIntoRecent,
+  isInUse,
+  knows,
+  type ChannelDocument,
+  type SharedClip,
+} from './channel.js';
 import type { Cluster } from './cluster.js';
 import { SharedFeed } from './feed.js';
 import { GroupDocuments } from './group.js';
@@ -39,6 +47,8 @@ export class NatsStore implements ClipStore {
   readonly #limits: StoreLimits;
   readonly #now: () => number;
   readonly #group: GroupDocuments;
+  /** By channel: up to which sequence. */
+  readonly #unwrittenClears = new Map<string, number>();
 
   constructor(cluster: Cluster, group: string, limits: StoreLimits, now: () => number) {
     this.#cluster = cluster;
@@ -166,7 +176,9 @@ export class NatsStore implements ClipStore {
   }
 
   async history(id: string): Promise<Listing[]> {
-    return this.#listings((await this.#group.read(id)).clips);
+    return (await this.#listings((await this.#group.read(id)).clips)).filter(
+      (listing) => listing !== undefined,
+    );
   }
 
   async channels(): Promise<ChannelSummary[]> {
@@ -184,17 +196,15 @@ export class NatsStore implements ClipStore {
   }
 
   async clear(id: string): Promise<void> {
-    const wipe = (channel: ChannelDocument): void => {
-      drop(channel, channel.clips, 'empty');
-      channel.cleared = channel.top;
-    };
     try {
-      await this.#group.change(id, wipe);
+      await this.#group.change(id, (channel) => clearUpTo(channel, channel.top));
     } catch (error) {
       if (!hasCode(error, 'store-full')) throw error;
-      // A full NATS refuses this write too, until the bodies are gone.
-      for (const { body } of (await this.#group.read(id)).clips) await this.#cluster.bodies.remove(body);
-      await this.#group.change(id, wipe);
+      // A full NATS refuses this write too, until the bodies are gone. If that is not enough, the sweep tries again.
+      const { clips, top } = await this.#group.read(id);
+      this.#unwrittenClears.set(id, top);
+      for (const { body } of clips) await this.#cluster.bodies.remove(body);
+      await this.#group.change(id, (channel) => clearUpTo(channel, top));
     }
   }
 
@@ -211,11 +221,14 @@ export class NatsStore implements ClipStore {
     return Promise.resolve();
   }
 
-  async #listings(clips: SharedClip[]): Promise<Listing[]> {
-    const listings: Listing[] = [];
+  /** A clip whose body is gone leaves a gap, and does not hide the others. */
+  async #listings(clips: SharedClip[]): Promise<(Listing | undefined)[]> {
+    const listings: (Listing | undefined)[] = [];
     for (let at = 0; at < clips.length; at += RECORDS_AT_ONCE) {
       listings.push(
-        ...(await Promise.all(clips.slice(at, at + RECORDS_AT_ONCE).map((clip) => this.#listing(clip)))),
+        ...(await Promise.all(
+          clips.slice(at, at + RECORDS_AT_ONCE).map((clip) => this.#listing(clip).catch(unlessMissing)),
+        )),
       );
     }
     return listings;
@@ -239,5 +252,11 @@ export class NatsStore implements ClipStore {
     };
   }
 
-  readonly #sweep = (): Promise<void> => sweep(this.#cluster, this.#group, this.#limits, this.#now());
+  readonly #sweep = async (): Promise<void> => {
+    await sweep(this.#cluster, this.#group, this.#limits, this.#now());
+    for (const [id, top] of this.#unwrittenClears) {
+      await this.#group.change(id, (channel) => clearUpTo(channel, top));
+      if (this.#unwrittenClears.get(id) === top) this.#unwrittenClears.delete(id);
+    }
+  };
 }

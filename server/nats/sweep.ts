@@ -46,7 +46,8 @@ async function makeRoom(
   now: number,
 ): Promise<void> {
   for (const { clips } of group.channels.values())
-    for (const clip of clips) if (endOfLife(clip, limits) <= now) await bodies.remove(clip.body);
+    for (const clip of clips)
+      if (endOfLife(clip, limits) <= now && holds.isAbandoned(clip.body)) await bodies.remove(clip.body);
 
   for (const [key, { hold, body }] of group.uploads) {
     // A second reference is that of a channel: the upload was committed.

@@ -179,6 +179,18 @@ test.each([
       { name: 'link/', type: 'directory', mode: 0o777 },
     ],
   ],
+  [
+    'puts a link in a file’s place, and goes through it',
+    [{ name: 'link' }, { name: 'link', type: 'symlink', linkname: '../..' }, { name: 'link/x' }],
+  ],
+  [
+    'hard-links to a file that a link has replaced',
+    [
+      { name: 'a' },
+      { name: 'a', type: 'symlink', linkname: '../../.piknik.toml' },
+      { name: 'x', type: 'link', linkname: 'a' },
+    ],
+  ],
   ['hard-links to what is outside', [{ name: 'x', type: 'link', linkname: '../../.piknik.toml' }]],
   [
     'hard-links through a link',
@@ -210,11 +222,9 @@ test('a file never follows a link of the same name, nor brings set-id bits', asy
         { name: 'y'.repeat(300) },
       ]),
     );
-  expect((await receiver.run(['-o', 'in'])).stderr).toMatch(
-    /^pk: warning: x cannot have that name here, and is saved as x \(2\)\npk: warning: y+ cannot/,
-  );
-  expect([arrived(), fs.existsSync(receiver.path('x'))]).toEqual([['x', 'x (2)', 'y'.repeat(255)], false]);
-  expect(fs.statSync(receiver.path('in/x (2)')).mode & 0o7777).toBe(0o755);
+  expect((await receiver.run(['-o', 'in'])).stderr).toMatch(/^pk: warning: y+ cannot/);
+  expect([arrived(), fs.existsSync(receiver.path('x'))]).toEqual([['x', 'y'.repeat(255)], false]);
+  expect(fs.lstatSync(receiver.path('in/x')).mode & 0o7777).toBe(0o755);
 });
 
 test.each([

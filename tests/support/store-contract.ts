@@ -10,7 +10,8 @@ import { collect, digest, failureOf, MiB, noise, text } from './bytes.js';
 import { keys } from './relay.js';
 
 const keyring = clientContext(keys).keys;
-export const [A, B] = ['aa'.repeat(32), 'bb'.repeat(32)];
+export const A = 'aa'.repeat(32);
+const B = 'bb'.repeat(32);
 const token = () => randomBytes(16).toString('hex');
 const ignore = () => {};
 

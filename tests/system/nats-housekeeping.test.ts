@@ -43,6 +43,7 @@ async function clientOfSmallNats() {
   fs.writeFileSync(settings, 'jetstream { max_file_store: 8MB }');
   const [node] = await natsNodes(1, ['-c', settings]);
   const client = (await testRelay({ nats: node.url })).client();
+  await client.copy('x', { channel: 'small' });
   await client.copy(noise(5 * MiB), { channel: 'first' });
   expect((await failureOf(client.copy(noise(5 * MiB), { channel: 'second' }))).code).toBe('store-full');
   return client;
@@ -50,15 +51,19 @@ async function clientOfSmallNats() {
 
 test('a NATS that an upload has filled frees itself, and keeps its clips', SLOW, async () => {
   const client = await clientOfSmallNats();
+  // This frees too little to be written down now.
+  expect(await outcomeOf(client.clear({ channel: 'small' }))).toBe('store-full');
+  expect((await client.list()).map(({ channel }) => channel)).toEqual(['first']);
   await expect
     .poll(() => outcomeOf(client.copy(noise(2 * MiB), { channel: 'second' })), PATIENTLY)
     .toBe('done');
   expect(digest(await client.paste({ channel: 'first' }))).toBe(digest(noise(5 * MiB)));
+  await expect.poll(() => outcomeOf(client.paste({ channel: 'small' }))).toBe('empty');
 });
 
 test('a full NATS can be cleared at once', async () => {
   const client = await clientOfSmallNats();
-  await client.clear({ channel: 'first' });
+  await Promise.all([1, 2].map(() => client.clear({ channel: 'first' })));
   await client.copy(noise(2 * MiB), { channel: 'second' });
-  expect((await client.list()).map(({ channel }) => channel)).toEqual(['second']);
+  expect((await client.list()).map(({ channel }) => channel)).toEqual(['second', 'small']);
 });

@@ -48,7 +48,6 @@ export class Staging {
   readonly #placing: Placing;
   /** By name in the archive. Parents come before their children. */
   readonly #nodes = new Map<string, Node>();
-  readonly #files: string[] = [];
   #entries = 0;
 
   constructor(target: string, placing: Placing) {
@@ -93,11 +92,11 @@ export class Staging {
     const moves = tops.flatMap((name) =>
       plannedMoves(path.join(this.#root, name), path.join(this.#target, name), force),
     );
-    if (durable) await inParallel(this.#files, (file) => syncPath(path.join(this.#root, file)));
+    if (durable) await inParallel(this.#all('file'), (file) => syncPath(path.join(this.#root, file.path)));
     for (const [from, to] of moves) place(from, to, force);
 
     // Last, and children first: moving things in changes a folder's time, and its mode may forbid it.
-    const folders = [...this.#nodes.values()].filter(({ kind }) => kind === 'folder').reverse();
+    const folders = this.#all('folder').reverse();
     for (const { path: folder, attributes } of folders) {
       if (!attributes) continue;
       ifSupported(() =>
@@ -114,6 +113,10 @@ export class Staging {
 
   discard(): void {
     fs.rmSync(this.#root, { recursive: true, force: true });
+  }
+
+  #all(kind: Node['kind']): Node[] {
+    return [...this.#nodes.values()].filter((node) => node.kind === kind);
   }
 
   /** The folder that `parts` name, made if need be. `undefined` is the top. */
@@ -137,9 +140,10 @@ export class Staging {
     if (++this.#entries > MAX_ENTRIES)
       throw new PkError('limit', `the archive has over ${MAX_ENTRIES} entries. Pipe it to tar x`);
     const earlier = this.#nodes.get(parts.join('/'));
-    if (earlier?.kind === kind) {
+    if (earlier && earlier.kind !== 'folder' && kind !== 'folder') {
       // As in tar, the last entry of a name wins.
       fs.unlinkSync(path.join(this.#root, earlier.path));
+      earlier.kind = kind;
       return { node: earlier, result: create(path.join(this.#root, earlier.path)) };
     }
     const parent = this.#folder(parts.slice(0, -1), name)?.path;
@@ -149,7 +153,6 @@ export class Staging {
     );
     const node = { kind, path: inside(taken) };
     this.#nodes.set(parts.join('/'), node);
-    if (kind === 'file' && this.#placing.durable) this.#files.push(node.path);
     if (taken !== wanted)
       this.#placing.warn(`${name} cannot have that name here, and is saved as ${node.path}`);
     // Found now, and not after the whole archive has been fetched.
