@@ -30,6 +30,9 @@ export function dialOptions({ host, port }: Address): net.TcpNetConnectOpts {
     host: host || 'localhost',
     port,
     allowHalfOpen: true,
+    noDelay: true,
+    keepAlive: true,
+    keepAliveInitialDelay: KEEP_ALIVE,
     autoSelectFamily: true,
     autoSelectFamilyAttemptTimeout: 1500,
   };
@@ -159,9 +162,7 @@ export class SocketConnection implements Connection {
 /** Resolves once connected. Aborting `signal` ends the attempt, and means nothing after it. */
 export function connectSocket(address: Address, signal: AbortSignal): Promise<SocketConnection> {
   return new Promise((resolve, reject) => {
-    const connection = new SocketConnection((onread) =>
-      keepAlive(net.connect({ ...dialOptions(address), onread })),
-    );
+    const connection = new SocketConnection((onread) => net.connect({ ...dialOptions(address), onread }));
     const abort = (): void => {
       connection.close();
       reject(signal.reason as Error);

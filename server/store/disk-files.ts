@@ -1,6 +1,7 @@
 // One file of the data folder: as an upload that is being written, and as a clip.
 import fs from 'node:fs';
 import path from 'node:path';
+import { KiB } from '../../crypto/bytes.js';
 import { closeFile, FileWriter, openFile, readFile, syncFile, syncFolder } from '../../io/file.js';
 import type { Pieces } from '../../protocol/connection.js';
 import { failure, PkError, systemCode } from '../../protocol/errors.js';
@@ -26,6 +27,16 @@ export async function removeFile(file: string): Promise<void> {
   });
 }
 
+/** Up to here, a trip through the thread pool costs more than the call that it would carry. */
+const SMALL_BODY = 16 * KiB;
+
+// eslint-disable-next-line @typescript-eslint/require-await
+async function* readAtOnce(fd: number, { start, end }: { start: number; end: number }): Pieces {
+  const bytes = Buffer.allocUnsafe(end - start);
+  const length = fs.readSync(fd, bytes, 0, bytes.length, start);
+  if (length > 0) yield bytes.subarray(0, length);
+}
+
 export class DiskBody implements Body {
   readonly #file: string;
   readonly #length: number;
@@ -46,11 +57,14 @@ export class DiskBody implements Body {
     const shared = this.#shared;
     shared.holders++;
     return {
-      read: (offset) => readFile(shared.fd, { start: offset, end: this.#length }),
+      read: (offset) =>
+        (this.#length > SMALL_BODY ? readFile : readAtOnce)(shared.fd, { start: offset, end: this.#length }),
       close: async () => {
         if (--shared.holders > 0) return;
         this.#shared = undefined;
-        await closeFile(shared.fd);
+        // Closing the last descriptor of a removed file is what frees its blocks.
+        if (this.#length > SMALL_BODY) await closeFile(shared.fd);
+        else fs.closeSync(shared.fd);
       },
     };
   }
