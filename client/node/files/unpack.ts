@@ -9,7 +9,7 @@ import { Staging, type Placing } from './staging.js';
 type Header = Omit<tar.Header, 'type' | 'linkname'> & { type: string | null; linkname: string | null };
 
 const unreadable = (cause: unknown): PkError =>
-  new PkError('invalid', `pk cannot restore this archive: ${describe(cause)}. Try \`pk paste | tar x\``, {
+  new PkError('invalid', `cannot restore this archive: ${describe(cause)}. Try \`pk paste | tar x\``, {
     cause,
   });
 
