@@ -28,13 +28,9 @@ const MAX_CONNECTIONS = 64;
 
 let processMetrics: Registry | undefined;
 
-/** Once for the process, and sampled slowly: the library's monitor of the event loop cannot be stopped. */
+/** Once for the process: the library's monitor of the event loop cannot be stopped. */
 function processRegistry(): Registry {
-  if (!processMetrics)
-    collectDefaultMetrics({
-      register: (processMetrics = new Registry()),
-      eventLoopMonitoringPrecision: SECOND,
-    });
+  if (!processMetrics) collectDefaultMetrics({ register: (processMetrics = new Registry()) });
   return processMetrics;
 }
 

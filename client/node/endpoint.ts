@@ -61,22 +61,22 @@ function parseProxy(text: string, source: string): Proxy {
   );
   if (!url?.hostname || !kind) throw invalid;
   const address = addressOf(url);
+  let credentials: Proxy['credentials'];
   try {
-    const credentials = url.username
-      ? { user: decodeURIComponent(url.username), password: decodeURIComponent(url.password) }
-      : undefined;
-    if (
-      kind === 'socks5' &&
-      Object.values(credentials ?? {}).some((text) => Buffer.byteLength(text) > MAX_SOCKS_FIELD)
-    )
-      throw new PkError(
-        'config',
-        `${source} has a user or password of over ${MAX_SOCKS_FIELD} bytes, which SOCKS cannot carry`,
-      );
-    return { kind, address, credentials, name: `${kind}://${formatAddress(address)} (from ${source})` };
-  } catch (error) {
-    throw error instanceof PkError ? error : invalid;
+    if (url.username)
+      credentials = { user: decodeURIComponent(url.username), password: decodeURIComponent(url.password) };
+  } catch {
+    throw invalid;
   }
+  const isTooLong = Object.values(credentials ?? {}).some(
+    (text) => Buffer.byteLength(text) > MAX_SOCKS_FIELD,
+  );
+  if (kind === 'socks5' && isTooLong)
+    throw new PkError(
+      'config',
+      `${source} has a user or password of over ${MAX_SOCKS_FIELD} bytes, which SOCKS cannot carry`,
+    );
+  return { kind, address, credentials, name: `${kind}://${formatAddress(address)} (from ${source})` };
 }
 
 function isInSubnet(host: string, subnet: string): boolean {

@@ -10,23 +10,24 @@ export type Platform = Pick<Context, 'relay' | 'connect' | 'createSpool' | 'now'
 async function connect(
   { address, url }: Endpoint,
   proxy: Proxy | undefined,
+  timeout: number,
   signal: AbortSignal,
 ): Promise<Connection> {
   if (!url && !proxy) return connectSocket(address, signal);
   const { openSocket, secure } = await import('./tunnel.js');
-  const socket = await openSocket(address, proxy, signal);
+  const socket = await openSocket(address, proxy, timeout, signal);
   if (!url) return new SocketConnection(() => keepAlive(socket).pause());
   const { upgrade } = await import('./websocket.js');
   return upgrade(url, url.protocol === 'wss:' ? await secure(socket, address, signal) : socket, signal);
 }
 
 /** Node's sockets, temporary files, clock and randomness, for the relay that `Connect` and `Proxy` name. */
-export function nodePlatform(relay: string, configuredProxy?: string): Platform {
+export function nodePlatform(relay: string, timeout: number, configuredProxy?: string): Platform {
   const endpoint = parseEndpoint(relay, 'Connect');
   const proxy = chooseProxy(endpoint, configuredProxy, process.env);
   return {
     relay: proxy ? `${endpoint.name} through the proxy ${proxy.name}` : endpoint.name,
-    connect: (signal) => connect(endpoint, proxy, signal),
+    connect: (signal) => connect(endpoint, proxy, timeout, signal),
     createSpool: () => new TemporarySpool(),
     now: Date.now,
     random: randomBytes,

@@ -43,6 +43,7 @@ async function askSocks(
   socket: net.Socket,
   { address, credentials }: Proxy,
   destination: Address,
+  timeout: number,
 ): Promise<net.Socket> {
   const { SocksClient } = await import('socks');
   const proxy = { ...address, type: 5, userId: credentials?.user, password: credentials?.password } as const;
@@ -50,14 +51,14 @@ async function askSocks(
   const close = (): unknown => socket.destroy();
   socket.once('end', close);
   try {
-    // The caller's signal bounds the attempt, in place of the library's 30 s.
+    // The library never clears its timer, which keeps the socket in memory. So it gets no more time than is needed.
     return (
       await SocksClient.createConnection({
         command: 'connect',
         proxy,
         destination,
         existing_socket: socket,
-        timeout: LONGEST_TIMER,
+        timeout: Math.min(timeout, LONGEST_TIMER),
       })
     ).socket;
   } catch (error) {
@@ -89,10 +90,11 @@ async function askHttp(socket: net.Socket, { credentials }: Proxy, target: Addre
   throw new Error(`the proxy answered HTTP ${statusCode}${hint}`);
 }
 
-/** A socket to `target`. `signal` bounds the attempt. */
+/** A socket to `target`. `signal` bounds the attempt, and aborts within `timeout`. */
 export async function openSocket(
   target: Address,
   proxy: Proxy | undefined,
+  timeout: number,
   signal: AbortSignal,
 ): Promise<net.Socket> {
   if (!proxy) return dial(target, signal);
@@ -105,7 +107,7 @@ export async function openSocket(
     return await establishing(
       socket,
       signal,
-      (proxy.kind === 'socks5' ? askSocks : askHttp)(socket, proxy, { ...target, host }),
+      (proxy.kind === 'socks5' ? askSocks : askHttp)(socket, proxy, { ...target, host }, timeout),
     );
   } finally {
     stopListening();

@@ -100,10 +100,8 @@ export class Bodies {
 
   /** The documents must have just caught up. */
   async collect(): Promise<void> {
-    const due = [...this.#condemned].filter(
-      ([body, { lease, since }]) => this.#holds.isAbandoned(body, lease) && performance.now() - since > lease,
-    );
-    for (const [body] of due) {
+    for (const [body, { lease, since }] of this.#condemned) {
+      if (!this.#holds.isAbandoned(body, lease) || performance.now() - since <= lease) continue;
       if (!this.#references.has(body)) await this.remove(body);
       this.#condemned.delete(body);
     }
@@ -150,7 +148,10 @@ export class Bodies {
   }
 
   async #get(body: string, index: number): Promise<Uint8Array> {
-    return (await this.#message(body, index)).data;
+    const { data } = await this.#message(body, index);
+    // `remove` has written over it.
+    if (data.length === 0) throw new PkError('store', MISSING);
+    return data;
   }
 
   #message(body: string, index: number): Promise<StoredMsg> {

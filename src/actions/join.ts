@@ -34,7 +34,7 @@ export async function run({
   const file = configPath(flags.config);
   checkWritable(file);
   const { timeout } = transferLimits({ timeout: flags.timeout });
-  const dialer = { ...nodePlatform(address), timeout, device: deviceName({}) };
+  const dialer = { ...nodePlatform(address, timeout), timeout, device: deviceName({}) };
   const code = words.length > 0 ? words.join(' ') : await readLine('Code: ', false, signal);
 
   const keep = async (gift: Gift): Promise<void> => {

@@ -10,7 +10,7 @@ import { checking, configError, decodeKey, duration, isUnset, MAX_NAME, transfer
 export function clientContext(config: Config): Context {
   return checking(config, () => ({
     keys: keyring(config),
-    ...nodePlatform(config.connect || DEFAULT_CONNECT, config.proxy),
+    ...nodePlatform(config.connect || DEFAULT_CONNECT, transferLimits(config).timeout, config.proxy),
     ...transferLimits(config),
     ttl: duration(config.ttl, 'TTL', DEFAULTS.ttl),
     retryTime: duration(config.dataTimeout, 'DataTimeout', DEFAULTS.retryTime),

@@ -2,12 +2,12 @@
 import { once } from 'node:events';
 import os from 'node:os';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
 import { chooseProxy, parseEndpoint } from '../../client/node/endpoint.js';
-import { PkError } from '../../src/index.js';
+import { createClient, PkError } from '../../src/index.js';
 import { digest, failureOf, MiB, noise, text } from '../support/bytes.js';
-import { portOf, rawSocket, tcpServer, testRelay } from '../support/relay.js';
+import { keys, portOf, rawSocket, tcpServer, testRelay } from '../support/relay.js';
 import { fails, machine, ok } from '../support/sandbox.js';
 
 const hasIpv6 = Object.values(os.networkInterfaces())
@@ -115,6 +115,14 @@ test('a SOCKS proxy is sent a name in ASCII, and its hang-up or too long a passw
   );
   expect(text(requests[0].subarray(5, 5 + requests[0][4]))).toBe('xn--bcher-kva.test');
   await fails(machine({ Proxy: `socks5://me:${'x'.repeat(256)}@${proxy}` }).run([]), /over 255 bytes/);
+});
+
+test('a connection through SOCKS leaves no timer that outlasts Timeout', async () => {
+  const Proxy = `socks5://${await tcpServer((socket) => socket.end())}`;
+  const timers = vi.spyOn(globalThis, 'setTimeout');
+  onTestFinished(() => timers.mockRestore());
+  await failureOf(createClient({ ...keys, connect: '127.0.0.1:1', proxy: Proxy, timeout: 7 }).paste());
+  expect(timers.mock.calls.map(([, time]) => time).filter((time) => time >= 7000)).toEqual([7000, 7000]);
 });
 
 const ENV = {

@@ -46,6 +46,12 @@ test('a body outlasts its clip by a whole lease, for a reader whose hold is not 
   expect(left).toEqual([1, 1, 0]);
 });
 
+test('a record that is being deleted reads as missing, and not as malformed', async () => {
+  const { bodies } = bodiesInMemory();
+  await bodies.put('body', 0, noise(0));
+  expect((await failureOf(bodies.record('body'))).message).toMatch(/missing from NATS/);
+});
+
 test('a commit so slow that its body was collected is not acknowledged', async () => {
   const { bodies, holds } = bodiesInMemory();
   const upload = await beginUpload(

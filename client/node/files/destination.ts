@@ -32,8 +32,10 @@ const cannotWrite = (target: string, cause: unknown): PkError =>
 
 /** After a link, `..` leads elsewhere than `path.join` takes it to, so the system is asked. */
 function withoutClimbing(target: string): string {
-  const [, climb, rest = ''] = /^([^]*[^./][^]*\/\.\.)(\/[^]*)?$/.exec(target) ?? [];
-  return climb ? fs.realpathSync.native(climb) + rest : target;
+  const parts = target.split('/');
+  const end = parts.lastIndexOf('..') + 1;
+  const climb = parts.slice(0, end).join('/');
+  return /[^./]/.test(climb) ? [fs.realpathSync.native(climb), ...parts.slice(end)].join('/') : target;
 }
 
 /** It finds what it can before anything is fetched, since a move through piknik's relay has no second chance. */
