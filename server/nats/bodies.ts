@@ -9,7 +9,7 @@ import { checkFields, decodeObject, encodeJson, integer, type Shape } from '../.
 import { head, manifest } from '../../protocol/extended/messages.js';
 import { MINUTE } from '../../protocol/units.js';
 import { LEASE, type Holds } from './holds.js';
-import type { JetStream } from './jetstream.js';
+import { isAtLeast, type JetStream } from './jetstream.js';
 
 /** A chunk is five whole pieces, so an upload resumes at a piece. It is well under NATS's default 1 MiB for a message. */
 export const PIECE_SIZE = CHUNK_RECORD / 5;
@@ -27,8 +27,7 @@ export type BodyRecord = Shape<typeof RECORD>;
  * Before NATS 2.9.18, a node of a cluster that replays a purge after a crash ignores its filter, and empties
  * the stream. Before 2.9.15, what is purged also goes on counting against the server's limit.
  */
-export const canPurge = (version = ''): boolean =>
-  version.localeCompare('2.9.18', 'en', { numeric: true }) >= 0;
+export const canPurge = (version?: string): boolean => isAtLeast('2.9.18', version);
 
 const MISSING = 'part of the clip is missing from NATS';
 

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { StoredMsg } from '@nats-io/jetstream';
 import { PkError } from '../../protocol/errors.js';
 import { MINUTE } from '../../protocol/units.js';
-import { isConflict, type JetStream } from './jetstream.js';
+import { isAtLeast, isConflict, type JetStream } from './jetstream.js';
 
 /** A deleted document stays this long as an empty message, so that every relay's copy learns of it. */
 const DELETION_LIFE = 2 * MINUTE;
@@ -99,8 +99,6 @@ export class Documents {
   }
 
   async #update<Value, Result>(key: string, change: Change<Value, Result>): Promise<Result> {
-    const guessed = this.#guess(key, change);
-    if (guessed && (await this.#write(key, guessed.revision, guessed.value))) return guessed.result;
     for (let conflicts = 0; conflicts < MAX_CONFLICTS; conflicts++) {
       const { revision, value } = await this.#fetch(key);
       const outcome = change(structuredClone(value) as Value | undefined);
@@ -110,32 +108,23 @@ export class Documents {
     throw new PkError('busy', 'too many clients are changing the channel at once');
   }
 
-  /** The change as made to the copy, which saves a request. Only a write counts, since it fails if the copy was behind. */
-  #guess<Value, Result>(
-    key: string,
-    change: Change<Value, Result>,
-  ): (Version & { result: Result }) | undefined {
-    const known = this.#copy.get(key);
-    if (known?.value === undefined || !this.#progress) return undefined;
-    try {
-      const outcome = change(structuredClone(known.value) as Value);
-      return 'value' in outcome ? { ...outcome, revision: known.revision } : undefined;
-    } catch {
-      return undefined;
-    }
-  }
-
   /** Returns `false` if the document is no longer at `revision`. */
   async #write(key: string, revision: number, value: unknown): Promise<boolean> {
     const text = value === undefined ? '' : JSON.stringify(value);
-    const written = await this.#nats.insist(({ client }) =>
-      client
-        .publish(this.#subject(key), text, { expect: { lastSubjectSequence: revision } })
+    const written = await this.#nats.insist(({ client, connection: { info } }) => {
+      // Before 2.9.21, a cluster's check of the revision overlooks writes that are still being replicated.
+      // Its check for duplicates does not, so there the revision is the write's id too.
+      const msgID =
+        info?.cluster && revision > 0 && !isAtLeast('2.9.21', info.version)
+          ? `${key} ${revision}`
+          : undefined;
+      return client
+        .publish(this.#subject(key), text, { msgID, expect: { lastSubjectSequence: revision } })
         .catch((error: unknown) => {
           if (!isConflict(error)) throw error;
-        }),
-    );
-    if (!written) return false;
+        });
+    });
+    if (!written || written.duplicate) return false;
     this.#apply(key, { revision: written.seq, value });
     this.#nats.announce(this.#nats.subject('changed', written.seq, key), text);
     return true;

@@ -41,6 +41,9 @@ export interface Api {
   manager: JetStreamManager;
 }
 
+export const isAtLeast = (wanted: string, version = ''): boolean =>
+  version.localeCompare(wanted, 'en', { numeric: true }) >= 0;
+
 export const isConflict = (error: unknown): boolean =>
   error instanceof JetStreamApiError &&
   [JetStreamApiCodes.StreamWrongLastSequence, JetStreamApiCodes.StreamWrongLastSequenceUnknown].some(

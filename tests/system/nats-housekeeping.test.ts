@@ -1,7 +1,9 @@
-// Deleting on NATS: it must take nothing else, and must work when nothing can be written.
+// What NATS itself does not ensure: a change is atomic, and a deletion takes nothing else and needs no room.
 import fs from 'node:fs';
 import path from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { Cluster } from '../../server/nats/cluster.js';
+import { natsSettings } from '../../src/config/nats.js';
 import { digest, failureOf, MiB, noise, text } from '../support/bytes.js';
 import { natsNodes } from '../support/nats.js';
 import { testRelay } from '../support/relay.js';
@@ -67,3 +69,20 @@ test('a full NATS can be cleared at once', async () => {
   await client.copy(noise(2 * MiB), { channel: 'second' });
   expect((await client.list()).map(({ channel }) => channel)).toEqual(['second', 'small']);
 });
+
+test(
+  'of two relays that change one document at the same moment, neither loses its change',
+  SLOW,
+  async () => {
+    const nodes = await natsNodes(3);
+    const relays = [];
+    for (const { url } of nodes.slice(1)) {
+      const cluster = await Cluster.open(natsSettings({ nats: url, natsReplicas: 3 }), () => {});
+      onTestFinished(() => cluster.close());
+      relays.push(cluster.documents);
+    }
+    const raise = (documents) => documents.update('count', (count = 0) => ({ value: count + 1 }));
+    for (let round = 0; round < 50; round++) await Promise.all(relays.map(raise));
+    expect(await relays[0].get('count')).toBe(100);
+  },
+);
