@@ -16,7 +16,7 @@ export const ACTIONS = {
   copy: {
     summary: 'store files, folders or standard input on the relay',
     operands: '[PATH...]',
-    options: ['ttl', 'keep', 'once', 'clipboard', 'force', ...CLIENT],
+    options: ['ttl', 'keep', 'once', 'skip-errors', 'clipboard', 'force', ...CLIENT],
     examples: [
       'echo hello | pk copy',
       'pk copy report.pdf photos/',
@@ -26,12 +26,12 @@ export const ACTIONS = {
   },
   paste: {
     summary: 'write the clip to standard output (the default action)',
-    options: ['o', 'force', 'item', 'wait', 'clipboard', ...CLIENT],
+    options: ['o', 'force', 'preserve', 'item', 'wait', 'clipboard', ...CLIENT],
     examples: ['pk', 'pk paste -o .', 'pk paste -o photo.jpg', 'pk paste -channel work -item 3'],
   },
   move: {
     summary: 'paste, then delete the clip from the relay',
-    options: ['o', 'force', 'item', 'wait', 'clipboard', ...CLIENT],
+    options: ['o', 'force', 'preserve', 'item', 'wait', 'clipboard', ...CLIENT],
     examples: ['pk move > secret.txt', 'pk move -wait -channel jobs'],
   },
   push: {
@@ -41,7 +41,7 @@ export const ACTIONS = {
   },
   pull: {
     summary: 'wait for one stream and write it to standard output',
-    options: ['cid', 'o', 'force', ...CLIENT],
+    options: ['cid', 'o', 'force', 'preserve', ...CLIENT],
     examples: ['pk pull', 'pk pull -cid backup | tar x'],
   },
   history: {

@@ -31,7 +31,15 @@ export function check(
     }
     throw new PkError('usage', error.message.replace(/^error: /, '').replace(/^option '--/, "option '-"));
   }
-  return { operands: command.args, flags: command.opts<Flags>() };
+  // commander would spell a name with a dash in camel case.
+  const values = command.options.map((option) => [
+    option.name(),
+    command.getOptionValue(option.attributeName()),
+  ]);
+  return {
+    operands: command.args,
+    flags: Object.fromEntries(values.filter(([, value]) => value !== undefined)) as Flags,
+  };
 }
 
 function commandFor(action: ActionName): Command {

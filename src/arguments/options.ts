@@ -50,6 +50,8 @@ export const OPTIONS = {
   quiet: { summary: 'show nothing but content and errors' },
   o: { value: 'PATH', summary: 'write this file, or restore into this folder; - is standard output' },
   force: { summary: 'let -o replace what exists, or -clipboard send a secret' },
+  preserve: { summary: "let -o give the sender's modes, whatever the umask" },
+  'skip-errors': { summary: 'leave out, with a warning, what cannot be read' },
   clipboard: { summary: 'use the system clipboard in place of standard input or output' },
   clipper: { value: 'ADDR', summary: 'also take copies on this loopback port or Unix socket' },
   folder: { value: 'DIR', summary: 'also take each new screenshot in this folder' },
