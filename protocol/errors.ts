@@ -36,14 +36,21 @@ export type ErrorCode =
   | 'usage'
   | 'wrong-key';
 
+export interface PkErrorOptions extends ErrorOptions {
+  /** The command's next step, in place of the usual one for the code. Empty if the message gives it, or there is none. */
+  advice?: string;
+}
+
 /** Every failure of pk. The message names the cause, and holds no secret. */
 export class PkError extends Error {
   override readonly name = 'PkError';
   readonly code: ErrorCode;
+  readonly advice?: string;
 
-  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+  constructor(code: ErrorCode, message: string, options?: PkErrorOptions) {
     super(message, options);
     this.code = code;
+    this.advice = options?.advice;
   }
 
   /** By name, because each of the command's bundles has a copy of this class. */
@@ -98,6 +105,8 @@ export function describe(error: unknown): string {
 }
 
 /** Names what was being done when `cause` struck. A `PkError` already says so, and passes through. */
-export function failure(code: ErrorCode, doing: string, cause: unknown): PkError {
-  return cause instanceof PkError ? cause : new PkError(code, `${doing}: ${describe(cause)}`, { cause });
+export function failure(code: ErrorCode, doing: string, cause: unknown, advice?: string): PkError {
+  return cause instanceof PkError
+    ? cause
+    : new PkError(code, `${doing}: ${describe(cause)}`, { cause, advice });
 }

@@ -4,7 +4,7 @@ const SAME_KEYS = 'Keys are made once and copied to every machine';
 
 const UNTRUSTED = "Check the relay's certificate. For a private authority, name it in NODE_EXTRA_CA_CERTS";
 
-/** The next step after a failure. Codes that are absent have it in their messages. */
+/** The usual next step after a failure, unless the error has its own. Codes that are absent have it in their messages. */
 const ADVICE: Partial<Record<ErrorCode, string>> = {
   'binary-output': 'Redirect it, name a file with -o PATH, or force it with -o -',
   busy: 'Try again in a moment',
@@ -35,9 +35,8 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
 /** A failure as a person should read it: the cause, then what to do. */
 export function explain(error: PkError): string {
   const isUntrusted = error.code === 'unreachable' && error.message.includes('certificate');
-  const sentences = [error.message, isUntrusted ? UNTRUSTED : ADVICE[error.code]].filter(
-    (sentence) => sentence !== undefined,
-  );
+  const advice = error.advice ?? (isUntrusted ? UNTRUSTED : ADVICE[error.code]);
+  const sentences = advice ? [error.message, advice] : [error.message];
   return sentences.map((sentence) => (/[.?]$/.test(sentence) ? sentence : `${sentence}.`)).join(' ');
 }
 
