@@ -104,7 +104,10 @@ export const ACTIONS = {
     summary: 'take the keys, by the code of pk invite',
     operands: '<ADDR> [CODE...]',
     options: ['config', 'timeout', 'json'],
-    examples: ['pk join relay.example.org:8075 7-maple-orbit-tiger', 'pk join wss://example.org/pk/'],
+    examples: [
+      'pk join relay.example.org:8075 7-maple-orbit-tiger',
+      "pk join 'https://example.org/pk/#7-maple-orbit-tiger'",
+    ],
   },
   status: {
     summary: 'check the file, the keys, the network and the relay',
@@ -115,7 +118,11 @@ export const ACTIONS = {
     summary: 'make a key of its own for a device, with limited rights',
     operands: '<NAME>',
     options: ['allow', 'channel', 'config', 'connect', 'json'],
-    examples: ['pk grant kiosk -allow read', 'pk grant ci -allow write'],
+    examples: [
+      'pk grant kiosk -allow read',
+      'pk grant ci -allow write',
+      'pk grant tv -channel films   # its default: a key works on every channel',
+    ],
   },
   service: {
     summary: 'print a systemd or launchd unit for server or sync',

@@ -1,6 +1,7 @@
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
-import { describe, PkError } from '../../protocol/errors.js';
+import { describe } from '../../protocol/errors.js';
 import { ACTIONS, type ActionName, type ActionSpec } from './actions.js';
+import { misuse, tooManyOperands } from './mistakes.js';
 import { ACCEPTED_EVERYWHERE, OPTIONS, type Flags, type OptionName, type OptionSpec } from './options.js';
 import type { Translation } from './translate.js';
 
@@ -26,19 +27,17 @@ export function check(
     command.parse([...spelled, '--', ...operands], { from: 'user' });
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
-    if (error.code === 'commander.excessArguments') {
-      throw new PkError('usage', `too many operands: it is pk ${action} ${command.usage()}`);
-    }
-    throw new PkError('usage', error.message.replace(/^error: /, '').replace(/^option '--/, "option '-"));
+    if (error.code === 'commander.excessArguments') throw tooManyOperands(action);
+    throw misuse(error.message.replace(/^error: /, '').replace(/^option '--/, "option '-"), action);
   }
   // commander would spell a name with a dash in camel case.
-  const values = command.options.map((option) => [
+  const values = command.options.map((option): [string, unknown] => [
     option.name(),
     command.getOptionValue(option.attributeName()),
   ]);
   return {
     operands: command.args,
-    flags: Object.fromEntries(values.filter(([, value]) => value !== undefined)) as Flags,
+    flags: Object.fromEntries(values.filter(([, value]) => value !== undefined)),
   };
 }
 

@@ -38,7 +38,7 @@ function fromOne(text: string): number {
 
 export const OPTIONS = {
   config: { value: 'FILE', summary: 'configuration file (PK_CONFIG, else ~/.piknik.toml)' },
-  connect: { value: 'ADDR', summary: "the relay's host:port, or ws:// or wss:// URL" },
+  connect: { value: 'ADDR', summary: "the relay's host[:port], or its wss:// or https:// URL" },
   timeout: { value: 'SECONDS', parse: wholeNumber, summary: 'limit on connecting and the handshake (10)' },
   datatimeout: {
     value: 'SECONDS',

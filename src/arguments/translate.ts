@@ -1,8 +1,7 @@
 // Turns Go's spellings, and actions as flags or words, into one action and arguments that commander reads.
-import { closestMatch } from 'leven';
 import { PkError } from '../../protocol/errors.js';
-import { ACTIONS, isAction, type ActionName } from './actions.js';
-import { optionNamed, OPTIONS } from './options.js';
+import { isAction, type ActionName } from './actions.js';
+import { optionNamed } from './options.js';
 
 export interface Translation {
   /** Absent if none was named. */
@@ -11,17 +10,16 @@ export interface Translation {
   /** By name. A switch is `true`. */
   options: Map<string, string | true>;
   operands: string[];
+  /** The first flag that is neither an option nor an action. */
+  unknownOption?: string;
+  /** The word in the action's place, if it is none. */
+  unknownAction?: string;
 }
 
 /** In piknik these flags beat any other action, in this order. */
 const OVERRIDING: ActionName[] = ['version', 'genkeys', 'server'];
 
 const usage = (message: string): PkError => new PkError('usage', message);
-
-function unknown(kind: string, prefix: string, name: string, known: string[]): PkError {
-  const close = closestMatch(name.slice(0, 32), known, { maxDistance: 2 });
-  return usage(`unknown ${kind} ${prefix}${name}${close ? `. Did you mean ${prefix}${close}?` : ''}`);
-}
 
 function isOn(name: string, value = 'true'): boolean {
   if (/^(?:1|t|T|true|True|TRUE)$/.test(value)) return true;
@@ -34,6 +32,7 @@ export function translate(argv: readonly string[]): Translation {
   const actionFlags = new Set<ActionName>();
   const options = new Map<string, string | true>();
   const words: string[] = [];
+  const unknown: string[] = [];
   let help = false;
 
   for (let argument; (argument = rest.shift()) !== undefined && argument !== '--';) {
@@ -47,7 +46,10 @@ export function translate(argv: readonly string[]): Translation {
       else actionFlags.delete(name);
     } else {
       const option = optionNamed(name);
-      if (!option) throw unknown('option', '-', name, [...Object.keys(OPTIONS), ...Object.keys(ACTIONS)]);
+      if (!option) {
+        unknown.push(name);
+        continue;
+      }
       const given = option.value ? (value ?? rest.shift()) : isOn(name, value);
       if (given === undefined) throw usage(`-${name} needs a value: -${name} ${option.value}`);
       if (given === false) options.delete(name);
@@ -60,13 +62,17 @@ export function translate(argv: readonly string[]): Translation {
     options.set('init', true);
   let action = chooseAction(actionFlags);
   if (!action && words[0] === 'help') help = words.shift() !== undefined;
+  // Only alone: beside an action it may mean "verbose", and the action must not be dropped with exit code 0.
+  const isAlone = !action && !actionFlags.has('paste') && words.every((word) => word === 'version');
+  if (isAlone && unknown.length > 0 && unknown.every((name) => /^v$/i.test(name)))
+    return { action: 'version', help, options, operands: rest };
+  // An unknown option's value is among the words, and may come before the action.
+  if (unknown.length > 0) action ??= words.find(isAction);
   const word = action ? undefined : words.shift();
-  if (word !== undefined) {
-    if (!isAction(word)) throw unknown('action', '', word, Object.keys(ACTIONS));
-    action = word;
-  }
+  if (word !== undefined && isAction(word)) action = word;
+  const unknownAction = action ? undefined : word;
   action ??= actionFlags.has('paste') ? 'paste' : undefined;
-  return { action, help, options, operands: [...words, ...rest] };
+  return { action, help, options, operands: [...words, ...rest], unknownOption: unknown[0], unknownAction };
 }
 
 /** `-paste` is harmless beside any other action, so it never counts here. */

@@ -1,5 +1,5 @@
 // The keys that a configuration file may hold, and how a TOML table is read against them.
-import { closestMatch } from 'leven';
+import { closest } from '../closest.js';
 import type { AccessConfig, Config, RuleConfig, SyncConfig } from './config.js';
 
 /** How reading reports a fault. No message may quote a value. */
@@ -67,12 +67,7 @@ const TOP_LEVEL = 'the file';
 function unknownKey(written: string, names: string[], tableName: string): string {
   // A long or odd name may be a secret that landed on the wrong side of the sign.
   if (!/^[\w-]{1,24}$/.test(written)) return 'an unknown key is ignored';
-  const close = closestMatch(
-    written.toLowerCase(),
-    names.map((name) => name.toLowerCase()),
-    { maxDistance: 2 },
-  );
-  const meant = names.find((name) => name.toLowerCase() === close);
+  const meant = closest(written, names);
   if (meant) return `the unknown key ${written} is ignored. Did you mean ${meant}?`;
   return `the unknown key ${written} is ignored${tableName === TOP_LEVEL ? '' : `. It is under ${tableName}: top-level keys go above every table`}`;
 }

@@ -37,6 +37,8 @@ test.each([
   ['-server -genkeys -version', { action: 'version' }],
   ['-shell-init bash', { action: 'shell-init', operands: ['bash'] }],
   ['shell-init -- -help', { action: 'shell-init', operands: ['-help'] }],
+  ['-v', { action: 'version' }],
+  ['-V -json', { action: 'version', flags: { json: true } }],
   ['-o -', { flags: { o: '-' } }],
 ])('reads "%s"', async (line, expected) => {
   expect(await parse(line)).toMatchObject(expected);
@@ -54,7 +56,19 @@ test.each([
   ['-config', /-config needs a value/, 2],
   ['-timeout -1', /whole number/, 2],
   ['-copy=maybe', /true or false/, 2],
-  ['-move extra', /too many operands/, 2],
+  ['-move extra', /too many operands.* -o PATH/, 2],
+  ['paste notes.txt', /too many operands.* -o PATH/, 2],
+  ['pull notes.txt', /too many operands.* -o PATH/, 2],
+  ['notes.txt', /unknown action notes\.txt\. .*pk copy PATH.*pk paste -o PATH/, 2],
+  ['push notes.txt', /pk push < FILE/, 2],
+  ['watch cat', /-exec/, 2],
+  ['history invoice', /-search/, 2],
+  ['server init', /-init/, 2],
+  ['init relay.example.org', /-connect/, 2],
+  ['join -connect relay.example.org', /It is `pk join ADDR CODE`/, 2],
+  ['https://example.org/#7-maple-orbit-tiger', /^(?!.*maple).*pk join/, 2],
+  ['copy -v', /unknown option -v\. See `pk copy -help`/, 2],
+  ['-paste -v', /unknown option -v\./, 2],
   ['copy -item 1', /-item does not apply to copy/, 2],
   ['shell-init', /SHELL/, 2],
   ['shell-init csh', /knows bash, zsh, fish, powershell/, 2],
@@ -63,6 +77,55 @@ test.each([
   [`-pull -cid ${'x'.repeat(129)}`, /128 bytes at most/, 1],
 ])('refuses "%s"', async (line, pattern, code) => {
   await fails(machine({}).run(line.split(' ')), pattern, code);
+});
+
+const suggestionFor = (line) =>
+  parse(line).then(
+    () => 'accepted',
+    ({ message }) => /Did you mean (\S+)\?/.exec(message)?.[1],
+  );
+
+test.each([
+  ['paste -itme 2', '-item'],
+  ['-chanel work copy', '-channel'],
+  ['paste -chan work', '-channel'],
+  ['paste --output x', '-o'],
+  ['paste -O x', '-o'],
+  ['server -lisen x', '-listen'],
+  ['serve', 'server'],
+  ['Copy', 'copy'],
+  ['ls', 'list'],
+  ['copy -itme 2', undefined],
+  ['copy --output x', undefined],
+  ['copy -pus', undefined],
+  ['copy -maxln 1', undefined],
+  ['-x', undefined],
+  ['-no', undefined],
+  ['up', undefined],
+  ['test', undefined],
+])('for "%s" the suggestion is %s', async (line, expected) => {
+  expect(await suggestionFor(line)).toBe(expected);
+});
+
+test('whatever is mistyped, a suggestion is an option that the action takes', async () => {
+  const mistyped = fc
+    .tuple(
+      fc.constantFrom(...Object.keys(OPTIONS), ...Object.keys(ACTIONS)),
+      fc.nat(8),
+      fc.constantFrom(...'xyz'),
+    )
+    .map(([name, at, letter]) => `${name.slice(0, at)}${letter}${name.slice(at)}`);
+  await fc.assert(
+    fc.asyncProperty(
+      fc.constantFrom(...Object.entries(ACTIONS)),
+      mistyped,
+      async ([action, { options }], name) => {
+        expect([undefined, ...options.map((option) => `-${option}`)]).toContain(
+          await suggestionFor(`${action} -${name}`),
+        );
+      },
+    ),
+  );
 });
 
 test('the help fits a screen, and names every action', async () => {
