@@ -1,3 +1,4 @@
+import net from 'node:net';
 import { PkError } from '../protocol/errors.js';
 
 /** An empty host means every interface to a listener, and this machine to a client. */
@@ -6,17 +7,33 @@ export interface Address {
   port: number;
 }
 
-/** Reads `host:port`, `[::1]:port` or `:port`. `name` is the key or flag that it came from. */
-export function parseAddress(text: string, name: string): Address {
-  const match = /^(?:\[([\da-fA-F:.]+(?:%[\w.-]+)?)\]|([\w.\xa1-\uffff-]{0,253})):(\d{1,5})$/.exec(
-    text.trim(),
-  );
-  const port = Number(match?.[3]);
-  if (!match || port > 65535) {
-    throw new PkError('config', `${name} must be host:port, as in relay.example.org:8075 or [::1]:8075`);
-  }
-  return { host: match[1] ?? match[2] ?? '', port };
+export const DEFAULT_PORT = 8075;
+
+const HOST_AND_PORT = /^(?:\[([\da-fA-F:.]+(?:%[\w.-]+)?)\]|([\w.\xa1-\uffff-]{0,253}))(?::(\d{1,5}))?$/;
+
+/** An IPv6 address gets its brackets, unless its end could be a port, as in ::1:8075. */
+function bracketed(text: string): string {
+  return net.isIPv6(text) && !net.isIPv6(/^(.*):\d+$/.exec(text)?.[1] ?? '') ? `[${text}]` : text;
 }
+
+/**
+ * Reads `host:port`, `[::1]:port` or `:port`, and a host or a port alone if `defaults` has the other.
+ * `source` is the key or flag that it came from. An error never repeats the text, which may hold a code.
+ */
+export function parseAddress(given: string, source: string, defaults: Partial<Address> = {}): Address {
+  const text = given.trim();
+  const [, inBrackets, plain, digits] = HOST_AND_PORT.exec(bracketed(text)) ?? [];
+  const { host, port } = /^\d*$/.test(text)
+    ? { host: defaults.host, port: text ? Number(text) : NaN }
+    : { host: inBrackets ?? plain, port: Number(digits ?? defaults.port) };
+  if (host === undefined || !(port <= 65535)) {
+    throw new PkError('config', `${source} must be host:port, as in relay.example.org:8075 or [::1]:8075`);
+  }
+  return { host, port };
+}
+
+/** To a listener. */
+export const isEveryInterface = (host: string): boolean => ['', '0.0.0.0', '::'].includes(host);
 
 export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;

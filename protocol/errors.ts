@@ -69,6 +69,7 @@ const SYSTEM_ERRORS: Record<string, string> = {
   EACCES: 'permission denied',
   EADDRINUSE: 'the address is in use',
   EADDRNOTAVAIL: 'this machine has no such address',
+  EAFNOSUPPORT: 'this machine has no addresses of that kind',
   EAI_AGAIN: 'the name could not be looked up',
   ECONNREFUSED: 'connection refused',
   ECONNRESET: 'connection reset',
@@ -78,10 +79,13 @@ const SYSTEM_ERRORS: Record<string, string> = {
   EHOSTUNREACH: 'no route to the host',
   EIO: 'input/output error',
   EISDIR: 'it is a folder',
+  ELOOP: 'too many symbolic links',
   EMFILE: 'too many open files',
   ENAMETOOLONG: 'the name is too long',
   ENETUNREACH: 'the network is unreachable',
+  ENFILE: 'the system has too many open files',
   ENOENT: 'no such file or folder',
+  ENOMEM: 'there is not enough memory',
   ENOSPC: 'no space left on the device',
   ENOTDIR: 'not a folder',
   ENOTFOUND: 'no such host',
@@ -96,7 +100,16 @@ export function systemCode(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
 
+/** Whether a system call failed for a reason that lies in the machine, and not in how it was made. */
+export function isSystemRefusal(error: unknown): error is Error & { syscall: string; path?: string } {
+  return (
+    error instanceof Error && 'syscall' in error && Object.hasOwn(SYSTEM_ERRORS, systemCode(error) ?? '')
+  );
+}
+
 export function describe(error: unknown): string {
+  if (isSystemRefusal(error) && error.syscall === 'uv_cwd' && systemCode(error) === 'ENOENT')
+    return 'the working folder has been deleted';
   // Node gives one of these, with no message, when every address of a name has failed.
   if (error instanceof AggregateError) return describe(error.errors[0]);
   // OpenSSL's message is a line of its error stack.

@@ -82,7 +82,7 @@ export async function listenHttp(
     else socket.destroy();
   });
 
-  const listener = await bind(server, address, log);
+  const listener = await bind(server, address, 'HttpListen', log);
   return {
     address: listener.address,
     reload: () => tls && withCertificate(tls, (pems) => secured?.setSecureContext(pems)),

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { formatAddress, type Address } from '../io/address.js';
 import { adoptSocket } from '../io/socket.js';
-import { describe, failure } from '../protocol/errors.js';
+import { describe, failure, systemCode, type PkError } from '../protocol/errors.js';
 import type { Dispatcher } from './dispatch.js';
 import type { Log } from './log.js';
 
@@ -15,13 +15,29 @@ export interface Listener {
 /** The kernel lowers this to its own maximum. Node's default, 511, drops bursts of reconnecting clients. */
 const BACKLOG = 65535;
 
-export async function bind(server: net.Server, address: Address, log: Log): Promise<Listener> {
+/** `source` is the key or flag that gave the address. */
+export function cannotListen(address: Address, source: string, cause: unknown): PkError {
+  const lowPort = 'One below 1024 needs root, or the capability CAP_NET_BIND_SERVICE';
+  const mends: Partial<Record<string, string>> = {
+    EACCES: `Choose another port in ${source}${address.port < 1024 ? `. ${lowPort}` : ''}`,
+    EADDRINUSE: `Stop whatever uses that port, or choose another in ${source}`,
+  };
+  const advice = mends[systemCode(cause) ?? ''] ?? `Check that ${source} names an address of this machine`;
+  return failure('listen', `cannot listen on ${formatAddress(address)}`, cause, advice);
+}
+
+export async function bind(
+  server: net.Server,
+  address: Address,
+  source: string,
+  log: Log,
+): Promise<Listener> {
   // As in piknik, 0.0.0.0 means every interface in both address families.
   const host = ['', '0.0.0.0'].includes(address.host) ? undefined : address.host;
   try {
     await once(server.listen({ host, port: address.port, backlog: BACKLOG }), 'listening');
   } catch (error) {
-    throw failure('listen', `cannot listen on ${formatAddress(address)}`, error);
+    throw cannotListen(address, source, error);
   }
   server.on('error', (error) =>
     log({ event: 'error', message: `cannot accept a connection: ${describe(error)}` }),
@@ -32,10 +48,15 @@ export async function bind(server: net.Server, address: Address, log: Log): Prom
   };
 }
 
-export function listenTcp(address: Address, dispatcher: Dispatcher, log: Log): Promise<Listener> {
+export function listenTcp(
+  address: Address,
+  source: string,
+  dispatcher: Dispatcher,
+  log: Log,
+): Promise<Listener> {
   const server = net.createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) => {
     const peer = socket.remoteAddress ?? '';
     dispatcher.accept(adoptSocket(socket), peer);
   });
-  return bind(server, address, log);
+  return bind(server, address, source, log);
 }

@@ -78,7 +78,7 @@ export async function listenMetrics(address: Address, relay: Observed, log: Log)
   });
   server.maxConnections = MAX_CONNECTIONS;
   server.setTimeout(10 * SECOND);
-  const listener = await bind(server, address, log);
+  const listener = await bind(server, address, 'MetricsListen', log);
   return {
     address: listener.address,
     close() {

@@ -17,6 +17,8 @@ import type { StoreLimits } from './store/store.js';
 export interface RelaySettings {
   access: AccessEntry[];
   listen: Address;
+  /** The flag that gave `listen`, if the key did not. */
+  listenSource?: string;
   http?: HttpSettings;
   metrics?: Address;
   /** With it, `dataDir` is not used. */
@@ -140,12 +142,12 @@ export class RunningRelay implements Relay {
     ));
 
   async #listen(): Promise<void> {
-    const { listen, http, metrics, log } = this.#settings;
+    const { listen, listenSource = 'Listen', http, metrics, log } = this.#settings;
     const keep = (listener: Listener): string => {
       this.#listeners.push(listener);
       return formatAddress(listener.address);
     };
-    const places = [(this.address = keep(await listenTcp(listen, this.dispatcher, log)))];
+    const places = [(this.address = keep(await listenTcp(listen, listenSource, this.dispatcher, log)))];
     if (http) {
       this.#http = await (await import('./http-listener.js')).listenHttp(http, this.dispatcher, log);
       // A page on loopback, beside a relay that is not, stands behind a proxy whose address is unknown here.

@@ -1,9 +1,13 @@
 import type { CallOptions, Context } from '../client/context.js';
+import { parseEndpoint } from '../client/node/endpoint.js';
+import { formatAddress } from '../io/address.js';
 import type { Arguments } from './arguments/parse.js';
 import { clientContext } from './config/client.js';
 import type { Config } from './config/config.js';
 import { loadConfig } from './config/file.js';
-import { besideConfig } from './paths.js';
+import { listenAddress } from './config/values.js';
+import { fullPath } from './paths.js';
+import type { Sources } from './terminal/advice.js';
 import type { Reporter } from './terminal/reporter.js';
 
 /** What an action is run with. */
@@ -13,23 +17,32 @@ export interface Invocation extends Arguments {
   signal: AbortSignal;
 }
 
-/** The configuration file, under the flags that beat it. */
+/** The configuration file, under the flags that beat it. A flag is checked here, so that its fault is not the file's. */
 export function configOf(
   { flags, reporter }: Invocation,
   onWarning = (warning: string): unknown => reporter.warn(warning),
 ): Config {
+  const { connect, listen, datadir } = flags;
   const config = loadConfig(flags.config, { onWarning });
+  reporter.sources = sourcesOf(flags);
   return {
     ...config,
-    connect: flags.connect ?? config.connect,
-    listen: flags.listen ?? config.listen,
+    connect: connect ? parseEndpoint(connect, '-connect').text : (connect ?? config.connect),
+    listen: listen ? formatAddress(listenAddress(listen, '-listen')) : (listen ?? config.listen),
     channel: flags.channel ?? (process.env.PK_CHANNEL || config.channel),
-    dataDir:
-      flags.datadir && flags.datadir !== ':memory:'
-        ? besideConfig(undefined, flags.datadir)
-        : flags.datadir || config.dataDir,
+    dataDir: datadir && datadir !== ':memory:' ? fullPath(datadir, '-datadir') : datadir || config.dataDir,
     timeout: flags.timeout ?? config.timeout,
     dataTimeout: flags.datatimeout ?? config.dataTimeout,
+  };
+}
+
+function sourcesOf(flags: Invocation['flags']): Sources {
+  const channel = process.env.PK_CHANNEL ? 'PK_CHANNEL' : 'Channel';
+  return {
+    connect: flags.connect ? '-connect' : 'Connect',
+    channel: flags.channel === undefined ? channel : '-channel',
+    keep: flags.keep ? '-keep' : 'Keep',
+    cid: flags.cid || !process.env.PIKNIK_CONTENT_ID ? '-cid' : 'PIKNIK_CONTENT_ID',
   };
 }
 

@@ -12,9 +12,10 @@ import { formatAddress, type Address } from '../io/address.js';
 import { answerText, loadPage } from '../io/page.js';
 import { onUpgrade, overWebSocket, WEBSOCKET_OPTIONS } from '../io/websocket.js';
 import { piecesOf, type Connection } from '../protocol/connection.js';
-import { connectionClosed, failure, PkError } from '../protocol/errors.js';
+import { connectionClosed, PkError } from '../protocol/errors.js';
 import { encodeJson } from '../protocol/extended/json.js';
 import { HOUR, SECOND } from '../protocol/units.js';
+import { cannotListen } from '../server/listener.js';
 
 const MAX_CONNECTIONS = 64;
 
@@ -38,7 +39,9 @@ export async function serveUi(
   address: Address,
 ): Promise<{ url: string; close: () => void }> {
   if (address.host === '' || !isLoopback(address.host))
-    throw new PkError('invalid', 'pk ui hands out your keys, so it listens only on loopback');
+    throw new PkError('invalid', 'pk ui hands out your keys, so it listens only on loopback', {
+      advice: 'Give -listen a port alone, or an address such as 127.0.0.1:8078',
+    });
   const page = loadPage();
   let token: string | undefined = toHex(randomBytes(16));
   const bridge = toHex(randomBytes(16));
@@ -90,7 +93,7 @@ export async function serveUi(
   try {
     await once(server.listen(address.port, address.host), 'listening');
   } catch (error) {
-    throw failure('listen', `cannot listen on ${formatAddress(address)}`, error);
+    throw cannotListen(address, '-listen', error);
   }
   const { port } = server.address() as net.AddressInfo;
   // As a browser writes them, which is without port 80.

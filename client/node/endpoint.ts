@@ -1,6 +1,6 @@
 // Where the relay is, and which proxy, if any, is on the way to it.
 import net from 'node:net';
-import { formatAddress, parseAddress, type Address } from '../../io/address.js';
+import { DEFAULT_PORT, formatAddress, parseAddress, type Address } from '../../io/address.js';
 import { PkError } from '../../protocol/errors.js';
 
 export interface Endpoint {
@@ -9,6 +9,8 @@ export interface Endpoint {
   url?: URL;
   /** For messages: without credentials or a query. */
   name: string;
+  /** For a file or another machine: `host:port` or a WebSocket's URL, which any pk reads. */
+  text: string;
 }
 
 export interface Proxy {
@@ -34,26 +36,43 @@ function addressOf({ hostname, port, protocol }: URL): Address {
   return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || PORTS[protocol]) };
 }
 
-/** Reads `host:port`, or a `ws://` or `wss://` URL. `name` is the key or flag that it came from. */
-export function parseEndpoint(text: string, name: string): Endpoint {
-  if (!text.includes('://')) {
-    const address = parseAddress(text, name);
-    return { address, name: formatAddress(address) };
+/**
+ * Reads `host[:port]`, or the URL of the relay's WebSocket or page, which are one place. A fragment, where an
+ * invitation has its code, is dropped. `source` is the key or flag that the text came from.
+ */
+export function parseEndpoint(
+  text: string,
+  source: string,
+  defaults: Partial<Address> = { host: '127.0.0.1', port: DEFAULT_PORT },
+): Endpoint {
+  // It would pass for a host's name, and be sent to a name server.
+  if (/^\s*\d+(?:-[a-z]+){3}\s*$/i.test(text))
+    throw new PkError('config', `${source} is an invitation's code, and the relay's address is needed there`);
+  if (!/[/#]/.test(text)) {
+    const address = parseAddress(text, source, defaults);
+    return { address, name: formatAddress(address), text: formatAddress(address) };
   }
-  const url = URL.parse(text);
-  if (!url || !['ws:', 'wss:'].includes(url.protocol) || url.hash) {
+  const url = /^\s*(?:ws|http)s?:\/\//i.test(text) && URL.parse(text.trim().replace(/^http/i, 'ws'));
+  if (!url) {
     throw new PkError(
       'config',
-      `${name} must be host:port, or a WebSocket address such as wss://example.org/pk`,
+      `${source} must be host:port, or a whole URL that starts with https://, http://, wss:// or ws://`,
     );
   }
-  return { address: addressOf(url), url, name: `${url.protocol}//${url.host}${url.pathname}` };
+  url.hash = '';
+  return {
+    address: addressOf(url),
+    url,
+    name: `${url.protocol}//${url.host}${url.pathname}`,
+    text: url.href,
+  };
 }
 
-function parseProxy(text: string, source: string): Proxy {
+function parseProxy(text: string, source: string, advice?: string): Proxy {
   const invalid = new PkError(
     'config',
     `${source} must be socks5://, http:// or https://, then [user:password@]host:port`,
+    { advice },
   );
   const url = URL.parse(text.includes('://') ? text : `http://${text}`);
   const kind = (['socks5', 'http', 'https'] as const).find(
@@ -75,6 +94,7 @@ function parseProxy(text: string, source: string): Proxy {
     throw new PkError(
       'config',
       `${source} has a user or password of over ${MAX_SOCKS_FIELD} bytes, which SOCKS cannot carry`,
+      { advice },
     );
   return { kind, address, credentials, name: `${kind}://${formatAddress(address)} (from ${source})` };
 }
@@ -127,5 +147,5 @@ export function chooseProxy(
   const variable = ['ALL_PROXY', 'all_proxy', 'HTTPS_PROXY', 'https_proxy'].find((name) => env[name]);
   if (!url || !variable || isLoopback(address.host) || isExempt(address, env.NO_PROXY || env.no_proxy || ''))
     return undefined;
-  return parseProxy(env[variable] ?? '', variable);
+  return parseProxy(env[variable] ?? '', variable, 'Change that variable, or list the relay in NO_PROXY');
 }

@@ -1,41 +1,40 @@
-import fs from 'node:fs';
-import path from 'node:path';
 import { withLine } from '../../client/line.js';
+import { parseEndpoint } from '../../client/node/endpoint.js';
 import { nodePlatform } from '../../client/node/platform.js';
 import { join } from '../../client/pairing.js';
-import { failure } from '../../protocol/errors.js';
+import { DEFAULT_PORT } from '../../io/address.js';
+import { PkError } from '../../protocol/errors.js';
 import type { Gift } from '../../protocol/sealing/pairing.js';
 import { clientContext, deviceName } from '../config/client.js';
 import { configPath } from '../config/file.js';
 import { parseConfig } from '../config/parse.js';
 import { transferLimits } from '../config/values.js';
-import { alreadyExists, clientFile, createConfigFile } from '../config/write.js';
+import { clientFile, createConfigFile, prepareConfigFile } from '../config/write.js';
 import type { Invocation } from '../invocation.js';
 import { escapeText } from '../terminal/escape.js';
 import { readLine } from '../terminal/prompt.js';
 
-/** A code works once, so whatever would stop the file being written is found before it is spent. */
-function checkWritable(file: string): void {
-  if (fs.lstatSync(file, { throwIfNoEntry: false })) throw alreadyExists(file);
-  try {
-    fs.mkdirSync(path.dirname(file), { recursive: true, mode: 0o700 });
-    fs.accessSync(path.dirname(file), fs.constants.W_OK);
-  } catch (error) {
-    throw failure('config', `cannot write ${file}`, error);
-  }
-}
+const SOURCE = 'the address given to join';
+
+/** What follows the # of an invitation's link. */
+const codeIn = (link: string): string | undefined => /#(.+)/s.exec(link)?.[1];
 
 export async function run({
-  operands: [address = '', ...words],
+  operands: [place = '', ...words],
   flags,
   reporter,
   signal,
 }: Invocation): Promise<void> {
+  if (/^\d+(?:[\s\p{Pd}]+\p{L}+){3}$/u.test([place, ...words].join(' ').trim()))
+    throw new PkError('config', "the relay's address comes before the code: `pk join ADDR CODE`");
+  const address = parseEndpoint(place, SOURCE, { port: DEFAULT_PORT }).text;
+  reporter.sources = { connect: SOURCE };
   const file = configPath(flags.config);
-  checkWritable(file);
+  prepareConfigFile(file);
   const { timeout } = transferLimits({ timeout: flags.timeout });
   const dialer = { ...nodePlatform(address, timeout), timeout, device: deviceName({}) };
-  const code = words.length > 0 ? words.join(' ') : await readLine('Code: ', false, signal);
+  const typed = words.join(' ') || codeIn(place) || (await readLine('Code: ', false, signal));
+  const code = codeIn(typed) ?? typed;
 
   const keep = async (gift: Gift): Promise<void> => {
     const text = clientFile(gift, { Connect: address, Channel: gift.channel || undefined });

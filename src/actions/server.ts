@@ -35,7 +35,7 @@ export async function run(invocation: Invocation): Promise<void> {
     await initialize(invocation, file);
     log({ event: 'initialized', message: `wrote new keys to ${file}` });
   }
-  const starting = RunningRelay.open(settings());
+  const starting = RunningRelay.open({ ...settings(), listenSource: flags.listen ? '-listen' : 'Listen' });
 
   // In place before the relay listens, since these signals kill by default.
   const logStatus = async (): Promise<void> => {

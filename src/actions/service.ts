@@ -9,7 +9,7 @@ import type { Config } from '../config/config.js';
 import { relaySettings } from '../config/relay.js';
 import { syncSettings } from '../config/sync.js';
 import { configOf, type Invocation } from '../invocation.js';
-import { expandHome, homeFolder } from '../paths.js';
+import { fullPath, homeFolder } from '../paths.js';
 import { launchAgent } from '../service/launchd.js';
 import { agentUnit, relayUnit } from '../service/systemd.js';
 
@@ -29,12 +29,21 @@ function commandFor(
     fs.realpathSync(process.argv[1] ?? ''),
     action,
     '-config',
-    path.resolve(file),
+    fullPath(file, '-config'),
     ...more,
   ];
 }
 
 const logFile = (name: string): string => path.join(homeFolder(), 'Library', 'Logs', `pk-${name}.log`);
+
+/** A user who has no entry in the system's list has only a number, which systemd takes too. */
+function userName(): string {
+  try {
+    return os.userInfo().username;
+  } catch {
+    return String(process.getuid?.());
+  }
+}
 
 function relayService(invocation: Invocation, config: Config): string {
   const { listen, http, metrics, nats, ...settings } = relaySettings(config);
@@ -56,7 +65,7 @@ function relayService(invocation: Invocation, config: Config): string {
     invocation.reporter.warn(`make ${writable} before the service starts`, true);
   return relayUnit({
     command: [...command, '-datadir', usesStateDirectory ? STATE_DIRECTORY : dataDir],
-    user: os.userInfo().username,
+    user: userName(),
     writable,
     usesStateDirectory,
     bindsLowPort: [listen, http?.address, metrics].some(
@@ -69,11 +78,10 @@ function agentService(invocation: Invocation, config: Config): string {
   clientContext(config);
   syncSettings(config);
   const { clipper, folder } = invocation.flags;
-  const absolute = (name: string): string => path.resolve(expandHome(name));
   const flags = {
     ...invocation.flags,
-    folder: folder && absolute(folder),
-    clipper: clipper && !/(?:^|:)\d+$/.test(clipper) ? absolute(clipper) : clipper,
+    folder: folder && fullPath(folder, '-folder'),
+    clipper: clipper && !/(?:^|:)\d+$/.test(clipper) ? fullPath(clipper, '-clipper') : clipper,
   };
   const command = commandFor('sync', { ...invocation, flags }, config, ['channel', 'clipper', 'folder']);
   return process.platform === 'darwin' ? launchAgent('sync', command, logFile('sync')) : agentUnit(command);

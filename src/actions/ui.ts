@@ -7,7 +7,7 @@ export async function run(invocation: Invocation): Promise<void> {
   const { flags, reporter, signal } = invocation;
   const { url, close } = await serveUi(
     contextOf(invocation),
-    parseAddress(flags.listen ?? '127.0.0.1:0', '-listen'),
+    parseAddress(flags.listen ?? '0', '-listen', { host: '127.0.0.1', port: 0 }),
   );
   try {
     // The link is not passed to a browser, since other users can read a command's arguments.

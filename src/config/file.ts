@@ -2,17 +2,32 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { MiB } from '../../crypto/bytes.js';
 import { failure, PkError, systemCode } from '../../protocol/errors.js';
-import { expandHome, homeFolder } from '../paths.js';
+import { expandHome, fullPath, homeFolder } from '../paths.js';
 import type { Config } from './config.js';
 import { inFile, parseConfig, type ParseOptions } from './parse.js';
 
 const MAX_CONFIG_SIZE = MiB;
 
+export const NAME_ANOTHER = 'name another file with -config or PK_CONFIG';
+
 /** `given`, else `PK_CONFIG`, else piknik's file. */
 export function configPath(given?: string): string {
   const chosen = given ?? process.env.PK_CONFIG;
-  if (chosen) return expandHome(chosen);
-  return path.join(homeFolder(), process.platform === 'win32' ? 'piknik.toml' : '.piknik.toml');
+  if (chosen) return expandHome(chosen, given ? '-config' : 'PK_CONFIG');
+  const home = homeFolder('name a file with -config or PK_CONFIG');
+  return path.join(home, process.platform === 'win32' ? 'piknik.toml' : '.piknik.toml');
+}
+
+function notFound(given: string | undefined, name: string, cause: unknown): PkError {
+  // If it is the working folder that has gone, this says so.
+  const folder = path.dirname(fullPath(name, '-config'));
+  const source = given ? '-config' : given === undefined && process.env.PK_CONFIG && 'PK_CONFIG';
+  const missing = `there is no configuration at ${name}${source ? `, which ${source} names` : ''}`;
+  const next =
+    source || fs.existsSync(folder)
+      ? 'Run `pk init` to make keys, or `pk invite` on a machine that has them'
+      : `The home folder does not exist: set HOME, or ${NAME_ANOTHER}`;
+  return new PkError('config', `${missing}. ${next}`, { cause });
 }
 
 /** Reads a configuration file: `file`, else the one that `PK_CONFIG` names, else `~/.piknik.toml`. */
@@ -23,9 +38,8 @@ export function loadConfig(file?: string, { onWarning }: Pick<ParseOptions, 'onW
     if (exposed) onWarning?.(inFile(name, 'other users can read the keys in it. Run chmod 600 on it'));
     return parseConfig(bytes, { file: name, onWarning });
   } catch (error) {
-    if (systemCode(error) !== 'ENOENT') throw failure('config', `cannot read ${name}`, error);
-    const next = 'Run `pk init` to make keys, or `pk invite` on a machine that has them';
-    throw new PkError('config', `there is no configuration at ${name}. ${next}`, { cause: error });
+    if (systemCode(error) === 'ENOENT') throw notFound(file, name, error);
+    throw failure('config', `cannot read ${name}`, error, `Mend that, or ${NAME_ANOTHER}`);
   }
 }
 

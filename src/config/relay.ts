@@ -13,7 +13,7 @@ import { besideConfig, stateFolder } from '../paths.js';
 import { accessEntries } from './access.js';
 import { DEFAULT_LISTEN, type Config } from './config.js';
 import { natsSettings } from './nats.js';
-import { checking, configError, positive, transferLimits } from './values.js';
+import { checking, configError, listenAddress, positive, transferLimits } from './values.js';
 
 /** A configuration, and what the command takes as flags. */
 export interface RelayConfig extends Config {
@@ -58,8 +58,9 @@ function addressAndFolder({
   dataDir,
   file,
 }: Config): Pick<RelaySettings, 'listen' | 'dataDir'> {
-  const listen = parseAddress(given || DEFAULT_LISTEN, 'Listen');
-  if (dataDir) return { listen, dataDir: dataDir === IN_MEMORY ? dataDir : besideConfig(file, dataDir) };
+  const listen = listenAddress(given || DEFAULT_LISTEN, 'Listen');
+  if (dataDir)
+    return { listen, dataDir: dataDir === IN_MEMORY ? dataDir : besideConfig(file, dataDir, 'DataDir') };
   // Port 0 is another address at each start, so no later relay would find the folder.
   if (listen.port === 0) return { listen, dataDir: IN_MEMORY };
   const host = (listen.host || '0.0.0.0').toLowerCase().replace(/[:%]/g, '_');
@@ -71,6 +72,8 @@ function httpSettings({ httpListen, tlsCert, tlsKey, file }: Config): RelaySetti
   if (tlsCert && !httpListen) throw configError('TlsCert is for HttpListen, which is not set');
   if (!httpListen) return undefined;
   const tls =
-    tlsCert && tlsKey ? { cert: besideConfig(file, tlsCert), key: besideConfig(file, tlsKey) } : undefined;
+    tlsCert && tlsKey
+      ? { cert: besideConfig(file, tlsCert, 'TlsCert'), key: besideConfig(file, tlsKey, 'TlsKey') }
+      : undefined;
   return { address: parseAddress(httpListen, 'HttpListen'), tls };
 }

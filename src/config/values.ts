@@ -1,6 +1,7 @@
 // Checks and defaults that a client and a relay share.
 import { fromHex } from '../../crypto/bytes.js';
 import { KEY_SIZE } from '../../crypto/primitives.js';
+import { DEFAULT_PORT, parseAddress, type Address } from '../../io/address.js';
 import { TRANSFER_DEFAULTS } from '../../protocol/defaults.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
@@ -14,12 +15,17 @@ export function configError(problem: string): PkError {
   return new PkError('config', problem);
 }
 
-/** Runs `check`, and puts the file's name before whatever fault it finds in the configuration. */
+/**
+ * Runs `check`, and puts the file's name before whatever fault it finds in the configuration.
+ * A fault of the environment comes with its own advice, and is not laid on the file.
+ */
 export function checking<Result>({ file }: Config, check: () => Result): Result {
   try {
     return check();
   } catch (error) {
-    throw hasCode(error, 'config') ? configError(inFile(file, error.message)) : error;
+    throw hasCode(error, 'config') && error.advice === undefined
+      ? configError(inFile(file, error.message))
+      : error;
   }
 }
 
@@ -41,6 +47,11 @@ export function decodeKey(key: Key | undefined, name: string, sizes = [KEY_SIZE]
     throw configError(`${name} has ${hex.length} hex digits, and needs ${2 * KEY_SIZE}. ${mend}`);
   }
   return fromHex(hex);
+}
+
+/** The relay's own address: a port alone is on every interface. */
+export function listenAddress(text: string, source: string, port = DEFAULT_PORT): Address {
+  return parseAddress(text, source, { host: '0.0.0.0', port });
 }
 
 /** `value`, unless it is unset or 0. */

@@ -7,6 +7,7 @@ import { equal } from '../../crypto/primitives.js';
 import { syncFolder } from '../../io/file.js';
 import { failure, PkError, systemCode } from '../../protocol/errors.js';
 import { escapeText } from '../terminal/escape.js';
+import { NAME_ANOTHER } from './file.js';
 
 export type Block = Record<string, string | bigint | undefined>;
 
@@ -43,11 +44,31 @@ export function clientFile(keys: DeviceKeys, settings: Block): string {
   return `# pk: whoever holds these keys can read your clips.\n${formatBlock({ ...settings, ...clientKeys(keys) })}`;
 }
 
+const cannotWrite = (file: string, cause: unknown): PkError =>
+  failure('config', `cannot write ${file}`, cause, `Mend that, or ${NAME_ANOTHER}`);
+
+/** Makes the file's folder, and finds whatever would stop `createConfigFile`, before a code or a password is spent. */
+export function prepareConfigFile(file: string): void {
+  const folder = path.dirname(file);
+  try {
+    if (fs.lstatSync(file, { throwIfNoEntry: false })) throw alreadyExists(file);
+    // If the working folder has gone, this says so.
+    path.resolve(folder);
+  } catch (error) {
+    throw cannotWrite(file, error);
+  }
+  try {
+    fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+    fs.accessSync(folder, fs.constants.W_OK);
+  } catch (error) {
+    throw cannotWrite(fs.existsSync(folder) ? file : `${file}, whose folder does not exist`, error);
+  }
+}
+
 /** Writes a file that only its owner can read. It never replaces one, since those keys may be the only copy. */
 export async function createConfigFile(file: string, text: string): Promise<void> {
   let created = false;
   try {
-    fs.mkdirSync(path.dirname(file), { recursive: true, mode: 0o700 });
     const fd = fs.openSync(file, 'wx', 0o600);
     created = true;
     try {
@@ -59,13 +80,11 @@ export async function createConfigFile(file: string, text: string): Promise<void
     await syncFolder(path.dirname(file));
   } catch (error) {
     if (created) fs.rmSync(file, { force: true });
-    throw systemCode(error) === 'EEXIST'
-      ? alreadyExists(file)
-      : failure('config', `cannot write ${file}`, error);
+    throw systemCode(error) === 'EEXIST' ? alreadyExists(file) : cannotWrite(file, error);
   }
 }
 
-export function alreadyExists(file: string): PkError {
+function alreadyExists(file: string): PkError {
   return new PkError(
     'config',
     `${file} already exists, and its keys are left alone. Name another file with -config`,

@@ -1,4 +1,11 @@
-import { PkError, type ErrorCode } from '../../protocol/errors.js';
+import {
+  describe,
+  failure,
+  isSystemRefusal,
+  PkError,
+  systemCode,
+  type ErrorCode,
+} from '../../protocol/errors.js';
 
 const SAME_KEYS = 'Keys are made once and copied to every machine';
 
@@ -13,33 +20,64 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   denied: 'Ask whoever runs the relay for a key with more rights',
   empty: 'Put something there with `pk copy`',
   exists: 'Use -force to replace it',
-  expired: 'Copy it again. If it should be fresh, check the clocks of both machines',
+  expired: 'Send it again. If it should be fresh, check the clocks of both machines',
   handshake: 'Usually the Psk differs: keys are made once and copied to every machine',
   internal: 'This is a fault in pk: please report it',
   interrupted: 'What was written so far is authentic, but not all of it',
-  listen: 'Choose another address with -listen',
-  'no-receivers': 'Start `pk pull` on the other machine first, or push with -wait',
+  'no-receivers': 'Start `pk pull` on the other machine, then push again. With -wait, either may start first',
   'not-stored': 'Run the copy again',
-  protocol: 'Check the address in Connect',
-  spool: 'Set TMPDIR to a folder with more room',
+  spool: 'Set TMPDIR to a folder that you can write in, and that has room',
   'store-full': 'Free some room with `pk clear`, or give the relay more',
-  timeout: 'Check the network, or allow more time with -timeout or -datatimeout',
+  timeout:
+    'Check the network and the other end. -timeout limits connecting, and -datatimeout a stalled transfer',
   unconfirmed: 'Check the other end before you delete the original',
-  unreachable: 'Check that `pk server` runs there, and that Connect names it',
   unsupported: 'Run the same pk on the relay and on every client',
   unverified: `If the keys are right, the relay or the network is at fault. ${SAME_KEYS}`,
   usage: 'See `pk -help`',
   'wrong-key': SAME_KEYS,
 };
 
+/** The flag, variable or key that each setting came from. */
+export type Sources = Partial<Record<'connect' | 'channel' | 'keep' | 'cid', string>>;
+
+/** How the client's messages speak of a setting whose source it cannot know. */
+const SUBJECTS: [keyof Sources, RegExp][] = [
+  ['channel', /^a channel's name /],
+  ['keep', /^a channel keeps /],
+  ['cid', /^a content id /],
+];
+
+function toReach({ message, cause }: PkError, source: string): string {
+  if (/\bcertificate\b/.test(describe(cause))) return UNTRUSTED;
+  if (/ the proxy /.test(message)) return `Check the proxy, and that ${source} names the relay`;
+  if (['ENOTFOUND', 'EAI_AGAIN'].includes(systemCode(cause) ?? ''))
+    return `Check the network, and the host's name in ${source}`;
+  if (/ wss?:\/\//.test(message))
+    return `Check that \`pk server\` runs there, and that ${source} leads to its HttpListen, by https:// or wss:// only if that has TLS. Its Listen is reached as host:port`;
+  return `Check that \`pk server\` runs there, and that ${source} names it`;
+}
+
+function adviceFor(error: PkError, sources: Sources): string | undefined {
+  const { connect = 'Connect' } = sources;
+  if (error.code === 'unreachable') return toReach(error, connect);
+  if (/^whatever answers|takes no invitations/.test(error.message))
+    return `Check that ${connect} names a pk relay. The port of its page needs http:// or https:// before it`;
+  if (error.code === 'protocol') return `Check that ${connect} names a pk or piknik relay`;
+  const [setting] = SUBJECTS.find(([, subject]) => subject.test(error.message)) ?? [];
+  return setting && sources[setting] ? `Change ${sources[setting]}` : ADVICE[error.code];
+}
+
 /** A failure as a person should read it: the cause, then what to do. */
-export function explain(error: PkError): string {
-  const isUntrusted = error.code === 'unreachable' && error.message.includes('certificate');
-  const advice = error.advice ?? (isUntrusted ? UNTRUSTED : ADVICE[error.code]);
+export function explain(error: PkError, sources: Sources = {}): string {
+  const advice = error.advice ?? adviceFor(error, sources);
   const sentences = advice ? [error.message, advice] : [error.message];
   return sentences.map((sentence) => (/[.?]$/.test(sentence) ? sentence : `${sentence}.`)).join(' ');
 }
 
-export function asPkError(error: unknown): PkError {
-  return error instanceof PkError ? error : new PkError('internal', String(error), { cause: error });
+export function asPkError(cause: unknown): PkError {
+  if (cause instanceof PkError) return cause;
+  if (systemCode(cause)?.endsWith('MODULE_NOT_FOUND'))
+    return failure('internal', 'this installation is incomplete', cause, 'Install pk again');
+  if (!isSystemRefusal(cause)) return new PkError('internal', String(cause), { cause });
+  return failure('internal', `the system refused ${[cause.syscall, cause.path].join(' ').trim()}`, cause, '');
 }

@@ -1,7 +1,7 @@
 import { isatty } from 'node:tty';
 import type { Progress } from '../../client/context.js';
 import { failure, systemCode, type PkError } from '../../protocol/errors.js';
-import { asPkError, explain } from './advice.js';
+import { asPkError, explain, type Sources } from './advice.js';
 import { escapeText } from './escape.js';
 import { ProgressLine } from './progress.js';
 import { writeTo } from './standard-streams.js';
@@ -21,6 +21,8 @@ export function jsonLine(report: object): string {
 /** Everything that the command says, other than content. */
 export class Reporter {
   readonly json: boolean;
+  /** For the advice after a failure. Whoever reads the settings fills it in. */
+  sources: Sources = {};
   readonly #quiet: boolean;
   /** A person is watching standard error. */
   readonly #watched: boolean;
@@ -81,7 +83,7 @@ export class Reporter {
     const error = asPkError(cause);
     // A reader such as `head` has had enough, which is no news to anyone.
     if (error.code === 'output' && systemCode(error.cause) === 'EPIPE' && !this.json) return;
-    const message = explain(error);
+    const message = explain(error, this.sources);
     this.line(this.json ? jsonLine({ event: 'error', code: error.code, message }) : `pk: ${message}`);
   }
 

@@ -2,7 +2,6 @@ import fs from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { formatAddress, parseAddress } from '../../io/address.js';
 import { clientContext } from '../../src/config/client.js';
 import { relaySettings } from '../../src/config/relay.js';
 import { loadConfig, parseConfig, PkError } from '../../src/index.js';
@@ -111,7 +110,7 @@ describe('a faulty file exits 1 with its name, the fault and the mend, and shows
     ['a key twice in two cases', `${CLEAN}psk = "${KEYS.Psk}"`, /Psk is set twice/],
     ['a key twice', `${CLEAN}TTL = 5`, /line 15 sets the same key as line 9/],
     ['a number in quotes', CLEAN.replace('600', '"10m"'), /TTL must be a whole number/],
-    ['an address without a port', CLEAN.replace(':8075', ''), /Connect must be host:port/],
+    ['a space in an address', CLEAN.replace(':8075', ' 8075'), /Connect must be host:port/],
     ['a newer version', `ConfigVersion = 2\n${CLEAN}`, /ConfigVersion 2.*Upgrade pk/],
     [
       'Shift JIS that ends in a backslash’s byte',
@@ -139,6 +138,10 @@ describe('a faulty file exits 1 with its name, the fault and the mend, and shows
 
 test('with no file, the message names pk init', async () => {
   await fails(machine().run([]), /no configuration at .*\.piknik\.toml\. Run `pk init`/);
+  await fails(
+    machine().run([], '', { env: { PK_CONFIG: 'x' } }),
+    /at x, which PK_CONFIG names\. Run `pk init`/,
+  );
 });
 
 test('a misspelt key and an exposed file are warnings, which a script does not see', async () => {
@@ -190,14 +193,35 @@ test('any edit of a file either reads or fails with a config error that shows no
   );
 });
 
-test('an address comes back as it was written, and anything else is refused', () => {
-  const host = fc.oneof(fc.ipV4(), fc.ipV6(), fc.domain(), fc.constant(''));
-  fc.assert(
-    fc.property(host, fc.nat(65535), (host, port) => {
-      expect(parseAddress(formatAddress({ host, port }), 'Connect')).toEqual({ host, port });
-    }),
-  );
-  for (const bad of ['host', 'host:', 'host:65536', '::1:80', 'a b:80', 'http://host:80']) {
-    expect(() => parseAddress(bad, 'Connect')).toThrow('Connect must be host:port');
-  }
+test.each([
+  ['Conect', 'Connect'],
+  ['Lisetn', 'Listen'],
+  ['Device', 'DeviceName'],
+  ['Key', undefined],
+  ['Tls', undefined],
+  ['Max', undefined],
+])('for the unknown key %s, the suggestion is %s', (key, meant) => {
+  const warnings = [];
+  parseConfig(`${key} = 1`, { onWarning: (warning) => warnings.push(warning) });
+  expect(warnings.map((warning) => /Did you mean (\w+)/.exec(warning)?.[1])).toEqual([meant]);
+});
+
+test.each([
+  ['paste -connect a/b', {}, {}, /^pk: -connect must be host:port/],
+  ['paste', { Connect: 'a/b' }, {}, /piknik.toml: Connect must be host:port/],
+  ['paste -connect 127.0.0.1:1', {}, {}, /refused\. .* that -connect names it/],
+  ['paste', {}, {}, /refused\. .* that Connect names it/],
+  ['join 127.0.0.1:1 1-zoo-zoo-zoo -config new', {}, {}, /refused\. .* the address given to join names it/],
+  ['paste', { Proxy: 'socks5://127.0.0.1:1' }, {}, /refused\. Check the proxy/],
+  ['paste', { Connect: 'wss://relay.invalid' }, { ALL_PROXY: 'ftp://x' }, /^pk: ALL_PROXY must be/],
+  ['server -listen a/b', {}, {}, /^pk: -listen must be host:port/],
+  ['server', { Listen: 'a/b' }, {}, /piknik.toml: Listen must be host:port/],
+  ['paste -channel \t', {}, { PK_CHANNEL: 'fine' }, /control characters\. Change -channel/],
+  ['paste', { Channel: 'fine' }, { PK_CHANNEL: 'x'.repeat(129) }, /at most\. Change PK_CHANNEL/],
+  ['paste', { Channel: '\t' }, {}, /control characters\. Change Channel/],
+  ['copy -keep 1001', { Keep: 1 }, {}, /clips\. Change -keep/],
+  ['copy', { Keep: 1001 }, {}, /clips\. Change Keep/],
+  ['pull', {}, { PIKNIK_CONTENT_ID: 'x'.repeat(129) }, /at most\. Change PIKNIK_CONTENT_ID/],
+])('pk %s, with %j and %j, blames what gave the value', async (line, config, env, pattern) => {
+  await fails(machine(config).run(line.split(' '), '', { env }), pattern);
 });

@@ -43,7 +43,11 @@ test('-maxlen is in MiB', async () => {
   await fails(user.run(['copy'], noise(1_050_000)), /-maxlen/);
 });
 
-test('an address that is in use is named', async () => {
+test('an address that is in use is named, with the key or flag that gave it', async () => {
   const { address } = await host().serve();
-  await fails(host().run(['server', '-listen', address]), /cannot listen on 127.*in use/);
+  const inUse = (source) => new RegExp(`cannot listen on ${address}: .*in use.* another in ${source}\\.`);
+  await fails(host().run(['server', '-listen', address]), inUse('-listen'));
+  await fails(machine({}).run(['ui', '-listen', address]), inUse('-listen'));
+  for (const key of ['Listen', 'HttpListen', 'MetricsListen'])
+    await fails(machine({ [key]: address }).run(['server']), inUse(key));
 });
