@@ -1,75 +1,77 @@
-import os from 'node:os';
-import { isLoopback, parseEndpoint } from '../../client/node/endpoint.js';
 import { invite, type Invitation } from '../../client/pairing.js';
 import { formatAddress } from '../../io/address.js';
 import { clientContext } from '../config/client.js';
-import { DEFAULT_CONNECT } from '../config/config.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
+import { isThisMachine, obstacle, ownHosts, reachOf, type Reach } from '../reach.js';
 import { escapeText } from '../terminal/escape.js';
 
 const shellWord = (word: string): string =>
   /^[\w.:/@%-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 
-/** The relay's address under each of this machine's IPv4 addresses. */
-function seenFromOutside(connect: string): string[] {
-  const { address, url } = parseEndpoint(connect, 'Connect');
-  const own = Object.values(os.networkInterfaces()).flatMap((each = []) =>
-    each.filter(({ internal, family }) => !internal && family === 'IPv4'),
+const joinLine = (place: string, code: string): string => escapeText(`pk join ${shellWord(place)} ${code}`);
+
+/** The page's address, as a phone needs it if there is such a one. */
+function pageOf(
+  { endpoint, open, elsewhere: [outside] }: Reach,
+  served: Invitation['page'],
+): URL | undefined {
+  const { address, url } = endpoint;
+  if (url && (!open || open === 'everywhere' || served?.local !== false)) {
+    const page = new URL(((open === 'everywhere' && outside) || url.href).replace('ws', 'http'));
+    return new URL(`${page.origin}${page.pathname.replace(/\/?$/, '/')}`);
+  }
+  if (!served) return undefined;
+  const host = (open && !served.local && ownHosts()[0]) || address.host || 'localhost';
+  return (
+    URL.parse(`${served.secure ? 'https' : 'http'}://${formatAddress({ host, port: served.port })}`) ??
+    undefined
   );
-  return own.slice(0, 4).map(({ address: host }) => {
-    const place = formatAddress({ host, port: address.port });
-    return url ? `${url.protocol}//${place}${url.pathname}` : place;
-  });
 }
 
-function pageAddress(connect: string, served: Invitation['page'], code: string): string | undefined {
-  const { address, url } = parseEndpoint(connect, 'Connect');
-  if (url)
-    return `${url.protocol.replace('ws', 'http')}//${url.host}${url.pathname.replace(/\/?$/, '/')}#${code}`;
-  return (
-    served &&
-    `${served.secure ? 'https' : 'http'}://${formatAddress({ host: address.host || 'localhost', port: served.port })}/#${code}`
-  );
+const isOutside = (page: URL): boolean => !isThisMachine(page.hostname.replace(/^\[|\]$/g, ''));
+
+/** What to type, with the line that works on another machine first. */
+function instructions(reach: Reach, page: URL | undefined, code: string): string[] {
+  const lines = (places: string[]): string => places.map((place) => `  ${joinLine(place, code)}`).join('\n');
+  const own = lines([reach.endpoint.text]);
+  if (!reach.open) return ['On the other machine, run:', own];
+  // The page's address leads to the relay too.
+  const [first, ...others] = obstacle(reach) ? (page && isOutside(page) ? [page.href] : []) : reach.elsewhere;
+  if (!first) return ['To join, run:', own, obstacle(reach) ?? ''];
+  const alternatives =
+    others.length > 0 ? ["If it is on another of this machine's networks:", lines(others)] : [];
+  return ['On the other machine, run:', lines([first]), ...alternatives, 'Or on this machine:', own];
+}
+
+async function qrCode(text: string): Promise<string> {
+  const { renderUnicodeCompact } = await import('uqr');
+  // A scanner needs dark on light, whatever the terminal's own colours are.
+  const rows = renderUnicodeCompact(text, { border: 2 }).split('\n');
+  return rows.map((row) => (process.stdout.isTTY ? `  \x1b[97;40m${row}\x1b[0m` : `  ${row}`)).join('\n');
 }
 
 export async function run(invocation: Invocation): Promise<void> {
   const { reporter } = invocation;
   const config = configOf(invocation);
   const context = clientContext(config);
-  const address = config.connect?.trim() || DEFAULT_CONNECT;
-  const elsewhere = isLoopback(parseEndpoint(address, 'Connect').address.host)
-    ? seenFromOutside(address)
-    : undefined;
+  const reach = await reachOf(config);
+  const address = reach.endpoint.text;
 
-  const device = await invite(
-    context,
-    async ({ code, page: served }) => {
-      // A phone cannot use a loopback address, though a relay that listens only there has no other.
-      const page = pageAddress(served?.local === false ? (elsewhere?.[0] ?? address) : address, served, code);
-      const joinLine = (place: string): string => escapeText(`pk join ${shellWord(place)} ${code}`);
-      const paragraphs = [`On the other machine, run:\n\n  ${joinLine(address)}`];
-      if (elsewhere) {
-        const examples = elsewhere.map((place) => `  ${joinLine(place)}`).join('\n');
-        const advice =
-          'That address is loopback, so it works only on this machine. Another one needs\na relay whose Listen is not loopback, and its address in that place';
-        paragraphs.push(examples ? `${advice}, such as:\n\n${examples}` : `${advice}.`);
-      }
-      if (page) {
-        const { renderUnicodeCompact } = await import('uqr');
-        // A scanner needs dark on light, whatever the terminal's own colours are.
-        const rows = renderUnicodeCompact(page, { border: 2 }).split('\n');
-        const picture = rows
-          .map((row) => (process.stdout.isTTY ? `  \x1b[97;40m${row}\x1b[0m` : `  ${row}`))
-          .join('\n');
-        paragraphs.push(`Or on a phone, scan this, or open ${escapeText(page)}\n\n${picture}`);
-      }
-      paragraphs.push('The code gives all your keys to whoever types it first. It lasts ten minutes.\n');
-      await reporter.answer(
-        [{ event: 'invited', code, address, command: joinLine(address), elsewhere, page }],
-        paragraphs.join('\n\n'),
-      );
-    },
-    callOf(invocation),
-  );
+  const show = async ({ code, page: served }: Invitation): Promise<void> => {
+    const home = pageOf(reach, served);
+    const page = home && `${home.href}#${code}`;
+    const paragraphs = instructions(reach, home, code);
+    if (page) {
+      const where = isOutside(home) ? 'on a phone, scan this, or' : 'in a browser on this machine,';
+      paragraphs.push(`Or ${where} open ${escapeText(page)}`, await qrCode(page));
+    }
+    paragraphs.push('The code gives all your keys to whoever types it first. It lasts ten minutes.\n');
+    const elsewhere = reach.open && reach.elsewhere;
+    await reporter.answer(
+      [{ event: 'invited', code, address, command: joinLine(address, code), elsewhere, page }],
+      paragraphs.join('\n\n'),
+    );
+  };
+  const device = await invite(context, show, callOf(invocation));
   await reporter.answer([{ event: 'paired', device }], `${escapeText(device)} has joined.\n`);
 }

@@ -54,6 +54,30 @@ test('init writes a private file, and its output alone runs the relay', async ()
   expect(await ok(user.sh('echo hello | pk copy && pk'))).toBe('hello\n');
 });
 
+test.each([
+  ['-connect relay.example.org', 'relay.example.org:8075', '0.0.0.0:8075'],
+  ['-connect relay.example.org:9000 -listen ::', 'relay.example.org:9000', '[::]:9000'],
+  ['-connect relay.example.org -listen 9000', 'relay.example.org:9000', '0.0.0.0:9000'],
+  ['-connect https://example.org/pk/#7-maple-orbit-tiger', 'wss://example.org/pk/', '0.0.0.0:8075'],
+  ['-listen ::1', '[::1]:8075', '[::1]:8075'],
+  ['-listen :9000', '127.0.0.1:9000', ':9000'],
+])('init %s writes whole addresses', async (line, connect, listen) => {
+  const user = machine();
+  await ok(user.run(['init', ...line.split(' ')]));
+  expect(parseConfig(fs.readFileSync(user.file))).toMatchObject({ connect, listen });
+});
+
+test('grant says that a channel limits nothing, and that a loopback address is of no use elsewhere', async () => {
+  const owner = machine({ Listen: '127.0.0.1:1' });
+  const { stdout, stderr } = await owner.run(['grant', 'tv', '-channel', 'films', '-allow', 'read', '-json']);
+  expect(parseConfig(JSON.parse(stdout).device)).toMatchObject({ connect: '127.0.0.1:1', channel: 'films' });
+  expect(stderr).toMatch(/only on loopback.*\n.*-channel limits nothing.*read on every channel/);
+  expect(await owner.run(['grant', 'tv', '-connect', 'relay.example.org'])).toMatchObject({
+    stdout: expect.stringContaining('"relay.example.org:8075"'),
+    stderr: '',
+  });
+});
+
 test('init never replaces a file, or writes through a dangling link', async () => {
   const user = machine({});
   const before = fs.readFileSync(user.file, 'utf8');

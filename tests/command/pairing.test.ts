@@ -64,9 +64,35 @@ test('join reads the code from its input when it is left out, and works over a W
   expect(await ok(second.sh('echo x | pk copy && pk'))).toBe('x\n');
 });
 
-test('a loopback address is pointed out', async () => {
-  const inviter = (await testRelay()).machine().start(['invite']);
-  await inviter.until('stdout', /pk join 127\.0\.0\.1:\d+ \d+-.*loopback.*whose Listen is not loopback/s);
+test('join takes the invitation’s link whole, and keeps its address without the code', async () => {
+  const relay = await testRelay({ httpListen: '127.0.0.1:0' });
+  const { page, done } = await inviting(relay.machine());
+  const second = machine();
+  await ok(second.run(['join', page]));
+  await ok(done);
+  expect(parseConfig(fs.readFileSync(second.file)).connect).toBe(`ws://${relay.httpAddress}/`);
+  expect(await ok(second.sh(`echo x | pk copy && pk -connect '${page}'`))).toBe('x\n');
+  await fails(machine().run(['join', relay.httpAddress, '1-zoo-zoo-zoo']), /needs http:\/\/ or https:\/\//);
+});
+
+test.each([
+  ['7-maple-orbit-tiger', /address comes before the code/],
+  ['7 maple orbit tiger', /address comes before the code/],
+  ['7-maple-orbit-tiger 127.0.0.1:1', /is an invitation's code/],
+  ['127.0.0.1:1/#7-maple-orbit-tiger', /the address given to join must be/],
+  ['http://127.0.0.1:1/#7-maple-orbit-tiger', /cannot reach the relay at ws:\/\/127.0.0.1:1\/: /],
+])('join %s fails without showing the code', async (line, pattern) => {
+  expect(await fails(machine().run(['join', ...line.split(' ')]), pattern)).not.toContain('maple');
+});
+
+test('a relay that listens only on loopback is said to, whatever the inviter’s file has', async () => {
+  const relay = await testRelay({ httpListen: '127.0.0.1:0' });
+  const inviter = relay.machine({ Listen: relay.address.replace('127.0.0.1', '0.0.0.0') }).start(['invite']);
+  await inviter.until('stdout', /ten minutes/);
+  expect(inviter.read('stdout')).toMatch(
+    /pk join 127\.0\.0\.1:\d+ \d+-.*only on loopback.*Listen = "0\.0\.0\.0:/s,
+  );
+  expect(inviter.read('stdout')).not.toMatch(/On the other machine|phone/);
 });
 
 test('a wrong code spends the invitation, and a misspelt word or an existing file does not', async () => {

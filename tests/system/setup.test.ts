@@ -37,6 +37,62 @@ test('the README takes two empty homes to a first paste in five commands', async
   await second.shows(/^hello$/m);
 });
 
+/** Two machines on one network. The first also has a bridge for containers, and runs the relay. */
+async function twoMachines(config, serverArguments = []) {
+  const [here, there] = [namespace(), namespace()];
+  cable([here, 'docker0', '172.17.0.1/16'], [namespace(), 'eth0', '172.17.0.2/16']);
+  cable([here, 'eth0', '192.168.7.1/24'], [there, 'eth0', '192.168.7.2/24']);
+  const first = machine({ Connect: '127.0.0.1:8075', ...config }, { prefix: here.prefix });
+  await expect.poll(() => here.sh('ip -brief link').match(/ UP /g)).toHaveLength(2);
+  return {
+    first,
+    second: machine(undefined, { prefix: there.prefix }),
+    relay: await first.serve(serverArguments),
+  };
+}
+
+test.each([
+  ['its file', { Listen: '0.0.0.0:8075' }, []],
+  ['a flag', { Listen: '127.0.0.1:8075' }, ['-listen', '8075']],
+  ['its page alone', { Listen: '127.0.0.1:8075', HttpListen: '0.0.0.0:8076' }, []],
+  ['a WebSocket', { Connect: 'http://localhost:8076', HttpListen: '0.0.0.0:8076' }, []],
+])(
+  'the first line of an invitation works elsewhere, if a relay is on every interface by %s',
+  async (_, ...setUp) => {
+    const { first, second } = await twoMachines(...setUp);
+    const inviter = first.start(['invite']);
+    await inviter.until('stdout', /ten minutes/);
+    expect(inviter.read('stdout')).toMatch(/^On the other machine, run:\n\n {2}pk join \S*192\.168\.7\.1:/);
+    await ok(second.sh(/pk join .*/.exec(inviter.read('stdout'))[0]));
+    await ok(inviter.done);
+  },
+);
+
+test('join needs no port, and an invitation’s JSON keeps Connect beside the other addresses', async () => {
+  const { first, second } = await twoMachines({ Listen: '0.0.0.0:8075' });
+  const inviter = first.start(['invite', '-json']);
+  await inviter.until('stdout', /\n/);
+  const { code, ...invited } = JSON.parse(inviter.read('stdout'));
+  expect(invited).toEqual({
+    event: 'invited',
+    address: '127.0.0.1:8075',
+    command: `pk join 127.0.0.1:8075 ${code}`,
+    elsewhere: ['192.168.7.1:8075', '172.17.0.1:8075'],
+  });
+  await ok(second.run(['join', '192.168.7.1', code]));
+  expect(fs.readFileSync(second.file, 'utf8')).toMatch(/^Connect += "192\.168\.7\.1:8075"$/m);
+});
+
+test('the file that grant prints works on the other machine, though the relay was down', async () => {
+  const { first, second, relay } = await twoMachines({ Listen: '0.0.0.0:8075' });
+  await relay.kill('SIGTERM');
+  const granted = JSON.parse(await ok(first.run(['grant', 'kiosk', '-json'])));
+  fs.appendFileSync(first.file, granted.relay);
+  fs.writeFileSync(second.file, granted.device, { mode: 0o600 });
+  await first.serve();
+  expect(await ok(second.sh('echo hello | pk copy && pk paste'))).toBe('hello\n');
+});
+
 test('join asks for the code on a terminal, and status names a host that does not resolve', async () => {
   const { prefix } = namespace();
   const term = terminal(machine(), `${prefix.join(' ')} bash --norc --noprofile`);
