@@ -6,6 +6,7 @@ import { verifyBlob } from '../protocol/piknik/blob.js';
 import { Reader } from '../protocol/reader.js';
 import { openBlob } from '../protocol/sealing/blob.js';
 import { ChunkedContent } from '../protocol/sealing/chunked.js';
+import { CheckedSpool } from '../protocol/spool.js';
 import type { Context } from './context.js';
 
 /**
@@ -23,7 +24,7 @@ export async function* openBody(
     yield* new ChunkedContent(keys, head).open(Reader.over(body, cutShort)).pieces;
     return;
   }
-  const spool = context.createSpool();
+  const spool = new CheckedSpool(context.createSpool());
   try {
     await verifyBlob(keys.verifier, { length, signature: head }, body, (piece) => spool.append(piece));
     yield* await openBlob(keys, spool);

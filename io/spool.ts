@@ -42,7 +42,16 @@ export class TemporarySpool implements Spool {
   async *read(offset = 0): Pieces {
     await this.flush();
     if (this.#file) {
-      yield* readFile(this.#file.fd, { start: offset, end: this.length });
+      try {
+        yield* readFile(this.#file.fd, { start: offset, end: this.length });
+      } catch (error) {
+        throw failure(
+          'spool',
+          `cannot read the encrypted clip back from ${this.#folder}`,
+          error,
+          'Try again',
+        );
+      }
     } else if (offset < this.length) {
       yield this.#memory.bytes.subarray(offset);
     }

@@ -3,7 +3,7 @@ import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
 import { verifyBlob, type BlobHeader } from '../../protocol/piknik/blob.js';
 import { openBlob } from '../../protocol/sealing/blob.js';
-import type { Spool } from '../../protocol/spool.js';
+import { CheckedSpool, type Spool } from '../../protocol/spool.js';
 import { SECOND } from '../../protocol/units.js';
 import { checkFresh, describeClip, type ClipInfo } from '../clip-info.js';
 import { counting, deliver } from '../content.js';
@@ -20,10 +20,10 @@ export async function pasteFromPiknik(
   options: PasteOptions,
   move: boolean,
 ): Promise<ClipInfo> {
-  let spool = context.createSpool();
+  let spool = new CheckedSpool(context.createSpool());
   const receive = async (link: Link): Promise<BlobHeader> => {
     await spool.close();
-    spool = context.createSpool();
+    spool = new CheckedSpool(context.createSpool());
     const header = await requestBlob(link, move);
     if (!header) throw new PkError('empty', 'the clipboard is empty');
     const onCount = (bytes: number): void =>

@@ -5,13 +5,12 @@ import { KEY_ID_SIZE, type Keyring } from '../../crypto/keys.js';
 import type { SigningKey, StreamCipher } from '../../crypto/primitives.js';
 import { xchacha20 } from '../../crypto/xchacha.js';
 import type { Pieces } from '../connection.js';
-import { PkError } from '../errors.js';
 import { BLOB_OVERHEAD, SMALL_BLOB } from '../piknik/blob.js';
 import { Reader } from '../reader.js';
-import type { Spool } from '../spool.js';
+import { CheckedSpool, type Spool } from '../spool.js';
 import { checkKeyId } from './checks.js';
 
-async function* applyCipher(cipher: StreamCipher, pieces: Pieces): Pieces {
+export async function* applyCipher(cipher: StreamCipher, pieces: Pieces): Pieces {
   const scratch = new Scratch();
   for await (const piece of pieces) {
     for (let offset = 0; offset < piece.length; offset += MiB) {
@@ -31,9 +30,11 @@ export interface BlobSealing {
   onSigning: (bytes: number) => void;
 }
 
-/** Writes the blob to an empty `spool`, and returns its signature. */
-export async function sealBlob(sealing: BlobSealing, content: Pieces, spool: Spool): Promise<Uint8Array> {
+/** Writes the blob to an `empty` spool, and returns its signature. Whoever is sent the spool's bytes verifies them. */
+export async function sealBlob(sealing: BlobSealing, content: Pieces, empty: Spool): Promise<Uint8Array> {
   const { keys, signer, nonce } = sealing;
+  // A second pass over other bytes than the first would sign the damage, under a nonce that is not theirs.
+  const spool = new CheckedSpool(empty);
   const small = new Collector();
   let firstPass: Pass<Pass<Uint8Array>> | undefined;
 
@@ -60,8 +61,8 @@ export async function sealBlob(sealing: BlobSealing, content: Pieces, spool: Spo
 }
 
 /** Returns the content of a blob. Hazard: its signature must have been verified. */
-export async function openBlob(keys: Keyring, spool: Spool): Promise<Pieces> {
-  const reader = Reader.over(spool.read(), () => new PkError('spool', 'the temporary file was cut short'));
+export async function openBlob(keys: Keyring, spool: CheckedSpool): Promise<Pieces> {
+  const reader = Reader.over(spool.read());
   const prefix = await reader.own(BLOB_OVERHEAD);
   checkKeyId(keys, prefix.subarray(0, KEY_ID_SIZE), 'clip');
   const cipher = xchacha20(keys.encryptSk, prefix.subarray(KEY_ID_SIZE));
