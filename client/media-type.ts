@@ -7,6 +7,7 @@ const PLAIN_TEXT = 'text/plain';
 const PREVIEW_LENGTH = 80;
 
 export const TAR = 'application/x-tar';
+export const TAR_BLOCK = 512;
 
 /** A pattern for the content's start in hex, its type, and a file name's ending for it. */
 const SIGNATURES: [RegExp, string, string][] = [
@@ -16,6 +17,9 @@ const SIGNATURES: [RegExp, string, string][] = [
   [/^52494646.{8}57454250/, 'image/webp', '.webp'],
   [/^255044462d/, 'application/pdf', '.pdf'],
   [/^1f8b08/, 'application/gzip', '.gz'],
+  [/^425a683[1-9]314159265359/, 'application/x-bzip2', '.bz2'],
+  [/^fd377a585a00/, 'application/x-xz', '.xz'],
+  [/^28b52ffd/, 'application/zstd', '.zst'],
   [/^504b0304/, 'application/zip', '.zip'],
   [/^.{514}7573746172(?:00|202000)/, TAR, '.tar'],
 ];
@@ -35,9 +39,27 @@ export function asText(bytes: Uint8Array, isSample = false): string | undefined 
   }
 }
 
+/** Whether it starts with a block whose checksum is right. That is the only mark of a V7 tar, or of a volume's label. */
+export function isTarHeader(bytes: Uint8Array): boolean {
+  if (bytes.length < TAR_BLOCK) return false;
+  const digits = /^ *([0-7]+)(?:[ \0]|$)/.exec(String.fromCharCode(...bytes.subarray(148, 156)))?.[1];
+  if (digits === undefined) return false;
+  let sum = 0;
+  let highBytes = 0;
+  for (let index = 0; index < TAR_BLOCK; index++) {
+    const byte = index >= 148 && index < 156 ? 0x20 : (bytes[index] ?? 0);
+    sum += byte;
+    highBytes += byte >> 7;
+  }
+  // Some old programs summed the bytes as signed.
+  return (
+    [sum, sum - 256 * highBytes].includes(parseInt(digits, 8)) && bytes.subarray(0, TAR_BLOCK).includes(0)
+  );
+}
+
 export function sniff(start: Uint8Array): { type: string; preview?: string } {
   const magic = toHex(start.subarray(0, 265));
-  const known = SIGNATURES.find(([signature]) => signature.test(magic))?.[1];
+  const known = isTarHeader(start) ? TAR : SIGNATURES.find(([signature]) => signature.test(magic))?.[1];
   const text = known ? undefined : asText(start.subarray(0, SAMPLE_SIZE), start.length >= SAMPLE_SIZE);
   if (text === undefined) return { type: known ?? 'application/octet-stream' };
   return {

@@ -12,12 +12,22 @@ export const syncAll = promisify(fs.fsync);
 const read = promisify(fs.read);
 const write = promisify(fs.write);
 
-/** Makes the creation, renaming and removal of a folder's entries survive a power cut. */
-export async function syncFolder(path: string): Promise<void> {
+/**
+ * Makes the creation, renaming and removal of a folder's entries survive a power cut. A folder that may not be
+ * read cannot be synced. Then `standIn` syncs something else that the change touched, which on a file system
+ * with a journal commits all of the change.
+ */
+export async function syncFolder(path: string | Buffer, standIn?: () => Promise<void>): Promise<void> {
   // Windows cannot open a folder, and journals these changes itself.
   if (process.platform === 'win32') return;
   // Only the sync waits for a disk. A trip through the thread pool would cost more than the other two calls.
-  const fd = fs.openSync(path, 'r');
+  let fd: number;
+  try {
+    fd = fs.openSync(path, 'r');
+  } catch (error) {
+    if (systemCode(error) !== 'EACCES') throw error;
+    return standIn?.();
+  }
   try {
     await syncAll(fd);
   } catch (error) {
@@ -54,6 +64,32 @@ export async function* readFile(fd: number, range?: { start: number; end: number
     // The descriptor must outlive the read that is under way.
     await next.catch(() => undefined);
   }
+}
+
+/** Fails if the open file is no longer as it was `before`, so that what was read may be cut, or a mix of two versions. */
+export function checkUnchanged(fd: number, before: fs.Stats): void {
+  const now = fs.fstatSync(fd);
+  // What /proc shows has no size, and its times mean nothing.
+  if (now.isFile() && now.size === 0 && before.size === 0) return;
+  // Only ctime tells of a writer that puts the old time back. But a new or lost link moves it too, and on other
+  // systems so does the first reading of a file that is in a cloud.
+  const isTouched =
+    process.platform === 'linux' && now.ctimeMs !== before.ctimeMs && now.nlink === before.nlink;
+  if (now.size !== before.size || now.mtimeMs !== before.mtimeMs || isTouched) throw changedWhileRead();
+}
+
+export const changedWhileRead = (): Error =>
+  new Error('it changed while it was read. Try again when it is at rest');
+
+/** All that `fd` yields, whatever size it states. It ends well only if a regular file has stayed as it was `before`. */
+export async function* readAtRest(fd: number, before: fs.Stats): Pieces {
+  let count = 0;
+  for await (const piece of readFile(fd)) {
+    // A file may grow as fast as it is read.
+    if ((count += piece.length) > before.size && before.isFile()) checkUnchanged(fd, before);
+    yield piece;
+  }
+  if (before.isFile()) checkUnchanged(fd, before);
 }
 
 /** Appends to a file behind the caller's back. A failure is reported by a later `write`, or by `flush`. */

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { isatty } from 'node:tty';
 import type { Progress } from '../client/context.js';
-import { readFile } from '../io/file.js';
+import { readAtRest } from '../io/file.js';
 import type { Pieces } from '../protocol/connection.js';
 import type { Reporter } from './terminal/reporter.js';
 
@@ -29,7 +29,7 @@ export function standardInput(reporter: Reporter): Input {
   }
   // Not process.stdin: it would take a folder for empty input, and so wipe the clipboard.
   return {
-    content: readFile(0),
+    content: readAtRest(0, stats),
     size: stats.isFile() ? stats.size : undefined,
     onProgress: reporter.progress,
   };

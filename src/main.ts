@@ -3,8 +3,9 @@ import { hasCode } from '../protocol/errors.js';
 
 import { parseArguments } from './arguments/parse.js';
 import { LOADERS } from './loaders.js';
-import { dieOf, listenForSignals, type Interruption } from './signals.js';
+import { chooseSignals, dieOf, listenForSignals, type Interruption } from './signals.js';
 import { Reporter } from './terminal/reporter.js';
+import { giveUpWritesOn } from './terminal/standard-streams.js';
 
 /** Returns the exit code. `onSuccess` is told which action ran. */
 export async function main(argv: string[], onSuccess: (action: string) => void): Promise<number> {
@@ -12,6 +13,8 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
   let reporter = new Reporter({ json: argv.some((argument) => /^--?json(=(1|t|true))?$/i.test(argument)) });
   const interruption = new AbortController();
   const { signal } = interruption;
+  giveUpWritesOn(signal);
+  let stopListening: (() => void) | undefined;
   try {
     const parsed = await parseArguments(argv);
     if ('help' in parsed) {
@@ -19,16 +22,29 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
       return 0;
     }
     reporter = new Reporter(parsed.flags);
-    listenForSignals(interruption, parsed.action === 'server');
+    const signals = chooseSignals(parsed.action === 'server');
+    // This is what Node makes of a byte that is not UTF-8.
+    if (argv.some((argument) => argument.includes('\ufffd')))
+      Object.assign(parsed, (await import('./exact-paths.js')).withExactPaths(parsed, argv));
     const action = await LOADERS[parsed.action]();
-    await action.run({ ...parsed, reporter, signal });
+    const running = action.run({ ...parsed, reporter, signal });
+    // Only now: an action starts by reading the configuration, and blocks for as long as that is a silent pipe.
+    stopListening = listenForSignals(signals, interruption);
+    await running;
+    // For a relay, a signal is the way to end well. One that comes from here on may cut the report off.
+    const wasStopped = signal.aborted;
     await reporter.close();
+    if (!wasStopped) signal.throwIfAborted();
     onSuccess(parsed.action);
     return 0;
   } catch (error) {
-    if (error !== signal.reason) reporter.fail(error);
+    const isInterruption = signal.aborted && [error, (error as Error).cause].includes(signal.reason);
+    if (!isInterruption) reporter.fail(error);
     await reporter.close();
     if (signal.aborted) dieOf(signal.reason as Interruption);
     return hasCode(error, 'usage') ? 2 : 1;
+  } finally {
+    // An exit waits for the thread pool, where a read or a write may be blocked.
+    if (!signal.aborted) stopListening?.();
   }
 }

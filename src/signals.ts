@@ -12,17 +12,24 @@ export class Interruption extends Error {
 
 const ignore = (): void => undefined;
 
-/** The first signal aborts `controller`, and lets the action clean up. A second finds no listener, and kills. */
-export function listenForSignals(controller: AbortController, isRelay: boolean): void {
-  const interruptOn = (name: string): unknown =>
-    process.once(name, () => controller.abort(new Interruption(name)));
-  interruptOn('SIGINT');
-  interruptOn('SIGTERM');
+/** Ignores the signals that must not end the command, and returns those that do. */
+export function chooseSignals(isRelay: boolean): string[] {
   // Unheard, this would open Node's debugger, and so the keys, to every user of the machine.
   process.on('SIGUSR1', ignore);
   // A relay takes a hangup to mean "reload". Node undoes what nohup does, whose mark is that no output is a terminal.
-  if (!isRelay && (isatty(2) || isatty(1))) interruptOn('SIGHUP');
-  else process.on('SIGHUP', ignore);
+  if (!isRelay && (isatty(2) || isatty(1))) return ['SIGINT', 'SIGTERM', 'SIGHUP'];
+  process.on('SIGHUP', ignore);
+  return ['SIGINT', 'SIGTERM'];
+}
+
+/**
+ * The first of `signals` aborts `controller`, and lets the action clean up. A second finds no listener, and kills.
+ * Returns a function that stops listening. Hazard: until then, no signal ends a call that blocks this thread.
+ */
+export function listenForSignals(signals: string[], controller: AbortController): () => void {
+  const interrupt = (name: string): void => controller.abort(new Interruption(name));
+  for (const name of signals) process.once(name, interrupt);
+  return () => signals.forEach((name) => process.off(name, interrupt));
 }
 
 /** Dying of the signal itself tells a shell to stop its loop or script too. */

@@ -1,3 +1,4 @@
+import { isatty } from 'node:tty';
 import { copy } from '../../client/copy.js';
 import type { FileContent } from '../../client/node/files/source.js';
 import { PkError } from '../../protocol/errors.js';
@@ -8,15 +9,23 @@ import { standardInput, type Input } from '../input.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
 
 async function inputOf(
-  { operands, flags, reporter }: Invocation,
+  { operands, flags, reporter, signal }: Invocation,
   config: Config,
 ): Promise<Input | FileContent> {
   if (flags.clipboard && operands.length > 0) throw new PkError('usage', 'give either paths or -clipboard');
   if (flags.clipboard)
     return (await import('../system-clipboard.js')).clipboardInput(config, flags.force ?? false);
-  if (operands.length === 0 || (operands.length === 1 && operands[0] === '-')) return standardInput(reporter);
+  if (operands.length === 0 || (operands.length === 1 && operands[0] === '-')) {
+    if (!flags.once || !isatty(0)) return standardInput(reporter);
+    const content = (await import('../terminal/prompt.js')).readSecretLines(signal);
+    reporter.note('Type or paste, then press Ctrl-D on an empty line to finish. It is not shown.');
+    return { content, onProgress: undefined };
+  }
   const { contentOfPaths } = await import('../../client/node/files/source.js');
-  return contentOfPaths(operands, (message) => reporter.warn(message, true));
+  return contentOfPaths(operands, {
+    skipErrors: flags['skip-errors'],
+    warn: (message) => reporter.warn(message, true),
+  });
 }
 
 export async function run(invocation: Invocation): Promise<void> {

@@ -11,6 +11,11 @@ import { standardOutput } from './standard.js';
 
 type OpenOutput = (info: ClipInfo | undefined, durable: boolean) => Sink | Promise<Sink>;
 
+function notForTerminals({ name = 'files' }: ClipInfo): PkError {
+  const message = `the clip is a folder or several files (${name.replace(/\.tar$/, '')}), which a terminal cannot show`;
+  return new PkError('binary-output', message, { advice: 'Use `-o .` to restore that in this folder' });
+}
+
 /** Runs `receive` into the place that `-o` or `-clipboard` names, or into standard output, and gives its report. */
 export async function withOutput(
   invocation: Invocation,
@@ -27,17 +32,24 @@ export async function withOutput(
   if (flags.o === undefined || ['-', '/dev/stdout', '/dev/fd/1'].includes(flags.o)) {
     // A progress line would be mixed into content that goes to the terminal.
     const onProgress = isatty(1) ? undefined : call.onProgress;
-    const report = await receive((_, durable) => standardOutput({ raw: flags.o !== undefined, durable }), {
-      ...call,
-      onProgress,
-    });
+    const raw = flags.o !== undefined;
+    const open: OpenOutput = (info, durable) => {
+      if (info?.file?.archive && !raw && isatty(1)) throw notForTerminals(info);
+      return standardOutput({ raw, durable });
+    };
+    const report = await receive(open, { ...call, onProgress });
     return reporter.done(report, undefined, true);
   }
 
   const { destinationAt } = await import('../../client/node/files/destination.js');
   // Opening a named pipe waits for its reader.
   const destination = await untilAborted(
-    destinationAt(flags.o, flags.force ?? false, (message) => reporter.warn(message, true)),
+    destinationAt(flags.o, {
+      force: flags.force,
+      preserve: flags.preserve,
+      warn: (message) => reporter.warn(message, true),
+      signal,
+    }),
     signal,
   );
   const report = await receive((info, durable) => destination.open(info, durable), call).catch(
@@ -52,6 +64,6 @@ export async function withOutput(
   const paths = destination.paths();
   await reporter.done(
     { ...report, paths },
-    `Saved ${paths.slice(0, 5).join(', ')}${paths.length > 5 ? ', and more' : ''}.`,
+    `Saved ${paths.slice(0, 5).join(', ') || 'nothing: the archive is empty'}${paths.length > 5 ? ', and more' : ''}.`,
   );
 }

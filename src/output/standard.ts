@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { isatty } from 'node:tty';
 import type { Sink } from '../../client/content.js';
-import { KiB } from '../../crypto/bytes.js';
+import { KiB, utf8 } from '../../crypto/bytes.js';
 import { FileWriter, syncFile } from '../../io/file.js';
 import { checkIsStream, writeTo } from '../terminal/standard-streams.js';
 import { TextGuard } from '../terminal/text-guard.js';
@@ -13,17 +13,27 @@ export interface StandardOptions {
   durable: boolean;
 }
 
-export function standardOutput({ raw, durable }: StandardOptions): Sink {
-  const terminal = isatty(1);
-  if (terminal && !raw) {
-    const guard = new TextGuard();
-    return {
-      write: async (piece) => writeTo(process.stdout, guard.pass(piece)),
-      finish: async () => writeTo(process.stdout, guard.pass()),
-    };
+function terminalOutput(guard: TextGuard | undefined): Sink {
+  // Asking for the stream makes the descriptor a blocking one.
+  const { stdout } = process;
+  const writer = new FileWriter(1);
+  async function show(bytes: Uint8Array): Promise<void> {
+    // A console takes text only through the stream.
+    if (process.platform === 'win32') return writeTo(stdout, bytes);
+    // The stream would block this thread while the terminal is stalled, and no signal would be heard.
+    await writer.write(bytes);
+    await writer.flush();
   }
+  return {
+    write: async (piece) => show(guard ? utf8(guard.pass(piece)) : piece),
+    finish: async () => guard && show(utf8(guard.pass())),
+  };
+}
+
+export function standardOutput({ raw, durable }: StandardOptions): Sink {
+  if (isatty(1)) return terminalOutput(raw ? undefined : new TextGuard());
   const stats = fs.fstatSync(1);
-  if (terminal || stats.isFIFO() || stats.isSocket()) {
+  if (stats.isFIFO() || stats.isSocket()) {
     checkIsStream(process.stdout, 'output');
     return { write: (piece) => writeTo(process.stdout, piece), finish: () => Promise.resolve() };
   }
@@ -37,7 +47,7 @@ export function standardOutput({ raw, durable }: StandardOptions): Sink {
     },
     async finish() {
       await writer?.flush();
-      if (durable && stats.isFile()) await syncFile(1);
+      if (durable && (stats.isFile() || stats.isBlockDevice())) await syncFile(1);
     },
   };
 }

@@ -1,7 +1,8 @@
 import readline from 'node:readline';
 import { Writable } from 'node:stream';
-import { concat, KiB } from '../../crypto/bytes.js';
-import { untilAborted } from '../../protocol/abort.js';
+import { concat, KiB, utf8 } from '../../crypto/bytes.js';
+import { onAbort, untilAborted } from '../../protocol/abort.js';
+import type { Pieces } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
 
 const MAX_LINE = 4 * KiB;
@@ -17,9 +18,11 @@ export async function readLine(prompt: string, secret: boolean, signal: AbortSig
 
 const tooLong = (): PkError => new PkError('limit', 'the line that was entered is over 4 KiB');
 
-async function fromTerminal(prompt: string, secret: boolean, signal: AbortSignal): Promise<string> {
+const notText = (): PkError => new PkError('input', 'the line that was entered is not UTF-8');
+
+/** Turns the terminal's own echo off until it is closed, so it comes before any prompt. */
+function openTerminal(prompt: string, secret: boolean): readline.Interface {
   const output = secret ? new Writable({ write: (_piece, _encoding, done) => done() }) : process.stderr;
-  // This turns the echo off, so it comes before the prompt.
   const terminal = readline.createInterface({
     input: process.stdin,
     output,
@@ -27,12 +30,37 @@ async function fromTerminal(prompt: string, secret: boolean, signal: AbortSignal
     terminal: true,
     historySize: 0,
   });
+  terminal.once('SIGINT', () => process.kill(process.pid, 'SIGINT'));
+  // Node pauses the input after Ctrl-Z.
+  return terminal.on('SIGCONT', () => terminal.resume());
+}
+
+/** What is typed at the terminal until Ctrl-D, none of which is echoed from this call on. */
+export function readSecretLines(signal: AbortSignal): Pieces {
+  const terminal = openTerminal('', true);
+  const lines = terminal[Symbol.asyncIterator]();
+  // Dying of a signal would leave the terminal as it is.
+  onAbort(signal, () => terminal.close());
+  return (async function* (): Pieces {
+    try {
+      for await (const line of lines) {
+        if (line.includes('\ufffd')) throw notText();
+        yield utf8(`${line}\n`);
+      }
+      signal.throwIfAborted();
+    } finally {
+      terminal.close();
+    }
+  })();
+}
+
+async function fromTerminal(prompt: string, secret: boolean, signal: AbortSignal): Promise<string> {
+  const terminal = openTerminal(prompt, secret);
   if (secret) process.stderr.write(prompt);
   else terminal.prompt();
   try {
     const line = new Promise<string>((resolve) => {
       terminal.once('line', resolve).once('close', () => resolve(''));
-      terminal.once('SIGINT', () => process.kill(process.pid, 'SIGINT'));
     });
     return await untilAborted(line, signal);
   } finally {
@@ -52,6 +80,6 @@ async function fromPipe(): Promise<string> {
   try {
     return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(line);
   } catch {
-    throw new PkError('input', 'the line that was entered is not UTF-8');
+    throw notText();
   }
 }

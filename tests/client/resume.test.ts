@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { PkError } from '../../src/index.js';
 import { digest, event, failureOf, flipped, inPieces, MiB, noise, text } from '../support/bytes.js';
 import { middlebox, testRelay, unmarked } from '../support/relay.js';
@@ -166,6 +166,19 @@ describe('an interrupted paste -o FILE', () => {
     await paste.kill();
     fs.writeFileSync(leftovers()[0], flipped(fs.readFileSync(leftovers()[0]), 5 * MiB));
     expect((await again()).digest).toBe(digest(CONTENT));
+  });
+
+  test.each([
+    ['content', 0],
+    ['signatures', 1],
+  ])('adopts nothing whose %s others could open', async (_, index) => {
+    const { paste, leftovers, again } = await interrupted();
+    await paste.kill();
+    fs.chmodSync(leftovers()[index], 0o666);
+    const held = fs.openSync(leftovers()[0], 'r');
+    onTestFinished(() => fs.closeSync(held));
+    expect(await again()).toMatchObject({ digest: digest(CONTENT), connections: 1 });
+    expect(fs.fstatSync(held).nlink).toBe(0);
   });
 
   test('starts afresh when the clip is another', async () => {

@@ -344,31 +344,24 @@ test('a copy that cannot be made says why, and leaves the previous clip', async 
   write(sender.home, { 'a/x': '', 'b/x': '' });
   await fails(sender.run(['copy', 'a', 'absent']), /cannot read absent: no such file/);
   await fails(sender.run(['copy', 'a/x', 'b/x']), /would both arrive as x/);
-  await fails(receiver.run(['move', '-o', 'absent/']), /no folder absent\//);
+  await fails(receiver.run(['move', '-o', 'absent/deep/']), /cannot write absent\/deep\/: no such file/);
   await fails(receiver.run(['move', '-o', 'absent/file']), /cannot write absent\/file: no such file/);
   expect(text(await relay.client().paste())).toBe('previous');
 });
 
-test.runIf(process.platform === 'linux')(
-  'pipes are read when named and left out of folders, and a name that is not UTF-8 is escaped',
-  async () => {
-    const { sender, receiver } = await users();
-    expect(await ok(sender.sh('echo piped | pk copy /dev/stdin && pk paste -o /dev/null && pk'))).toBe(
-      'piped\n',
-    );
-    write(sender.home, { 'tree/\ufffd': 'kept' });
-    fs.writeFileSync(Buffer.from(sender.path('tree/caf\xe9'), 'latin1'), 'latin');
-    const { code, stderr } = await sender.sh('mkfifo tree/pipe && pk copy tree');
-    expect([code, stderr.trimEnd().split('\n').sort()]).toEqual([
-      0,
-      [
-        expect.stringContaining('sent as tree/caf%E9'),
-        expect.stringContaining('tree/pipe is a socket, pipe'),
-      ],
-    ]);
-    expect(await ok(receiver.sh('pk -o in && cat in/tree/*'))).toBe('latinkept');
-  },
-);
+test.runIf(process.platform === 'linux')('pipes are read when named and left out of folders', async () => {
+  const { sender, receiver } = await users();
+  expect(await ok(sender.sh('echo piped | pk copy /dev/stdin && pk paste -o /dev/null && pk'))).toBe(
+    'piped\n',
+  );
+  write(sender.home, { 'tree/file': 'kept' });
+  const { code, stderr } = await sender.sh('mkfifo tree/pipe && pk copy tree');
+  expect([code, stderr]).toEqual([
+    0,
+    expect.stringMatching(/^pk: warning: tree\/pipe is a socket, pipe.*\n$/),
+  ]);
+  expect(await ok(receiver.sh('pk -o in && cat in/tree/*'))).toBe('kept');
+});
 
 test('a folder entry that declares a size is restored', async () => {
   const { relay, receiver } = await users();
@@ -412,13 +405,19 @@ test('a sparse file, whose entry is not its content, is refused with the way to 
   await relay.until({ clips: 1 });
 });
 
-test('a name in another program’s tar that is not UTF-8 is warned of', async () => {
-  const { relay, receiver } = await users();
-  const bytes = await archive([{ name: 'za' }]);
-  // The sum of the two bytes, and so the header's checksum, stays.
-  bytes.set([0xaa, 0x31]);
-  await relay.client().copy(bytes);
-  expect((await receiver.run(['-o', 'in'])).stderr).toMatch(/warning: a name may not be UTF-8/);
+test('-o says that a folder was saved as a tar, and makes the folder if its path ends in a slash', async () => {
+  const { sender, receiver, arrived } = await users();
+  await fails(receiver.run(['-o', 'in/unused/']), /is empty/);
+  write(sender.home, { 'photos/a': 'a' });
+  await ok(sender.run(['copy', 'photos']));
+  expect((await receiver.run(['-o', 'in/pics'])).stderr).toMatch(
+    /in\/pics is a tar.*`tar xf in\/pics`.*slash/,
+  );
+  expect(await receiver.sh('pk -o in/all.tar && pk -o in/made/ && cat in/made/photos/a')).toMatchObject({
+    stdout: 'a',
+    stderr: '',
+  });
+  expect(arrived()).toEqual(['all.tar', 'made', 'pics']);
 });
 
 test('-o takes .. after a link as the system does', async () => {

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { MiB, noise } from '../support/bytes.js';
 import { testRelay } from '../support/relay.js';
 import { fails, ok } from '../support/sandbox.js';
 
@@ -50,4 +51,59 @@ test.runIf(onLinux)('a signal ends the wait for a named pipe’s reader', async 
   // The thread pool starts with the call that opens the pipe, and its threads make the count pass Node's own seven.
   await expect.poll(() => fs.readdirSync(tasks).length).toBeGreaterThan(7);
   expect(await paste.kill('SIGTERM')).toMatchObject({ signal: 'SIGTERM', stderr: '' });
+});
+
+/** A named pipe whose other end is open, and never read or written. */
+async function stalledPipe(user) {
+  await ok(user.sh('mkfifo pipe'));
+  const fd = fs.openSync(user.path('pipe'), fs.constants.O_RDWR | fs.constants.O_NONBLOCK);
+  onTestFinished(() => fs.closeSync(fd));
+  return fd;
+}
+
+test.runIf(onLinux).each(['paste', 'move', 'pull'])(
+  'one signal ends a %s into a pipe whose reader has stalled',
+  async (action) => {
+    const relay = await testRelay();
+    const user = relay.machine({ Channel: 'work' });
+    const client = relay.client({ channel: 'work' });
+    const fd = await stalledPipe(user);
+    await client.copy(noise(8 * MiB));
+    const receiver = user.start([action, '-o', 'pipe']);
+    const pushing = action === 'pull' && client.push(noise(8 * MiB), { wait: true }).catch(() => {});
+    await expect.poll(() => fs.readSync(fd, Buffer.alloc(1))).toBe(1);
+    expect(await receiver.kill('SIGINT')).toMatchObject({ signal: 'SIGINT', stderr: '' });
+    await pushing;
+    await relay.until({ clips: 1 });
+  },
+);
+
+test.runIf(onLinux).each([
+  ['standard output', 'exec pk paste -o out -json > pipe'],
+  ['standard error', 'exec pk paste -json > out 2> pipe'],
+])('one signal ends a command whose report finds %s full', async (_, line) => {
+  const relay = await testRelay();
+  const user = relay.machine();
+  const fd = await stalledPipe(user);
+  expect(fs.writeSync(fd, Buffer.alloc(2 * MiB))).toBeLessThan(2 * MiB);
+  await relay.client().copy('x');
+  const paste = user.startCommand(['sh', '-c', line]);
+  await expect.poll(() => fs.readFileSync(user.path('out'), 'utf8')).toBe('x');
+  await relay.until({ clients: 0 });
+  expect(await paste.kill('SIGINT')).toMatchObject({ signal: 'SIGINT' });
+});
+
+test.runIf(onLinux).each([
+  ['its input', ['copy', 'pipe']],
+  ['one of its paths', ['copy', '.bin', 'pipe']],
+  ['its configuration', ['-config', 'pipe']],
+])('one signal ends a command that waits for %s in a silent pipe', async (_, args) => {
+  const user = (await testRelay()).machine();
+  await stalledPipe(user);
+  const command = user.start(args);
+  const open = `/proc/${command.child.pid}/fd`;
+  await expect
+    .poll(() => fs.readdirSync(open).map((fd) => fs.readlinkSync(`${open}/${fd}`)))
+    .toContain(user.path('pipe'));
+  expect(await command.kill('SIGINT')).toMatchObject({ signal: 'SIGINT', stderr: '' });
 });

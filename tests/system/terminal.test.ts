@@ -18,6 +18,49 @@ test('copy from a terminal says how to end the input', async () => {
   expect(text(await relay.client().paste())).toBe('typed\n');
 });
 
+test('a read-once clip is typed unseen, and Ctrl-C gives the terminal back as it was', async () => {
+  const relay = await testRelay();
+  // Unlike bash, this shell does not mend a terminal after a command.
+  const term = terminal(relay.machine(), 'sh');
+  term.enter('stty -g > before; pk copy -once');
+  await term.shows(/It is not shown/);
+  term.press('hunter3', 'BSpace', '2', 'Enter', 'and', 'Tab', 'more', 'Enter', 'C-d');
+  await term.shows(/Copied 17 B\.\n[$#]/);
+  term.enter('pk copy -once -channel other');
+  await term.shows(/It is not shown.*It is not shown/s);
+  term.press('hunter4', 'Enter', 'C-c');
+  await term.shows(/shown\.\n+[$#]\n*$/);
+  term.enter('stty -g | cmp - before; echo "compared $?"');
+  await term.shows(/compared 0/);
+  expect(term.screen()).not.toContain('hunter');
+  await relay.until({ clips: 1 });
+  expect(text(await relay.client().paste())).toBe('hunter2\nand\tmore\n');
+});
+
+test('a folder is named, with the way to restore it', async () => {
+  const user = (await testRelay()).machine();
+  await ok(user.sh('mkdir photos && pk copy photos'));
+  const term = terminal(user);
+  term.enter('pk move; echo "exit $?"');
+  await term.shows(/a folder .*\(photos\).*`-o \.`.*\nexit 1/s);
+});
+
+test('one signal ends a paste to a terminal that has been stopped', async () => {
+  const relay = await testRelay();
+  const user = relay.machine();
+  await relay.client().copy('line\n'.repeat(100_000));
+  const term = terminal(
+    user,
+    `sh -c 'read go; pk paste & echo $! > pid; wait $! 2> /dev/null; echo $? > code; sleep 600'`,
+  );
+  term.press('C-s', 'Enter');
+  // The write that blocks starts the thread pool, whose threads make the count pass Node's own seven.
+  const pid = () => Number(fs.readFileSync(user.path('pid'), 'utf8'));
+  await expect.poll(() => fs.readdirSync(`/proc/${pid()}/task`).length).toBeGreaterThan(7);
+  process.kill(pid(), 'SIGTERM');
+  await expect.poll(() => fs.readFileSync(user.path('code'), 'utf8')).toBe('143\n');
+});
+
 test('binary content is refused with a hint, and -o - forces it', async () => {
   const relay = await testRelay();
   await relay.client().copy(Buffer.from('shown\0anyway\n'));

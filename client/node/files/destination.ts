@@ -1,24 +1,18 @@
 // What `-o PATH` means: a folder to restore into, a file to write, or a device to pour into.
 import fs from 'node:fs';
 import path from 'node:path';
-import { NO_BYTES } from '../../../crypto/bytes.js';
-import { closeFile, FileWriter, openFile } from '../../../io/file.js';
-import { failure, PkError } from '../../../protocol/errors.js';
+import { syncFolder } from '../../../io/file.js';
+import { PkError } from '../../../protocol/errors.js';
 import type { ClipInfo } from '../../clip-info.js';
 import type { Sink } from '../../content.js';
-import { extensionOf, sniff, TAR } from '../../media-type.js';
+import { currentUmask, makeFolder } from './attributes.js';
+import { intoDevice } from './device.js';
+import { nameOf, native } from './name-bytes.js';
 import { component, createUnderSomeName } from './names.js';
 import { PartialFile } from './partial.js';
-import { alreadyThere, statOf } from './place.js';
-import type { Placing } from './staging.js';
-import type { Warn } from './walk.js';
-
-export interface Saving extends Sink {
-  /** What it has made, once it is finished. */
-  readonly paths: string[];
-  /** Releases it, and removes what is unfinished. With `mayResume`, what a later paste can use stays. */
-  close(mayResume: boolean): Promise<void>;
-}
+import { cannotWrite, discard, makePrivateFolder, notToBeReplaced, statOf, type Placing } from './place.js';
+import type { Saving } from './saving.js';
+import { intoFolderUnnamed } from './unnamed.js';
 
 export interface Destination {
   /** `info` is absent for a stream. */
@@ -27,100 +21,136 @@ export interface Destination {
   close(mayResume: boolean): Promise<void>;
 }
 
-const cannotWrite = (target: string, cause: unknown): PkError =>
-  failure('output', `cannot write ${target}`, cause);
+const realPath = (target: string): string => nameOf(fs.realpathSync.native(native(target), 'buffer'));
 
 /** After a link, `..` leads elsewhere than `path.join` takes it to, so the system is asked. */
 function withoutClimbing(target: string): string {
   const parts = target.split('/');
   const end = parts.lastIndexOf('..') + 1;
   const climb = parts.slice(0, end).join('/');
-  return /[^./]/.test(climb) ? [fs.realpathSync.native(climb), ...parts.slice(end)].join('/') : target;
+  return /[^./]/.test(climb) ? [realPath(climb), ...parts.slice(end)].join('/') : target;
 }
 
 /** It finds what it can before anything is fetched, since a move through piknik's relay has no second chance. */
-export async function destinationAt(given: string, force: boolean, warn: Warn): Promise<Destination> {
-  let target = given;
-  let saving: Saving | undefined;
+export async function destinationAt(given: string, placing: Placing): Promise<Destination> {
+  if (given === '') throw new PkError('output', '-o was given an empty path');
+  currentUmask();
   try {
-    target = withoutClimbing(given);
-    const stats = fs.statSync(target, { throwIfNoEntry: false });
-    if (stats?.isDirectory()) fs.accessSync(target, fs.constants.W_OK);
-    else if (/[/\\]$/.test(target) || target === '')
-      throw new PkError('output', `there is no folder ${target}. Make it first`);
-    else if (stats && !stats.isFile()) saving = await intoDevice(target);
+    const target = withoutClimbing(given);
+    const stats = fs.statSync(native(target), { throwIfNoEntry: false });
+    if (stats?.isDirectory()) {
+      fs.accessSync(native(target), fs.constants.W_OK | fs.constants.X_OK);
+      return onDisk((info, durable) => intoFolder(target, info, { ...placing, durable }), target);
+    }
+    if (target.endsWith('/') || target.endsWith(path.sep)) return newFolder(target, placing);
+    if (stats && !stats.isFile()) {
+      const device = await intoDevice(target, stats);
+      return {
+        open: () => Promise.resolve(device),
+        paths: () => device.paths,
+        close: () => device.close(false),
+      };
+    }
     // A link that the user names stands for its file.
-    else
-      saving = intoFile(stats && statOf(target)?.isSymbolicLink() ? fs.realpathSync(target) : target, force);
+    return oneFile(stats && statOf(target)?.isSymbolicLink() ? realPath(target) : target, placing);
   } catch (error) {
-    throw cannotWrite(target, error);
+    throw cannotWrite(given, error);
+  }
+}
+
+interface OnDisk extends Destination {
+  isFinished(): boolean;
+}
+
+/** An interrupted caller stops waiting for a write. Closing waits for it, or it would remove files from under it. */
+function onDisk(
+  begin: (info: ClipInfo | undefined, durable: boolean) => Saving | Promise<Saving>,
+  target: string,
+  saving?: Saving,
+): OnDisk {
+  let lastStep: Promise<unknown> | undefined;
+  let isFinished = false;
+  function step<Result>(work: () => Result | Promise<Result>): Promise<Result> {
+    const working = (async () => work())().catch((error: unknown) => {
+      throw cannotWrite(saving?.paths[0] ?? target, error);
+    });
+    lastStep = working.catch(() => undefined);
+    return working;
   }
   return {
     async open(info, durable) {
-      if (saving instanceof PartialFile) return saving.describe(info?.file);
-      return (saving ??= await intoFolder(target, info, { force, durable, warn }).catch((error: unknown) => {
-        throw cannotWrite(target, error);
-      }));
+      const sink = await step(async () => (saving = await begin(info, durable)));
+      return {
+        checkpoints: sink.checkpoints,
+        write: (piece) => step(() => sink.write(piece)),
+        finish: () => step(() => sink.finish().then(() => void (isFinished = true))),
+      };
     },
     paths: () => saving?.paths ?? [],
-    close: async (mayResume) => saving?.close(mayResume),
+    isFinished: () => isFinished,
+    async close(mayResume) {
+      await lastStep;
+      await saving?.close(mayResume);
+    },
   };
 }
 
-function intoFile(target: string, force: boolean): PartialFile {
-  const existing = statOf(target);
-  if (existing?.isDirectory())
-    throw new PkError('output', `${target} is a folder, unlike the clip. Move it away first`);
-  if (existing && !force) throw alreadyThere(target);
-  return new PartialFile(target, force);
+function oneFile(target: string, placing: Placing): Destination {
+  const file = new PartialFile(target, placing);
+  let isArchive = false;
+  const begin = (info: ClipInfo | undefined): Saving => {
+    isArchive = info?.file?.archive ?? false;
+    return file.describe(info?.file);
+  };
+  const destination = onDisk(begin, target, file);
+  return {
+    ...destination,
+    async close(mayResume) {
+      await destination.close(mayResume);
+      if (!destination.isFinished() || !isArchive || /\.tar$/i.test(target)) return;
+      placing.warn(
+        `${target} is a tar, not a folder: \`tar xf ${target}\` restores it. To get a folder, end -o's path with a slash`,
+      );
+    },
+  };
 }
 
-async function intoDevice(target: string): Promise<Saving> {
-  const fd = await openFile(target, 'w');
-  const writer = new FileWriter(fd);
+function newFolder(target: string, placing: Placing): Destination {
+  makeFolder(target);
+  const destination = onDisk(async (info, durable) => {
+    await syncFolder(native(path.dirname(target)));
+    return intoFolder(target, info, { ...placing, durable });
+  }, target);
   return {
-    paths: [target],
-    write: (piece) => writer.write(piece),
-    finish: () => writer.flush(),
-    close: () => writer.settle().then(() => closeFile(fd)),
+    ...destination,
+    async close(mayResume) {
+      await destination.close(mayResume);
+      // It stays if it holds something, such as a file to go on from.
+      if (!destination.isFinished()) await fs.promises.rmdir(native(target)).catch(() => undefined);
+    },
   };
 }
 
 async function intoFolder(folder: string, info: ClipInfo | undefined, placing: Placing): Promise<Saving> {
   if (info?.file?.archive) return (await import('./unpack.js')).unpackInto(folder, placing);
-  if (!info?.name) return byContent((start) => intoFolderUnnamed(folder, start, placing));
-  const name = acceptedName(folder, component(path.posix.basename(info.name)));
-  if (name !== info.name) placing.warn(`${info.name} cannot have that name here, and is saved as ${name}`);
-  return intoFile(path.join(folder, name), placing.force).describe(info.file);
+  if (!info?.name) return intoFolderUnnamed(folder, placing);
+  const name = acceptedName(folder, component(path.posix.basename(info.name)), placing);
+  const target = path.join(folder, name);
+  if (name !== info.name) {
+    if (statOf(target)) throw notToBeReplaced(target);
+    placing.warn(`${info.name} cannot have that name here, and is saved as ${name}`);
+  }
+  return new PartialFile(target, placing).describe(info.file);
 }
 
 /** Tries the name out of sight, so that a refusal does not come after the whole transfer. */
-function acceptedName(folder: string, wanted: string): string {
-  const trial = fs.mkdtempSync(path.join(folder, '.pk-partial-'));
+function acceptedName(folder: string, wanted: string, { warn }: Placing): string {
+  const trial = makePrivateFolder(folder);
   try {
-    return createUnderSomeName(wanted, (name) => fs.writeFileSync(path.join(trial, name), '', { flag: 'wx' }))
-      .name;
+    const create = (name: string): void =>
+      fs.writeFileSync(native(path.join(trial, name)), '', { flag: 'wx' });
+    return createUnderSomeName(wanted, create).name;
   } finally {
-    fs.rmSync(trial, { recursive: true, force: true });
+    discard(trial, warn);
   }
-}
-
-/** A clip from a pipe, or one that met piknik on its way, has no name. */
-async function intoFolderUnnamed(folder: string, start: Uint8Array, placing: Placing): Promise<Saving> {
-  const { type } = sniff(start);
-  if (type === TAR) return (await import('./unpack.js')).unpackInto(folder, placing);
-  return intoFile(path.join(folder, `clip${extensionOf(type)}`), placing.force);
-}
-
-/** Puts the choice off until the first piece is there. */
-function byContent(choose: (start: Uint8Array) => Promise<Saving>): Saving {
-  let chosen: Saving | undefined;
-  return {
-    get paths() {
-      return chosen?.paths ?? [];
-    },
-    write: async (piece) => (chosen ??= await choose(piece)).write(piece),
-    finish: async () => (chosen ??= await choose(NO_BYTES)).finish(),
-    close: async () => chosen?.close(false),
-  };
 }

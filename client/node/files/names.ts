@@ -1,6 +1,7 @@
 // Names that came from another machine, made into names that this one can hold.
 import path from 'node:path';
 import { systemCode } from '../../../protocol/errors.js';
+import { bytesOf, escaped } from './name-bytes.js';
 
 const MAX_NAME_SIZE = 255;
 const MAX_RENAMES = 1000;
@@ -9,7 +10,7 @@ const MAX_RENAMES = 1000;
 const NOT_ON_WINDOWS = /[\0-\x1f<>:"/\\|?*]|[. ]$/g;
 const WINDOWS_DEVICE = /^(?:con|prn|aux|nul|conin\$|conout\$|(?:com|lpt)[\d\xb9\xb2\xb3]) *(?:\.|$)/i;
 
-/** `stem` and `ending`, cut at a character so that they fit in `size` bytes. */
+/** `stem` and `ending`, cut at a character so that they fit in `size` bytes. A stray byte counts as three. */
 export function shortened(stem: string, ending = '', size = MAX_NAME_SIZE): string {
   const { read } = new TextEncoder().encodeInto(
     stem,
@@ -19,7 +20,7 @@ export function shortened(stem: string, ending = '', size = MAX_NAME_SIZE): stri
 }
 
 function portable(name: string): string {
-  return (WINDOWS_DEVICE.test(name) ? `_${name}` : name).replace(NOT_ON_WINDOWS, '_');
+  return escaped(WINDOWS_DEVICE.test(name) ? `_${name}` : name).replace(NOT_ON_WINDOWS, '_');
 }
 
 function withSuffix(name: string, suffix: string, size?: number): string {
@@ -32,7 +33,7 @@ function withSuffix(name: string, suffix: string, size?: number): string {
 export function component(name: string, platform: string = process.platform): string {
   const single = platform === 'win32' ? portable(name) : name.replace(/[/\0]/g, '_');
   if (['', '.', '..'].includes(single)) return '_'.repeat(single.length || 1);
-  return Buffer.byteLength(single) > MAX_NAME_SIZE ? withSuffix(single, '') : single;
+  return bytesOf(single).length > MAX_NAME_SIZE ? withSuffix(single, '') : single;
 }
 
 /**

@@ -1,138 +1,123 @@
 // Streams files and folders as a tar.
-import fs from 'node:fs';
-import tar from 'tar-stream';
-import { KiB, MiB, Scratch, totalLength } from '../../../crypto/bytes.js';
-import { readFile } from '../../../io/file.js';
+import { MiB, NO_BYTES } from '../../../crypto/bytes.js';
+import { chacha20, KEY_SIZE, randomBytes } from '../../../crypto/primitives.js';
+import { changedWhileRead } from '../../../io/file.js';
+import { TemporarySpool } from '../../../io/spool.js';
 import type { Pieces } from '../../../protocol/connection.js';
-import { PkError } from '../../../protocol/errors.js';
-import { cannotRead, linkTarget, walk, type Entry, type Warn } from './walk.js';
+import { hasCode, PkError } from '../../../protocol/errors.js';
+import { applyCipher } from '../../../protocol/sealing/blob.js';
+import { CheckedSpool } from '../../../protocol/spool.js';
+import { escaped } from './name-bytes.js';
+import { readSmall, readWhole, SMALL_FILE } from './reading.js';
+import { encodeHeader, END_OF_ARCHIVE, paddingFor } from './tar-writer.js';
+import { cannotPack, cannotRead, skipOrFail, walk, type Entry, type Packing, type Root } from './walk.js';
 
-/** Files up to here are read whole, and sent on in batches. */
-const SMALL_FILE = 128 * KiB;
-
-type Header = Parameters<tar.Pack['entry']>[0];
-
-function headerOf(entry: Entry, warn: Warn): Header {
-  const { name, stats } = entry;
-  const seconds = Math.floor(stats.mtimeMs / 1000);
-  // The plain header has no room for a time before 1970.
-  const time =
-    seconds < 0
-      ? { mtime: new Date(0), pax: { mtime: String(seconds) } }
-      : { mtime: new Date(seconds * 1000) };
-  if (stats.isSymbolicLink())
-    return { name, mode: stats.mode, ...time, type: 'symlink', linkname: linkTarget(entry, warn) };
-  if (stats.isDirectory()) return { name: `${name}/`, mode: stats.mode, ...time, type: 'directory' };
-  return { name, mode: stats.mode, ...time, type: 'file', size: stats.size };
+/** Content that is not in memory, and whose size is settled. */
+interface Long {
+  length: number;
+  pieces: Pieces;
+  close?(): Promise<void>;
 }
 
-const shrank = ({ name }: Entry): PkError =>
-  new PkError('input', `${name} shrank while it was read. Copy again when it is at rest`);
+function headerOf({ name, alias, stats, target }: Entry, size: number): Uint8Array {
+  const slash = stats.isDirectory() ? '/' : '';
+  const link = target === undefined ? undefined : { target, alias: escaped(target) };
+  return encodeHeader({
+    kind: link ? 'link' : slash ? 'folder' : 'file',
+    name: name + slash,
+    alias: alias + slash,
+    link,
+    // The mode of a pipe or a device says nothing of who may read what came through it.
+    mode: link || slash || stats.isFile() ? stats.mode : 0o600,
+    seconds: Math.floor(stats.mtimeMs / 1000),
+    size,
+  });
+}
 
-/** Collects what the library emits, so that this side decides when more is read. */
-class Output {
-  readonly pack = tar.pack();
-  #pieces: Uint8Array[] = [];
-  readonly #scratch = new Scratch();
-  #wake = (): void => undefined;
-  #failure: Error | undefined;
-  #ended = false;
-
-  constructor() {
-    const noting =
-      <Value>(note: (value: Value) => void) =>
-      (value: Value): void => {
-        note(value);
-        this.#wake();
-      };
-    this.pack.on(
-      'data',
-      noting((piece) => this.#pieces.push(piece as Uint8Array)),
-    );
-    this.pack.on(
-      'error',
-      noting((error) => (this.#failure = error)),
-    );
-    this.pack.on('end', () => noting(() => (this.#ended = true))(undefined));
+/** Reads all of it before its header is written. It waits encrypted, under a key of its own. */
+async function setAside(entry: Entry): Promise<Long> {
+  const spool = new CheckedSpool(new TemporarySpool());
+  const key = randomBytes(KEY_SIZE);
+  const ciphered = (pieces: Pieces): Pieces => applyCipher(chacha20(key, new Uint8Array(12)), pieces);
+  try {
+    for await (const piece of ciphered(readWhole(entry))) await spool.append(piece);
+  } catch (error) {
+    await spool.close();
+    throw error;
   }
+  return { length: spool.length, pieces: ciphered(spool.read()), close: () => spool.close() };
+}
 
-  /** Waits until `last` has come through (or the end, without it), and gives all so far as one piece. */
-  async through(last?: Uint8Array): Promise<Uint8Array> {
-    while (last ? !this.#pieces.includes(last, -8) : !this.#ended) {
-      if (this.#failure) throw this.#failure;
-      await new Promise<void>((resolve) => (this.#wake = resolve));
+async function* atStatedSize(entry: Entry): Pieces {
+  let left = entry.stats.size;
+  try {
+    for await (const piece of readWhole(entry)) {
+      if ((left -= piece.length) < 0) break;
+      yield piece;
     }
-    return this.take();
+    if (left !== 0) throw changedWhileRead();
+  } catch (error) {
+    throw cannotPack(entry.source, error);
+  }
+}
+
+function contentOf(entry: Entry, buffer: Uint8Array, packing: Packing): Uint8Array | Long | Promise<Long> {
+  const { stats } = entry;
+  if (stats.isDirectory() || stats.isSymbolicLink()) return NO_BYTES;
+  if (!stats.isFile()) return setAside(entry);
+  if (stats.size < SMALL_FILE) return readSmall(entry, buffer) ?? setAside(entry);
+  // Once a part of a file has been sent, the file cannot be left out.
+  return packing.skipErrors ? setAside(entry) : { length: stats.size, pieces: atStatedSize(entry) };
+}
+
+/** Joins small parts into pieces of about a MiB. */
+class Batch {
+  length = 0;
+  /** The margin holds a small file with the longest header. */
+  readonly #bytes = new Uint8Array(MiB + 4 * SMALL_FILE);
+
+  add(part: Uint8Array): void {
+    this.#bytes.set(part, this.length);
+    this.length += part.length;
   }
 
   take(): Uint8Array {
-    const joined = this.#scratch.take(totalLength(this.#pieces));
-    let offset = 0;
-    for (const piece of this.#pieces.splice(0)) {
-      joined.set(piece, offset);
-      offset += piece.length;
+    const piece = this.#bytes.subarray(0, this.length);
+    this.length = 0;
+    return piece;
+  }
+}
+
+export async function* packArchive(roots: Root[], packing: Packing): Pieces {
+  const batch = new Batch();
+  const buffer = new Uint8Array(SMALL_FILE);
+  let isEmpty = true;
+  for (const entry of walk(roots, packing)) {
+    let content: Uint8Array | Long;
+    try {
+      content = await contentOf(entry, buffer, packing);
+    } catch (error) {
+      if (hasCode(error, 'spool'))
+        throw cannotRead(entry.source, error, 'Set TMPDIR to a folder with more room');
+      skipOrFail(entry.source, error, packing);
+      continue;
     }
-    return joined;
-  }
-}
-
-function readSmall(fd: number, entry: Entry): Buffer {
-  const content = Buffer.allocUnsafe(entry.stats.size);
-  for (let filled = 0, read; filled < content.length; filled += read) {
-    if ((read = fs.readSync(fd, content, filled, content.length - filled, filled)) === 0) throw shrank(entry);
-  }
-  return content;
-}
-
-async function* packLarge(output: Output, fd: number, entry: Entry, header: Header): Pieces {
-  const sink = output.pack.entry(header);
-  sink.on('error', () => undefined);
-  let left = entry.stats.size;
-  for await (const piece of readFile(fd, { start: 0, end: left })) {
-    const buffer = Buffer.from(piece.buffer, piece.byteOffset, piece.length);
-    sink.write(buffer);
-    left -= piece.length;
-    yield await output.through(buffer);
-  }
-  if (left > 0) throw shrank(entry);
-  sink.end(undefined);
-}
-
-/** A file is sent at the size that it had when it was listed. */
-export async function* packArchive(roots: Entry[], warn: Warn): Pieces {
-  const output = new Output();
-  let batched = 0;
-  try {
-    for (const root of roots) {
-      for (const entry of walk(root, warn)) {
-        const size = entry.stats.isFile() ? entry.stats.size : 0;
-        let fd: number | undefined;
-        try {
-          const header = headerOf(entry, warn);
-          if (size > 0) fd = fs.openSync(entry.source, 'r');
-          if (fd !== undefined && size > SMALL_FILE) {
-            yield* packLarge(output, fd, entry, header);
-            continue;
-          }
-          const content = fd === undefined ? Buffer.alloc(0) : readSmall(fd, entry);
-          batched += size + KiB;
-          const added = new Promise((resolve) =>
-            output.pack.entry(header, content, resolve).on('error', resolve),
-          );
-          if (batched < MiB) continue;
-          batched = 0;
-          await added;
-          yield output.take();
-        } catch (error) {
-          throw cannotRead(entry.source, error);
-        } finally {
-          if (fd !== undefined) fs.closeSync(fd);
-        }
+    isEmpty = false;
+    batch.add(headerOf(entry, content.length));
+    if (content instanceof Uint8Array) {
+      batch.add(content);
+    } else {
+      try {
+        yield batch.take();
+        yield* content.pieces;
+      } finally {
+        await content.close?.();
       }
     }
-    output.pack.finalize();
-    yield await output.through();
-  } finally {
-    output.pack.destroy();
+    batch.add(paddingFor(content.length));
+    if (batch.length >= MiB) yield batch.take();
   }
+  if (isEmpty) throw new PkError('input', 'nothing could be read, so nothing was copied');
+  batch.add(END_OF_ARCHIVE);
+  yield batch.take();
 }

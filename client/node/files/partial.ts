@@ -1,91 +1,57 @@
 // A file on its way to its name. On a named channel it is also where an interrupted paste goes on from.
 import fs from 'node:fs';
 import path from 'node:path';
-import { concat, readUint, toHex, utf8 } from '../../../crypto/bytes.js';
+import { concat, readUint, toHex } from '../../../crypto/bytes.js';
 import { randomBytes, sha256, SIGNATURE_SIZE } from '../../../crypto/primitives.js';
-import { FileWriter, readFile, syncAll, syncFolder } from '../../../io/file.js';
-import { systemCode } from '../../../protocol/errors.js';
+import { FileWriter, readFile, syncAll, syncFile, syncFolder } from '../../../io/file.js';
 import { CHUNK_SIZE } from '../../../protocol/extended/chunks.js';
 import { Reader } from '../../../protocol/reader.js';
 import type { ClipInfo } from '../../clip-info.js';
 import type { Checkpoints, IsChunk } from '../../content.js';
-import type { Saving } from './destination.js';
-import { dateOf, ifSupported, permissions, place } from './place.js';
+import { arrivingMode, dateOf, ifSupported, noWiderThan } from './attributes.js';
+import { adoptLeftover, SIGNATURES, type Adopted } from './leftovers.js';
+import { bytesOf, native } from './name-bytes.js';
+import { cannotWrite, Changes, discard, replaceable, type Placing } from './place.js';
+import { closeQuietly, type Saving } from './saving.js';
 
-// O_NOFOLLOW is absent on Windows, where it then counts as 0.
-const { O_CREAT, O_EXCL, O_NOFOLLOW, O_RDWR } = fs.constants;
-
-/** Beside the content, one signature for each full chunk: with them, what is on the disk can be verified again. */
-const SIGNATURES = '.signatures';
-
-function isRunning(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return systemCode(error) !== 'ESRCH';
-  }
-}
-
-/** In a shared folder, anyone could have put a file or a link under the expected name. */
-function isOwn(file: string): boolean {
-  const stats = fs.lstatSync(file, { throwIfNoEntry: false });
-  return Boolean(stats?.isFile() && stats.nlink === 1 && stats.uid === (process.geteuid?.() ?? stats.uid));
-}
-
-function remove(partial: string): void {
-  for (const file of [partial, partial + SIGNATURES]) fs.rmSync(file, { force: true });
-}
-
-/** Renames to `own` what a process that has ended left for the same target, and removes any more of its kind. */
-function adoptLeftover(folder: string, prefix: string, own: string): boolean {
-  let isAdopted = false;
-  for (const name of fs.readdirSync(folder)) {
-    const pid = name.startsWith(prefix) ? /-(\d+)-\d+\.partial$/.exec(name)?.[1] : undefined;
-    const leftover = path.join(folder, name);
-    if (!pid || isRunning(Number(pid)) || !isOwn(leftover)) continue;
-    if (isAdopted || !isOwn(leftover + SIGNATURES)) {
-      remove(leftover);
-      continue;
-    }
-    // Of two pastes that try this at once, only one finds the file.
-    fs.renameSync(leftover, own);
-    fs.renameSync(leftover + SIGNATURES, own + SIGNATURES);
-    isAdopted = true;
-  }
-  return isAdopted;
-}
+/** The file that is replaced, until the new one is safely in its place. */
+const REPLACED = '.replaced';
+const PRIVATE = 0o600;
 
 export class PartialFile implements Saving, Checkpoints {
   readonly paths: string[];
   readonly checkpoints = this;
   readonly #target: string;
-  readonly #force: boolean;
+  readonly #placing: Placing;
   readonly #partial: string;
   readonly #fd: number;
+  readonly #changes = new Changes();
+  /** In a folder that cannot be listed, no later paste would find it. */
+  readonly #canBeFound: boolean = true;
   #facts: ClipInfo['file'];
   #writer: FileWriter;
   #signatures: number | undefined;
   /** It holds something that a later paste could go on from. */
   #isOfUse: boolean;
-  #isPlaced = false;
 
-  constructor(target: string, force: boolean) {
+  /** It fails at once if `target` may not be replaced. */
+  constructor(target: string, placing: Placing) {
+    replaceable(target, false, placing.force);
     this.paths = [target];
     this.#target = target;
-    this.#force = force;
+    this.#placing = placing;
     const folder = path.dirname(target);
-    const prefix = `.pk-${toHex(sha256(utf8(path.basename(target))).subarray(0, 8))}`;
+    const prefix = `.pk-${toHex(sha256(bytesOf(path.basename(target))).subarray(0, 8))}`;
     this.#partial = path.join(folder, `${prefix}-${process.pid}-${readUint(randomBytes(6))}.partial`);
-    let isAdopted = false;
+    let adopted: Adopted | undefined;
     try {
-      isAdopted = adoptLeftover(folder, prefix, this.#partial);
+      adopted = adoptLeftover(folder, prefix, this.#partial);
     } catch {
-      // Then this paste starts from the beginning.
+      this.#canBeFound = false;
     }
-
-    this.#fd = fs.openSync(this.#partial, O_RDWR | O_NOFOLLOW | (isAdopted ? 0 : O_CREAT | O_EXCL), 0o600);
-    if (isAdopted) this.#signatures = fs.openSync(this.#partial + SIGNATURES, O_RDWR | O_NOFOLLOW);
-    this.#isOfUse = isAdopted;
+    this.#fd = adopted?.content ?? fs.openSync(native(this.#partial), 'wx+', PRIVATE);
+    this.#signatures = adopted?.signatures;
+    this.#isOfUse = adopted !== undefined;
     this.#writer = new FileWriter(this.#fd, 0);
   }
 
@@ -113,8 +79,9 @@ export class PartialFile implements Saving, Checkpoints {
   }
 
   note(index: number, signature: Uint8Array): void {
+    if (!this.#canBeFound) return;
     try {
-      this.#signatures ??= fs.openSync(this.#partial + SIGNATURES, 'wx', 0o600);
+      this.#signatures ??= fs.openSync(native(this.#partial + SIGNATURES), 'wx', PRIVATE);
       fs.writeSync(this.#signatures, signature, 0, SIGNATURE_SIZE, index * SIGNATURE_SIZE);
       this.#isOfUse = true;
     } catch {
@@ -127,22 +94,44 @@ export class PartialFile implements Saving, Checkpoints {
   }
 
   async finish(): Promise<void> {
+    const { force, signal } = this.#placing;
     await this.#writer.flush();
     // What was adopted may have been longer.
     fs.ftruncateSync(this.#fd, this.#writer.position);
-    const { mode, modified } = this.#facts ?? {};
-    if (mode !== undefined) ifSupported(() => fs.fchmodSync(this.#fd, permissions(mode)));
-    if (modified !== undefined) ifSupported(() => fs.futimesSync(this.#fd, new Date(), dateOf(modified)));
+    // The long wait comes while the file is still private, and so can be gone on from.
+    if (this.#isOfUse) await syncFile(this.#fd);
+    signal?.throwIfAborted();
+    this.#isOfUse = false;
+
+    const existing = replaceable(this.#target, false, force);
+    this.#setAttributes(existing);
     await syncAll(this.#fd);
-    place(this.#partial, this.#target, this.#force);
-    this.#isPlaced = true;
-    await syncFolder(path.dirname(this.#target));
+    try {
+      if (existing) this.#changes.replace(this.#partial, this.#target, existing, this.#partial + REPLACED);
+      else this.#changes.add(this.#partial, this.#target, true);
+      await syncFolder(native(path.dirname(this.#target)), () => syncAll(this.#fd));
+      signal?.throwIfAborted();
+    } catch (error) {
+      throw this.#changes.rollBack(cannotWrite(this.#target, error));
+    }
   }
 
   async close(mayResume: boolean): Promise<void> {
     await this.#writer.settle();
-    fs.closeSync(this.#fd);
-    if (this.#signatures !== undefined) fs.closeSync(this.#signatures);
-    if (this.#isPlaced || !mayResume || !this.#isOfUse) remove(this.#partial);
+    closeQuietly(this.#fd);
+    closeQuietly(this.#signatures);
+    if (mayResume && this.#isOfUse) return;
+    for (const ending of this.#changes.isStuck ? ['', SIGNATURES] : ['', SIGNATURES, REPLACED])
+      discard(this.#partial + ending, this.#placing.warn);
+  }
+
+  #setAttributes(existing: fs.Stats | undefined): void {
+    const { mode: sent, modified } = this.#facts ?? {};
+    // Without a mode of the sender's there is nothing to preserve.
+    const preserve = sent !== undefined && this.#placing.preserve;
+    const arriving = arrivingMode(sent ?? PRIVATE, 'file', preserve);
+    const mode = existing && !preserve ? noWiderThan(existing, this.#partial, arriving) : arriving;
+    ifSupported(() => fs.fchmodSync(this.#fd, mode));
+    if (modified !== undefined) ifSupported(() => fs.futimesSync(this.#fd, new Date(), dateOf(modified)));
   }
 }

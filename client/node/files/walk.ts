@@ -1,93 +1,117 @@
 // Lists what a copy of some paths consists of. It uses blocking calls, which are several times faster for small files.
 import fs from 'node:fs';
 import path from 'node:path';
-import { failure, PkError } from '../../../protocol/errors.js';
-import { asText } from '../../media-type.js';
+import { describe, PkError } from '../../../protocol/errors.js';
+import { escaped, nameOf, native } from './name-bytes.js';
 
 export type Warn = (message: string) => void;
 
+export interface Packing {
+  /** Leave out what cannot be read, where it would fail the copy. */
+  skipErrors?: boolean;
+  warn: Warn;
+}
+
+/** A path that the user named. */
+export interface Root {
+  source: string;
+  name: string;
+}
+
 export interface Entry {
-  /** Bytes where a name on the way is not UTF-8. */
-  source: string | Buffer;
+  source: string;
   /** In the archive, with forward slashes. */
   name: string;
+  /** `name` as Unicode, and unlike that of any other entry. */
+  alias: string;
   stats: fs.Stats;
+  /** Where a link leads. */
+  target?: string;
 }
 
-export const cannotRead = (source: string | Buffer, cause: unknown): PkError =>
-  failure('input', `cannot read ${source.toString()}`, cause);
+export const cannotRead = (source: string, cause: unknown, advice?: string): PkError =>
+  new PkError('input', `cannot read ${source}: ${describe(cause)}`, { cause, advice });
 
-/** What the user named. A link is followed, as it is by `cat`, unless it dangles. */
-export function rootEntry(given: string): Entry {
-  try {
-    const stats = fs.statSync(given, { throwIfNoEntry: false }) ?? fs.lstatSync(given);
-    return { source: given, name: path.basename(path.resolve(given)) || 'root', stats };
-  } catch (error) {
-    throw cannotRead(given, error);
-  }
+export const cannotPack = (source: string, cause: unknown): PkError =>
+  cannotRead(source, cause, 'To send the rest without it, use -skip-errors');
+
+export function skipOrFail(source: string, cause: unknown, { skipErrors, warn }: Packing): void {
+  if (!skipErrors) throw cannotPack(source, cause);
+  warn(`${source} is left out: ${describe(cause)}`);
 }
 
-export function checkDistinct(roots: Entry[]): void {
-  const seen = new Map<string, Entry>();
+/** A link that the user names is followed, as it is by `cat`, unless it dangles. */
+export const statRoot = (source: string): fs.Stats =>
+  fs.statSync(native(source), { throwIfNoEntry: false }) ?? fs.lstatSync(native(source));
+
+export function rootOf(source: string): Root {
+  const name = path.basename(source);
+  if (name !== '.' && name !== '..') return { source, name: name || 'root' };
+  // Not `path.resolve`, which loses the stray bytes of the working folder, and does not know where a link leads.
+  const real = nameOf(fs.realpathSync.native(native(source), 'buffer'));
+  return { source, name: path.basename(real) || 'root' };
+}
+
+export function checkDistinct(roots: Root[]): void {
+  const seen = new Map<string, Root>();
   for (const root of roots) {
     const twin = seen.get(root.name);
     if (twin) {
-      const both = `${twin.source.toString()} and ${root.source.toString()}`;
+      const both = `${twin.source} and ${root.source}`;
       throw new PkError('input', `${both} would both arrive as ${root.name}. Copy a folder that holds them`);
     }
     seen.set(root.name, root);
   }
 }
 
-/** Writes the bytes that are not ASCII as %E9. */
-const escaped = (name: Buffer): string =>
-  name
-    .toString('latin1')
-    .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
-
-/** A link's target, with its names escaped as the files' own are. */
-export function linkTarget({ source, name }: Entry, warn: Warn): string {
-  const bytes = fs.readlinkSync(source, 'buffer');
-  const text = asText(bytes);
-  if (text !== undefined) return text;
-  const parts = bytes
-    .toString('latin1')
-    .split('/')
-    .map((part) => Buffer.from(part, 'latin1'));
-  const target = parts.map((part) => asText(part) ?? escaped(part)).join('/');
-  warn(`the target of ${name} is not UTF-8, and is sent as ${target}`);
-  return target;
+/** Returns a function that gives each of one folder's `names` its alias. */
+function aliasesAmong(names: string[]): (name: string) => string {
+  let taken: Set<string> | undefined;
+  return (name) => {
+    const plain = escaped(name);
+    if (plain === name) return name;
+    taken ??= new Set(names);
+    let alias = plain;
+    for (let count = 2; taken.has(alias); count++) alias = `${plain} (${count})`;
+    taken.add(alias);
+    return alias;
+  };
 }
 
-function* children({ source: folder, name: parent }: Entry, warn: Warn): Generator<Omit<Entry, 'stats'>> {
-  const names = typeof folder === 'string' ? fs.readdirSync(folder) : undefined;
-  if (names?.every((name) => !name.includes('\ufffd'))) {
-    for (const name of names)
-      yield { source: `${folder as string}${path.sep}${name}`, name: `${parent}/${name}` };
-    return;
-  }
-  for (const bytes of fs.readdirSync(folder, 'buffer')) {
-    const text = asText(bytes);
-    const name = `${parent}/${text ?? escaped(bytes)}`;
-    if (text === undefined) warn(`a name is not UTF-8, and is sent as ${name}`);
-    yield { source: Buffer.concat([Buffer.from(folder), Buffer.from(path.sep), bytes]), name };
-  }
+function namesIn(folder: string): string[] {
+  const names = fs.readdirSync(native(folder));
+  const isLossy = names.some((name) => name.includes('\ufffd'));
+  return isLossy ? fs.readdirSync(native(folder), 'buffer').map(nameOf) : names;
 }
 
-/** `entry`, then all that is under it. Links inside a folder are not followed. */
-export function* walk(entry: Entry, warn: Warn): Generator<Entry> {
-  const { stats } = entry;
-  if (!stats.isFile() && !stats.isDirectory() && !stats.isSymbolicLink()) {
-    warn(`${entry.name} is a socket, pipe or device, and is left out`);
-    return;
-  }
-  yield entry;
-  if (!stats.isDirectory()) return;
-  let reading = entry.source;
+function* walkFrom(
+  { source, name, alias }: Omit<Entry, 'stats'>,
+  isRoot: boolean,
+  packing: Packing,
+): Generator<Entry> {
+  let entry: Entry;
+  let names: string[] = [];
   try {
-    for (const { source, name } of children(entry, warn))
-      yield* walk({ source, name, stats: fs.lstatSync((reading = source)) }, warn);
+    entry = { source, name, alias, stats: isRoot ? statRoot(source) : fs.lstatSync(native(source)) };
+    if (entry.stats.isSymbolicLink()) entry.target = nameOf(fs.readlinkSync(native(source), 'buffer'));
+    if (entry.stats.isDirectory()) names = namesIn(source);
   } catch (error) {
-    throw cannotRead(reading, error);
+    return skipOrFail(source, error, packing);
   }
+  const { stats } = entry;
+  if (isRoot || stats.isFile() || stats.isDirectory() || stats.isSymbolicLink()) yield entry;
+  else packing.warn(`${name} is a socket, pipe or device, and is left out`);
+
+  const aliasOf = aliasesAmong(names);
+  const folder = source.endsWith(path.sep) ? source : source + path.sep;
+  for (const child of names) {
+    const place = { source: folder + child, name: `${name}/${child}`, alias: `${alias}/${aliasOf(child)}` };
+    yield* walkFrom(place, false, packing);
+  }
+}
+
+/** Each root, then all that is under it. Links inside a folder are not followed. */
+export function* walk(roots: Root[], packing: Packing): Generator<Entry> {
+  const aliasOf = aliasesAmong(roots.map((root) => root.name));
+  for (const root of roots) yield* walkFrom({ ...root, alias: aliasOf(root.name) }, true, packing);
 }
