@@ -1,3 +1,4 @@
+import path from 'node:path';
 import {
   describe,
   failure,
@@ -57,8 +58,21 @@ function toReach({ message, cause }: PkError, source: string): string {
   return `Check that \`pk server\` runs there, and that ${source} names it`;
 }
 
+/** In a deleted folder every relative path is "no such file", even one that is to be made. */
+function isWorkingFolderGone({ cause }: PkError): boolean {
+  if (!isSystemRefusal(cause) || systemCode(cause) !== 'ENOENT') return false;
+  if (path.isAbsolute(String(cause.path))) return false;
+  try {
+    process.cwd();
+    return false;
+  } catch {
+    return true;
+  }
+}
+
 function adviceFor(error: PkError, sources: Sources): string | undefined {
   const { connect = 'Connect' } = sources;
+  if (isWorkingFolderGone(error)) return 'Change to another working folder: this one has been deleted';
   if (error.code === 'unreachable') return toReach(error, connect);
   if (/^whatever answers|takes no invitations/.test(error.message))
     return `Check that ${connect} names a pk relay. The port of its page needs http:// or https:// before it`;

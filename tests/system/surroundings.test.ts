@@ -38,6 +38,8 @@ test('with a file named, neither a home nor a working folder is needed', async (
   const user = (await testRelay()).machine({}, { prefix: STRANGER });
   const bare = `export PK_CONFIG=${user.file}; unset HOME; ${GONE}`;
   expect(await ok(user.sh(`${bare} echo hello | pk copy && pk paste`))).toBe('hello\n');
+  for (const line of ['pk copy x', 'pk paste -o x', 'pk paste -o .'])
+    expect((await user.sh(`${bare} ${line}`)).stderr).toMatch(/^pk: .*working folder.* been deleted/m);
   expect(await ok(user.sh(`${bare} pk service server -datadir :memory:`))).toMatch(/^User=54321$/m);
 });
 
