@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { syncFolder } from '../../io/file.js';
+import { lockFolder } from '../../io/folder-lock.js';
 import { describe, PkError, systemCode } from '../../protocol/errors.js';
 import { STORE_FORMAT } from './disk-format.js';
 import { DiskShelf } from './disk-shelf.js';
-import { lockFolder } from './folder-lock.js';
 import { memoryShelf } from './memory-shelf.js';
 import type { Shelf } from './shelf.js';
 
@@ -60,7 +60,13 @@ export async function openDataFolder(dataDir: string): Promise<DataFolder> {
   try {
     await makeFolder(folder);
     const isUsed = checkFormat(folder);
-    unlock = await lockFolder(folder);
+    unlock = await lockFolder(
+      folder,
+      new PkError(
+        'store',
+        `another relay is using ${folder}. Stop it, or give this one its own folder with -datadir`,
+      ),
+    );
     if (!isUsed) await writeFormat(folder);
   } catch (error) {
     unlock?.();
