@@ -1,20 +1,25 @@
-// `pk sync`: keeps a clipboard and a channel in step.
+// `pk sync`: keeps a clipboard and a channel in step. The later copy wins, wherever it was made.
+//
+// Its state is three slots: a change that has not been read, a clip that has not been written, and the last copy
+// made here. Events only fill them. One loop, `#settle`, empties the first two, and alone touches the clipboard.
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { ClipInfo } from '../client/clip-info.js';
-import { collect, piecesOfBytes } from '../client/content.js';
-import type { Context } from '../client/context.js';
-import { runOnClip } from '../client/node/exec.js';
-import { watch } from '../client/watch.js';
-import { onAbort } from '../protocol/abort.js';
+import { collect } from '../client/content.js';
+import { channelOf, type Context } from '../client/context.js';
+import { watch, type Arrival } from '../client/watch.js';
+import { onAbort, untilAborted } from '../protocol/abort.js';
 import { describe, type PkError } from '../protocol/errors.js';
-import type { Clipboard, Entry, Nothing } from './clipboard.js';
-import { EchoFilter, fingerprint } from './echo.js';
+import { SECOND } from '../protocol/units.js';
+import type { Clipboard, Entry, Nothing, Reading } from './clipboard.js';
+import { Clocks, type Span } from './clocks.js';
+import { commandRunner } from './commands.js';
+import { EchoFilter } from './echo.js';
 import { entryOf, textEntry } from './entry.js';
 import { wasPasted } from './paste-mark.js';
 import { routeOf, type SyncSettings } from './policy.js';
-import { saveReceived } from './received.js';
-import { Sender } from './sender.js';
+import { isReceivedPath, saveReceived } from './received.js';
+import { Sender, type Outgoing } from './sender.js';
 
 /** Nothing in these is content. */
 export type AgentEvent =
@@ -34,31 +39,53 @@ export interface AgentOptions {
   signal: AbortSignal;
 }
 
-const MAX_COMMANDS = 8;
+interface Change {
+  time: number;
+  /** Ends its read. */
+  cancel: AbortController;
+  /** What is there at the start is only noted. */
+  isStart: boolean;
+}
+
+/** A clip from the channel, which has `info`, or an input such as a screenshot. */
+interface Incoming {
+  bytes: Uint8Array;
+  copied: Span;
+  info?: ClipInfo;
+  path?: string;
+}
+
+/** How long an agent that only receives waits to learn whether its clipboard can be watched. */
+const WATCH_TIME = SECOND;
 
 export class Agent {
   readonly #options: AgentOptions;
+  readonly #clocks: Clocks;
   readonly #sender: Sender;
   readonly #echoes = new EchoFilter();
-  /** Own clips that will come back through the watch, with no other machine's clip applied since they were sent. */
-  readonly #expected = new Set<string>();
-  #turn: Promise<void> = Promise.resolve();
-  #isReadDue = false;
-  #commands = 0;
+  readonly #execute: (command: string, bytes: Uint8Array) => void;
+  #change: Change | undefined;
+  #incoming: Incoming | undefined;
+  /** Set until a clip replaces it. A copy that is not sent has no `outgoing`. */
+  #local: { time: number; outgoing?: Outgoing } | undefined;
+  #isSettling = false;
 
   constructor(options: AgentOptions) {
     const { context, report, signal } = options;
     this.#options = options;
+    this.#clocks = new Clocks(context);
+    this.#execute = commandRunner(context, this.#warn, signal);
     this.#sender = new Sender(
       context,
+      this.#clocks,
       {
-        onSending: ({ bytes, channel }) =>
-          options.settings.receives && channel === context.channel && this.#expected.add(fingerprint(bytes)),
         onSent: ({ bytes, channel }) => report({ event: 'sent', channel, size: bytes.length }),
+        onOvertaken: () => this.#skip('overtaken'),
         onFailure: this.#warn,
       },
       signal,
     );
+    onAbort(signal, () => this.#dropChange());
   }
 
   /** Runs until the signal aborts, or the clipboard or the relay fails for good. */
@@ -67,124 +94,185 @@ export class Agent {
     let fail: (error: Error) => void = () => undefined;
     const ended = new Promise<never>((_, reject) => onAbort(signal, (fail = reject)));
     ended.catch(() => undefined);
-    if (clipboard && settings.sends) {
-      // What is there at the start is only noted.
-      const present = await clipboard.read(settings.maxBytes);
-      if (typeof present === 'object') this.#echoes.isNews(present, Date.now());
-      await clipboard.watch(() => this.#onChange(clipboard), fail, signal);
-    }
-    if (clipboard && settings.receives) return Promise.race([ended, this.#receive(clipboard)]);
+    const watching = clipboard
+      ?.watch(() => this.#onChange(), fail, signal)
+      .then(() => {
+        if (!this.#change) this.#onChange(true);
+      });
+    if (settings.sends) await Promise.race([ended, watching]);
+    // An agent that only receives watches to protect what is copied here, and can do without.
+    else if (watching) await untilAborted(watching, AbortSignal.timeout(WATCH_TIME)).catch(() => undefined);
+
+    if (clipboard && settings.receives) return Promise.race([ended, this.#listen(true)]);
+    // One that only sends listens to learn the others' clocks, if its key and its relay allow.
+    this.#listen(false).catch(() => undefined);
     report({ event: 'ready' });
     return ended;
   }
 
   /** Something from outside the clipboard, such as a screenshot at `path`: it goes to the clipboard and the channel. */
   take(bytes: Uint8Array, file?: { path: string; name: string }): void {
-    const { clipboard } = this.#options;
     const entry = entryOf(bytes);
-    this.#send(bytes, entry, file?.name);
-    if (clipboard && (file || entry)) void this.#inTurn(() => this.#put(clipboard, entry, file?.path));
+    const time = this.#options.context.now();
+    this.#local = { time, outgoing: this.#send(bytes, entry, time, file?.name) };
+    if (!file && !entry) return;
+    this.#dropChange();
+    this.#incoming = { bytes, path: file?.path, copied: { earliest: time, latest: time } };
+    void this.#settle();
   }
 
-  readonly #warn = (error: unknown): void => {
+  /** `pk paste -clipboard` is about to write content with this fingerprint, which is not to be sent on. */
+  expectPaste(fingerprint: string): void {
+    this.#echoes.expectPaste(fingerprint, this.#options.context.now());
+  }
+
+  readonly #warn = (error: unknown): undefined => {
     if (!this.#options.signal.aborted) this.#options.report({ event: 'warning', message: describe(error) });
   };
 
-  /** Reads and writes take turns, so that a read never finds a write half known. */
-  #inTurn(work: () => Promise<void>): Promise<void> {
-    return (this.#turn = this.#turn.then(work).catch(this.#warn));
+  #skip(reason: string): void {
+    this.#options.report({ event: 'skipped', reason });
   }
 
-  #onChange(clipboard: Clipboard): void {
-    if (this.#isReadDue) return;
-    this.#isReadDue = true;
-    const time = Date.now();
-    void this.#inTurn(async () => {
-      this.#isReadDue = false;
-      // A clipboard manager reads at this same moment, and some owners serve only one reader.
-      const read = (): Promise<Entry | Nothing> => clipboard.read(this.#options.settings.maxBytes);
-      const entry = await read().catch(read);
-      if (typeof entry === 'string')
-        return entry === 'empty' ? undefined : this.#options.report({ event: 'skipped', reason: entry });
-      if (this.#echoes.isNews(entry, time) && !wasPasted(this.#options.cache, entry.bytes.length))
-        this.#send(entry.bytes, entry);
-    });
+  #dropChange(): void {
+    this.#change?.cancel.abort();
+    this.#change = undefined;
   }
 
-  #send(bytes: Uint8Array, entry: Entry | undefined, name?: string): void {
-    const { context, settings, report } = this.#options;
-    if (!settings.sends) return;
-    // One stray byte makes a text binary, and must not get it past `Ignore`.
-    const isIgnored = !entry && routeOf(settings, { kind: 'text', bytes }) === 'ignored';
-    const route = isIgnored ? 'ignored' : entry && routeOf(settings, entry);
-    if (route === 'ignored') report({ event: 'skipped', reason: route });
-    else if (route && 'exec' in route) this.#execute(route.exec, bytes);
-    else this.#sender.send({ bytes, name, channel: route?.channel ?? context.channel, time: context.now() });
-  }
-
-  /** It is not waited for: a command may be a browser that stays open. */
-  #execute(command: string, bytes: Uint8Array): void {
-    const { context, signal } = this.#options;
-    if (this.#commands >= MAX_COMMANDS)
-      return this.#warn(`a rule was not run, as ${MAX_COMMANDS} of their commands are still running`);
-    const info = {
-      channel: context.channel,
-      size: bytes.length,
-      time: context.now(),
-      once: false,
-      device: context.device(),
-      type: 'text/plain',
+  #onChange(isStart = false): void {
+    this.#dropChange();
+    this.#change = {
+      time: isStart ? -Infinity : this.#options.context.now(),
+      cancel: new AbortController(),
+      isStart,
     };
-    this.#commands++;
-    runOnClip(command, info, piecesOfBytes(bytes), signal)
-      .then((problem) => problem && this.#warn(`in a rule, ${problem}`))
-      .catch(this.#warn)
-      .finally(() => this.#commands--);
+    void this.#settle();
   }
 
-  async #receive(clipboard: Clipboard): Promise<never> {
+  async #listen(receives: boolean): Promise<never> {
     const { context, settings, report, signal } = this.#options;
+    let connections = 0;
     const arrivals = watch(context, {
       signal,
-      maxSize: settings.maxBytes,
-      onWatching: () => report({ event: 'ready' }),
-      onRetry: ({ code, message }: PkError) => report({ event: 'reconnecting', code, message }),
+      maxSize: receives ? settings.maxBytes : 0,
+      onWatching: () => {
+        if (connections++ > 0) this.#clocks.reconnected();
+        if (receives) report({ event: 'ready' });
+      },
+      onRetry: ({ code, message }: PkError) => receives && report({ event: 'reconnecting', code, message }),
     });
-    for (;;) {
-      const { info, content } = (await arrivals.next()).value;
-      if (!content || info.file?.archive || info.type === 'application/x-tar') {
-        report({ event: 'skipped', reason: info.once ? 'read-once' : content ? 'archive' : 'too-large' });
-      } else if (info.size > 0) {
-        const bytes = await collect(content());
-        if (!this.#expected.delete(fingerprint(bytes)))
-          await this.#inTurn(() => this.#apply(clipboard, info, bytes));
-      }
+    for (;;) await this.#onClip((await arrivals.next()).value, receives);
+  }
+
+  async #onClip({ info, content }: Arrival, receives: boolean): Promise<void> {
+    const isArchive = info.file?.archive || info.type === 'application/x-tar';
+    const bytes = receives && content && !isArchive ? await collect(content()).catch(this.#warn) : undefined;
+    const own = this.#sender.returned(info, bytes);
+    if (own) return this.#onOwnClip(own, info, receives);
+    const copied = this.#clocks.heard(info);
+    this.#sender.heard(info.channel, copied);
+    if (bytes?.length) this.#expect({ bytes, copied, info });
+    else if (receives && (!content || isArchive))
+      this.#skip(info.once ? 'read-once' : content ? 'archive' : 'too-large');
+  }
+
+  #onOwnClip(own: Outgoing, info: ClipInfo, receives: boolean): void {
+    const { bytes, time } = own;
+    if (this.#local?.outgoing === own) {
+      if (this.#incoming?.info) this.#incoming = undefined;
+    } else if (receives && !this.#local) {
+      // A clip before it on the channel has replaced it here.
+      this.#expect({ bytes, copied: { earliest: time, latest: time }, info });
     }
   }
 
-  async #apply(clipboard: Clipboard, info: ClipInfo, bytes: Uint8Array): Promise<void> {
-    const { context, cache, report } = this.#options;
-    // An own clip that is still on its way will follow this one on the channel, and so must replace it here too.
-    this.#expected.clear();
-    this.#sender.dropBefore(context.channel, info.time);
-    const entry = entryOf(bytes);
-    const isPlainText = entry?.kind === 'text' && info.name === undefined;
-    await this.#put(
-      clipboard,
-      entry,
-      isPlainText ? undefined : saveReceived(join(cache, 'received'), info, bytes),
-    );
-    report({ event: 'received', channel: info.channel, size: info.size, device: info.device });
+  /** A copy that is sent takes its place in the channel's order. Any other stays only if it is surely the later. */
+  #isOvertaken({ copied, info }: Incoming): boolean {
+    if (!info || !this.#local) return false;
+    const { time, outgoing } = this.#local;
+    const isSent = outgoing?.channel === info.channel && outgoing.state !== 'dropped';
+    return isSent ? outgoing.state === 'waiting' : copied.latest < time;
   }
 
-  async #put(clipboard: Clipboard, entry: Entry | undefined, path: string | undefined): Promise<void> {
+  #expect(incoming: Incoming): void {
+    if (this.#isOvertaken(incoming)) return this.#skip('overtaken');
+    this.#incoming = incoming;
+    if (this.#change && this.#change.time < incoming.copied.earliest) this.#dropChange();
+    void this.#settle();
+  }
+
+  async #settle(): Promise<void> {
+    const { clipboard, signal } = this.#options;
+    if (!clipboard || this.#isSettling) return;
+    this.#isSettling = true;
+    while (!signal.aborted) {
+      if (this.#change) await this.#read(clipboard, this.#change).catch(this.#warn);
+      else if (this.#incoming) await this.#write(clipboard, this.#incoming).catch(this.#warn);
+      else break;
+    }
+    this.#isSettling = false;
+  }
+
+  async #read(clipboard: Clipboard, change: Change): Promise<void> {
+    const { settings, cache } = this.#options;
+    const { time, cancel, isStart } = change;
+    const read = (): Promise<Reading | Nothing> =>
+      clipboard.read(settings.maxBytes, { signal: cancel.signal });
+    const found = await read()
+      // A clipboard manager reads at this same moment, and some owners serve only one reader.
+      .catch((error: unknown) => (cancel.signal.aborted || isStart ? Promise.reject(error as Error) : read()))
+      .catch((error: unknown) => (cancel.signal.aborted || isStart ? undefined : this.#warn(error)));
+    if (this.#change === change) this.#change = undefined;
+    // A read that ended as the next change came still counts. One that something later has replaced does not.
+    else if (!found || !this.#change) return;
+
+    if (isStart) return typeof found === 'object' ? this.#echoes.found(found) : undefined;
+    if (found === 'empty') return;
+    if (typeof found !== 'object') {
+      this.#echoes.covered();
+      this.#local = { time };
+      return found && settings.sends ? this.#skip(found) : undefined;
+    }
+    const cause = isReceivedPath(found) ? 'echo' : this.#echoes.classify(found, time);
+    if (cause === 'echo') return;
+    const isCopy = cause === 'copy' && !wasPasted(cache, found.bytes.length);
+    this.#local = { time, outgoing: isCopy ? this.#send(found.bytes, found, time) : undefined };
+  }
+
+  #send(bytes: Uint8Array, entry: Entry | undefined, time: number, name?: string): Outgoing | undefined {
+    const { context, settings } = this.#options;
+    if (!settings.sends || (entry && isReceivedPath(entry))) return undefined;
+    // One stray byte makes a text binary, and must not get it past `Ignore`.
+    const isIgnored = !entry && routeOf(settings, { kind: 'text', bytes }) === 'ignored';
+    const route = isIgnored ? 'ignored' : entry && routeOf(settings, entry);
+    if (route === 'ignored') this.#skip(route);
+    else if (route && 'exec' in route) this.#execute(route.exec, bytes);
+    else return this.#sender.send({ bytes, name, channel: channelOf(context, route ?? {}).name, time });
+    return undefined;
+  }
+
+  async #write(clipboard: Clipboard, incoming: Incoming): Promise<void> {
+    const { context, cache, report } = this.#options;
+    const { bytes, info } = incoming;
+    this.#incoming = undefined;
+    if (this.#isOvertaken(incoming)) return this.#skip('overtaken');
+    const entry = entryOf(bytes);
     const image = entry?.kind === 'image' ? entry : undefined;
-    if (path) await clipboard.offer({ path, image: image?.bytes });
-    else if (entry) await clipboard.write(entry);
+    if (info && (entry?.kind !== 'text' || info.name !== undefined))
+      incoming.path ??= saveReceived(join(cache, 'received'), info, bytes);
+    const { path } = incoming;
+    const local = this.#local;
+    const outcome = await (path
+      ? clipboard.offer({ path, image: image?.bytes })
+      : clipboard.write({ kind: 'text', bytes }));
+    if (outcome === 'overtaken') return void (this.#incoming ??= info && incoming);
     const forms = path ? [image, textEntry(path), textEntry(pathToFileURL(path).href)] : [entry];
     this.#echoes.wrote(
       forms.filter((form) => form !== undefined),
-      Date.now(),
+      context.now(),
     );
+    if (!info) return;
+    if (this.#local === local) this.#local = undefined;
+    report({ event: 'received', channel: info.channel, size: info.size, device: info.device });
   }
 }

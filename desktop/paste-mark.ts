@@ -1,5 +1,6 @@
-// How `pk paste -clipboard` tells the agent that the next entry is no new copy. Sent on, a read-once secret would
-// reach every machine. The mark is a size and a time, so it says nothing of the content.
+// How `pk paste -clipboard` says that the next entry is no new copy when no agent answers on its socket, as those of
+// pk 0.1 do not. Sent on, a read-once secret would reach every machine. The mark is a size and a time, so it says
+// nothing of the content.
 import fs from 'node:fs';
 import path from 'node:path';
 import { SECOND } from '../protocol/units.js';

@@ -1,97 +1,198 @@
-// Sends what was copied, in order, for as long as it takes.
-import { setTimeout as sleep } from 'node:timers/promises';
+// Sends what was copied, in order, for as long as it takes, and never over a clip that was copied later.
 import { history } from '../client/catalogue.js';
+import type { ClipInfo } from '../client/clip-info.js';
 import { piecesOfBytes } from '../client/content.js';
 import type { Context } from '../client/context.js';
 import { copy } from '../client/copy.js';
-import { hasCode } from '../protocol/errors.js';
+import { untilAborted } from '../protocol/abort.js';
+import { hasCode, type ErrorCode } from '../protocol/errors.js';
 import { SECOND } from '../protocol/units.js';
+import type { Clocks, Span } from './clocks.js';
 
-export interface Outgoing {
+export interface Copy {
   bytes: Uint8Array;
   channel: string;
   name?: string;
+  /** When it was copied. Its clip bears this time, however late it is sent. */
   time: number;
 }
 
+export interface Outgoing extends Copy {
+  state: 'waiting' | 'stored' | 'dropped';
+  /** It has failed or been tried before, so the channel may have changed unseen. */
+  isRetry: boolean;
+  storedAt?: number;
+  /** Ends the present try. */
+  cancel?: AbortController;
+}
+
 export interface SenderEvents {
-  /** Just before each try. */
-  onSending(outgoing: Outgoing): void;
   onSent(outgoing: Outgoing): void;
+  onOvertaken(): void;
   onFailure(error: unknown): void;
 }
 
 /** While the relay is out of reach, this many copies wait. Older ones are dropped. */
 const MAX_WAITING = 8;
+/** The clips of this many copies are known for this agent's own. */
+const MAX_TRIED = 8;
+/** A copy that is older than this is sent only after a look at the channel. */
+const PROMPT_TIME = SECOND;
+/** For this long after it was stored, a copy is sent again if an older one covers it. */
+const RACE_TIME = 10 * SECOND;
 const LONGEST_PAUSE = 5 * SECOND;
+const PASSING: ErrorCode[] = [
+  'unreachable',
+  'connection-lost',
+  'timeout',
+  'handshake',
+  'busy',
+  'store',
+  'not-stored',
+];
 
 export class Sender {
   readonly #context: Context;
+  readonly #clocks: Clocks;
   readonly #events: SenderEvents;
   readonly #signal: AbortSignal;
   #waiting: Outgoing[] = [];
+  #tried: Outgoing[] = [];
   #isRunning = false;
 
-  constructor(context: Context, events: SenderEvents, signal: AbortSignal) {
+  constructor(context: Context, clocks: Clocks, events: SenderEvents, signal: AbortSignal) {
     this.#context = context;
+    this.#clocks = clocks;
     this.#events = events;
     this.#signal = signal;
   }
 
-  send(outgoing: Outgoing): void {
-    this.#waiting = [...this.#waiting, outgoing].slice(-MAX_WAITING);
+  send(next: Copy): Outgoing {
+    const last = this.#waiting.at(-1);
+    if (
+      last?.channel === next.channel &&
+      last.name === next.name &&
+      Buffer.compare(last.bytes, next.bytes) === 0
+    ) {
+      // Some programs announce one copy twice.
+      if (last.cancel && !this.#isLate(last)) return last;
+      this.#finish(last, 'dropped');
+    }
+    const outgoing: Outgoing = { ...next, state: 'waiting', isRetry: false };
+    this.#queue(outgoing);
+    return outgoing;
+  }
+
+  /** The copy that a clip on the watch was made of, if it is one of these. */
+  returned(info: ClipInfo, bytes: Uint8Array | undefined): Outgoing | undefined {
+    const own = this.#find(info);
+    // Two machines may have one name.
+    if (own && bytes && Buffer.compare(own.bytes, bytes) !== 0) return undefined;
+    if (own?.state === 'waiting' && own.storedAt === undefined) this.#finish(own, 'stored');
+    return own;
+  }
+
+  /** Another machine's clip is on the channel. */
+  heard(channel: string, copied: Span): void {
+    this.#dropBefore(channel, copied);
+    const last = this.#tried.findLast((each) => each.channel === channel);
+    if (last?.state !== 'stored' || this.#waiting.some((each) => each.channel === channel)) return;
+    // Two machines that come back together each find the channel clear, and the older copy may land second.
+    if (copied.latest < last.time && this.#context.now() - (last.storedAt ?? 0) < RACE_TIME)
+      this.#queue(Object.assign(last, { state: 'waiting', isRetry: true, cancel: undefined }));
+  }
+
+  #queue(outgoing: Outgoing): void {
+    this.#waiting.push(outgoing);
+    for (const old of this.#waiting.slice(0, -MAX_WAITING)) this.#finish(old, 'dropped');
     if (!this.#isRunning) this.#run().catch(() => undefined);
   }
 
-  /** Another machine has copied since, so what still waits for `channel` would put an older clip over a newer one. */
-  dropBefore(channel: string, time: number): void {
-    this.#waiting = this.#waiting.filter((outgoing) => outgoing.channel !== channel || outgoing.time >= time);
+  #dropBefore(channel: string, { earliest }: Span): void {
+    for (const outgoing of this.#waiting) {
+      if (outgoing.channel !== channel || outgoing.time >= earliest) continue;
+      this.#finish(outgoing, 'dropped');
+      if (outgoing.storedAt === undefined) this.#events.onOvertaken();
+    }
   }
 
-  async #dropOvertaken(channel: string): Promise<void> {
-    const [newest] = await history(this.#context, { channel, signal: this.#signal }).catch(
-      (error: unknown) => (hasCode(error, 'unsupported', 'denied') ? [] : Promise.reject(error as Error)),
+  #find({ channel, device, time, size }: ClipInfo): Outgoing | undefined {
+    if (device !== this.#context.device()) return undefined;
+    return this.#tried.find(
+      (each) => each.channel === channel && each.time === time && each.bytes.length === size,
     );
-    if (newest && newest.device !== this.#context.device()) this.dropBefore(channel, newest.time);
   }
 
-  async #copy(outgoing: Outgoing): Promise<void> {
-    const { bytes, channel, name } = outgoing;
-    this.#events.onSending(outgoing);
-    await copy(this.#context, piecesOfBytes(bytes), { channel, name, signal: this.#signal });
-    this.#events.onSent(outgoing);
+  #isLate({ isRetry, time }: Outgoing): boolean {
+    return isRetry || this.#context.now() - time > PROMPT_TIME;
+  }
+
+  #finish(outgoing: Outgoing, state: 'stored' | 'dropped'): void {
+    outgoing.state = state;
+    this.#waiting = this.#waiting.filter((each) => each !== outgoing);
+    if (state === 'dropped') return outgoing.cancel?.abort();
+    if (outgoing.storedAt === undefined) this.#events.onSent(outgoing);
+    outgoing.storedAt = this.#context.now();
+  }
+
+  /** The watch would tell the same, but it may not have reconnected yet. */
+  async #lookAtChannel(outgoing: Outgoing, signal: AbortSignal): Promise<void> {
+    const { channel } = outgoing;
+    const clips = await history(this.#context, { channel, signal }).catch((error: unknown) =>
+      hasCode(error, ...PASSING) || signal.aborted ? Promise.reject(error as Error) : [],
+    );
+    if (outgoing.state !== 'waiting') return;
+    const other = clips.findIndex((clip) => !this.#find(clip));
+    const copied = clips[other] && this.#clocks.spanOf(clips[other]);
+    // An earlier try may have been stored, though its answer was lost.
+    const own = clips.findIndex((clip) => this.#find(clip) === outgoing);
+    const isHidden = copied !== undefined && other < own && copied.latest < outgoing.time;
+    if (own >= 0 && !isHidden) this.#finish(outgoing, 'stored');
+    else if (copied) this.#dropBefore(channel, copied);
+  }
+
+  async #try(outgoing: Outgoing, cancel: AbortController): Promise<void> {
+    const { bytes, channel, name, time } = outgoing;
+    const { signal } = cancel;
+    const isWaiting = (): boolean => outgoing.state === 'waiting';
+    if (this.#isLate(outgoing)) await this.#lookAtChannel(outgoing, signal);
+    if (!isWaiting()) return;
+    if (!this.#tried.includes(outgoing)) this.#tried = [...this.#tried, outgoing].slice(-MAX_TRIED);
+    await copy({ ...this.#context, now: () => time }, piecesOfBytes(bytes), {
+      channel,
+      name,
+      signal,
+      // Left to itself, the copy would go on after an outage without a look at the channel.
+      onRetry: (cause) => cancel.abort(cause),
+    });
+    if (isWaiting()) this.#finish(outgoing, 'stored');
   }
 
   async #run(): Promise<void> {
     this.#isRunning = true;
-    for (let next, failures = 0; (next = this.#waiting[0]);) {
-      const outgoing = next;
+    for (let outgoing, failures = 0; (outgoing = this.#waiting[0]);) {
+      const cancel = (outgoing.cancel = new AbortController());
       try {
-        // The watch would tell of a newer clip too, but it may not have reconnected yet.
-        if (failures > 0) await this.#dropOvertaken(outgoing.channel);
-        if (this.#waiting.includes(outgoing)) await this.#copy(outgoing);
+        await untilAborted(untilAborted(this.#try(outgoing, cancel), cancel.signal), this.#signal);
+        failures = 0;
       } catch (error) {
+        cancel.abort();
         this.#signal.throwIfAborted();
-        if (failures === 0) this.#events.onFailure(error);
-        if (
-          hasCode(
-            error,
-            'unreachable',
-            'connection-lost',
-            'timeout',
-            'handshake',
-            'busy',
-            'store',
-            'not-stored',
-          )
-        ) {
-          await sleep(Math.min(100 * 2 ** failures++, LONGEST_PAUSE), undefined, { signal: this.#signal });
-          continue;
-        }
+        if (outgoing.state !== 'waiting') continue;
+        const isPassing = hasCode(error, ...PASSING);
+        if (failures === 0 || !isPassing) this.#events.onFailure(error);
+        outgoing.isRetry = true;
+        if (isPassing) await this.#pause(Math.min(100 * 2 ** failures++, LONGEST_PAUSE));
+        else this.#finish(outgoing, 'dropped');
       }
-      failures = 0;
-      this.#waiting = this.#waiting.filter((each) => each !== outgoing);
     }
     this.#isRunning = false;
+  }
+
+  async #pause(time: number): Promise<void> {
+    let timer: NodeJS.Timeout | undefined;
+    await untilAborted(new Promise((resolve) => (timer = setTimeout(resolve, time))), this.#signal).finally(
+      () => clearTimeout(timer),
+    );
   }
 }

@@ -1,12 +1,9 @@
 // Runs a platform's clipboard tools. Content goes through their standard streams, never their arguments.
 import { spawn, type ChildProcess } from 'node:child_process';
 import { Collector } from '../crypto/bytes.js';
-import { onAbort } from '../protocol/abort.js';
+import { onAbort, untilAborted } from '../protocol/abort.js';
 import { describe, PkError, systemCode } from '../protocol/errors.js';
-import { SECOND } from '../protocol/units.js';
-
-/** A program that owns the clipboard may hang, and take the tool with it. */
-const TOOL_TIME = 10 * SECOND;
+import { OWNER_TIME } from './clipboard.js';
 
 export interface Tool {
   command: string;
@@ -39,10 +36,16 @@ function outcome(tool: Tool, child: ChildProcess, event: 'exit' | 'close'): Prom
 }
 
 /** Returns the tool's output, or `undefined` if that is over `maxBytes`. */
-export async function ask(tool: Tool, args: string[], maxBytes: number): Promise<Uint8Array | undefined> {
+export async function ask(
+  tool: Tool,
+  args: string[],
+  maxBytes: number,
+  signal?: AbortSignal,
+): Promise<Uint8Array | undefined> {
+  signal?.throwIfAborted();
   const child = spawn(tool.command, args, {
     stdio: ['ignore', 'pipe', 'pipe'],
-    timeout: TOOL_TIME,
+    timeout: OWNER_TIME,
     killSignal: 'SIGKILL',
     windowsHide: true,
   });
@@ -55,24 +58,26 @@ export async function ask(tool: Tool, args: string[], maxBytes: number): Promise
       child.kill();
     });
   });
-  return Promise.race([tooLarge, outcome(tool, child, 'close').then(() => output.bytes)]);
+  const answer = Promise.race([tooLarge, outcome(tool, child, 'close').then(() => output.bytes)]);
+  return untilAborted(answer, signal).finally(onAbort(signal, () => child.kill('SIGKILL')));
 }
 
 /**
- * Gives the tool `input`. xclip and wl-copy leave a process behind to own the clipboard. It must
+ * Gives the tool `input`. wl-copy leaves a process behind to own the clipboard. It must
  * outlive pk and its terminal, and must hold none of pk's own streams, or pk's reader would never see the end.
  */
-export async function tell(tool: Tool, args: string[], input: Uint8Array): Promise<void> {
+export async function tell(tool: Tool, args: string[], input: Uint8Array): Promise<'written'> {
   const detached = process.platform !== 'win32';
   const child = spawn(tool.command, args, {
     stdio: ['pipe', 'ignore', 'pipe'],
     detached,
-    timeout: TOOL_TIME,
+    timeout: OWNER_TIME,
     killSignal: 'SIGKILL',
     windowsHide: true,
   });
   child.stdin.end(input);
   await outcome(tool, child, 'exit').finally(() => child.stderr.destroy());
+  return 'written';
 }
 
 /** Runs a tool that writes something at each change, until `signal` aborts. It settles only if the tool ends sooner. */

@@ -3,9 +3,11 @@ import { piecesOfBytes, type Sink } from '../client/content.js';
 import { Collector } from '../crypto/bytes.js';
 import type { Clipboard, Nothing } from '../desktop/clipboard.js';
 import { findClipboard, noClipboard } from '../desktop/detect.js';
+import { fingerprint } from '../desktop/echo.js';
 import { entryOf } from '../desktop/entry.js';
 import { markPaste } from '../desktop/paste-mark.js';
 import { routeOf, type SyncSettings } from '../desktop/policy.js';
+import { tellAgents } from '../desktop/presence.js';
 import { PkError } from '../protocol/errors.js';
 import { formatSize } from '../protocol/units.js';
 import type { Config } from './config/config.js';
@@ -25,7 +27,9 @@ const overLimit = ({ maxBytes }: SyncSettings): string =>
 
 export async function clipboardInput(config: Config, force: boolean): Promise<Input> {
   const { clipboard, settings } = open(config);
-  const entry = await clipboard.read(settings.maxBytes, force);
+  const entry = await clipboard
+    .read(settings.maxBytes, { evenSecret: force })
+    .finally(() => clipboard.close?.());
   const anyway = 'so it was not sent. Use -force to send it anyway, perhaps with -once';
   if (typeof entry === 'string') {
     const problems: Record<Nothing, string> = {
@@ -53,7 +57,9 @@ export function clipboardOutput(config: Config): (size: number) => Sink {
         const entry = entryOf(content.bytes);
         if (!entry)
           throw new PkError('clipboard', 'the clip is neither text nor a PNG image. Save it with -o PATH');
-        markPaste(cacheFolder(), entry.bytes.length);
+        const cache = cacheFolder();
+        if (!(await tellAgents(cache, () => ({ paste: fingerprint(entry) }))))
+          markPaste(cache, entry.bytes.length);
         await clipboard.write(entry);
       },
     };

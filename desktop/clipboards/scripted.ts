@@ -1,7 +1,7 @@
 // A clipboard behind fixed scripts, as on macOS and Windows. Content crosses as base64, so no locale can touch it.
 import { utf8 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
-import type { Clipboard, Nothing } from '../clipboard.js';
+import type { Clipboard, Nothing, Written } from '../clipboard.js';
 import { entryOf } from '../entry.js';
 import { ask, follow, tell, type Tool } from '../tools.js';
 
@@ -25,15 +25,16 @@ const base64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base6
 
 export function scriptedClipboard(scripts: Scripts): Clipboard {
   const { name, tool } = scripts;
-  const put = (parts: Record<string, string | undefined>): Promise<void> =>
+  const put = (parts: Record<string, string | undefined>): Promise<Written> =>
     tell(tool, scripts.invoke(scripts.write), utf8(JSON.stringify(parts)));
   return {
     name,
-    async read(maxBytes, evenSecret = false) {
+    async read(maxBytes, { evenSecret = false, signal } = {}) {
       const output = await ask(
         tool,
         scripts.invoke(scripts.read(evenSecret)),
         Math.ceil(maxBytes / 3) * 4 + 32,
+        signal,
       );
       if (!output) return 'too-large';
       const answer = Buffer.from(output).toString().trim();

@@ -4,7 +4,7 @@ import { KiB } from '../../crypto/bytes.js';
 import { onAbort } from '../../protocol/abort.js';
 import { failure, PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
-import type { Clipboard, Entry } from '../clipboard.js';
+import type { Clipboard, Entry, Written } from '../clipboard.js';
 import { entryOf, textEntry } from '../entry.js';
 import { ask, complained, tell } from '../tools.js';
 import { lines } from './typed.js';
@@ -26,42 +26,60 @@ function textOf({ kind, bytes }: Entry, holder: string): Uint8Array {
   return bytes;
 }
 
-// With -w, tmux also sets the clipboard of the terminal that it is shown in.
-const writeBuffer: Clipboard['write'] = async (entry) =>
-  tell(TMUX, ['load-buffer', '-w', '-'], textOf(entry, 'tmux'));
+/** Newest first. Buffers that someone has named are no part of the clipboard. */
+async function listBuffers(): Promise<string[]> {
+  const listing = await ask(TMUX, ['list-buffers', '-F', '#{buffer_name}'], 1024 * KiB);
+  return lines(listing).filter((name) => /^buffer\d+$/.test(name));
+}
 
-export const tmuxClipboard: Clipboard = {
-  name: 'tmux',
-  async read(maxBytes) {
-    try {
-      const bytes = await ask(TMUX, ['save-buffer', '-'], maxBytes);
-      return bytes ? (entryOf(bytes) ?? 'other-type') : 'too-large';
-    } catch (error) {
-      if (complained(error, /no buffers?/)) return 'empty';
-      throw error;
-    }
-  },
-  write: writeBuffer,
-  offer: ({ path }) => writeBuffer(textEntry(path)),
-  async watch(onChange, onFailure, signal) {
-    const look = async (): Promise<string[]> => {
-      const listing = await ask(
-        TMUX,
-        ['list-buffers', '-F', '#{buffer_name} #{buffer_created} #{buffer_size}'],
-        1024 * KiB,
-      );
-      return lines(listing);
-    };
-    let seen = await look();
-    const compare = (now: string[]): void => {
+export function tmuxClipboard(): Clipboard {
+  let watcher: { seen: string[]; onChange: () => void } | undefined;
+  let looking = Promise.resolve(false);
+
+  /** Whether there is a new buffer. Looks take turns, so that each buffer is new once. */
+  const look = (): Promise<boolean> => {
+    const compare = async (): Promise<boolean> => {
+      if (!watcher) return false;
+      const now = await listBuffers();
       // When the top buffer is deleted, the one beneath it is no new copy.
-      if (now[0] !== undefined && !seen.includes(now[0])) onChange();
-      seen = now;
+      const isNew = now[0] !== undefined && !watcher.seen.includes(now[0]);
+      watcher.seen = now;
+      if (isNew) watcher.onChange();
+      return isNew;
     };
-    const timer = setInterval(() => void look().then(compare, onFailure), POLL_INTERVAL);
-    onAbort(signal, () => clearInterval(timer));
-  },
-};
+    return (looking = looking.then(compare, compare));
+  };
+
+  const write: Clipboard['write'] = async (entry) => {
+    const text = textOf(entry, 'tmux');
+    if (await look()) return 'overtaken';
+    // With -w, tmux also sets the clipboard of the terminal that it is shown in.
+    await tell(TMUX, ['load-buffer', '-w', '-'], text);
+    await look();
+    return 'written';
+  };
+
+  return {
+    name: 'tmux',
+    place: process.env.TMUX?.split(',')[0],
+    async read(maxBytes, { signal } = {}) {
+      try {
+        const bytes = await ask(TMUX, ['save-buffer', '-'], maxBytes, signal);
+        return bytes ? (entryOf(bytes) ?? 'other-type') : 'too-large';
+      } catch (error) {
+        if (complained(error, /no buffers?/)) return 'empty';
+        throw error;
+      }
+    },
+    write,
+    offer: ({ path }) => write(textEntry(path)),
+    async watch(onChange, onFailure, signal) {
+      watcher = { seen: await listBuffers(), onChange };
+      const timer = setInterval(() => void look().catch(onFailure), POLL_INTERVAL);
+      onAbort(signal, () => clearInterval(timer));
+    },
+  };
+}
 
 const writeOnly = (): Promise<never> =>
   Promise.reject(
@@ -71,7 +89,7 @@ const writeOnly = (): Promise<never> =>
     ),
   );
 
-async function writeOsc52(entry: Entry): Promise<void> {
+async function writeOsc52(entry: Entry): Promise<Written> {
   const text = textOf(entry, "a terminal's clipboard");
   if (text.length > MAX_OSC52)
     throw new PkError('too-large', `a terminal's clipboard takes ${MAX_OSC52} bytes at most`);
@@ -80,10 +98,12 @@ async function writeOsc52(entry: Entry): Promise<void> {
     .catch((error: unknown) => {
       throw failure('clipboard', 'there is no terminal to give the text to (over SSH, use ssh -t)', error);
     });
+  return 'written';
 }
 
 export const osc52Clipboard: Clipboard = {
   name: 'osc52',
+  place: process.env.SSH_TTY,
   read: writeOnly,
   write: writeOsc52,
   offer: ({ path }) => writeOsc52(textEntry(path)),

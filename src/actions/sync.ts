@@ -1,8 +1,12 @@
 import { channelOf, signerOf } from '../../client/context.js';
+import { toHex } from '../../crypto/bytes.js';
 import { Agent, type AgentEvent } from '../../desktop/agent.js';
+import { hold, isHolder } from '../../desktop/clipboards/x11/holder.js';
 import { listenClipper } from '../../desktop/clipper.js';
 import { findClipboard, noClipboard } from '../../desktop/detect.js';
+import { announceAgent } from '../../desktop/presence.js';
 import { watchScreenshots } from '../../desktop/screenshots.js';
+import { describe, hasCode } from '../../protocol/errors.js';
 import { formatSize } from '../../protocol/units.js';
 import { clientContext } from '../config/client.js';
 import { syncSettings } from '../config/sync.js';
@@ -25,6 +29,7 @@ function sentence(event: AgentEvent, clipboard: string | undefined, clipper: str
 }
 
 export async function run(invocation: Invocation): Promise<void> {
+  if (isHolder()) return hold(invocation.signal);
   const { flags, reporter } = invocation;
   const config = configOf(invocation);
   const context = clientContext(config);
@@ -32,13 +37,15 @@ export async function run(invocation: Invocation): Promise<void> {
   // These throw now what would otherwise fail each copy.
   for (const rule of settings.rules) if ('channel' in rule) channelOf(context, rule);
   if (settings.sends) signerOf(context);
-  const clipboard = findClipboard(settings.backend, settings.sends);
+  const clipboard =
+    findClipboard(settings.backend, true) ?? (settings.sends ? undefined : findClipboard(undefined));
   if (!clipboard && flags.clipper === undefined && flags.folder === undefined) throw noClipboard();
 
   const life = new AbortController();
   const signal = AbortSignal.any([invocation.signal, life.signal]);
   let clipper: { address: string; close: () => void } | undefined;
   let stopFolder: (() => void) | undefined;
+  let leave: (() => void) | undefined;
   const report = (event: AgentEvent): void => {
     const text = sentence(event, clipboard?.name, clipper?.address);
     if (reporter.json)
@@ -51,19 +58,25 @@ export async function run(invocation: Invocation): Promise<void> {
     else if (['ready', 'warning', 'reconnecting'].includes(event.event) && !flags.quiet) reporter.line(text);
     else reporter.note(text);
   };
-  const agent = new Agent({
-    context,
-    settings,
-    clipboard,
-    cache: cacheFolder(),
-    report,
-    signal,
-  });
-  const inputs = {
-    maxBytes: settings.maxBytes,
-    onRefusal: (message: string) => report({ event: 'warning', message }),
+  const warn = (message: string): undefined => {
+    report({ event: 'warning', message });
   };
+  const cache = cacheFolder();
+  const agent = new Agent({ context, settings, clipboard, cache, report, signal });
+  const inputs = { maxBytes: settings.maxBytes, onRefusal: warn };
   try {
+    if (clipboard) {
+      // The default channel has one id in every group.
+      const channel = `${toHex(context.keys.keyId)} ${channelOf(context, {}).id}`;
+      leave = await announceAgent(cache, clipboard, channel, ({ paste }) => agent.expectPaste(paste)).catch(
+        (error: unknown) => {
+          if (hasCode(error, 'busy')) throw error;
+          return warn(
+            `cannot make a socket in ${cache}, so a second agent would go unnoticed: ${describe(error)}`,
+          );
+        },
+      );
+    }
     if (flags.clipper !== undefined)
       clipper = await listenClipper(expandHome(flags.clipper), {
         ...inputs,
@@ -81,5 +94,7 @@ export async function run(invocation: Invocation): Promise<void> {
     life.abort();
     clipper?.close();
     stopFolder?.();
+    await clipboard?.close?.().catch((error: unknown) => warn(describe(error)));
+    leave?.();
   }
 }

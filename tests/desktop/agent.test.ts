@@ -23,7 +23,7 @@ async function desk(
     write: async (entry) => set(rewrite(entry)),
     offer: async ({ path, image }) =>
       set(rewrite(image ? { kind: 'image', bytes: image } : { kind: 'text', bytes: Buffer.from(path) })),
-    watch: async (listener) => void (onChange = listener)(),
+    watch: async (listener) => void (onChange = listener),
   };
   const controller = new AbortController();
   const base = clientContext({ ...keys, connect, keep: 50 });
@@ -79,8 +79,15 @@ test('two copies at the same moment leave both clipboards with the channel’s c
   const relay = await testRelay();
   const desks = [await desk(relay.address), await desk(relay.address)];
   desks.forEach((each, index) => each.copy(`from ${index}`));
-  await relay.until({ clips: 2 });
-  for (const each of desks) await each.shows(text(await relay.client().paste()));
+  // Each is sent, unless its agent has heard of the other first.
+  for (const each of desks)
+    await expect.poll(() => each.named('sent').length + each.named('received').length).toBeGreaterThan(0);
+  await expect
+    .poll(
+      async () =>
+        new Set([await relay.client().paste(), ...desks.map((each) => each.held().bytes)].map(text)).size,
+    )
+    .toBe(1);
 });
 
 test('secrets, ignored text, other types and a tool’s errors are never sent', async () => {

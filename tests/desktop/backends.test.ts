@@ -115,8 +115,8 @@ test('a move keeps its clip when the clipboard cannot take it; a missing tool or
   await fails(user.run(['move', '-clipboard']), /no display: neither DISPLAY nor WAYLAND_DISPLAY/);
   await fails(user.run(['sync']), /no display/);
   await fails(
-    user.run(['move', '-clipboard'], '', { env: { DISPLAY: ':999', PATH: user.home } }),
-    /xclip is not installed.*apt install xclip/,
+    user.run(['move', '-clipboard'], '', { env: { DISPLAY: 'nonsense' } }),
+    /cannot open the display nonsense/,
   );
   await fails(
     user.run(['copy', '-clipboard'], '', { env: { WAYLAND_DISPLAY: 'w', PATH: user.home } }),

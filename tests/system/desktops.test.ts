@@ -1,80 +1,17 @@
-// Real clipboards: Xvfb with xclip, a headless sway with wl-clipboard, and tmux.
+// The command and the agent on real clipboards: X11, Wayland and tmux.
 import fs from 'node:fs';
-import path from 'node:path';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { X11Connection } from '../../desktop/clipboards/x11-connection.js';
+import { describe, expect, test } from 'vitest';
 import { startAgent } from '../support/agent.js';
 import { digest, text } from '../support/bytes.js';
+import { clipsOn, desk } from '../support/desktops.js';
+import { picture } from '../support/picture.js';
 import { png } from '../support/png.js';
 import { portOf, testRelay } from '../support/relay.js';
-import { fails, launch, ok, temporaryFolder } from '../support/sandbox.js';
+import { fails, ok } from '../support/sandbox.js';
 import { terminal } from '../support/terminal.js';
 
-/** Each gives the environment of a new desktop, and shell lines that copy and paste there. */
-const DESKTOPS = {
-  async x11() {
-    const server = launch([
-      'Xvfb',
-      '-displayfd',
-      '1',
-      '-nolisten',
-      'tcp',
-      '-noreset',
-      '-screen',
-      '0',
-      '64x64x8',
-    ]);
-    await server.until('stdout', /\d\n/);
-    onTestFinished(() => server.kill('SIGTERM'));
-    const tool = (type) => `xclip -selection clipboard -target ${type ?? 'UTF8_STRING'}`;
-    return {
-      env: { DISPLAY: `:${server.read('stdout').trim()}` },
-      copy: (type) => `${tool(type)} >/dev/null 2>&1`,
-      paste: (type) => `${tool(type)} -out`,
-    };
-  },
-  async wayland() {
-    // sway will not run as root.
-    const folder = temporaryFolder();
-    const owner = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : {};
-    if (owner.uid) fs.chownSync(folder, owner.uid, owner.gid);
-    fs.writeFileSync(path.join(folder, 'config'), 'xwayland disable\n');
-    const env = {
-      PATH: '/usr/bin',
-      XDG_RUNTIME_DIR: folder,
-      WLR_BACKENDS: 'headless',
-      WLR_RENDERER: 'pixman',
-      WLR_LIBINPUT_NO_DEVICES: '1',
-    };
-    launch(['sway', '-c', path.join(folder, 'config')], { env, ...owner });
-    await expect.poll(() => fs.readdirSync(folder).join()).toMatch(/sway-ipc.*wayland-1/);
-    const option = (type) => `--type '${type ?? 'text/plain;charset=utf-8'}'`;
-    return {
-      env: { XDG_RUNTIME_DIR: folder, WAYLAND_DISPLAY: 'wayland-1' },
-      copy: (type) => `wl-copy ${option(type)} >/dev/null 2>&1`,
-      paste: (type) => `wl-paste -n ${option(type)}`,
-    };
-  },
-};
-
-/** A machine with that desktop, and, like a service, no locale. */
-async function desk(relay, kind) {
-  const { env, copy, paste } = await DESKTOPS[kind]();
-  const user = relay.machine({ Keep: 20 }, { env });
-  const held = async (type?) => (await user.sh(paste(type))).bytes;
-  return {
-    ...user,
-    held,
-    holds: (content, type?) => expect.poll(async () => digest(await held(type))).toBe(digest(content)),
-    put: (content, type?) => ok(user.sh(copy(type), content)),
-    async copy(content, type?) {
-      await this.put(content, type);
-      await this.holds(content, type);
-    },
-  };
-}
-
 const IMAGE = png(600, 600);
+const OTHER_IMAGE = picture(9, 9, () => [0, 0, 255]);
 const WORDS = 'déjà vu 🎉\nsecond line';
 
 describe.each(['x11', 'wayland'])('on %s', (kind) => {
@@ -124,18 +61,103 @@ describe.each(['x11', 'wayland'])('on %s', (kind) => {
     ]);
     expect(agents.flatMap((agent) => agent.events('warning'))).toEqual([]);
   });
+
+  test('a read-once clip that is pasted to the clipboard is not sent on, but the next copy of its size is', async () => {
+    const relay = await testRelay();
+    const user = await desk(relay, kind);
+    const agent = await startAgent(user);
+    await relay.client().copy('for one paste', { channel: 'secret', once: true });
+    await ok(user.run(['paste', '-clipboard', '-channel', 'secret']));
+    await user.holds('for one paste');
+    await user.copy('the same size');
+    await agent.untilCount('sent', 1);
+    expect(await clipsOn(relay)).toEqual(['the same size']);
+  });
+
+  test('a frozen owner holds up neither a clip nor a later copy', async () => {
+    const relay = await testRelay();
+    const [a, b] = [await desk(relay, kind), await desk(relay)];
+    const agents = [await startAgent(a), await startAgent(b)];
+    const freeze = async () => {
+      if (kind === 'x11') return a.copyIn('tk', 'frozen', 'text', 'freeze');
+      // The agent is stopped meanwhile, or it would have read the copy.
+      process.kill(-agents[0].child.pid, 'SIGSTOP');
+      const owner = a.startCommand(['wl-copy', '--foreground', 'frozen']);
+      await expect.poll(async () => (await a.sh('wl-paste --list-types')).stdout).toMatch(/text/);
+      owner.child.kill('SIGSTOP');
+      process.kill(-agents[0].child.pid, 'SIGCONT');
+    };
+    await freeze();
+    await b.copy('older');
+    await agents[1].untilCount('sent', 1);
+    await a.put('newer');
+    await Promise.all([b.holds('newer'), a.holds('newer')]);
+    expect([await clipsOn(relay), agents[0].events('warning')]).toEqual([['older', 'newer'], []]);
+  });
+
+  test('a screenshot that is offered by its path makes one clip', async () => {
+    const relay = await testRelay();
+    const user = await desk(relay, kind);
+    fs.mkdirSync(user.path('shots'));
+    const agent = await startAgent(user, ['-folder', 'shots']);
+    fs.writeFileSync(user.path('shots/a b.jpg'), Buffer.from('ffd8ffe000ffd9', 'hex'));
+    await expect.poll(async () => text(await user.held('text/uri-list'))).toMatch(/a%20b\.jpg/);
+    await user.copy('next');
+    await agent.untilCount('sent', 2);
+    expect(await clipsOn(relay)).toEqual(['image/jpeg', 'next']);
+  });
+
+  test('a second copy of the same text is sent', async () => {
+    const relay = await testRelay();
+    const [a, b] = [await desk(relay, kind), await desk(relay)];
+    const agents = [await startAgent(a), await startAgent(b)];
+    await a.put('same');
+    await Promise.all([b.holds('same'), agents[0].untilCount('sent', 1)]);
+    await b.copyIn('qt', 'hunter2', 'secret');
+    await agents[1].untilCount('skipped', 1);
+    await a.put('same');
+    await b.holds('same');
+    expect(await clipsOn(relay)).toEqual(['same', 'same']);
+  });
+
+  test('an image of the same size as the one that just arrived is sent', async () => {
+    const relay = await testRelay();
+    const user = await desk(relay, kind);
+    const agent = await startAgent(user);
+    await relay.client().copy(png(9, 9));
+    await agent.untilCount('received', 1);
+    await user.put(OTHER_IMAGE, 'image/png');
+    await agent.untilCount('sent', 1);
+    expect(digest(await relay.client().paste())).toBe(digest(OTHER_IMAGE));
+  });
+
+  test('a second agent on the same display and channel is refused, and none sends pk’s own paths', async () => {
+    const relay = await testRelay();
+    const user = await desk(relay, kind);
+    const first = await startAgent(user);
+    const second = user.start(['sync']);
+    await second.until('stderr', /\n/);
+    expect(second.read('stderr')).toMatch(/another pk sync/);
+    await fails(second.done, /this display and channel/);
+    const other = await startAgent(user, ['-channel', 'other']);
+    await relay.client().copy('%PDF-', { name: 'a b.pdf' });
+    await first.untilCount('received', 1);
+    await user.copy('ordinary');
+    await Promise.all([first.untilCount('sent', 1), other.untilCount('sent', 1)]);
+    expect(await relay.client().history({ channel: 'other' })).toMatchObject([{ preview: 'ordinary' }]);
+    await first.kill();
+    await startAgent(user);
+  });
 });
 
-test('a read-once clip that is pasted to the clipboard is not sent on by the agent', async () => {
+test('on X11, a second agent is refused though it has another home', async () => {
   const relay = await testRelay();
-  const user = await desk(relay, 'x11');
-  const agent = await startAgent(user);
-  await relay.client().copy('for one paste', { channel: 'secret', once: true });
-  await ok(user.run(['paste', '-clipboard', '-channel', 'secret']));
-  await user.holds('for one paste');
-  await user.copy('ordinary');
-  await agent.untilCount('sent', 1);
-  expect((await relay.client().history()).map(({ preview }) => preview)).toEqual(['ordinary']);
+  const user = await desk(relay);
+  await startAgent(user);
+  await fails(
+    relay.machine({}, { env: { DISPLAY: `${user.env.DISPLAY}.0` } }).run(['sync']),
+    /another pk sync/,
+  );
 });
 
 test('on X11, a password manager’s entry stays local, and an image is offered as image, file and path', async () => {
@@ -143,21 +165,11 @@ test('on X11, a password manager’s entry stays local, and an image is offered 
   const user = await desk(relay, 'x11');
   fs.mkdirSync(user.path('shots'));
   const agent = await startAgent(user, ['-folder', 'shots']);
-  vi.stubEnv('DISPLAY', user.env.DISPLAY);
-  const manager = await X11Connection.open(
-    () => {},
-    () => {},
-  );
-  vi.unstubAllEnvs();
-  await manager.offer({
-    UTF8_STRING: Buffer.from('hunter2'),
-    'x-kde-passwordManagerHint': Buffer.from('secret'),
-  });
+  await user.copyIn('qt', 'hunter2', 'secret');
   await agent.untilCount('skipped', 1);
   await relay.until({ clips: 0 });
   await ok(user.run(['copy', '-clipboard', '-force', '-channel', 'vault']));
   expect(text(await relay.client().paste({ channel: 'vault' }))).toBe('hunter2');
-  manager.close();
 
   await relay.client().copy(IMAGE, { name: 'a shot.png' });
   await user.holds(IMAGE, 'image/png');
@@ -221,7 +233,7 @@ test('tmux buffers are copied, pasted and kept in step', async () => {
     .poll(async () => (await relay.client().history()).map(({ preview }) => preview))
     .toEqual(['from tmux', 'from afar', 'déjà']);
 
-  term.tmux('delete-buffer');
+  term.tmux('delete-buffer', ';', 'set-buffer', '-b', 'named', 'no copy');
   // By its second look, the agent has acted on the first.
   term.tmux('set', '-g', '@looks', '', ';', 'set-hook', '-g', 'after-list-buffers', 'set -ga @looks x');
   await expect.poll(() => term.tmux('show', '-gv', '@looks')).toMatch(/xx/);

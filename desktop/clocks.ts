@@ -1,0 +1,58 @@
+// When a clip was copied, by this machine's clock. A clip bears its sender's time, and that clock may be off.
+import type { ClipInfo } from '../client/clip-info.js';
+import type { Context } from '../client/context.js';
+import { SECOND } from '../protocol/units.js';
+
+/** The clips that were missed arrive within this time of a reconnection. */
+const CATCH_UP_TIME = 5 * SECOND;
+const LARGE_LAG = 10 * SECOND;
+const MAX_DEVICES = 100;
+
+/** Bounds on a time. Only what is surely later replaces a copy, so doubt loses nothing. */
+export interface Span {
+  earliest: number;
+  latest: number;
+}
+
+export class Clocks {
+  readonly #context: Context;
+  /** For each device, the least that its clips have been behind this clock as they arrived. */
+  readonly #lags = new Map<string, number>();
+  #catchesUpUntil = -Infinity;
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  reconnected(): void {
+    this.#catchesUpUntil = this.#context.now() + CATCH_UP_TIME;
+  }
+
+  /** For a clip that the watch has just announced, which also shows how its sender's clock stands. */
+  heard(info: ClipInfo): Span {
+    const { device, time } = info;
+    const now = this.#context.now();
+    const wasMissed = now < this.#catchesUpUntil;
+    let lag = device === undefined ? undefined : this.#lags.get(device);
+    // One of the two clocks has been set right.
+    if (device !== undefined && Math.abs(lag ?? 0) > LARGE_LAG && Math.abs(now - time) < SECOND)
+      this.#lags.set(device, (lag = 0));
+    const span = this.spanOf(info);
+    if (device !== undefined && (!wasMissed || lag !== undefined || time > now)) {
+      if (this.#lags.size >= MAX_DEVICES && lag === undefined) this.#lags.clear();
+      this.#lags.set(device, Math.min(lag ?? Infinity, now - time));
+    }
+    // A stranger's clip that looks old may have waited, or come at once from a slow clock.
+    return lag === undefined && !wasMissed ? { ...span, latest: now } : span;
+  }
+
+  spanOf({ device, time }: ClipInfo): Span {
+    const now = this.#context.now();
+    const lag = (device === undefined ? undefined : this.#lags.get(device)) ?? 0;
+    // A clip that came sooner than any before seems to be from the future, by a little.
+    const copied = time + lag < now + SECOND ? Math.min(time + lag, now) : time <= now ? time : undefined;
+    if (copied === undefined) return { earliest: -Infinity, latest: now };
+    // piknik's clips have no device, and their times are in whole seconds.
+    return { earliest: copied, latest: device === undefined ? Math.min(copied + SECOND, now) : copied };
+  }
+}

@@ -1,0 +1,91 @@
+// Real clipboards: Xvfb with xclip and the toolkits, and a headless sway with wl-clipboard.
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, onTestFinished } from 'vitest';
+import { digest } from './bytes.js';
+import { launch, ok, temporaryFolder } from './sandbox.js';
+
+const TOOLKIT = path.join(import.meta.dirname, 'toolkit.py');
+
+/** Each gives the environment of a new desktop, and shell lines that copy and paste there. */
+const DESKTOPS = {
+  async x11() {
+    const server = launch([
+      'Xvfb',
+      '-displayfd',
+      '1',
+      '-nolisten',
+      'tcp',
+      '-noreset',
+      '-screen',
+      '0',
+      '800x600x24',
+    ]);
+    await server.until('stdout', /\d\n/);
+    onTestFinished(() => server.kill('SIGTERM'));
+    const tool = (type) => `xclip -selection clipboard -target ${type ?? 'UTF8_STRING'}`;
+    return {
+      env: { DISPLAY: `:${server.read('stdout').trim()}` },
+      copy: (type) => `${tool(type)} >/dev/null 2>&1`,
+      paste: (type) => `${tool(type)} -out`,
+    };
+  },
+  async wayland() {
+    // sway will not run as root.
+    const folder = temporaryFolder();
+    const owner = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : {};
+    if (owner.uid) fs.chownSync(folder, owner.uid, owner.gid);
+    fs.writeFileSync(path.join(folder, 'config'), 'xwayland disable\n');
+    const env = {
+      PATH: '/usr/bin',
+      XDG_RUNTIME_DIR: folder,
+      WLR_BACKENDS: 'headless',
+      WLR_RENDERER: 'pixman',
+      WLR_LIBINPUT_NO_DEVICES: '1',
+    };
+    launch(['sway', '-c', path.join(folder, 'config')], { env, ...owner });
+    await expect.poll(() => fs.readdirSync(folder).join()).toMatch(/sway-ipc.*wayland-1/);
+    const option = (type) => `--type '${type ?? 'text/plain;charset=utf-8'}'`;
+    return {
+      env: { XDG_RUNTIME_DIR: folder, WAYLAND_DISPLAY: 'wayland-1' },
+      copy: (type) => `wl-copy ${option(type)} >/dev/null 2>&1`,
+      paste: (type) => `wl-paste -n ${option(type)}`,
+    };
+  },
+};
+
+/** A machine with that desktop, and, like a service, no locale. */
+export async function desk(relay, kind = 'x11', sync = '') {
+  const { env, copy, paste } = await DESKTOPS[kind]();
+  const user = relay.machine({}, { env });
+  user.configure({ Connect: relay.address, Keep: 20 }, `[Sync]\n${sync}`);
+  const toolkit = (...args) =>
+    user.startCommand(['/usr/bin/python3', TOOLKIT, ...args], { env: { NO_AT_BRIDGE: '1' } });
+  const held = async (type?) => (await user.sh(paste(type))).bytes;
+  return {
+    ...user,
+    held,
+    holds: (content, type?) => expect.poll(async () => digest(await held(type))).toBe(digest(content)),
+    put: (content, type?) => ok(user.sh(copy(type), content)),
+    /** Resolves to the program, once it has copied. */
+    async copyIn(name, content, kind = 'text', ...fate) {
+      const program = toolkit(name, 'copy', kind, ...fate);
+      program.child.stdin.end(content);
+      await program.until('stdout', /copied/);
+      return program;
+    },
+    async pasteIn(name, kind = 'text') {
+      const { done } = toolkit(name, 'paste', kind);
+      await ok(done);
+      return (await done).bytes;
+    },
+    async copy(content, type?) {
+      await this.put(content, type);
+      await this.holds(content, type);
+    },
+  };
+}
+
+/** What the channel holds, oldest first. */
+export const clipsOn = async (relay) =>
+  (await relay.client().history()).map(({ preview, type }) => preview ?? type).reverse();
