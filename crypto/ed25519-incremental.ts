@@ -50,10 +50,10 @@ export function startSigning(key: SigningKey): Pass<Pass<Uint8Array>> {
   };
 }
 
-/** Section 5.1.7, without the cofactor and with a canonical S, as OpenSSL and Go verify. */
+/** Section 5.1.7, as OpenSSL and Go verify: no cofactor, a canonical S and R, and any encoding of the key. */
 export function startVerifying(publicKey: Uint8Array, signature: Uint8Array): Pass<boolean> {
   const commitment = Uint8Array.from(signature.subarray(0, 32));
-  const response = toInteger(signature.subarray(32));
+
   const challengeHash = hashStartingWith(commitment, publicKey);
   return {
     update: (bytes) => {
@@ -61,7 +61,9 @@ export function startVerifying(publicKey: Uint8Array, signature: Uint8Array): Pa
     },
     finish() {
       const signer = decodePoint(publicKey);
-      if (!signer || response >= ORDER) return false;
+      if (!signer || signature.length !== 64) return false;
+      const response = toInteger(signature.subarray(32));
+      if (response >= ORDER) return false;
       const expected = Point.BASE.multiplyUnsafe(response).subtract(
         signer.multiplyUnsafe(toScalar(challengeHash)),
       );
@@ -72,7 +74,7 @@ export function startVerifying(publicKey: Uint8Array, signature: Uint8Array): Pa
 
 function decodePoint(bytes: Uint8Array): Point | undefined {
   try {
-    return Point.fromBytes(bytes);
+    return Point.fromBytes(bytes, true);
   } catch {
     return undefined;
   }

@@ -7,6 +7,7 @@ import { scrypt as nobleScrypt } from '@noble/hashes/scrypt.js';
 import { sha256 as nobleSha256, sha512 } from '@noble/hashes/sha2.js';
 import sodium from 'libsodium-wrappers-sumo';
 import { clone, concat, NO_BYTES } from './bytes.js';
+import { startVerifying } from './ed25519-incremental.js';
 import type * as Node from './primitives.js';
 
 await sodium.ready;
@@ -77,7 +78,11 @@ export const verifyingKey: typeof Node.verifyingKey = (given) => {
   const bytes = clone(given);
   return {
     bytes,
-    verify: (message, signature) =>
-      signature.length === SIGNATURE_SIZE && ed25519.verify(signature, message, bytes, { zip215: false }),
+    // noble's own check uses the cofactor, and libsodium's refuses more than OpenSSL does.
+    verify(message, signature) {
+      const check = startVerifying(bytes, signature);
+      check.update(message);
+      return check.finish();
+    },
   };
 };

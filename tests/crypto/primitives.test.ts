@@ -1,4 +1,5 @@
 // The fast paths, each against an independent implementation.
+import { createHash, verify } from 'node:crypto';
 import { xchacha20 as nobleXChaCha20, xchacha20poly1305 } from '@noble/ciphers/chacha.js';
 import { Point } from '@noble/ed25519';
 import fc from 'fast-check';
@@ -83,6 +84,50 @@ test('both verifiers refuse a signature whose S has the group’s order added', 
   ]);
   expect(verifyingKey(key.publicKey).verify(noise(5), malleated)).toBe(false);
   expect(through(startVerifying(key.publicKey, malleated), [noise(5)])).toBe(false);
+});
+
+test('every verifier judges keys and signatures of small or mixed order as OpenSSL does', () => {
+  const order = Point.CURVE().n;
+  const scalarOf = (bytes) => BigInt(`0x${hex(Buffer.from(bytes).reverse())}`) % order;
+  const torsion = Point.fromHex('c7176a703d4dd84fba3c0b760d10670f2a2053fa2c39ccc64ec7fd7792ac037a');
+  const point = (scalar, eighths) =>
+    Point.BASE.multiplyUnsafe(scalar)
+      .add(torsion.multiplyUnsafe(BigInt(eighths)))
+      .toBytes();
+  // The neutral point with its sign bit set, and with the field's prime added.
+  const oddNeutrals = [`01${'00'.repeat(30)}80`, `ee${'ff'.repeat(30)}7f`].map(unhex);
+  const verdicts = new Set();
+  for (const [secret, nonce] of [
+    [5n, 7n],
+    [0n, 7n],
+    [5n, 0n],
+    [0n, 0n],
+  ]) {
+    const forms = (scalar) => [
+      ...[0, 1, 2, 4].map((eighths) => point(scalar, eighths)),
+      ...(scalar ? [] : oddNeutrals),
+    ];
+    for (const key of forms(secret)) {
+      const jwk = { kty: 'OKP', crv: 'Ed25519', x: Buffer.from(key).toString('base64url') };
+      for (const [index, commitment] of forms(nonce).entries()) {
+        const message = noise(5, index);
+        const challenge = scalarOf(
+          createHash('sha512').update(commitment).update(key).update(message).digest(),
+        );
+        const response = unhex(
+          ((nonce + challenge * secret) % order).toString(16).padStart(64, '0'),
+        ).reverse();
+        const signature = Buffer.concat([commitment, response]);
+        const expected = verify(null, message, { key: jwk, format: 'jwk' }, signature);
+        expect([
+          verifyingKey(key).verify(message, signature),
+          through(startVerifying(key, signature), [message]),
+        ]).toEqual([expected, expected]);
+        verdicts.add(expected);
+      }
+    }
+  }
+  expect(verdicts.size).toBe(2);
 });
 
 test('a password is trimmed as Go trims it', () => {
