@@ -8,14 +8,20 @@ import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
 import { checkFields, decodeObject, encodeJson, integer, type Shape } from '../../protocol/extended/json.js';
 import { head, manifest } from '../../protocol/extended/messages.js';
 import { MINUTE } from '../../protocol/units.js';
+import { Budget } from './budget.js';
 import { LEASE, type Holds } from './holds.js';
 import { isAtLeast, type JetStream } from './jetstream.js';
 
 /** A chunk is five whole pieces, so an upload resumes at a piece. It is well under NATS's default 1 MiB for a message. */
 export const PIECE_SIZE = CHUNK_RECORD / 5;
 
+/** Pieces, for one transfer. */
 const WRITES_AT_ONCE = 16;
 const READS_AT_ONCE = 8;
+/** Pieces on their way, in each direction, for the whole relay. NATS cuts off a client that is 64 MiB behind. */
+const IN_FLIGHT = 32;
+/** Pieces that all transfers together may hold beyond the one that each needs. */
+const SPARE = 128;
 
 /** Far longer than a commit can take, since a small clip is in no document until its commit ends. */
 export const ORPHAN_AGE = MINUTE;
@@ -41,6 +47,9 @@ export function unlessMissing(error: unknown): undefined {
 export class Bodies {
   readonly #nats: JetStream;
   readonly #holds: Holds;
+  readonly #reads = new Budget(IN_FLIGHT);
+  readonly #writes = new Budget(IN_FLIGHT);
+  readonly #spare = new Budget(SPARE);
   /** How many documents name each body. */
   readonly #references = new Map<string, number>();
   /** Bodies to delete once nobody holds them, with how long to wait for that. */
@@ -52,7 +61,8 @@ export class Bodies {
   }
 
   async put(body: string, index: number, bytes: Uint8Array): Promise<void> {
-    await this.#nats.insist(({ client }) => client.publish(this.#nats.subject('data', body, index), bytes));
+    const subject = this.#nats.subject('data', body, index);
+    await this.#nats.insist(({ client }) => client.publish(subject, bytes), this.#writes);
   }
 
   putRecord(body: string, record: BodyRecord): Promise<void> {
@@ -66,15 +76,25 @@ export class Bodies {
   async *read(body: string, offset: number, length: number): Pieces {
     const ahead: Promise<Uint8Array>[] = [];
     let index = Math.floor(offset / PIECE_SIZE);
-    for (let skip = offset % PIECE_SIZE; offset < length; skip = 0) {
-      while (ahead.length < READS_AT_ONCE && index * PIECE_SIZE < length) {
-        const reading = this.#get(body, ++index);
-        reading.catch(() => undefined);
-        ahead.push(reading);
+    try {
+      for (let skip = offset % PIECE_SIZE; offset < length; skip = 0) {
+        // Every piece but the next takes a spare place, so a reader that stalls slows others, and never stops them.
+        while (
+          ahead.length < READS_AT_ONCE &&
+          index * PIECE_SIZE < length &&
+          (ahead.length === 0 || this.#spare.tryTake())
+        ) {
+          const reading = this.#get(body, ++index);
+          reading.catch(() => undefined);
+          ahead.push(reading);
+        }
+        const next = ahead.shift();
+        if (!next) return;
+        if (ahead.length > 0) this.#spare.giveBack();
+        yield (await next).subarray(skip);
       }
-      const piece = await ahead.shift();
-      if (!piece) return;
-      yield piece.subarray(skip);
+    } finally {
+      for (let spare = ahead.length - 1; spare > 0; spare--) this.#spare.giveBack();
     }
   }
 
@@ -163,7 +183,7 @@ export class Bodies {
         (await manager.streams.getMessage(data, query));
       if (!message) throw new PkError('store', MISSING);
       return message;
-    });
+    }, this.#reads);
   }
 }
 

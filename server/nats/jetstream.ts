@@ -22,6 +22,7 @@ import { parseAddress } from '../../io/address.js';
 import { describe, failure, hasCode, PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
 import type { Log } from '../log.js';
+import { Budget } from './budget.js';
 import type { NatsSettings } from './settings.js';
 
 /** The layout of subjects and documents. A later one gets streams of its own. */
@@ -33,6 +34,8 @@ const PATIENCE = 12 * SECOND;
 /** Once NATS has been failing for that long, a client is not kept waiting again. */
 const SHORT_PATIENCE = SECOND;
 
+/** Requests for documents that are on their way at once. One document may be 300 KiB. */
+const DOCUMENTS_IN_FLIGHT = 64;
 const UNAVAILABLE = "the relay's NATS cluster is down or has no quorum";
 
 export interface Api {
@@ -95,6 +98,7 @@ export class JetStream {
   readonly #options: ConnectionOptions;
   readonly #log: Log;
   readonly #subscriptions: [subject: string, listener: (message: Msg) => void][] = [];
+  readonly #documents = new Budget(DOCUMENTS_IN_FLIGHT);
   #api: Api | undefined;
   #opening: Promise<Api> | undefined;
   #failingSince: number | undefined;
@@ -121,19 +125,29 @@ export class JetStream {
     if (this.#api?.connection.isClosed() === false) this.#api.connection.publish(subject, payload);
   }
 
-  /** Runs `work` until it succeeds or patience runs out, so it must be safe to repeat. A `PkError` is final. */
-  async insist<Result>(work: (api: Api) => Promise<Result>): Promise<Result> {
-    const began = performance.now();
+  /**
+   * Runs `work` until it succeeds or patience runs out, so it must be safe to repeat. A `PkError` is final.
+   * Each try takes a place of `budget`. The wait for it is no failure of NATS, and costs no patience.
+   */
+  async insist<Result>(work: (api: Api) => Promise<Result>, budget = this.#documents): Promise<Result> {
+    const asked = performance.now();
+    let began: number | undefined;
     for (;;) {
       try {
-        return await this.once(work);
+        return await budget.spend(() => {
+          began ??= performance.now();
+          // During an outage, those in the queue need not each wait for a time-out of their own.
+          if (this.#failingSince !== undefined && !this.isFull && performance.now() - asked > 2 * PATIENCE)
+            throw new PkError('store', UNAVAILABLE);
+          return this.once(work);
+        });
       } catch (error) {
         const now = performance.now();
         const isHopeless = now - (this.#failingSince ?? now) > PATIENCE;
         if (
           !describe(error).startsWith(UNAVAILABLE) ||
           this.isClosed ||
-          now - began > (isHopeless ? SHORT_PATIENCE : PATIENCE)
+          now - (began ?? now) > (isHopeless ? SHORT_PATIENCE : PATIENCE)
         )
           throw error;
         await sleep(100);

@@ -2,8 +2,9 @@
 // message, so a call is repeated until it is answered, and the callee runs it only once.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Msg } from '@nats-io/transport-node';
-import { NO_BYTES } from '../../crypto/bytes.js';
+import { KiB, NO_BYTES } from '../../crypto/bytes.js';
 import { SECOND } from '../../protocol/units.js';
+import { Budget } from './budget.js';
 import { freshId, LEASE } from './holds.js';
 import type { JetStream } from './jetstream.js';
 
@@ -21,9 +22,14 @@ const Answer = { done: 0, pending: 1, gone: 2 } as const;
 /** A call that takes longer is answered `pending`, and asked after. So silence always means trouble. */
 const ANSWER_TIME = SECOND;
 
+/** A stream's pieces, to all pullers together, must not swamp the connection of the relay that they go to. */
+const LARGE_IN_FLIGHT = 32;
+const SMALL_PAYLOAD = 16 * KiB;
+
 export class Post {
   readonly relay = freshId();
   readonly #nats: JetStream;
+  readonly #large = new Budget(LARGE_IN_FLIGHT);
   #calls = 0;
   /** Each box remembers the latest call of each verb, which is all that a caller ever repeats. */
   readonly #boxes = new Map<
@@ -56,9 +62,11 @@ export class Post {
       let heardAt = performance.now(), sent = payload;
       performance.now() - heardAt < LEASE && !this.#nats.isClosed;
     ) {
-      const reply = await this.#nats
-        .once(({ connection }) => connection.request(subject, sent, { timeout: 2 * ANSWER_TIME }))
-        .catch(() => sleep(100));
+      const ask = (): Promise<Msg> =>
+        this.#nats.once(({ connection }) => connection.request(subject, sent, { timeout: 2 * ANSWER_TIME }));
+      const reply = await (sent.length > SMALL_PAYLOAD ? this.#large.spend(ask) : ask()).catch(() =>
+        sleep(100),
+      );
       if (!reply) continue;
       if (reply.data[0] !== Answer.pending)
         return reply.data[0] === Answer.done ? reply.data.subarray(1) : undefined;
