@@ -5,7 +5,7 @@ import { hasCode, PkError } from '../protocol/errors.js';
 import { MAX_KEEP, type Listing, type Message, type MessageType } from '../protocol/extended/messages.js';
 import type { Session } from '../protocol/extended/session.js';
 import { openBody } from './clip-body.js';
-import { bodyLength, describeClip, isFresh, type ClipInfo } from './clip-info.js';
+import { bodyLength, checkFresh, describeClip, skip, type ClipInfo } from './clip-info.js';
 import { collect } from './content.js';
 import { channelOf, type CallOptions, type Context } from './context.js';
 import { Download } from './extended/download.js';
@@ -52,25 +52,41 @@ async function receiveAll<Type extends 'clip' | 'channel'>(
   throw new PkError('protocol', 'the relay sent too long a list');
 }
 
-/** The channels that hold a clip, by name. Those of another EncryptSk cannot be named, and are left out. */
-export async function list(context: Context, options: CallOptions): Promise<ChannelInfo[]> {
-  const summaries = await withLine(context, options, (line) =>
-    line.once(async (link) => {
+/** A channel's clips as the relay lists them, newest first. */
+export function listingsOf(line: Line, channel: string): Promise<Listing[]> {
+  return line.once(async (link) => {
+    const session = sessionFor(link, 'history');
+    await session.send({ type: 'history', channel });
+    return receiveAll(session, 'clip', MAX_KEEP);
+  });
+}
+
+/** The channels that hold a clip, by name. One in which no clip opens cannot be named, and is left out. */
+export function list(context: Context, options: CallOptions): Promise<ChannelInfo[]> {
+  const firstThatOpens = (id: string, listings: Listing[], told: CallOptions = {}): ClipInfo | undefined => {
+    for (const listing of listings) {
+      try {
+        return describeClip(context, id, listing);
+      } catch (error) {
+        skip(told, error);
+      }
+    }
+    return undefined;
+  };
+  return withLine(context, options, async (line) => {
+    const summaries = await line.once(async (link) => {
       const session = sessionFor(link, 'list');
       await session.send({ type: 'list' });
       return receiveAll(session, 'channel', MAX_CHANNELS);
-    }),
-  );
-  const channels = summaries.flatMap(({ channel: id, clips, bytes, keep, newest: listing }) => {
-    try {
-      const newest = describeClip(context, id, listing);
-      return { channel: newest.channel, clips, bytes, keep, newest };
-    } catch (error) {
-      if (hasCode(error, 'wrong-key')) return [];
-      throw error;
+    });
+    const channels: ChannelInfo[] = [];
+    for (const { channel: id, clips, bytes, keep, newest: listing } of summaries) {
+      let newest = firstThatOpens(id, [listing], options);
+      if (!newest && clips > 1) newest = firstThatOpens(id, (await listingsOf(line, id)).slice(1));
+      if (newest) channels.push({ channel: newest.channel, clips, bytes, keep, newest });
     }
+    return channels.sort((a, b) => (a.channel < b.channel ? -1 : 1));
   });
-  return channels.sort((a, b) => (a.channel < b.channel ? -1 : 1));
 }
 
 export async function clear(context: Context, options: CallOptions): Promise<void> {
@@ -107,49 +123,51 @@ const folded = (text: string): string => text.normalize('NFC').toLowerCase();
 /** Newest first. The search runs here: the relay sees which clips are read, but not what is looked for. */
 export async function history(context: Context, options: HistoryOptions): Promise<HistoryEntry[]> {
   const { id } = channelOf(context, options);
+  return withLine(context, options, async (line) =>
+    entriesOf(context, line, id, await listingsOf(line, id), options),
+  );
+}
+
+/** Those of `listings` that open, have not expired, and match the search. */
+export async function entriesOf(
+  context: Context,
+  line: Line,
+  channel: string,
+  listings: Listing[],
+  options: HistoryOptions,
+): Promise<HistoryEntry[]> {
   const wanted = folded(options.search ?? '');
   const matches = (text: string | undefined): boolean => folded(text ?? '').includes(wanted);
-
-  return withLine(context, options, async (line) => {
-    const listings = await line.once(async (link) => {
-      const session = sessionFor(link, 'history');
-      await session.send({ type: 'history', channel: id });
-      return receiveAll(session, 'clip', MAX_KEEP);
-    });
-    const entries: HistoryEntry[] = [];
-    for (const [index, listing] of listings.entries()) {
-      const info = describeClip(context, id, listing);
-      if (!isFresh(context, info)) continue;
+  const entries: HistoryEntry[] = [];
+  for (const [index, listing] of listings.entries()) {
+    try {
+      const info = describeClip(context, channel, listing);
+      checkFresh(context, info);
       // A piknik client's clip has no manifest, so only its content can tell what it is.
       const needsContent = info.type === undefined || (wanted !== '' && info.preview !== undefined);
       const content =
         needsContent && !info.once && info.size <= MAX_SEARCHED
-          ? await peek(context, line, id, listing)
+          ? await peek(context, line, channel, listing)
           : undefined;
       if (matches(info.name) || matches(content && asText(content))) {
         entries.push({ item: index + 1, id: listing.sequence, ...(content && sniff(content)), ...info });
       }
+    } catch (error) {
+      if (!hasCode(error, 'expired', 'empty')) skip(options, error);
     }
-    return entries;
-  });
+  }
+  return entries;
 }
 
-/** Reads a small clip without claiming it. It gives `undefined` if the clip has gone meanwhile. */
-async function peek(
-  context: Context,
-  line: Line,
-  channel: string,
-  listing: Listing,
-): Promise<Uint8Array | undefined> {
+/** Reads a small clip without claiming it. It fails with `empty` if the clip has gone meanwhile. */
+async function peek(context: Context, line: Line, channel: string, listing: Listing): Promise<Uint8Array> {
   try {
     const download = await Download.start(context, line, { channel, sequence: listing.sequence, peek: true });
-
     const content = await collect(openBody(context, channel, listing, piecesOf(download.read)));
     await download.release();
     return content;
   } catch (error) {
-    if (!hasCode(error, 'empty', 'wrong-key')) throw error;
     line.hangUp();
-    return undefined;
+    throw error;
   }
 }

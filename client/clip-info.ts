@@ -1,5 +1,5 @@
 // What a receiver may believe about a clip, from its manifest.
-import { PkError } from '../protocol/errors.js';
+import { hasCode, PkError } from '../protocol/errors.js';
 import { checkHeader, chunkedLength, type ContentKind } from '../protocol/extended/chunks.js';
 import { DEFAULT_CHANNEL, type Listing, type Opening } from '../protocol/extended/messages.js';
 import { BLOB_OVERHEAD } from '../protocol/piknik/blob.js';
@@ -7,9 +7,9 @@ import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
 import { checkAge, checkKeyId, checkNotFromFuture } from '../protocol/sealing/checks.js';
 import { LAST_TIME, openManifest, type Manifest } from '../protocol/sealing/manifest.js';
 import { formatDuration } from '../protocol/units.js';
-import { freshness, type Context } from './context.js';
+import { freshness, type CallOptions, type Context } from './context.js';
 
-/** A clip from a piknik client, or through a piknik relay, has only the first four, and its time is not signed. */
+/** A clip from a piknik client, or through a piknik relay, has only the first five. */
 export interface ClipInfo {
   /** Empty for the default channel. */
   channel: string;
@@ -19,6 +19,8 @@ export interface ClipInfo {
   time: number;
   /** It is deleted by the first paste. */
   once: boolean;
+  /** Set if it has no manifest. Only the content is then signed, so it may be an old clip under a new time. */
+  manifest?: false;
   expires?: number;
   device?: string;
   /** A media type. */
@@ -61,18 +63,27 @@ export function bodyLength(id: Channel['id'], size: number): number {
 }
 
 /** It verifies the manifest, but leaves the clip's age to `checkFresh`. */
-export function describeClip(context: Context, id: Channel['id'], listing: Listing): ClipInfo {
+export function openListing(
+  context: Context,
+  id: Channel['id'],
+  listing: Listing,
+): { info: ClipInfo; relayTime?: number } {
   const { length, time, once = false } = listing;
   if (id === DEFAULT_CHANNEL && !listing.manifest) {
-    return { channel: '', size: Math.max(length - BLOB_OVERHEAD, 0), time: Math.min(time, LAST_TIME), once };
+    const size = Math.max(length - BLOB_OVERHEAD, 0);
+    return { info: { channel: '', size, time: Math.min(time, LAST_TIME), once, manifest: false } };
   }
-  const { size, ...manifest } = manifestOf(context, id, listing, 'clip');
+  const { size, relayTime, ...manifest } = manifestOf(context, id, listing, 'clip');
   if (size === undefined || manifest.expires === undefined)
     throw new PkError('unverified', "the manifest is not a clip's");
   if (length !== bodyLength(id, size)) {
     throw new PkError('unverified', 'the clip is not of the size that its sender gave');
   }
-  return { ...manifest, size, once: manifest.once ?? false };
+  return { info: { ...manifest, size, once: manifest.once ?? false }, relayTime };
+}
+
+export function describeClip(context: Context, id: Channel['id'], listing: Listing): ClipInfo {
+  return openListing(context, id, listing).info;
 }
 
 export function checkFresh(context: Context, { time, expires }: ClipInfo): void {
@@ -84,11 +95,21 @@ export function checkFresh(context: Context, { time, expires }: ClipInfo): void 
     throw new PkError('expired', `the clip expired ${formatDuration(clock.now - expires)} ago`);
 }
 
-export function isFresh(context: Context, info: ClipInfo): boolean {
-  try {
-    checkFresh(context, info);
-    return true;
-  } catch {
-    return false;
-  }
+/** For a `cause` that is about one clip among many: warns that it is left out. Any other is thrown. */
+export function skip({ onWarning }: CallOptions, cause: unknown): undefined {
+  if (
+    !hasCode(
+      cause,
+      'wrong-key',
+      'unverified',
+      'unsupported',
+      'protocol',
+      'clock',
+      'expired',
+      'invalid',
+      'limit',
+    )
+  )
+    throw cause;
+  onWarning?.(new PkError(cause.code, `a clip is skipped: ${cause.message}`, { cause }));
 }

@@ -19,6 +19,8 @@ export interface Context {
   createSpool(): Spool;
   now(): number;
   random(length: number): Uint8Array;
+  /** Makes the handshake's `r`. By default that asks the relay for its notice. */
+  challenge?(): Uint8Array;
   /** For connecting and the handshake. */
   timeout: number;
   /** For a transfer that makes no progress. */
@@ -61,6 +63,8 @@ export interface CallOptions {
   onProgress?: (progress: Progress) => void;
   /** Told when the connection is lost, and the operation starts to try again. */
   onRetry?: (cause: PkError) => void;
+  /** Told of what is wrong but does not stop the operation, such as a clip that is skipped. */
+  onWarning?: (problem: PkError) => void;
 }
 
 export function signerOf({ keys }: Context): SigningKey {

@@ -18,12 +18,13 @@ import { ChunkedContent } from '../protocol/sealing/chunked.js';
 import { LAST_TIME, sealManifest } from '../protocol/sealing/manifest.js';
 import { SECOND } from '../protocol/units.js';
 import type { FileFacts } from './clip-info.js';
+import { clockProblem } from './clock.js';
 import { counting, readContent } from './content.js';
 import { channelOf, signerOf, type CallOptions, type Context } from './context.js';
-import { abandon, sendClip } from './extended/copy.js';
+import { abandon, sendClip, type Outgoing } from './extended/copy.js';
 import { Outbox } from './extended/outbox.js';
 import { withLine, type Line } from './line.js';
-import { sessionFor } from './link.js';
+import { sessionFor, type Link } from './link.js';
 import { SAMPLE_SIZE, sniff } from './media-type.js';
 import { PIKNIK_RETRIES, storeBlob } from './piknik/clips.js';
 
@@ -41,6 +42,8 @@ export interface CopyOptions extends CallOptions {
   /** The size, if it is known. It gives the progress a total, and lets the relay refuse early. */
   size?: number;
   file?: FileFacts;
+  /** Nobody asked for this copy by name. It then pushes out no file, folder or read-once clip that was sent on purpose. */
+  automatic?: boolean;
 }
 
 export interface CopyResult {
@@ -68,6 +71,8 @@ function checkOptions({ ttl, keep, name = '', type = '', size = 0, file = {} }: 
 /** A clip as it is read: its content, and what the manifest will say of it. */
 class Draft {
   size = 0;
+  /** For an automatic copy: the deliberate clips that it may push out. */
+  replaces: number[] | undefined;
   readonly context: Context;
   readonly options: CopyOptions;
   readonly channel: Channel;
@@ -89,18 +94,30 @@ class Draft {
     }
   }
 
-  commit(head: Uint8Array): Message<'commit'> {
-    const { context, size } = this;
-    const { keep, once, name, file } = this.options;
+  /** What `sendClip` needs for the end of a copy under `head`. */
+  ending(head: Uint8Array): Pick<Outgoing, 'commit' | 'onRelayTime'> {
+    const { onWarning } = this.options;
+    const checkClock = (relayTime: number): void => {
+      const problem = clockProblem(this.context.now() - relayTime, this.#life());
+      if (problem) onWarning?.(problem);
+    };
+    return { commit: (link) => this.#commit(head, link), onRelayTime: onWarning && checkClock };
+  }
+
+  #life(): number {
+    return Math.round(this.options.ttl === undefined ? this.context.ttl : this.options.ttl * SECOND);
+  }
+
+  #commit(head: Uint8Array, link: Link): Message<'commit'> {
+    const { context, size, replaces } = this;
+    const { keep, once, name, file, automatic } = this.options;
     const time = context.now();
-    const ttl = Math.min(
-      Math.round(this.options.ttl === undefined ? context.ttl : this.options.ttl * SECOND),
-      LAST_TIME - time,
-    );
+    const ttl = Math.min(this.#life(), LAST_TIME - time);
     const { type, preview } = sniff(this.#start);
     const manifest = {
       channel: this.channel.name,
       time,
+      relayTime: link.relayTime?.(),
       expires: time + ttl,
       size,
       once,
@@ -117,13 +134,15 @@ class Draft {
       manifest,
       context.random(NONCE_SIZE),
     );
-    return { type: 'commit', manifest: sealed, time, ttl, keep, once };
+    return { type: 'commit', manifest: sealed, time, ttl, keep, once, automatic, replaces };
   }
 }
 
 export async function copy(context: Context, content: Pieces, options: CopyOptions): Promise<CopyResult> {
   const draft = new Draft(context, options);
-  await withLine(context, options, (line) => {
+  await withLine(context, options, async (line) => {
+    if (options.automatic)
+      draft.replaces = await (await import('./automatic.js')).replaceable(context, line, draft.options);
     const input = draft.read(readContent(content, line.signal));
     return draft.channel.id === DEFAULT_CHANNEL
       ? copyBlob(line, draft, input)
@@ -149,7 +168,7 @@ async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void
     await sendClip(line, {
       request,
       body,
-      commit: () => draft.commit(head),
+      ...draft.ending(head),
       measure: (offset) => ({ bytes: offset - Math.ceil(offset / CHUNK_RECORD) * CHUNK_OVERHEAD, total }),
     });
   } catch (error) {
@@ -180,8 +199,13 @@ async function copyBlob(line: Line, draft: Draft, input: Pieces): Promise<void> 
       return await sendClip(line, {
         request: { type: 'copy', channel: DEFAULT_CHANNEL, head: signature, length },
         body: { from: (offset) => spool.read(offset), acknowledge: () => undefined },
-        commit: () => draft.commit(signature),
+        ...draft.ending(signature),
         measure: (offset) => ({ bytes: Math.max(offset - BLOB_OVERHEAD, 0), total: draft.size }),
+      }).catch((error: unknown) => {
+        if (!hasCode(error, 'connection-lost', 'timeout') || length <= CHUNK_RECORD) throw error;
+        const advice =
+          'On the default channel a copy starts again after each cut. On a named one it resumes: add -channel NAME, here and to the paste';
+        throw new PkError(error.code, error.message, { cause: error, advice });
       });
     }
     if (options.once) sessionFor(link, '-once');

@@ -87,10 +87,14 @@ export class Line {
       } catch (error) {
         this.signal.throwIfAborted();
         // A relay that is restarting, or a balancer before it, may close or refuse a connection.
-        const isPassing = this.#link
-          ? isCut(error)
-          : (this.#isRedial && hasCode(error, 'handshake')) ||
-            ((this.#isRedial || patience === Infinity) && hasCode(error, 'unreachable', 'timeout'));
+        // A full relay, or one whose store is away, may recover too. That is worth waiting for only without a limit.
+        const isPassing =
+          patience === Infinity && hasCode(error, 'busy', 'store')
+            ? true
+            : this.#link
+              ? isCut(error)
+              : (this.#isRedial && hasCode(error, 'handshake')) ||
+                ((this.#isRedial || patience === Infinity) && hasCode(error, 'unreachable', 'timeout'));
         if (!isPassing) throw error;
         if (!outlastsRelay && this.#outage && systemCode((error as PkError).cause) === 'ECONNREFUSED')
           throw this.#outage.cause;
@@ -119,7 +123,7 @@ export class Line {
     const left = outage.since + patience - now;
     if (left <= 0) {
       const message = `${outage.cause.message}. It was tried again for ${formatDuration(patience)}, without progress`;
-      throw new PkError(outage.cause.code, message, { cause });
+      throw new PkError(outage.cause.code, message, { cause, advice: outage.cause.advice });
     }
     // The jitter spreads out the clients of a relay that has restarted.
     const pause =
@@ -131,12 +135,29 @@ export class Line {
   }
 
   #explain(error: unknown): unknown {
+    const { channel = this.#context.channel } = this.#call;
+    if (channel && hasCode(error, 'empty', 'expired', 'no-receivers'))
+      return new PkError(error.code, `on the channel "${channel}", ${error.message}`, {
+        cause: error,
+        advice: error.advice,
+      });
     if (!isCut(error) && !hasCode(error, 'interrupted')) return error;
     const total = this.#reached?.total === undefined ? '' : ` of ${formatSize(this.#reached.total)}`;
     const distance = this.#reached ? ` after ${formatSize(this.#reached.bytes)}${total}` : '';
     const subject =
       error.code === 'interrupted' ? 'the stream' : `the connection to the relay at ${this.#context.relay}`;
-    return new PkError(error.code, `${subject} was cut${distance}: ${error.message}`, { cause: error });
+    // No option lengthens the silence that a session allows.
+    const isSilence =
+      error.code === 'timeout' &&
+      this.#link?.session &&
+      this.#context.dataTimeout >= this.#context.heartbeat.silence;
+    const advice = isSilence
+      ? 'Check the network, and that no machine was suspended. Then try again'
+      : undefined;
+    return new PkError(error.code, `${subject} was cut${distance}: ${error.message}`, {
+      cause: error,
+      advice,
+    });
   }
 }
 

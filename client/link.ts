@@ -3,10 +3,10 @@ import { Deadline } from '../io/deadline.js';
 import { onAbort, untilAborted } from '../protocol/abort.js';
 import type { Connection } from '../protocol/connection.js';
 import { connectionClosed, failure, hasCode, PkError } from '../protocol/errors.js';
-import { isMarked } from '../protocol/extended/mark.js';
+import { askingChallenge, MARK_SEED_SIZE, markOf, type RelayMark } from '../protocol/extended/mark.js';
+import { readNotice } from '../protocol/extended/notice.js';
 import { Session } from '../protocol/extended/session.js';
 import {
-  CHALLENGE_SIZE,
   encodeGreeting,
   hello,
   readGreeting,
@@ -24,6 +24,8 @@ export interface Link {
   handshake: Handshake;
   /** Absent if the relay is piknik. */
   session?: Session;
+  /** The relay's clock, which is never overestimated. Absent if the relay sends no notice. */
+  relayTime?: () => number;
   /** Aborts when the link is closed. */
   signal: AbortSignal;
   /** Whatever is pending fails with `reason`. */
@@ -52,8 +54,11 @@ export async function openLink(
     signal.throwIfAborted();
     const connection = await connect(context, signal);
     const reader = new Reader(connection.read);
-    const { handshake, isPk } = await shakeHands(context, connection, reader, version);
-    const session = isPk ? new Session({ connection, reader }, handshake, 'client') : undefined;
+    const { handshake, mark } = await shakeHands(context, connection, reader, version);
+    const notice = mark === 'notice mark' ? await readNotice(reader, handshake) : undefined;
+    const noticedAt = performance.now();
+    const relayTime = notice && (() => notice.time + Math.floor(performance.now() - noticedAt));
+    const session = mark ? new Session({ connection, reader }, handshake, 'client') : undefined;
     if (session) {
       const heartbeat = setInterval(session.ping, context.heartbeat.interval);
       onAbort(signal, () => clearInterval(heartbeat));
@@ -65,7 +70,7 @@ export async function openLink(
         write: context.dataTimeout,
       });
     allowWaiting(false);
-    return { connection, reader, handshake, session, signal, close, allowWaiting };
+    return { connection, reader, handshake, session, relayTime, signal, close, allowWaiting };
   } catch (error) {
     close();
     throw error;
@@ -94,14 +99,18 @@ async function shakeHands(
   connection: Connection,
   reader: Reader,
   version: number,
-): Promise<{ handshake: Handshake; isPk: boolean }> {
+): Promise<{ handshake: Handshake; mark?: RelayMark }> {
   const { psk } = context.keys;
-  const sent = hello(psk, version, context.random(CHALLENGE_SIZE));
+  const sent = hello(
+    psk,
+    version,
+    context.challenge?.() ?? askingChallenge(psk, context.random(MARK_SEED_SIZE)),
+  );
   try {
     await connection.write([encodeGreeting(sent)]);
     const received = await readGreeting(reader);
     if (sameGreeting(received, welcome(psk, sent, received.challenge))) {
-      return { handshake: { psk, version, h1: received.mac }, isPk: isMarked(psk, sent, received.challenge) };
+      return { handshake: { psk, version, h1: received.mac }, mark: markOf(psk, sent, received.challenge) };
     }
   } catch (cause) {
     if (hasCode(cause, 'connection-lost')) {

@@ -19,6 +19,9 @@ import { giftOf } from './gift.js';
 import { withLine } from './line.js';
 import { connect, sessionFor, type Dialer } from './link.js';
 
+/** For one invitation, over all its connections. */
+const MAX_CODES = 5;
+
 const invitationExpired = (): PkError =>
   new PkError('code', 'nobody joined within ten minutes. Run `pk invite` again for a new code');
 
@@ -28,40 +31,57 @@ export interface Invitation {
   page?: Message<'invited'>['page'];
 }
 
-/** Returns the name of the device that joined. */
+/** Whatever ends a try, and whoever is to blame for that, the user must hear that there was one. */
+const tried = (cause: unknown): PkError =>
+  new PkError(
+    'code',
+    'someone tried the invitation, and broke off or had a wrong code, so it is spent. No key was sent. Run `pk invite` again',
+    { cause },
+  );
+
+/** Returns the name of the device that joined. After a cut before any try, `onCode` is given a new code. */
 export function invite(
   context: Context,
   onCode: (invitation: Invitation) => Promise<void>,
   options: CallOptions,
 ): Promise<string> {
   const gift = giftOf(context, options);
+  const random = (length: number): Uint8Array => context.random(length);
+  // The relay keeps this time too, but the code's safety must not rest on the relay.
+  const end = context.now() + INVITATION_LIFE;
+  let codes = 0;
   return withLine(context, options, (line) =>
-    line.once(async (link) => {
+    line.retrying(async (link) => {
+      if (context.now() >= end) throw invitationExpired();
+      if (++codes > MAX_CODES)
+        throw new PkError('code', `the relay has cut the invitation off ${MAX_CODES} times. Nobody tried it`);
       const session = sessionFor(link, 'an invitation');
       await session.send({ type: 'invite' });
       const { number, page } = await session.receive('invited');
-      const code = makeCode(number, (length) => context.random(length));
-      // The relay keeps this time too, but the code's safety must not rest on the relay.
-      const deadline = new Deadline(() => link.close(invitationExpired()), INVITATION_LIFE).start();
+      const code = makeCode(number, random);
+      const deadline = new Deadline(() => link.close(invitationExpired()), end - context.now()).start();
       onAbort(link.signal, () => deadline.stop());
       await onCode({ code: code.text, page });
-
+      line.recovered();
       link.allowWaiting();
+
+      const state = { isTried: false };
       const carrier: Carrier = {
         send: (message) => session.send({ type: 'pair', message }),
-        receive: async () => (await session.receive('pair')).message,
-      };
-      return giveKeys({ code, carrier, random: (length) => context.random(length) }, gift).catch(
-        (cause: unknown) => {
-          if (hasCode(cause, 'expired')) throw invitationExpired();
-          if (!hasCode(cause, 'interrupted')) throw cause;
-          throw new PkError(
-            'code',
-            'someone tried the invitation with a wrong code, so it is spent. No key was sent. Run `pk invite` again',
-            { cause },
-          );
+        async receive() {
+          const { message } = await session.receive('pair');
+          if (state.isTried) return message;
+          // Timers stand still while a machine sleeps.
+          if (context.now() >= end) throw invitationExpired();
+          state.isTried = true;
+          deadline.setLength(2 * PAIRING_TIME);
+          return message;
         },
-      );
+      };
+      return giveKeys({ code, carrier, random }, gift).catch((cause: unknown) => {
+        if (state.isTried) throw hasCode(cause, 'unconfirmed') ? cause : tried(cause);
+        throw hasCode(cause, 'expired') ? invitationExpired() : cause;
+      });
     }),
   );
 }

@@ -13,6 +13,7 @@ import { sealManifest } from '../protocol/sealing/manifest.js';
 import { NONCE_PREFIX_SIZE, PiknikStream, piknikStreamHeader } from '../protocol/sealing/piknik-stream.js';
 import { isReceiptFor, type StreamTransfer } from '../protocol/sealing/stream.js';
 import { count } from '../protocol/units.js';
+import { clockProblem } from './clock.js';
 import { counting, readContent } from './content.js';
 import { channelOf, signerOf, type Context } from './context.js';
 import { gather } from './gather.js';
@@ -90,6 +91,8 @@ export async function push(context: Context, content: Pieces, options: PushOptio
       const accepted = await (wait ? line.retrying(request) : line.once(request));
 
       return line.once(async (link) => {
+        const problem = link.relayTime && clockProblem(context.now() - link.relayTime(), context.ttl);
+        if (problem) options.onWarning?.(problem);
         let size = 0;
         const onCount = (bytes: number): void => line.progress({ phase: 'sending', bytes: (size = bytes) });
         const { opening, stream } = seal(counting(readContent(content, link.signal), onCount));

@@ -1,17 +1,20 @@
-import { toHex } from '../crypto/bytes.js';
-import { piecesOf, type Pieces } from '../protocol/connection.js';
+import { concat, NO_BYTES, toHex } from '../crypto/bytes.js';
+import { KEY_ID_SIZE } from '../crypto/keys.js';
+import { piecesOf, type Pieces, type Source } from '../protocol/connection.js';
 import { PkError } from '../protocol/errors.js';
 import { cutShort, verifyChunks } from '../protocol/extended/chunks.js';
 import { DEFAULT_CHANNEL, type Listing } from '../protocol/extended/messages.js';
 import type { Session } from '../protocol/extended/session.js';
 import { verifyBlob } from '../protocol/piknik/blob.js';
 import { Reader } from '../protocol/reader.js';
+import { checkKeyId } from '../protocol/sealing/checks.js';
 import type { Spool } from '../protocol/spool.js';
 import { openBody } from './clip-body.js';
-import { bodyLength, describeClip, isFresh, type ClipInfo } from './clip-info.js';
+import { bodyLength, checkFresh, openListing, skip, type ClipInfo } from './clip-info.js';
 import { channelOf, type CallOptions, type Context } from './context.js';
 import { Line } from './line.js';
 import { sessionFor, type Link } from './link.js';
+import { WatchOrder } from './watch-order.js';
 
 export interface WatchOptions extends CallOptions {
   /** Called on each connection, once the relay is watching: no later copy is missed. */
@@ -26,17 +29,17 @@ export interface Arrival {
   content?: () => Pieces;
 }
 
-/** A relay that sends a clip again, among this many, does not get it acted on twice. */
-const REMEMBERED = 10_000;
-
-/** Yields each new clip, in order, once all of it has arrived and verified. It reconnects for ever. */
+/**
+ * Yields each new clip, in order, once all of it has arrived and verified. It reconnects for ever.
+ * A clip that does not open, or is an old one, goes to `onWarning`.
+ */
 export async function* watch(
   context: Context,
   options: WatchOptions,
 ): AsyncGenerator<Arrival, never, undefined> {
   const channel = channelOf(context, options).id;
   const line = new Line(context, options);
-  const seen = new Set<string>();
+  let order: WatchOrder | undefined;
   let watching: Session | undefined;
   let after: number | undefined;
   const { maxSize } = options;
@@ -44,8 +47,9 @@ export async function* watch(
   const hasBody = ({ once, length }: Listing): boolean => !once && length <= (maxLength ?? Infinity);
   let spool = context.createSpool();
 
-  async function receive(link: Link): Promise<{ clip: Listing; info: ClipInfo }> {
+  async function receive(link: Link): Promise<{ clip: Listing; info: ClipInfo } | undefined> {
     const session = sessionFor(link, 'watch');
+    order ??= new WatchOrder(context.now(), link.relayTime?.());
     if (session !== watching) {
       await session.send({ type: 'watch', channel, after, maxLength });
       ({ after } = await session.receive('watching'));
@@ -57,19 +61,28 @@ export async function* watch(
     await spool.close();
     spool = context.createSpool();
     const clip = await session.receive('clip');
-    const info = describeClip(context, channel, clip);
-    if (hasBody(clip)) await keepVerified(context, channel, clip, session, spool);
+    const opened = await orSkipped(session, options, async (body) => {
+      const described = openListing(context, channel, clip);
+      checkFresh(context, described.info);
+      if (hasBody(clip)) await keepVerified(context, channel, clip, body, spool);
+      return described;
+    });
     await session.receive('end');
     after = clip.sequence;
-    return { clip, info };
+    if (!opened) return undefined;
+    try {
+      order.admit(toHex(clip.head), opened.info, opened.relayTime, context.now());
+    } catch (error) {
+      return skip(options, error);
+    }
+    return { clip, info: opened.info };
   }
 
   try {
     for (;;) {
-      const { clip, info } = await line.retrying(receive, { patience: Infinity });
-      const identity = toHex(clip.head);
-      if (seen.has(identity) || !isFresh(context, info)) continue;
-      if (seen.add(identity).size > REMEMBERED) seen.delete(seen.values().next().value ?? '');
+      const received = await line.retrying(receive, { patience: Infinity });
+      if (!received) continue;
+      const { clip, info } = received;
       const held = spool;
       const content = (): Pieces => {
         if (held !== spool)
@@ -85,19 +98,41 @@ export async function* watch(
   }
 }
 
+/** If `open` finds fault with the clip, the rest of its body is passed over. A fault of the session is thrown. */
+async function orSkipped<Result>(
+  session: Session,
+  options: CallOptions,
+  open: (body: Source) => Promise<Result>,
+): Promise<Result | undefined> {
+  let reading: ReturnType<Source> | undefined;
+  try {
+    return await open(() => (reading = session.body()));
+  } catch (error) {
+    await reading;
+    skip(options, error);
+    while (await session.body());
+    return undefined;
+  }
+}
+
 async function keepVerified(
   { keys }: Context,
   channel: string,
   { head, length }: Listing,
-  session: Session,
+  body: Source,
   spool: Spool,
 ): Promise<void> {
-  if (channel === DEFAULT_CHANNEL) {
-    return verifyBlob(keys.verifier, { length, signature: head }, piecesOf(session.body), (piece) =>
-      spool.append(piece),
-    );
+  if (channel !== DEFAULT_CHANNEL) {
+    for await (const { record } of verifyChunks(keys.verifier, head, new Reader(body, cutShort))) {
+      for (const part of record) await spool.append(part);
+    }
+    return;
   }
-  for await (const { record } of verifyChunks(keys.verifier, head, new Reader(session.body, cutShort))) {
-    for (const part of record) await spool.append(part);
-  }
+  let start = NO_BYTES;
+  await verifyBlob(keys.verifier, { length, signature: head }, piecesOf(body), (piece) => {
+    if (start.length < KEY_ID_SIZE) start = concat([start, piece.subarray(0, KEY_ID_SIZE - start.length)]);
+    return spool.append(piece);
+  });
+  // With no manifest, nothing else has shown that the clip is under this key.
+  checkKeyId(keys, start, 'clip');
 }

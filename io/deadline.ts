@@ -1,6 +1,11 @@
 /** Node fires a longer timer at once. */
 export const LONGEST_TIMER = 2 ** 31 - 1;
 
+/** A timer this late was held up, as in a process that was suspended. */
+const LATE = 50;
+/** Then what arrived meanwhile gets this long to be read, since timers run first. */
+const CATCHING_UP = 1000;
+
 /** A restartable timer of any length, `Infinity` included. */
 export class Deadline {
   readonly #onPassed: (length: number) => void;
@@ -32,10 +37,13 @@ export class Deadline {
     this.#isRunning = false;
   }
 
-  #wait(left: number): void {
+  #wait(left: number, mayCatchUp = true): void {
+    const due = performance.now() + left;
     this.#timer = setTimeout(
       () => {
         if (left > LONGEST_TIMER) return this.#wait(left - LONGEST_TIMER);
+        const lateness = performance.now() - due;
+        if (mayCatchUp && lateness > LATE) return this.#wait(Math.min(lateness, CATCHING_UP), false);
         this.stop();
         this.#onPassed(this.#length);
       },

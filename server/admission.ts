@@ -1,22 +1,34 @@
 // Who may hold a connection. Strangers and clients are counted apart, so strangers cannot use up the clients' places.
 import fs from 'node:fs';
 import { PkError } from '../protocol/errors.js';
+import { Shares, type Holder } from './shares.js';
 
 export interface Visitor {
   readonly address: string;
   close(reason: Error): void;
 }
 
+export interface Client extends Visitor {
+  /** Nothing would be lost by ending it. */
+  readonly idle: boolean;
+  fail(reason: Error): void;
+}
+
 const MAX_STRANGERS = 4096;
+
+function descriptorLimit(): number {
+  try {
+    return Number(
+      /^Max open files\s+(\d+)/m.exec(fs.readFileSync('/proc/self/limits', 'latin1'))?.[1] ?? Infinity,
+    );
+  } catch {
+    return Infinity;
+  }
+}
 
 /** A quarter of the descriptors at most, so that strangers cannot exhaust those either. */
 export function defaultMaxStrangers(): number {
-  try {
-    const descriptors = /^Max open files\s+(\d+)/m.exec(fs.readFileSync('/proc/self/limits', 'latin1'))?.[1];
-    return Math.min(MAX_STRANGERS, Math.ceil(Number(descriptors ?? Infinity) / 4));
-  } catch {
-    return MAX_STRANGERS;
-  }
+  return Math.min(MAX_STRANGERS, Math.ceil(descriptorLimit() / 4));
 }
 
 /** One IPv4 address, or one IPv6 /64, which is what a single subscriber commands. */
@@ -28,14 +40,18 @@ export function networkOf(address: string): string {
 }
 
 export class Admission {
-  readonly clients = new Set<Visitor>();
+  readonly clients = new Shares<Client>();
   /** Those that have not yet authenticated, oldest first, with their networks. */
   readonly strangers = new Map<Visitor, string>();
+  readonly #bound: string;
   readonly #byNetwork = new Map<string, Set<Visitor>>();
   readonly #limits: { maxClients: number; maxStrangers: number };
 
   constructor(limits: { maxClients: number; maxStrangers: number }) {
-    this.#limits = limits;
+    // Once the descriptors have run out, nobody's turn comes. The last quarter is for files.
+    const maxClients = Math.min(limits.maxClients, Math.ceil(descriptorLimit() / 2));
+    this.#limits = { ...limits, maxClients };
+    this.#bound = maxClients < limits.maxClients ? 'its limit on open files' : '-maxclients';
   }
 
   /**
@@ -49,21 +65,24 @@ export class Admission {
     this.#byNetwork.set(network, (this.#byNetwork.get(network) ?? new Set<Visitor>()).add(peer));
   }
 
-  /** Promotes a peer that has proved that it holds the Psk. */
-  admit(peer: Visitor): void {
+  /** Promotes a peer that has proved that it holds the Psk. On a full relay, whoever has most makes room. */
+  admit(peer: Client, holder: Holder): void {
     const { maxClients } = this.#limits;
     if (this.clients.size >= maxClients) {
-      throw new PkError(
-        'busy',
-        `the relay is serving all the clients that -maxclients allows: ${maxClients}`,
-      );
+      const full = `the relay is serving all the clients that ${this.#bound} allows: ${maxClients}`;
+      const surplus = this.clients.surplus(holder);
+      const yielding = surplus.findLast(({ idle }) => idle) ?? surplus.at(-1);
+      if (!yielding) throw new PkError('busy', full);
+      this.clients.delete(yielding);
+      this.arrive(yielding);
+      yielding.fail(new PkError('busy', `${full}, and this key had more than its share`));
     }
     this.leave(peer);
-    this.clients.add(peer);
+    this.clients.add(peer, holder);
   }
 
+  /** It is a stranger no longer, or has gone. */
   leave(peer: Visitor): void {
-    this.clients.delete(peer);
     const network = this.strangers.get(peer);
     if (network === undefined) return;
     this.strangers.delete(peer);

@@ -1,7 +1,10 @@
 // Takes a connection from its first byte to its close: admission, handshake, then one protocol or the other.
+import { toHex } from '../crypto/bytes.js';
 import { Deadline } from '../io/deadline.js';
 import type { Connection } from '../protocol/connection.js';
 import { connectionClosed, describe, hasCode, PkError } from '../protocol/errors.js';
+import { asksForNotice, MARK_SEED_SIZE, markedChallenge, markOf } from '../protocol/extended/mark.js';
+import { sealNotice } from '../protocol/extended/notice.js';
 import { EXTENDED_OPCODE } from '../protocol/extended/session.js';
 import { JOIN_OPCODE, PAIRING_TIME } from '../protocol/pairing/wire.js';
 import {
@@ -142,7 +145,7 @@ export class Dispatcher {
       const exchange = await (opcode === EXTENDED_OPCODE
         ? openSession(peer, handshake)
         : readPiknikRequest(peer, handshake, opcode));
-      this.admission.admit(peer);
+      this.admission.admit(peer, { group: toHex(member.signPk), key: toHex(member.psk) });
       deadline.stop();
       peer.idle = false;
       peer.connection.setPatience({ read: dataTimeout, write: dataTimeout });
@@ -157,14 +160,25 @@ export class Dispatcher {
   }
 
   async #shakeHands(peer: Peer, version: number): Promise<{ handshake: Handshake; member: Member }> {
-    const { directory, challenge } = this.#options;
+    const { directory, challenge, shared } = this.#options;
     const received = await readGreeting(peer.reader, version);
     const member = (peer.member = directory.identify(received));
     if (!member) throw new PkError('handshake', "the client's Psk is not this relay's");
     const { psk } = member;
-    const answer = welcome(psk, received, challenge(psk, received));
-    await peer.connection.write([encodeGreeting(answer)]);
-    return { handshake: { psk, version, h1: answer.mac }, member };
+    const r2 = challenge(psk, received);
+    const hasNotice = asksForNotice(psk, received) && markOf(psk, received, r2);
+    const seed = r2.subarray(0, MARK_SEED_SIZE);
+    const answer = welcome(
+      psk,
+      received,
+      hasNotice ? markedChallenge(psk, received, seed, 'notice mark') : r2,
+    );
+    const handshake = { psk, version, h1: answer.mac };
+    await peer.connection.write([
+      encodeGreeting(answer),
+      ...(hasNotice ? [sealNotice(handshake, { type: 'notice', time: shared.now() })] : []),
+    ]);
+    return { handshake, member };
   }
 
   #report(peer: Peer, error: unknown): void {

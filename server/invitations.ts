@@ -12,21 +12,25 @@ export interface Meeting {
 }
 
 export interface Invitations {
-  /** Fails with `limit`. The number is free again once the meeting is closed, which is done once. */
-  open(): Promise<Meeting & { number: number }>;
+  /** Fails with `limit` if `group` has too many. The number is free again once the meeting is closed, which is done once. */
+  open(group: string): Promise<Meeting & { number: number }>;
   /** Only the first call for an invitation gets it. */
   join(number: number): Promise<Meeting | undefined>;
 }
 
-export const MAX_INVITATIONS = 1000;
+/** For each group. There is no limit that groups share: each invitation is a client, and counts as one. */
+export const MAX_INVITATIONS = 100;
 
-export const tooManyInvitations = (): PkError =>
-  new PkError('limit', `the relay has ${MAX_INVITATIONS} open invitations, which is its limit`);
+export function checkInvitations(open: Iterable<{ group?: string }>, group: string): void {
+  if ([...open].filter((each) => each.group === group).length >= MAX_INVITATIONS)
+    throw new PkError('limit', `this group has ${MAX_INVITATIONS} open invitations, which is the limit`);
+}
+
 export const otherEndLeft = (): PkError => new PkError('interrupted', 'the other end of the pairing left');
 
 /** Short while few are open, and always sparse, so that a stranger is unlikely to hit one and spend it. */
 export function drawNumber(open: number): number {
-  return 1 + (readUint(randomBytes(4)) % (open < 10 ? 999 : 99_999));
+  return 1 + (readUint(randomBytes(4)) % (open < 10 ? 999 : open < 1000 ? 99_999 : 999_999_999));
 }
 
 function meetingEnd(incoming: Handoff<Uint8Array>, outgoing: Handoff<Uint8Array>): Meeting {
@@ -55,23 +59,24 @@ export function meetingEnds(): [Meeting, Meeting] {
 }
 
 export class LocalInvitations implements Invitations {
-  readonly #open = new Map<number, { guest?: Meeting }>();
+  readonly #open = new Map<number, { group: string; guest?: Meeting }>();
 
-  open(): Promise<Meeting & { number: number }> {
-    if (this.#open.size >= MAX_INVITATIONS) return Promise.reject(tooManyInvitations());
+  // eslint-disable-next-line @typescript-eslint/require-await -- refusals must be rejections
+  async open(group: string): Promise<Meeting & { number: number }> {
+    checkInvitations(this.#open.values(), group);
     let number = drawNumber(this.#open.size);
     while (this.#open.has(number)) number = drawNumber(this.#open.size);
     const [inviter, guest] = meetingEnds();
-    this.#open.set(number, { guest });
+    this.#open.set(number, { group, guest });
     const close = (): void => {
       inviter.close();
       this.#open.delete(number);
     };
-    return Promise.resolve({ ...inviter, number, close });
+    return { ...inviter, number, close };
   }
 
   join(number: number): Promise<Meeting | undefined> {
-    const invitation = this.#open.get(number) ?? {};
+    const invitation: { guest?: Meeting } = this.#open.get(number) ?? {};
     const { guest } = invitation;
     invitation.guest = undefined;
     return Promise.resolve(guest);

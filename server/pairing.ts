@@ -1,5 +1,5 @@
 // The relay's part in a pairing: it passes five small messages, and can read none of them.
-import { u8 } from '../crypto/bytes.js';
+import { toHex, u8 } from '../crypto/bytes.js';
 import { Deadline } from '../io/deadline.js';
 import { onAbort } from '../protocol/abort.js';
 import { PkError } from '../protocol/errors.js';
@@ -41,8 +41,10 @@ export class JoinRate {
   }
 }
 
-export async function invite({ peer, session, invitations, page, limits }: Serving): Promise<void> {
-  const meeting = await invitations.open();
+export async function invite({ peer, session, invitations, page, limits, member }: Serving): Promise<void> {
+  const meeting = await invitations.open(toHex(member.signPk));
+  // An inviter may be suspended while its user types on the other machine. The invitation's life bounds the wait.
+  peer.connection.setPatience({ read: Infinity });
   const deadline = new Deadline(
     () => peer.fail(new PkError('expired', 'the invitation has expired')),
     limits.invitationLife,

@@ -52,7 +52,8 @@ export function contextOf(invocation: Invocation): Context {
 
 /** What every operation of the client is given. */
 export function callOf({ reporter, signal }: Invocation): CallOptions {
-  return { signal, onProgress: reporter.progress, onRetry: reporter.retrying };
+  const onWarning = ({ message }: Error): void => reporter.warn(message, true);
+  return { signal, onProgress: reporter.progress, onRetry: reporter.retrying, onWarning };
 }
 
 export function contentIdOf({ flags }: Invocation): string | undefined {

@@ -19,7 +19,9 @@ export interface Outgoing {
   request: Message<'copy'>;
   body: Body;
   /** Called once the body has been sent, when the size and the time are known. */
-  commit(): Message<'commit'>;
+  commit(link: Link): Message<'commit'>;
+  /** Told the relay's time once the clip is stored, if that can be learnt. */
+  onRelayTime?: (time: number) => void;
   /** The content bytes that a position in the body stands for, and their total if it is known. */
   measure: (offset: number) => { bytes: number; total?: number };
 }
@@ -44,8 +46,13 @@ export async function sendClip(line: Line, outgoing: Outgoing): Promise<void> {
     listening.catch(link.close);
     await send(line, link, session, outgoing, answer?.offset ?? 0);
     body.isSent = true;
-    await session.send(outgoing.commit());
+    const { onRelayTime } = outgoing;
+    // A relay that sends no notice gives its time in a report, which can be asked for in the same write.
+    const asks = onRelayTime && !link.relayTime;
+    await session.send(outgoing.commit(link), ...(asks ? [{ type: 'status' } as const] : []));
     await listening;
+    const time = asks ? (await session.receive('report').catch(() => undefined))?.time : link.relayTime?.();
+    if (time !== undefined) onRelayTime?.(time);
   });
 }
 

@@ -1,7 +1,7 @@
 // A paste from a pk relay. The body reads as one unbroken source, however often the link is cut.
 import { toHex } from '../../crypto/bytes.js';
 import { equal } from '../../crypto/primitives.js';
-import { describe, PkError } from '../../protocol/errors.js';
+import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import { TOKEN_SIZE, type Message } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
 import type { Context } from '../context.js';
@@ -29,15 +29,22 @@ export class Download {
 
   static start(context: Context, line: Line, selection: Selection): Promise<Download> {
     const request = { type: 'paste', ...selection, claim: toHex(context.random(TOKEN_SIZE)) } as const;
-    return line.retrying(async (link) => {
-      const session = sessionFor(link, 'this paste');
-      await session.send(request);
-      if (selection.wait) line.recovered();
-      link.allowWaiting(selection.wait ?? false);
-      const clip = await session.receive('clip');
-      link.allowWaiting(false);
-      return new Download(line, request, session, clip);
-    });
+    return line
+      .retrying(async (link) => {
+        const session = sessionFor(link, 'this paste');
+        await session.send(request);
+        if (selection.wait) line.recovered();
+        link.allowWaiting(selection.wait ?? false);
+        const clip = await session.receive('clip');
+        link.allowWaiting(false);
+        return new Download(line, request, session, clip);
+      })
+      .catch((error: unknown) => {
+        if (!hasCode(error, 'empty') || (selection.item ?? 1) === 1) throw error;
+        const advice =
+          'A channel holds one clip, unless a copy has asked for more, as with `pk copy -keep 20`. `pk history` shows what there is';
+        throw new PkError('empty', error.message, { cause: error, advice });
+      });
   }
 
   /** Goes on from `offset` in the body. Only before the first read. */

@@ -10,7 +10,7 @@ const PIPE_SIZE = 8192;
 /** An environment cannot hold a NUL. */
 const plain = (text = ''): string => text.replaceAll('\0', '');
 
-function factsOf({ channel, size, time, device, type, name }: ClipInfo): Record<string, string> {
+function factsOf({ channel, size, time, device, type, name, manifest }: ClipInfo): Record<string, string> {
   return {
     PK_CHANNEL: plain(channel),
     PK_SIZE: String(size),
@@ -18,6 +18,7 @@ function factsOf({ channel, size, time, device, type, name }: ClipInfo): Record<
     PK_DEVICE: plain(device),
     PK_TYPE: plain(type),
     PK_NAME: plain(name),
+    PK_MANIFEST: manifest === false ? '0' : '1',
   };
 }
 

@@ -4,6 +4,9 @@ import { hmacSha256, sha256 } from '../../crypto/primitives.js';
 
 type KeyLabel =
   | 'mark'
+  | 'client mark'
+  | 'notice mark'
+  | 'notice'
   | 'session client'
   | 'session relay'
   | 'channel'

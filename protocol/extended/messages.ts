@@ -8,6 +8,8 @@ import { MAX_MANIFEST_SIZE } from './signed-manifest.js';
 /** The id of the channel with no name. */
 export const DEFAULT_CHANNEL = '';
 export const MAX_KEEP = 1000;
+/** How many deliberate clips one automatic copy may name. */
+export const MAX_REPLACED = 64;
 export const TOKEN_SIZE = 16;
 export const ALLOWS = ['read', 'write', 'read-write'] as const;
 export type Allow = (typeof ALLOWS)[number];
@@ -24,6 +26,7 @@ const clip = {
   length: integer(),
   time: integer(),
   once: flag,
+  automatic: flag,
   manifest: maybe(manifest),
 };
 const opening = { head: maybe(head), manifest: maybe(manifest) };
@@ -31,6 +34,7 @@ const receipt = { nonce: bytes(TOKEN_SIZE), mac: bytes(32) };
 
 /** Functions, so that a run builds only the few that it meets. */
 const MESSAGES = {
+  notice: () => ({ time: integer() }),
   ping: () => ({}),
   refused: () => ({ code: text(64), reason: text(MAX_REASON), versions: maybe(v.array(integer())) }),
   data: () => ({}),
@@ -45,6 +49,8 @@ const MESSAGES = {
     ttl: integer(1),
     keep: maybe(integer(1, MAX_KEEP)),
     once: flag,
+    automatic: flag,
+    replaces: maybe(v.pipe(v.array(integer()), v.maxLength(MAX_REPLACED))),
   }),
   ack: () => ({ offset: integer() }),
   stored: () => ({}),

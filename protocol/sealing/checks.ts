@@ -5,6 +5,9 @@ import { PkError } from '../errors.js';
 import type { ContentKind } from '../extended/chunks.js';
 import { formatDuration, HOUR } from '../units.js';
 
+/** How far a sender's clock may lead a receiver's. */
+export const MAX_AHEAD = HOUR;
+
 /** The receiver's clock and its `TTL`, in milliseconds. */
 export interface Freshness {
   now: number;
@@ -28,7 +31,7 @@ export function checkAge(time: number, { now, ttl }: Freshness, kind: ContentKin
 }
 
 export function checkNotFromFuture(time: number, { now }: Freshness, kind: ContentKind): void {
-  if (time - now > HOUR)
+  if (time - now > MAX_AHEAD)
     throw new PkError('clock', `the ${kind} is dated ${formatDuration(time - now)} in the future`);
 }
 

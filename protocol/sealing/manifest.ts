@@ -24,6 +24,7 @@ const words = text(MAX_MANIFEST_JSON);
 const FIELDS = {
   channel: words,
   time: integer(0, LAST_TIME),
+  relayTime: v.optional(integer()),
   expires: v.optional(integer(0, LAST_TIME)),
   size: v.optional(integer()),
   once: flag,

@@ -83,8 +83,8 @@ export async function giveKeys(party: Party, gift: Gift): Promise<string> {
   const third = await carrier.receive();
   if (!equal(third.subarray(0, CONFIRMATION_SIZE), cpace.tag(key, joiner))) throw wrongCode();
   const { device } = open(key, 3, third.subarray(CONFIRMATION_SIZE), INTRODUCTION);
-  await carrier.send(aeadSeal(aead(key, 4), encodeJson(gift)));
   try {
+    await carrier.send(aeadSeal(aead(key, 4), encodeJson(gift)));
     open(key, 5, await carrier.receive(), {});
   } catch (cause) {
     throw new PkError(

@@ -31,10 +31,10 @@ export async function copy(
     } else {
       rest = await takeChunks(serving, head, intake);
     }
-    const { manifest, time, ttl, keep, once } = await session.receive('commit');
+    const { manifest, time, ttl, keep, once, automatic, replaces } = await session.receive('commit');
     verifyManifest(verifier, head, manifest);
     await intake.append(rest);
-    await intake.commit({ manifest, time, ttl, keep, once });
+    await intake.commit({ manifest, time, ttl, keep, once, automatic, replaces });
   });
   await session.send({ type: 'stored' });
 }

@@ -1,11 +1,10 @@
 // Invitations on NATS: a document reserves the number, and a joiner on any relay reaches the inviter's by post.
 import { NO_BYTES } from '../../crypto/bytes.js';
 import {
+  checkInvitations,
   drawNumber,
-  MAX_INVITATIONS,
   meetingEnds,
   otherEndLeft,
-  tooManyInvitations,
   type Invitations,
   type Meeting,
 } from '../invitations.js';
@@ -16,6 +15,7 @@ import type { Mailbox } from './post.js';
 const PREFIX = 'invitation.';
 
 interface InvitationDocument extends Mailbox {
+  group?: string;
   /** Set by the one join that gets it. */
   guest?: string;
 }
@@ -31,17 +31,17 @@ export class NatsInvitations implements Invitations {
     });
   }
 
-  async open(): Promise<Meeting & { number: number }> {
+  async open(group: string): Promise<Meeting & { number: number }> {
     const { documents, holds, post } = this.#cluster;
-    const open = [...documents.entries(PREFIX)].length;
-    if (open >= MAX_INVITATIONS) throw tooManyInvitations();
+    const open = [...documents.entries<InvitationDocument>(PREFIX)].map(([, invitation]) => invitation);
+    checkInvitations(open, group);
     const box = freshId();
     const reserve = (number: number): Promise<boolean> =>
       documents.update<InvitationDocument, boolean>(PREFIX + String(number), (found) =>
-        found ? { result: found.box === box } : { value: { relay: post.relay, box }, result: true },
+        found ? { result: found.box === box } : { value: { relay: post.relay, box, group }, result: true },
       );
-    let number = drawNumber(open);
-    while (!(await reserve(number))) number = drawNumber(open);
+    let number = drawNumber(open.length);
+    while (!(await reserve(number))) number = drawNumber(open.length);
 
     const [inviter, guest] = meetingEnds();
     const cleanUps = [

@@ -5,6 +5,7 @@ import {
   beingMoved,
   checkBytes,
   checkCounts,
+  checkDepth,
   displaced,
   displacedBy,
   emptyLength,
@@ -71,7 +72,7 @@ export class NatsStore implements ClipStore {
           this.#group.totals.bytes +
           this.#group.totals.uploading -
           counted -
-          totalBytes(displacedBy(id, clips, total, keep));
+          totalBytes(displacedBy(id, clips, { length: total }, keep));
         if (total > emptyLength(id)) checkBytes(others + total, this.#limits);
       },
       commit: (body, length, commit) => this.#commit(id, { upload, body, length }, commit),
@@ -81,12 +82,13 @@ export class NatsStore implements ClipStore {
   #commit(
     id: string,
     clip: Pick<SharedClip, 'upload' | 'body' | 'length'>,
-    { ttl, keep: depth, once }: Commit,
+    { ttl, keep: depth, once, automatic, replaces }: Commit,
   ): Promise<void> {
     return this.#group.change(id, (channel, now) => {
       if (knows(channel, clip.upload)) return this.#cluster.bodies.condemn(clip.body);
       const keep = depth ?? channel.keep;
-      const victims = displacedBy(id, channel.clips, clip.length, keep);
+      const victims = displacedBy(id, channel.clips, { ...clip, automatic, replaces }, keep);
+      checkDepth(channel.clips.length + 1 - victims.length);
       const { bytes, clips, channels } = this.#group.totals;
       if (clip.length > emptyLength(id)) checkBytes(bytes + clip.length - totalBytes(victims), this.#limits);
       checkCounts(isInUse(channel) ? 0 : channels + 1, clips + 1 - victims.length, this.#limits);
@@ -96,6 +98,7 @@ export class NatsStore implements ClipStore {
         ...clip,
         sequence: channel.top,
         once,
+        automatic,
         storedAt: now,
         expires: expiryOf(now, ttl),
       });
@@ -234,8 +237,8 @@ export class NatsStore implements ClipStore {
     return listings;
   }
 
-  async #listing({ body, sequence, length, once }: SharedClip): Promise<Listing> {
-    return { ...(await this.#cluster.bodies.record(body)), sequence, length, once };
+  async #listing({ body, sequence, length, once, automatic }: SharedClip): Promise<Listing> {
+    return { ...(await this.#cluster.bodies.record(body)), sequence, length, once, automatic };
   }
 
   async #open(clip: SharedClip): Promise<OpenClip> {

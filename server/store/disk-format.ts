@@ -16,6 +16,7 @@ const RECORD = {
   storedAt: integer(),
   expires: v.optional(integer()),
   once: flag,
+  automatic: flag,
   manifest: v.optional(manifest),
 };
 

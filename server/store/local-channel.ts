@@ -12,8 +12,8 @@ export interface LocalClip extends Listing, Held {
   isErased?: boolean;
 }
 
-export function listingOf({ sequence, head, length, time, once, manifest }: Listing): Listing {
-  return { sequence, head, length, time, once, manifest };
+export function listingOf({ sequence, head, length, time, once, automatic, manifest }: Listing): Listing {
+  return { sequence, head, length, time, once, automatic, manifest };
 }
 
 /** The sums over a store's channels. */
@@ -86,7 +86,7 @@ export class LocalChannel implements ChannelState<LocalClip> {
   async add(
     clip: LocalClip,
     keep: number,
-    victims = displacedBy(this.id, this.clips, clip.length, keep),
+    victims = displacedBy(this.id, this.clips, clip, keep),
   ): Promise<void> {
     const removed = this.#drop(victims);
     this.clips.unshift(clip);

@@ -12,6 +12,7 @@ import {
   beingMoved,
   checkBytes,
   checkCounts,
+  checkDepth,
   displaced,
   displacedBy,
   emptyLength,
@@ -88,7 +89,7 @@ export class LocalStore implements ClipStore {
       checkRoom: (more, total) => {
         if (total <= emptyLength(id)) return;
         const { clips, keep } = this.#channel(id);
-        const credit = totalBytes(displacedBy(id, clips, total, keep));
+        const credit = totalBytes(displacedBy(id, clips, { length: total }, keep));
         checkBytes(this.#totals.bytes + this.#uploads.bytes + more - credit, limits);
       },
       soundLength: (pieces) => soundLength(verifier, head, pieces),
@@ -99,7 +100,7 @@ export class LocalStore implements ClipStore {
   async #commit(
     { channel: id, head }: UploadRequest,
     draft: Draft,
-    { ttl, keep: depth, ...facts }: Commit,
+    { ttl, keep: depth, replaces, ...facts }: Commit,
   ): Promise<void> {
     const { limits, now } = this.#options;
     const storedAt = now();
@@ -108,7 +109,8 @@ export class LocalStore implements ClipStore {
     await draft.finish(id, record);
     await this.#inTurn(id, async (channel) => {
       const keep = depth ?? channel.keep;
-      const victims = displacedBy(id, channel.clips, record.length, keep);
+      const victims = displacedBy(id, channel.clips, { ...record, replaces }, keep);
+      checkDepth(channel.clips.length + 1 - victims.length);
       if (record.length > emptyLength(id))
         checkBytes(this.#totals.bytes + record.length - totalBytes(victims), limits);
       checkCounts(

@@ -3,16 +3,17 @@ import { concat, fromHex, toHex } from '../../crypto/bytes.js';
 import { sha256 } from '../../crypto/primitives.js';
 import { PkError } from '../../protocol/errors.js';
 import { chunkedLength } from '../../protocol/extended/chunks.js';
-import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
+import { DEFAULT_CHANNEL, MAX_KEEP } from '../../protocol/extended/messages.js';
 import { BLOB_OVERHEAD } from '../../protocol/piknik/blob.js';
 import { count, formatSize } from '../../protocol/units.js';
-import type { ClipRequest, StoreLimits } from './store.js';
+import type { ClipRequest, Commit, StoreLimits } from './store.js';
 
 /** As much of a clip as the rules need. */
 export interface Held {
   sequence: number;
   length: number;
   once?: boolean;
+  automatic?: boolean;
   /** When it arrived and when its sender wants it gone, by the relay's clock. */
   storedAt: number;
   expires?: number;
@@ -46,15 +47,28 @@ export function emptyLength(channel: string): number {
   return channel === DEFAULT_CHANNEL ? BLOB_OVERHEAD : chunkedLength(0);
 }
 
-/** The clips that a new one pushes out. An empty clip wipes the history, and is no history itself. */
+/**
+ * The clips that a new one pushes out. An empty clip wipes the history, and is no history itself.
+ * An automatic clip pushes out only its own kind and those that it names, so a channel may hold one more than `keep`.
+ */
 export function displacedBy<Clip extends Held>(
   channel: string,
   clips: Clip[],
-  length: number,
+  { length, automatic, replaces = [] }: Pick<Held, 'length' | 'automatic'> & Pick<Commit, 'replaces'>,
   keep: number,
 ): Clip[] {
   const empty = emptyLength(channel);
-  return clips.filter((clip, index) => index >= keep - 1 || length === empty || clip.length === empty);
+  const history = clips.filter((clip) => clip.length !== empty);
+  const yielding = history.filter((clip) => !automatic || clip.automatic || replaces.includes(clip.sequence));
+  const excess = history.length - (length === empty ? 0 : keep - 1);
+  const victims = new Set(excess > 0 ? yielding.slice(-excess) : []);
+  return clips.filter((clip) => clip.length === empty || victims.has(clip));
+}
+
+/** `clips` is what the channel would hold. */
+export function checkDepth(clips: number): void {
+  if (clips > MAX_KEEP)
+    throw new PkError('limit', `the channel holds ${MAX_KEEP} clips that an automatic copy may not replace`);
 }
 
 export function totalBytes(clips: readonly Held[]): number {

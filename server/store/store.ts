@@ -24,9 +24,11 @@ export const FIXED_STORE_LIMITS = {
 };
 
 /** What a sender says of a clip, once its body has verified. */
-export interface Commit extends Pick<Listing, 'time' | 'once' | 'manifest'> {
+export interface Commit extends Pick<Listing, 'time' | 'once' | 'automatic' | 'manifest'> {
   ttl?: number;
   keep?: number;
+  /** The sequences of deliberate clips that an automatic one may push out. */
+  replaces?: number[];
 }
 
 /** Ends the connection that held an upload or a claim until its client came back on another. */

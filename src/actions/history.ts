@@ -5,7 +5,8 @@ import { formatAge, formatTable } from '../terminal/table.js';
 
 export async function run(invocation: Invocation): Promise<void> {
   const { flags, reporter } = invocation;
-  const entries = await history(contextOf(invocation), { ...callOf(invocation), search: flags.search });
+  const context = contextOf(invocation);
+  const entries = await history(context, { ...callOf(invocation), search: flags.search });
   const rows = entries.map(({ item, time, device, size, type, once, name, preview }) => [
     String(item),
     formatAge(time),
@@ -18,5 +19,6 @@ export async function run(invocation: Invocation): Promise<void> {
     entries.map((entry) => ({ event: 'clip', ...entry })),
     formatTable(['ITEM', 'AGE', 'DEVICE', 'SIZE', 'TYPE', 'PREVIEW'], rows),
   );
-  if (entries.length === 0) reporter.note(flags.search ? 'No clip matches.' : 'The channel holds no clip.');
+  const channel = context.channel ? `The channel "${context.channel}"` : 'The default channel';
+  if (entries.length === 0) reporter.note(flags.search ? 'No clip matches.' : `${channel} holds no clip.`);
 }

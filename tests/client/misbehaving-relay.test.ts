@@ -103,7 +103,13 @@ describe.each([
       await session.send({ type: 'watching', after: 0 });
       await sendClip(session, { ...real, body: flipped(real.body, -1) });
     };
-    expectRefusal(await run('watch', channel, script, ['-exec', 'cat']), 0);
+    const watch = machine({ Connect: await falseRelay(script), Channel: channel }).start([
+      'watch',
+      '-exec',
+      'cat',
+    ]);
+    await watch.until('stderr', /warning: a clip is skipped: .*signature/);
+    expect((await watch.kill()).stdout).toBe('');
   });
 
   test('is acted on once by watch when it is replayed', async () => {
@@ -147,16 +153,19 @@ test('a named clip without a manifest is refused, and so is a stream served as a
   }
 });
 
-test('history and list refuse a clip from another channel', async () => {
+test('history and list skip a clip from another channel', async () => {
   const { listing } = await capturedClip('x', { channel: 'other' });
-  await fails(
-    run('history', 'work', (session) => session.send({ type: 'clip', ...listing }, { type: 'end' })),
-    /this channel/,
-  );
-  const summary = { type: 'channel', channel: 'ab'.repeat(32), clips: 1, bytes: 1, keep: 1, newest: listing };
-  await fails(
-    run('list', '', (session) => session.send(summary, { type: 'end' })),
-    /this channel/,
+  const summary = { type: 'channel', channel: 'aa'.repeat(32), clips: 1, bytes: 1, keep: 1, newest: listing };
+  const skipped = {
+    code: 0,
+    stdout: '',
+    stderr: expect.stringMatching(/warning: a clip is skipped: .*this channel/),
+  };
+  expect(
+    await run('history', 'work', (session) => session.send({ type: 'clip', ...listing }, { type: 'end' })),
+  ).toMatchObject(skipped);
+  expect(await run('list', 'work', (session) => session.send(summary, { type: 'end' }))).toMatchObject(
+    skipped,
   );
 });
 

@@ -1,8 +1,9 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { clientOver } from '../../client/client.js';
+import { markedChallenge } from '../../protocol/extended/mark.js';
 import { clientContext } from '../../src/config/client.js';
-import { event, failureOf, text } from '../support/bytes.js';
+import { event, failureOf, noise, text } from '../support/bytes.js';
 import { keys, middlebox, testRelay } from '../support/relay.js';
 import { freePort, machine, temporaryFolder } from '../support/sandbox.js';
 
@@ -115,4 +116,22 @@ test('a command that is interrupted in mid-clip never sees the end of its input'
   await relay.client().copy(Buffer.alloc(5_000_000));
   await watch.until('stdout', /started/);
   expect((await watch.kill('SIGTERM')).stdout).toBe('started\n');
+});
+
+test('a command can tell a clip with no manifest, and a blob under another key is skipped', async () => {
+  const challenge = (psk, hello) =>
+    hello.challenge.some(Boolean) ? markedChallenge(psk, hello, noise(16)) : noise(32);
+  const relay = await testRelay({ settings: { challenge } });
+  const piknik = (more) =>
+    clientOver({
+      ...clientContext({ ...keys, connect: relay.address, ...more }),
+      challenge: () => new Uint8Array(32),
+    });
+  const watch = relay.machine().start(['watch', '-exec', 'echo "$PK_MANIFEST $(cat)"']);
+  await relay.until({ clients: 1 });
+  await piknik({ encryptSk: noise(32) }).copy('foreign');
+  await piknik().copy('bare');
+  await relay.client().copy('described');
+  await expect.poll(() => watch.read('stdout')).toBe('0 bare\n1 described\n');
+  expect(watch.read('stderr')).toMatch(/^pk: warning: a clip is skipped: .*another EncryptSk.*\n$/);
 });

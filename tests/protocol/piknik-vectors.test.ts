@@ -62,6 +62,7 @@ describe.each([
       ...clientContext({ ...keys, encryptSkId: BigInt(exchange.extraConfig?.EncryptSkID ?? 0) }),
       connect: async () => connection,
       now: () => seconds * 1000,
+      challenge: () => random[0],
       random: (length) => random.find((bytes) => bytes.length === length) ?? new Uint8Array(length),
     });
     const options = { cid: exchange.args[2] };

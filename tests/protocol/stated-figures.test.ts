@@ -318,7 +318,7 @@ describe('a client in piknik’s protocol', () => {
     const challenge = (psk, hello) =>
       hello.challenge.some(Boolean) ? markedChallenge(psk, hello, randomBytes(16)) : randomBytes(32);
     const relay = await testRelay({ settings: { challenge } });
-    return { relay, plain: clientOver(contextFor(relay, { random: (length) => new Uint8Array(length) })) };
+    return { relay, plain: clientOver(contextFor(relay, { challenge: () => new Uint8Array(32) })) };
   }
 
   test('is told that nothing is stored while a read-once clip is claimed, and otherwise consumes it', async () => {

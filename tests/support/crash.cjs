@@ -11,8 +11,13 @@ let armed = false;
 let steps = 0;
 process.on('SIGUSR2', () => (armed = true));
 
+let writesInARow = 0;
+
 function step(name) {
   if (!armed) return;
+  // How many writes a body takes depends on how it arrives, and must not shift the steps after it.
+  writesInARow = name === 'write' ? writesInARow + 1 : 0;
+  if (writesInARow > 2) return;
   if (++steps === Number(CRASH_AT)) process.kill(process.pid, 'SIGKILL');
   writeSync(trace, `${name}\n`);
 }

@@ -22,7 +22,7 @@ export function falseRelay(script) {
     const session = new Session({ connection, reader }, { psk, h1: answer.mac }, 'relay');
     await script(
       session,
-      await session.receive('copy', 'paste', 'history', 'list', 'watch', 'push', 'pull'),
+      await session.receive('copy', 'paste', 'history', 'list', 'watch', 'push', 'pull', 'invite'),
       connection,
     );
     await connection.finish(new Error('over'), 30_000);

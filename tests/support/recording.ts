@@ -13,6 +13,7 @@ export function recordedClient(seed, connection) {
     connect: async () => connection,
     now: () => RECORDED_AT,
     random: (length) => new Uint8Array(length).fill(seed++),
+    challenge: () => new Uint8Array(32).fill(seed++),
   });
 }
 

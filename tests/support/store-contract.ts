@@ -77,6 +77,20 @@ export function storeContract(create) {
     expect(await get(store, B)).toBe('empty');
   });
 
+  test('an automatic clip pushes out only its own kind, and the deliberate clips that it names', async () => {
+    const store = await create();
+    await put(store, A, 1);
+    for (const size of [2, 3]) await put(store, A, size, { automatic: true });
+    expect([await sizes(store, A), await get(store, A)]).toEqual([[3, 1], 3]);
+    expect((await store.history(A)).map(({ automatic }) => Boolean(automatic))).toEqual([true, false]);
+    await put(store, A, 4, { keep: 3 });
+    const replaces = [(await store.history(A))[0].sequence];
+    for (const size of [5, 6]) await put(store, A, size, { automatic: true, replaces });
+    expect(await sizes(store, A)).toEqual([6, 5, 1]);
+    await put(store, A, 7);
+    expect(await sizes(store, A)).toEqual([7, 6, 5]);
+  });
+
   test('an upload replaces nothing until it is committed', async () => {
     const store = await create();
     await put(store, A, 1);
