@@ -61,7 +61,7 @@ function toReach({ message, cause }: PkError, source: string): string {
 /** In a deleted folder every relative path is "no such file", even one that is to be made. */
 function isWorkingFolderGone({ cause }: PkError): boolean {
   if (!isSystemRefusal(cause) || systemCode(cause) !== 'ENOENT') return false;
-  if (path.isAbsolute(String(cause.path))) return false;
+  if (cause.path === undefined || path.isAbsolute(cause.path)) return false;
   try {
     process.cwd();
     return false;
@@ -73,6 +73,7 @@ function isWorkingFolderGone({ cause }: PkError): boolean {
 function adviceFor(error: PkError, sources: Sources): string | undefined {
   const { connect = 'Connect' } = sources;
   if (isWorkingFolderGone(error)) return 'Change to another working folder: this one has been deleted';
+  if (error.advice !== undefined) return error.advice;
   if (error.code === 'unreachable') return toReach(error, connect);
   if (/^whatever answers|takes no invitations/.test(error.message))
     return `Check that ${connect} names a pk relay. The port of its page needs http:// or https:// before it`;
@@ -83,7 +84,7 @@ function adviceFor(error: PkError, sources: Sources): string | undefined {
 
 /** A failure as a person should read it: the cause, then what to do. */
 export function explain(error: PkError, sources: Sources = {}): string {
-  const advice = error.advice ?? adviceFor(error, sources);
+  const advice = adviceFor(error, sources);
   const sentences = advice ? [error.message, advice] : [error.message];
   return sentences.map((sentence) => (/[.?]$/.test(sentence) ? sentence : `${sentence}.`)).join(' ');
 }
