@@ -44,8 +44,11 @@ const splitOffParts = {
 const plainDefaults = {
   name: 'plain-defaults',
   setup(bundler) {
-    bundler.onResolve({ filter: /^node:(fs|net|path)$/ }, ({ path: name, kind }) =>
-      kind === 'import-statement' ? { path: name, namespace: 'default' } : undefined,
+    bundler.onResolve({ filter: /^node:(fs|net|path)$/ }, ({ path: name, kind, importer }) =>
+      kind === 'import-statement' &&
+      new RegExp(`^import \\w+ from '${name}'`, 'm').test(fs.readFileSync(importer, 'utf8'))
+        ? { path: name, namespace: 'default' }
+        : undefined,
     );
     bundler.onLoad({ filter: /./, namespace: 'default' }, ({ path: name }) => ({
       contents: `export default require('${name}');`,
@@ -80,6 +83,7 @@ export async function buildCommand(common) {
       ...script,
       entryPoints: [...parts.values()],
       outdir: 'dist',
+      plugins: [plainDefaults],
       outExtension: { '.js': '.cjs' },
     }),
   ];
