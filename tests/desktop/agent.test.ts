@@ -177,6 +177,42 @@ test('a copy made offline does not replace a newer clip, even with no watch to t
   expect(await previews(relay)).toEqual(['newer', 'newest']);
 });
 
+test('of two copies that were made while the relay was out of reach, the later wins, though it comes back last', async () => {
+  const relay = await testRelay();
+  const isUp = [true, true];
+  const desks = [];
+  for (const index of [0, 1]) {
+    const path = await middlebox(relay.address, (piece, { connection, cut }) =>
+      isUp[index] || connection === 0 ? piece : cut(),
+    );
+    desks.push(await desk(path.address));
+  }
+  isUp.fill(false);
+  for (const [index, words] of ['older', 'newer'].entries()) {
+    desks[index].copy(words);
+    await desks[index].until('warning', 1);
+  }
+  for (const index of [0, 1]) {
+    isUp[index] = true;
+    await desks[index].until('sent', 1);
+  }
+  await desks[0].shows('newer');
+  expect([await previews(relay), desks[1].named('received')]).toEqual([['older', 'newer'], []]);
+});
+
+test('a copy whose answer is lost is stored once', async () => {
+  const relay = await testRelay();
+  const path = await middlebox(relay.address, (piece, { from, offset, connection, cut }) =>
+    connection === 1 && from === 'relay' && offset > 0 ? cut() : piece,
+  );
+  const a = await desk(path.address);
+  a.copy('once');
+  await a.until('sent', 1);
+  a.copy('next');
+  await a.until('sent', 2);
+  expect(await previews(relay)).toEqual(['once', 'next']);
+});
+
 test('a silent drop is noticed, and then it catches up both ways', async () => {
   const heartbeat = { interval: 100, silence: 1500 };
   const relay = await testRelay({ limits: { heartbeat } });

@@ -101,7 +101,7 @@ async function play(specs, keep, script) {
     }
     const earlier = copies.findLast((each) => each.desk === desk);
     // No agent can read what is gone before its owner answers.
-    if (earlier?.act === 'slow' && Date.now() <= earlier.time + 3001) earlier.isSendable = false;
+    if (earlier?.act === 'slow' && Date.now() < earlier.time + 3000) earlier.isSendable = false;
     const isSendable = ['copy', 'again', 'slow'].includes(act);
     const repeated = copies.findLast((each) => each.desk === desk && each.isSendable)?.shows;
     // Copying what has just arrived cannot be told from a manager's taking it over.

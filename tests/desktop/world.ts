@@ -108,12 +108,13 @@ export async function* watch({ relay, device, redial }, { signal, onWatching, on
 }
 
 /**
- * What it holds is `{words}` or `{nothing}`, with the `delay` of its owner's answers. A `manager` takes each text over
+ * What it holds is `{words}` or `{nothing}`, with the `delay` until its owner answers. A `manager` takes each text over
  * soon after: a 'marked' one says so, and a 'silent' one takes only pk's, with other line ends.
  */
 export class Desktop extends Observed {
   held = { nothing: 'empty' };
   #copies = 0;
+  #since = 0;
   constructor(manager) {
     super();
     this.manager = manager;
@@ -123,6 +124,7 @@ export class Desktop extends Observed {
   }
   set(held) {
     this.held = held;
+    this.#since = Date.now();
     if (!held.isOwn) this.#copies++;
     this.changed();
     const isTaken = this.manager === 'marked' ? !held.delay : this.manager === 'silent' && held.isOwn;
@@ -134,7 +136,8 @@ export class Desktop extends Observed {
     setTimeout(() => this.held === held && this.set({ ...taken, isTaken }), 250);
   }
   async read(_, options) {
-    const { words, nothing, delay = 1, isRestored } = this.held;
+    const { words, nothing, isRestored } = this.held;
+    const delay = Math.max(this.#since + (this.held.delay ?? 0) - Date.now(), 1);
     await pause(Math.min(delay, 10_000), options?.signal);
     if (delay > 10_000) throw new PkError('clipboard', 'the owner did not answer');
     return nothing ?? { kind: 'text', bytes: Buffer.from(words), isRestored };
