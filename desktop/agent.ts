@@ -81,7 +81,7 @@ export class Agent {
       {
         onSent: ({ bytes, channel }) => report({ event: 'sent', channel, size: bytes.length }),
         onOvertaken: () => this.#skip('overtaken'),
-        onFailure: this.#warn,
+        onWarning: this.#warn,
       },
       signal,
     );
@@ -159,6 +159,7 @@ export class Agent {
         if (connections++ > 0) this.#clocks.reconnected();
         if (receives) report({ event: 'ready' });
       },
+      onWarning: (problem) => receives && this.#warn(problem),
       onRetry: ({ code, message }: PkError) => receives && report({ event: 'reconnecting', code, message }),
     });
     for (;;) await this.#onClip((await arrivals.next()).value, receives);
@@ -169,7 +170,7 @@ export class Agent {
     const bytes = receives && content && !isArchive ? await collect(content()).catch(this.#warn) : undefined;
     const own = this.#sender.returned(info, bytes);
     if (own) return this.#onOwnClip(own, info, receives);
-    const copied = this.#clocks.heard(info);
+    const copied = this.#clocks.heard(info, this.#sender.isBehind);
     this.#sender.heard(info.channel, copied);
     if (bytes?.length) this.#expect({ bytes, copied, info });
     else if (receives && (!content || isArchive))

@@ -17,7 +17,7 @@ export interface Span {
 export class Clocks {
   readonly #context: Context;
   /** For each device, the least that its clips have been behind this clock as they arrived. */
-  readonly #lags = new Map<string, number>();
+  readonly #lags = new Map<string | undefined, number>();
   #catchesUpUntil = -Infinity;
 
   constructor(context: Context) {
@@ -28,19 +28,21 @@ export class Clocks {
     this.#catchesUpUntil = this.#context.now() + CATCH_UP_TIME;
   }
 
-  /** For a clip that the watch has just announced, which also shows how its sender's clock stands. */
-  heard(info: ClipInfo): Span {
+  /**
+   * For a clip that the watch has just announced. It also shows how its sender's clock stands, unless it is the
+   * first and may have waited: if it was missed, or `isOutage` says that copies are waiting here too.
+   */
+  heard(info: ClipInfo, isOutage: boolean): Span {
     const { device, time } = info;
     const now = this.#context.now();
     const wasMissed = now < this.#catchesUpUntil;
-    let lag = device === undefined ? undefined : this.#lags.get(device);
+    const lag = this.#lags.get(device);
     // One of the two clocks has been set right.
-    if (device !== undefined && Math.abs(lag ?? 0) > LARGE_LAG && Math.abs(now - time) < SECOND)
-      this.#lags.set(device, (lag = 0));
+    if (Math.abs(lag ?? 0) > LARGE_LAG && Math.abs(now - time) < SECOND) this.#lags.set(device, 0);
     const span = this.spanOf(info);
-    if (device !== undefined && (!wasMissed || lag !== undefined || time > now)) {
-      if (this.#lags.size >= MAX_DEVICES && lag === undefined) this.#lags.clear();
-      this.#lags.set(device, Math.min(lag ?? Infinity, now - time));
+    if (device !== undefined && (lag !== undefined || time > now || !(wasMissed || isOutage))) {
+      if (lag === undefined && this.#lags.size >= MAX_DEVICES) this.#lags.clear();
+      this.#lags.set(device, Math.min(this.#lags.get(device) ?? Infinity, now - time));
     }
     // A stranger's clip that looks old may have waited, or come at once from a slow clock.
     return lag === undefined && !wasMissed ? { ...span, latest: now } : span;
@@ -48,7 +50,7 @@ export class Clocks {
 
   spanOf({ device, time }: ClipInfo): Span {
     const now = this.#context.now();
-    const lag = (device === undefined ? undefined : this.#lags.get(device)) ?? 0;
+    const lag = this.#lags.get(device) ?? 0;
     // A clip that came sooner than any before seems to be from the future, by a little.
     const copied = time + lag < now + SECOND ? Math.min(time + lag, now) : time <= now ? time : undefined;
     if (copied === undefined) return { earliest: -Infinity, latest: now };

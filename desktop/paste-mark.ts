@@ -1,5 +1,5 @@
-// How `pk paste -clipboard` says that the next entry is no new copy when no agent answers on its socket, as those of
-// pk 0.1 do not. Sent on, a read-once secret would reach every machine. The mark is a size and a time, so it says
+// How `pk paste -clipboard` says that the next entry is no new copy, when it or the agent is too old to use the
+// agent's socket. Sent on, a read-once secret would reach every machine. The mark is a size and a time, so it says
 // nothing of the content.
 import fs from 'node:fs';
 import path from 'node:path';

@@ -29,7 +29,7 @@ export interface Outgoing extends Copy {
 export interface SenderEvents {
   onSent(outgoing: Outgoing): void;
   onOvertaken(): void;
-  onFailure(error: unknown): void;
+  onWarning(error: unknown): void;
 }
 
 /** While the relay is out of reach, this many copies wait. Older ones are dropped. */
@@ -67,6 +67,11 @@ export class Sender {
     this.#signal = signal;
   }
 
+  /** Whether a copy is waiting that could not be sent at once. */
+  get isBehind(): boolean {
+    return this.#waiting.some((outgoing) => this.#isLate(outgoing));
+  }
+
   send(next: Copy): Outgoing {
     const last = this.#waiting.at(-1);
     if (
@@ -87,8 +92,10 @@ export class Sender {
   returned(info: ClipInfo, bytes: Uint8Array | undefined): Outgoing | undefined {
     const own = this.#find(info);
     // Two machines may have one name.
-    if (own && bytes && Buffer.compare(own.bytes, bytes) !== 0) return undefined;
-    if (own?.state === 'waiting' && own.storedAt === undefined) this.#finish(own, 'stored');
+    if (!own || (bytes && Buffer.compare(own.bytes, bytes) !== 0)) return undefined;
+    // Those before it will not come any more, and each holds its content.
+    this.#tried = this.#tried.slice(this.#tried.indexOf(own));
+    if (own.state === 'waiting' && own.storedAt === undefined) this.#finish(own, 'stored');
     return own;
   }
 
@@ -155,13 +162,17 @@ export class Sender {
     const { bytes, channel, name, time } = outgoing;
     const { signal } = cancel;
     const isWaiting = (): boolean => outgoing.state === 'waiting';
-    if (this.#isLate(outgoing)) await this.#lookAtChannel(outgoing, signal);
+    const isLate = this.#isLate(outgoing);
+    if (isLate) await this.#lookAtChannel(outgoing, signal);
     if (!isWaiting()) return;
     if (!this.#tried.includes(outgoing)) this.#tried = [...this.#tried, outgoing].slice(-MAX_TRIED);
     await copy({ ...this.#context, now: () => time }, piecesOfBytes(bytes), {
       channel,
       name,
       signal,
+      automatic: true,
+      // A late copy's time would be taken for a slow clock.
+      onWarning: isLate ? undefined : (problem) => this.#events.onWarning(problem),
       // Left to itself, the copy would go on after an outage without a look at the channel.
       onRetry: (cause) => cancel.abort(cause),
     });
@@ -180,7 +191,7 @@ export class Sender {
         this.#signal.throwIfAborted();
         if (outgoing.state !== 'waiting') continue;
         const isPassing = hasCode(error, ...PASSING);
-        if (failures === 0 || !isPassing) this.#events.onFailure(error);
+        if (failures === 0 || !isPassing) this.#events.onWarning(error);
         outgoing.isRetry = true;
         if (isPassing) await this.#pause(Math.min(100 * 2 ** failures++, LONGEST_PAUSE));
         else this.#finish(outgoing, 'dropped');

@@ -200,17 +200,15 @@ test('of two copies that were made while the relay was out of reach, the later w
   expect([await previews(relay), desks[1].named('received')]).toEqual([['older', 'newer'], []]);
 });
 
-test('a copy whose answer is lost is stored once', async () => {
+test('a clip that does not open is warned of, and the agent goes on', async () => {
   const relay = await testRelay();
-  const path = await middlebox(relay.address, (piece, { from, offset, connection, cut }) =>
-    connection === 1 && from === 'relay' && offset > 0 ? cut() : piece,
-  );
-  const a = await desk(path.address);
-  a.copy('once');
-  await a.until('sent', 1);
-  a.copy('next');
-  await a.until('sent', 2);
-  expect(await previews(relay)).toEqual(['once', 'next']);
+  const a = await desk(relay.address);
+  await relay.client({ encryptSk: noise(32), keep: 50 }).copy('under another key');
+  await relay.client().copy('next');
+  await a.shows('next');
+  expect(a.named('warning')).toEqual([
+    { event: 'warning', message: expect.stringMatching(/a clip is skipped/) },
+  ]);
 });
 
 test('a silent drop is noticed, and then it catches up both ways', async () => {

@@ -229,6 +229,22 @@ test.each([true, false])(
   },
 );
 
+test('a copy whose answer is lost is stored once', async () => {
+  const {
+    relay,
+    desks: [a],
+    outcome,
+  } = await start([{}, {}]);
+  const cut = () => (relay.listeners.delete(cut), a.online(false));
+  relay.listeners.add(cut);
+  await a.copy('once');
+  expect([a.shows, relay.offline.size, await outcome()]).toEqual([
+    'once',
+    1,
+    { shown: ['once', 'once'], clips: ['once'] },
+  ]);
+});
+
 test('an input replaces a change that is still being read', async () => {
   const {
     desks: [a],

@@ -1,6 +1,7 @@
 // The command and the agent on real clipboards: X11, Wayland and tmux.
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { tellAgents } from '../../desktop/presence.js';
 import { startAgent } from '../support/agent.js';
 import { digest, text } from '../support/bytes.js';
 import { clipsOn, desk } from '../support/desktops.js';
@@ -77,19 +78,24 @@ describe.each(['x11', 'wayland'])('on %s', (kind) => {
   test('a frozen owner holds up neither a clip nor a later copy', async () => {
     const relay = await testRelay();
     const [a, b] = [await desk(relay, kind), await desk(relay)];
+    const spy = '#!/bin/sh\necho "$@" >> ~/asked; exec /usr/bin/wl-paste "$@"';
+    fs.writeFileSync(a.path('.bin/wl-paste'), spy, { mode: 0o755 });
     const agents = [await startAgent(a), await startAgent(b)];
-    const freeze = async () => {
-      if (kind === 'x11') return a.copyIn('tk', 'frozen', 'text', 'freeze');
+    if (kind === 'x11') {
+      await a.copyIn('tk', 'frozen', 'text', 'freeze');
+      // By its answer, the agent has heard all that the display said before.
+      await expect.poll(() => tellAgents(a.path('.cache/pk'), () => ({ paste: '' }))).toBe(true);
+    } else {
       // The agent is stopped meanwhile, or it would have read the copy.
       process.kill(-agents[0].child.pid, 'SIGSTOP');
       const owner = a.startCommand(['wl-copy', '--foreground', 'frozen']);
       await expect.poll(async () => (await a.sh('wl-paste --list-types')).stdout).toMatch(/text/);
       owner.child.kill('SIGSTOP');
       process.kill(-agents[0].child.pid, 'SIGCONT');
-    };
-    await freeze();
-    await b.copy('older');
-    await agents[1].untilCount('sent', 1);
+      await expect.poll(() => fs.readFileSync(a.path('asked'), 'utf8')).toMatch(/--no-newline/);
+    }
+    await b.put('older');
+    await agents[0].untilCount('received', 1);
     await a.put('newer');
     await Promise.all([b.holds('newer'), a.holds('newer')]);
     expect([await clipsOn(relay), agents[0].events('warning')]).toEqual([['older', 'newer'], []]);
@@ -148,6 +154,21 @@ describe.each(['x11', 'wayland'])('on %s', (kind) => {
     await first.kill();
     await startAgent(user);
   });
+});
+
+test('a folder that was sent on purpose outlasts any Ctrl-C', async () => {
+  const relay = await testRelay();
+  const user = await desk(relay);
+  user.configure({ Connect: relay.address });
+  const agent = await startAgent(user);
+  await ok(user.sh('mkdir photos out && echo sunset > photos/a.txt && pk copy photos/'));
+  for (const [index, words] of ['one', 'two'].entries()) {
+    await user.copy(words);
+    await agent.untilCount('sent', index + 1);
+  }
+  expect(await ok(user.run(['paste']))).toBe('two');
+  await ok(user.run(['paste', '-item', '2', '-o', 'out']));
+  expect(fs.readFileSync(user.path('out/photos/a.txt'), 'utf8')).toBe('sunset\n');
 });
 
 test('on X11, a second agent is refused though it has another home', async () => {

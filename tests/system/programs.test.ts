@@ -81,13 +81,16 @@ test.each(['both', 'receive'])(
     await arrive('%PDF-1', { name: 'a report.pdf' });
     fs.mkdirSync(user.path('inbox'));
     user.startCommand(['pcmanfm', user.path('inbox')], { env: { NO_AT_BRIDGE: '1', GIO_USE_VFS: 'local' } });
-    await ok(
-      user.sh(
-        'xdotool search --sync --onlyvisible --name inbox windowfocus --sync mousemove --window %1 400 300 click 1 key ctrl+v',
-      ),
-    );
     const file = user.path('inbox/a report.pdf');
-    await expect.poll(() => fs.existsSync(file) && fs.readFileSync(file, 'utf8')).toBe('%PDF-1');
+    // Its window is shown before it takes keys.
+    await expect
+      .poll(async () => {
+        if (fs.existsSync(file)) return fs.readFileSync(file, 'utf8');
+        await user.sh(
+          'xdotool search --onlyvisible --name inbox windowfocus mousemove --window %1 400 300 click 1 key ctrl+v',
+        );
+      })
+      .toBe('%PDF-1');
   },
 );
 
