@@ -54,7 +54,10 @@ export function loadPage(): (request: IncomingMessage, response: ServerResponse)
   const folder = PLACES.map((place) => path.join(import.meta.dirname, place)).find((each) =>
     fs.existsSync(each),
   );
-  if (!folder) throw new PkError('internal', 'the page is missing from this installation');
+  if (!folder)
+    throw new PkError('internal', 'the page is missing from this installation', {
+      advice: 'Install pk again',
+    });
   const files = new Map(
     [...TYPES].map(([name, type]) => {
       const packed = fs.readFileSync(path.join(folder, `${name}.gz`));

@@ -49,8 +49,9 @@ async function writeFormat(folder: string): Promise<void> {
 
 export function unusable(folder: string, cause: unknown): PkError {
   if (cause instanceof PkError) return cause;
+  const problem = systemCode(cause) === 'EEXIST' ? 'it is not a folder' : describe(cause);
   const mend = `Choose another with -datadir, or keep nothing with -datadir ${IN_MEMORY}`;
-  return new PkError('store', `cannot use the data folder ${folder}: ${describe(cause)}. ${mend}`, { cause });
+  return new PkError('store', `cannot use the data folder ${folder}: ${problem}. ${mend}`, { cause });
 }
 
 export async function openDataFolder(dataDir: string): Promise<DataFolder> {
