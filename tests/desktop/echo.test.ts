@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { fingerprint } from '../../desktop/echo.js';
 import { textEntry } from '../../desktop/entry.js';
+import { pixelsOf } from '../../desktop/pixels.js';
 import { isReceivedPath } from '../../desktop/received.js';
 import { picture } from '../support/picture.js';
 import { png } from '../support/png.js';
@@ -24,6 +25,15 @@ test('a picture is the same in every colour type and depth, and one pixel makes 
   expect(new Set(forms.map(printOf)).size).toBe(1);
   const other = picture(11, 3, (x, y) => [x + y === 12 ? 1 : bit(x, y)], { colour: 0, depth: 1 });
   expect(printOf(other)).not.toBe(printOf(forms[0]));
+});
+
+test('an image is decoded only within the limits, whichever header states its size', () => {
+  const grey = (width, height) => picture(width, height, () => [0], { colour: 0, depth: 1 });
+  const small = grey(2, 2);
+  expect(pixelsOf(small)).toHaveLength(16);
+  const tall = grey(1, 70_000);
+  expect(pixelsOf(tall)).toBeUndefined();
+  expect(pixelsOf(Buffer.concat([small.subarray(0, 33), tall.subarray(8)]))).toBeUndefined();
 });
 
 test('a damaged image still has a fingerprint', () => {
