@@ -3,9 +3,8 @@ import { isatty } from 'node:tty';
 import type { Progress } from '../client/context.js';
 import { readAtRest } from '../io/file.js';
 import type { Pieces } from '../protocol/connection.js';
-import type { Reporter } from './terminal/reporter.js';
-
-import { checkIsStream } from './terminal/standard-streams.js';
+import type { Invocation } from './invocation.js';
+import { checkIsStream, writeTo } from './terminal/standard-streams.js';
 
 export interface Input {
   content: Pieces;
@@ -15,12 +14,23 @@ export interface Input {
   onProgress: ((progress: Progress) => void) | undefined;
 }
 
-export function standardInput(reporter: Reporter): Input {
-  if (isatty(0)) {
-    const keys = process.platform === 'win32' ? 'Ctrl-Z and Enter' : 'Ctrl-D';
-    reporter.note(`Type or paste, then press ${keys} on an empty line to finish.`);
-    return { content: process.stdin, onProgress: undefined };
-  }
+async function fromTerminal({ flags, reporter, signal }: Invocation): Promise<Input> {
+  const screen = [process.stderr, process.stdout].find((stream) => stream.isTTY);
+  const echo = (bytes: Uint8Array): void => {
+    if (flags.once) return;
+    // With both outputs redirected, the input is the only way to the screen.
+    if (screen) writeTo(screen, bytes).catch(() => undefined);
+    else fs.write(0, bytes, () => undefined);
+  };
+  const content = await (await import('./terminal/typing.js')).readTyping(echo, signal);
+  const unseen = flags.once ? ' It is not shown.' : '';
+  reporter.note(`Type or paste, then press Ctrl-D on an empty line to finish.${unseen}`);
+  return { content, onProgress: undefined };
+}
+
+export function standardInput(invocation: Invocation): Input | Promise<Input> {
+  if (isatty(0)) return fromTerminal(invocation);
+  const { reporter } = invocation;
   const stats = fs.fstatSync(0);
   // A read from a pipe can block for ever, so it stays off the thread pool, which an exit waits for.
   if (stats.isFIFO() || stats.isSocket()) {

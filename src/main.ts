@@ -5,7 +5,7 @@ import { parseArguments } from './arguments/parse.js';
 import { LOADERS } from './loaders.js';
 import { chooseSignals, dieOf, listenForSignals, type Interruption } from './signals.js';
 import { Reporter } from './terminal/reporter.js';
-import { giveUpWritesOn } from './terminal/standard-streams.js';
+import { allShown, giveUpWritesOn } from './terminal/standard-streams.js';
 
 /** Returns the exit code. `onSuccess` is told which action ran. */
 export async function main(argv: string[], onSuccess: (action: string) => void): Promise<number> {
@@ -33,14 +33,14 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
     await running;
     // For a relay, a signal is the way to end well. One that comes from here on may cut the report off.
     const wasStopped = signal.aborted;
-    await reporter.close();
+    await Promise.all([reporter.close(), allShown()]);
     if (!wasStopped) signal.throwIfAborted();
     onSuccess(parsed.action);
     return 0;
   } catch (error) {
     const isInterruption = signal.aborted && [error, (error as Error).cause].includes(signal.reason);
     if (!isInterruption) reporter.fail(error);
-    await reporter.close();
+    await Promise.all([reporter.close(), allShown()]);
     if (signal.aborted) dieOf(signal.reason as Interruption);
     return hasCode(error, 'usage') ? 2 : 1;
   } finally {

@@ -1,4 +1,3 @@
-import { isatty } from 'node:tty';
 import { copy } from '../../client/copy.js';
 import type { FileContent } from '../../client/node/files/source.js';
 import { PkError } from '../../protocol/errors.js';
@@ -8,19 +7,13 @@ import type { Config } from '../config/config.js';
 import { standardInput, type Input } from '../input.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
 
-async function inputOf(
-  { operands, flags, reporter, signal }: Invocation,
-  config: Config,
-): Promise<Input | FileContent> {
+async function inputOf(invocation: Invocation, config: Config): Promise<Input | FileContent> {
+  const { operands, flags, reporter } = invocation;
   if (flags.clipboard && operands.length > 0) throw new PkError('usage', 'give either paths or -clipboard');
   if (flags.clipboard)
     return (await import('../system-clipboard.js')).clipboardInput(config, flags.force ?? false);
-  if (operands.length === 0 || (operands.length === 1 && operands[0] === '-')) {
-    if (!flags.once || !isatty(0)) return standardInput(reporter);
-    const content = (await import('../terminal/prompt.js')).readSecretLines(signal);
-    reporter.note('Type or paste, then press Ctrl-D on an empty line to finish. It is not shown.');
-    return { content, onProgress: undefined };
-  }
+  if (operands.length === 0 || (operands.length === 1 && operands[0] === '-'))
+    return standardInput(invocation);
   const { contentOfPaths } = await import('../../client/node/files/source.js');
   return contentOfPaths(operands, {
     skipErrors: flags['skip-errors'],

@@ -6,7 +6,7 @@ import { callOf, contentIdOf, contextOf, type Invocation } from '../invocation.j
 export async function run(invocation: Invocation): Promise<void> {
   const { flags, reporter } = invocation;
   const context = contextOf(invocation);
-  const { content, onProgress } = standardInput(reporter);
+  const { content, onProgress } = await standardInput(invocation);
   const { wait, receivers } = flags;
   const result = await push(context, content, {
     ...callOf(invocation),

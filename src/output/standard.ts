@@ -14,16 +14,7 @@ export interface StandardOptions {
 }
 
 function terminalOutput(guard: TextGuard | undefined): Sink {
-  // Asking for the stream makes the descriptor a blocking one.
-  const { stdout } = process;
-  const writer = new FileWriter(1);
-  async function show(bytes: Uint8Array): Promise<void> {
-    // A console takes text only through the stream.
-    if (process.platform === 'win32') return writeTo(stdout, bytes);
-    // The stream would block this thread while the terminal is stalled, and no signal would be heard.
-    await writer.write(bytes);
-    await writer.flush();
-  }
+  const show = (bytes: Uint8Array): Promise<void> => writeTo(process.stdout, bytes);
   return {
     write: async (piece) => show(guard ? utf8(guard.pass(piece)) : piece),
     finish: async () => guard && show(utf8(guard.pass())),

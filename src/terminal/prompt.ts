@@ -1,8 +1,7 @@
 import readline from 'node:readline';
 import { Writable } from 'node:stream';
-import { concat, KiB, utf8 } from '../../crypto/bytes.js';
-import { onAbort, untilAborted } from '../../protocol/abort.js';
-import type { Pieces } from '../../protocol/connection.js';
+import { concat, KiB } from '../../crypto/bytes.js';
+import { untilAborted } from '../../protocol/abort.js';
 import { PkError } from '../../protocol/errors.js';
 
 const MAX_LINE = 4 * KiB;
@@ -33,25 +32,6 @@ function openTerminal(prompt: string, secret: boolean): readline.Interface {
   terminal.once('SIGINT', () => process.kill(process.pid, 'SIGINT'));
   // Node pauses the input after Ctrl-Z.
   return terminal.on('SIGCONT', () => terminal.resume());
-}
-
-/** What is typed at the terminal until Ctrl-D, none of which is echoed from this call on. */
-export function readSecretLines(signal: AbortSignal): Pieces {
-  const terminal = openTerminal('', true);
-  const lines = terminal[Symbol.asyncIterator]();
-  // Dying of a signal would leave the terminal as it is.
-  onAbort(signal, () => terminal.close());
-  return (async function* (): Pieces {
-    try {
-      for await (const line of lines) {
-        if (line.includes('\ufffd')) throw notText();
-        yield utf8(`${line}\n`);
-      }
-      signal.throwIfAborted();
-    } finally {
-      terminal.close();
-    }
-  })();
 }
 
 async function fromTerminal(prompt: string, secret: boolean, signal: AbortSignal): Promise<string> {

@@ -1,10 +1,34 @@
+import fs from 'node:fs';
 import net from 'node:net';
 import { onAbort } from '../../protocol/abort.js';
 import { PkError } from '../../protocol/errors.js';
 
-/** A failure reaches the write's callback, if it has one. Without a listener it would also crash the process. */
+/** The last write to a terminal. Both outputs wait in this one line, as they usually share a screen. */
+let lastShown: Promise<void> | undefined;
+
+/** Node writes to a terminal on this thread, which would hear no signal while the terminal is stopped. */
+function writeInBackground(stream: NodeJS.WriteStream & { fd: number }): void {
+  stream.write = (data: string | Uint8Array, ...rest: unknown[]): boolean => {
+    const bytes = Buffer.from(data);
+    const done = rest.find((each) => typeof each === 'function') as ((error?: Error) => void) | undefined;
+    const write = (): Promise<void> =>
+      new Promise((resolve) =>
+        fs.writeFile(stream.fd, bytes, (error) => resolve(done?.(error ?? undefined))),
+      );
+    lastShown = lastShown?.then(write) ?? write();
+    return true;
+  };
+}
+
+/**
+ * Readies an output, so that a write neither blocks nor crashes the process. A failure reaches the write's callback,
+ * if it has one.
+ */
 export function withErrorsHeard(stream: NodeJS.WriteStream): NodeJS.WriteStream {
-  return stream.listenerCount('error') === 0 ? stream.on('error', () => undefined) : stream;
+  if (stream.listenerCount('error') > 0) return stream;
+  // A console of Windows takes text only through the stream.
+  if (stream.isTTY && process.platform !== 'win32') writeInBackground(stream as typeof process.stderr);
+  return stream.on('error', () => undefined);
 }
 
 /** How many milliseconds an interrupted command still waits for a reader to take its last words. */
@@ -30,6 +54,17 @@ export function writeTo(stream: NodeJS.WriteStream, data: string | Uint8Array): 
       else resolve();
     });
   });
+}
+
+/** Resolves once the terminal has all that was written to it, or has been given up. */
+export function allShown(): Promise<void> | undefined {
+  return (
+    lastShown &&
+    new Promise((resolve) => {
+      onAbort(interruption, () => setTimeout(resolve, GRACE));
+      void lastShown?.then(resolve);
+    })
+  );
 }
 
 /** For a pipe or socket. In place of a datagram socket Node puts a stream that is empty, or that drops everything. */

@@ -18,6 +18,53 @@ test('copy from a terminal says how to end the input', async () => {
   expect(text(await relay.client().paste())).toBe('typed\n');
 });
 
+test('a pasted line may be long and hold any character, and the editing keys work', async () => {
+  const relay = await testRelay();
+  const user = relay.machine();
+  const term = terminal(user);
+  const long = `${'é0123456789'.repeat(5000)}\t\x1b[1m`;
+  fs.writeFileSync(user.path('long'), `${long}\n`);
+  term.enter('pk copy');
+  await term.shows(/press Ctrl-D/);
+  term.tmux('load-buffer', 'long', ';', 'paste-buffer');
+  term.press('wrong', 'C-u', 'one two', 'C-w', 'é', 'BSpace', 'C-z');
+  await term.shows(/Stopped/);
+  term.enter('fg');
+  await expect.poll(() => term.tmux('display-message', '-p', '#{pane_current_command}')).not.toMatch(/bash/);
+  term.press('three', 'C-d', 'C-d');
+  await term.shows(/Copied/);
+  expect(text(await relay.client().paste())).toBe(`${long}\none three`);
+});
+
+test.each([
+  ['is copied', 'ahead', /Copied 6 B.*exit 0/s],
+  ['is refused if the terminal has cut it', 'x'.repeat(5000), /cut a long line.*exit 1/s],
+])('what is typed before pk has started %s', async (_, line, outcome) => {
+  const user = (await testRelay()).machine();
+  await ok(user.sh('mkfifo go'));
+  const term = terminal(user, `sh -c 'cat go; pk copy; echo "exit $?"; sleep 600'`);
+  term.press(line, 'Enter', 'C-d');
+  await term.shows(line.slice(0, 5));
+  await fs.promises.writeFile(user.path('go'), '');
+  await term.shows(outcome);
+});
+
+test('one signal ends a command whose message waits for a stopped terminal', async () => {
+  const relay = await testRelay();
+  const user = relay.machine();
+  await ok(user.sh('mkdir folder && mkfifo folder/pipe input'));
+  // It warns of the pipe in the folder, and then waits for the named one.
+  const term = terminal(
+    user,
+    `sh -c 'read go; pk copy folder input & echo $! > pid; wait $! 2> /dev/null; echo $? > code; sleep 600'`,
+  );
+  term.press('C-s', 'Enter');
+  const input = await fs.promises.open(user.path('input'), 'w');
+  process.kill(Number(fs.readFileSync(user.path('pid'), 'utf8')), 'SIGTERM');
+  await expect.poll(() => fs.readFileSync(user.path('code'), 'utf8')).toBe('143\n');
+  await input.close();
+});
+
 test('a read-once clip is typed unseen, and Ctrl-C gives the terminal back as it was', async () => {
   const relay = await testRelay();
   // Unlike bash, this shell does not mend a terminal after a command.
