@@ -20,6 +20,10 @@ const SIGNATURES: [RegExp, string, string][] = [
   [/^425a683[1-9]314159265359/, 'application/x-bzip2', '.bz2'],
   [/^fd377a585a00/, 'application/x-xz', '.xz'],
   [/^28b52ffd/, 'application/zstd', '.zst'],
+  [/^1f9d[89]/, 'application/x-compress', '.Z'],
+  [/^4c5a495001/, 'application/x-lzip', '.lz'],
+  [/^5d0000.{4}f{16}/, 'application/x-lzma', '.lzma'],
+  [/^894c5a4f000d0a1a0a/, 'application/x-lzop', '.lzo'],
   [/^504b0304/, 'application/zip', '.zip'],
   [/^.{514}7573746172(?:00|202000)/, TAR, '.tar'],
 ];

@@ -98,6 +98,8 @@ test('a paste leaves a pipe out with a warning', async () => {
 
 test.each([
   ['clip.gz', gzipSync('no tar'), /^$/],
+  ['clip.Z', Buffer.from('1f9d906d00', 'hex'), /`tar xf in\/clip.Z`/],
+  ['clip.lzma', Buffer.from('5d00008000ffffffffffffffff00', 'hex'), /`tar xf in\/clip.lzma`/],
   ['clip.xz', Buffer.from('\xfd7zXZ\0\0', 'latin1'), /`tar xf in\/clip.xz`/],
   ['clip.bin', join(Buffer.alloc(10240), noise(10)), /^$/],
 ])('what is no tar that pk can open is saved as %s', async (name, content, warning) => {

@@ -10,7 +10,7 @@ import type { Saving } from './saving.js';
 /** What tar pads an archive to, and so the size of an empty one. */
 const TAR_RECORD = 20 * TAR_BLOCK;
 /** Compressed in ways that Node cannot look into. */
-const OPAQUE = ['.bz2', '.xz', '.zst'];
+const OPAQUE = ['.bz2', '.xz', '.zst', '.Z', '.lz', '.lzma', '.lzo'];
 
 function isEmptyTar(whole: Uint8Array): boolean {
   return [2 * TAR_BLOCK, TAR_RECORD].includes(whole.length) && !whole.some(Boolean);
