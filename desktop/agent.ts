@@ -12,7 +12,7 @@ import { onAbort, untilAborted } from '../protocol/abort.js';
 import { describe, type PkError } from '../protocol/errors.js';
 import { SECOND } from '../protocol/units.js';
 import type { Clipboard, Entry, Nothing, Reading } from './clipboard.js';
-import { Clocks, type Span } from './clocks.js';
+import { Clocks, type Dated } from './clocks.js';
 import { commandRunner } from './commands.js';
 import { EchoFilter } from './echo.js';
 import { entryOf, textEntry } from './entry.js';
@@ -50,7 +50,7 @@ interface Change {
 /** A clip from the channel, which has `info`, or an input such as a screenshot. */
 interface Incoming {
   bytes: Uint8Array;
-  copied: Span;
+  copied: Dated;
   info?: ClipInfo;
   path?: string;
 }
@@ -117,7 +117,7 @@ export class Agent {
     this.#local = { time, outgoing: this.#send(bytes, entry, time, file?.name) };
     if (!file && !entry) return;
     this.#dropChange();
-    this.#incoming = { bytes, path: file?.path, copied: { earliest: time, latest: time } };
+    this.#incoming = { bytes, path: file?.path, copied: { earliest: time, latest: time, likely: time } };
     void this.#settle();
   }
 
@@ -183,16 +183,16 @@ export class Agent {
       if (this.#incoming?.info) this.#incoming = undefined;
     } else if (receives && !this.#local) {
       // A clip before it on the channel has replaced it here.
-      this.#expect({ bytes, copied: { earliest: time, latest: time }, info });
+      this.#expect({ bytes, copied: { earliest: time, latest: time, likely: time }, info });
     }
   }
 
-  /** A copy that is sent takes its place in the channel's order. Any other stays only if it is surely the later. */
+  /** A copy that is sent takes its place in the channel's order. Any other stays if it seems the later. */
   #isOvertaken({ copied, info }: Incoming): boolean {
     if (!info || !this.#local) return false;
     const { time, outgoing } = this.#local;
     const isSent = outgoing?.channel === info.channel && outgoing.state !== 'dropped';
-    return isSent ? outgoing.state === 'waiting' : copied.latest < time;
+    return isSent ? outgoing.state === 'waiting' : copied.likely < time;
   }
 
   #expect(incoming: Incoming): void {

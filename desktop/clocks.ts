@@ -14,10 +14,17 @@ export interface Span {
   latest: number;
 }
 
+export interface Dated extends Span {
+  /** The best guess. It takes a clock that is not known yet for a right one. */
+  likely: number;
+}
+
 export class Clocks {
   readonly #context: Context;
   /** For each device, the least that its clips have been behind this clock as they arrived. */
   readonly #lags = new Map<string | undefined, number>();
+  /** When the first clip of each came. Those that waited with it come within a second. */
+  readonly #metAt = new Map<string, number>();
   #catchesUpUntil = -Infinity;
 
   constructor(context: Context) {
@@ -32,7 +39,7 @@ export class Clocks {
    * For a clip that the watch has just announced. It also shows how its sender's clock stands, unless it is the
    * first and may have waited: if it was missed, or `isOutage` says that copies are waiting here too.
    */
-  heard(info: ClipInfo, isOutage: boolean): Span {
+  heard(info: ClipInfo, isOutage: boolean): Dated {
     const { device, time } = info;
     const now = this.#context.now();
     const wasMissed = now < this.#catchesUpUntil;
@@ -41,11 +48,15 @@ export class Clocks {
     if (Math.abs(lag ?? 0) > LARGE_LAG && Math.abs(now - time) < SECOND) this.#lags.set(device, 0);
     const span = this.spanOf(info);
     if (device !== undefined && (lag !== undefined || time > now || !(wasMissed || isOutage))) {
-      if (lag === undefined && this.#lags.size >= MAX_DEVICES) this.#lags.clear();
+      if (lag === undefined && this.#lags.size >= MAX_DEVICES)
+        for (const map of [this.#lags, this.#metAt]) map.clear();
+      if (lag === undefined) this.#metAt.set(device, now);
       this.#lags.set(device, Math.min(this.#lags.get(device) ?? Infinity, now - time));
     }
     // A stranger's clip that looks old may have waited, or come at once from a slow clock.
-    return lag === undefined && !wasMissed ? { ...span, latest: now } : span;
+    const latest = lag === undefined && !wasMissed ? now : span.latest;
+    const isStranger = device !== undefined && now - (this.#metAt.get(device) ?? now) < SECOND;
+    return { ...span, latest, likely: isStranger ? Math.min(time, latest) : latest };
   }
 
   spanOf({ device, time }: ClipInfo): Span {

@@ -229,6 +229,19 @@ test.each([true, false])(
   },
 );
 
+test('a device’s first clips, which waited out its outage, do not replace a later password', async () => {
+  const {
+    desks: [a, b],
+    outcome,
+  } = await start([{}, {}]);
+  b.online(false);
+  await b.copy('old');
+  await b.copy('older than the password');
+  await a.secret();
+  await pass(10 * SECOND);
+  expect((await outcome()).shown).toEqual(['secret', 'older than the password']);
+});
+
 test('a copy whose answer is lost is stored once', async () => {
   const {
     relay,
@@ -256,11 +269,14 @@ test('an input replaces a change that is still being read', async () => {
 });
 
 describe.each([-HOUR / 2, HOUR / 2])('beside a clock that is %i ms ahead', (skew) => {
-  test('the first clip from it replaces a password', async () => {
+  test('its first clip replaces a password unless it looks older, and its second does', async () => {
     const {
       desks: [a, b],
       outcome,
     } = await start([{}, { skew }]);
+    await a.secret();
+    await b.copy('first');
+    expect((await outcome()).shown).toEqual([skew > 0 ? 'first' : 'secret', 'first']);
     await a.secret();
     await b.copy('later');
     expect((await outcome()).shown).toEqual(['later', 'later']);
