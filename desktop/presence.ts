@@ -46,10 +46,9 @@ export async function announceAgent(
   channel: string,
   onNotice: (notice: Notice) => void,
 ): Promise<() => void> {
-  const held = new PkError(
-    'busy',
-    'another pk sync is running on this display and channel. Stop it, or give this one another -channel',
-  );
+  const held = new PkError('busy', 'another pk sync is running on this display and channel', {
+    advice: 'Stop it, or give this one another -channel',
+  });
   // An X11 display also knows of an agent that has another home, or runs on another machine.
   if ((await clipboard.claim?.(digestOf(channel)).catch(() => true)) === false) throw held;
   // Several machines may share a home.

@@ -143,7 +143,7 @@ describe.each(['x11', 'wayland'])('on %s', (kind) => {
     const first = await startAgent(user);
     const second = user.start(['sync']);
     await second.until('stderr', /\n/);
-    expect(second.read('stderr')).toMatch(/another pk sync/);
+    expect(second.read('stderr')).toMatch(/another pk sync.*another -channel\.\n/);
     await fails(second.done, /this display and channel/);
     const other = await startAgent(user, ['-channel', 'other']);
     await relay.client().copy('%PDF-', { name: 'a b.pdf' });
