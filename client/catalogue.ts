@@ -38,7 +38,7 @@ export interface HistoryOptions extends CallOptions {
 const MAX_CHANNELS = 10_000;
 const MAX_SEARCHED = MiB;
 
-async function receiveAll<Type extends 'clip' | 'channel'>(
+export async function receiveAll<Type extends 'clip' | 'channel' | 'visit'>(
   session: Session,
   type: Type,
   most: number,
@@ -54,7 +54,7 @@ async function receiveAll<Type extends 'clip' | 'channel'>(
 
 /** A channel's clips as the relay lists them, newest first. */
 export function listingsOf(line: Line, channel: string): Promise<Listing[]> {
-  return line.once(async (link) => {
+  return line.asking(async (link) => {
     const session = sessionFor(link, 'history');
     await session.send({ type: 'history', channel });
     return receiveAll(session, 'clip', MAX_KEEP);
@@ -74,7 +74,7 @@ export function list(context: Context, options: CallOptions): Promise<ChannelInf
     return undefined;
   };
   return withLine(context, options, async (line) => {
-    const summaries = await line.once(async (link) => {
+    const summaries = await line.asking(async (link) => {
       const session = sessionFor(link, 'list');
       await session.send({ type: 'list' });
       return receiveAll(session, 'channel', MAX_CHANNELS);
@@ -92,7 +92,7 @@ export function list(context: Context, options: CallOptions): Promise<ChannelInf
 export async function clear(context: Context, options: CallOptions): Promise<void> {
   const { id } = channelOf(context, options);
   await withLine(context, options, (line) =>
-    line.once(async (link) => {
+    line.asking(async (link) => {
       const session = sessionFor(link, 'clear');
       await session.send({ type: 'clear', channel: id });
       await session.receive('done');

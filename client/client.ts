@@ -16,6 +16,10 @@ import type { ClipInfo } from './clip-info.js';
 import { deliver, type Sink } from './content.js';
 import type { CallOptions, Context } from './context.js';
 import { copy, type CopyOptions, type CopyResult } from './copy.js';
+import { revoke, rotate, type Change, type ChangeOptions, type RevokeOptions } from './devices/change.js';
+import { devices, type DeviceInfo, type DevicesOptions } from './devices/list.js';
+import type { InviteOptions, Paired } from './devices/welcome.js';
+import { invite } from './pairing.js';
 import { paste, type PasteOptions } from './paste.js';
 import { pull, type PullOptions } from './pull.js';
 import { push, type PushOptions, type PushResult } from './push.js';
@@ -62,6 +66,14 @@ export interface Client {
   clear(options?: CallOptions): Promise<void>;
   /** Yields each new clip, in order, reconnecting for ever. */
   watch(options?: WatchOptions): AsyncIterable<WatchedClip>;
+  /** Gives `onCode` a code for another machine, and resolves once that has joined. */
+  invite(onCode: (code: string) => void | Promise<void>, options?: InviteOptions): Promise<Paired>;
+  /** The group's enrolled devices. */
+  devices(options?: DevicesOptions): Promise<DeviceInfo[]>;
+  /** Removes the device with this name or fingerprint, and all that it added, and changes the keys. */
+  revoke(name: string, options?: RevokeOptions): Promise<Change>;
+  /** Changes the keys, and removes nobody. */
+  rotate(options?: ChangeOptions): Promise<Change>;
 }
 
 type Receive = (sink: Sink) => Promise<unknown>;
@@ -83,6 +95,14 @@ export function clientOver(context: Context): Client {
     list: (options = {}) => abortable(list(context, options), options),
     history: (options = {}) => abortable(history(context, options), options),
     clear: (options = {}) => abortable(clear(context, options), options),
+    invite: (onCode, options = {}) =>
+      abortable(
+        invite(context, ({ code }) => onCode(code), options),
+        options,
+      ),
+    devices: (options = {}) => abortable(devices(context, options), options),
+    revoke: (name, options = {}) => abortable(revoke(context, name, options), options),
+    rotate: (options = {}) => abortable(rotate(context, options), options),
     async *watch(options = {}) {
       try {
         for await (const arrival of watch(context, options)) yield watchedClip(arrival);
@@ -114,7 +134,7 @@ function typed(error: unknown, { signal }: CallOptions): unknown {
   return new PkError('aborted', 'the operation was cancelled', { cause: signal.reason });
 }
 
-function abortable<Result>(work: Promise<Result>, options: CallOptions): Promise<Result> {
+export function abortable<Result>(work: Promise<Result>, options: CallOptions): Promise<Result> {
   return work.catch((error: unknown) => {
     throw typed(error, options);
   });

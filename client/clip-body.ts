@@ -7,7 +7,7 @@ import { Reader } from '../protocol/reader.js';
 import { openBlob } from '../protocol/sealing/blob.js';
 import { ChunkedContent } from '../protocol/sealing/chunked.js';
 import { CheckedSpool } from '../protocol/spool.js';
-import type { Context } from './context.js';
+import { keysAt, type Context } from './context.js';
 
 /**
  * Yields only what has verified. A chunk does so by itself; a blob waits in a spool for its one signature.
@@ -16,10 +16,10 @@ import type { Context } from './context.js';
 export async function* openBody(
   context: Context,
   channel: string,
-  { head, length }: Listing,
+  { head, length, epoch }: Pick<Listing, 'head' | 'length' | 'epoch'>,
   body: Pieces,
 ): Pieces {
-  const { keys } = context;
+  const keys = keysAt(context, epoch);
   if (channel !== DEFAULT_CHANNEL) {
     yield* new ChunkedContent(keys, head).open(Reader.over(body, cutShort)).pieces;
     return;

@@ -1,13 +1,16 @@
 // What a receiver may believe about a clip, from its manifest.
+import { fromHex } from '../crypto/bytes.js';
+
+import { verifyingKey } from '../crypto/primitives.js';
 import { hasCode, PkError } from '../protocol/errors.js';
 import { checkHeader, chunkedLength, type ContentKind } from '../protocol/extended/chunks.js';
 import { DEFAULT_CHANNEL, type Listing, type Opening } from '../protocol/extended/messages.js';
 import { BLOB_OVERHEAD } from '../protocol/piknik/blob.js';
 import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
 import { checkAge, checkKeyId, checkNotFromFuture } from '../protocol/sealing/checks.js';
-import { LAST_TIME, openManifest, type Manifest } from '../protocol/sealing/manifest.js';
+import { LAST_TIME, openManifest, type OpenedManifest, type Subject } from '../protocol/sealing/manifest.js';
 import { formatDuration } from '../protocol/units.js';
-import { freshness, type CallOptions, type Context } from './context.js';
+import { freshness, keysAt, type CallOptions, type Context } from './context.js';
 
 /** A clip from a piknik client, or through a piknik relay, has only the first five. */
 export interface ClipInfo {
@@ -23,6 +26,10 @@ export interface ClipInfo {
   manifest?: false;
   expires?: number;
   device?: string;
+  /** Only on an enrolled device: whether the sender's own key has signed for `device`, which is then the roster's name. */
+  deviceSigned?: boolean;
+  /** It is under keys that have been changed since, so a revoked device can read it, and could have made it. */
+  retired?: true;
   /** A media type. */
   type?: string;
   /** A file name, as the sender gave it. It is not safe to use as a path. */
@@ -44,15 +51,14 @@ export interface FileFacts {
 
 /** Opens the manifest of content that the relay says is on the channel `id`, and checks that it is. */
 export function manifestOf(
-  { keys }: Context,
+  { keys, group, cid }: Omit<Subject, 'head'>,
   id: string,
   { head, manifest }: Opening,
   kind: ContentKind,
-  cid?: Uint8Array,
-): Manifest {
+): OpenedManifest {
   if (!head || !manifest) throw new PkError('unverified', `the ${kind} has no manifest`);
   if (id !== DEFAULT_CHANNEL) checkKeyId(keys, checkHeader(head, kind, id), kind);
-  const opened = openManifest({ keys, head, cid }, manifest, kind);
+  const opened = openManifest({ keys, head, group, cid }, manifest, kind);
   if (channelNamed(keys, opened.channel).id !== id)
     throw new PkError('unverified', `the ${kind} is from another channel`);
   return opened;
@@ -62,24 +68,54 @@ export function bodyLength(id: Channel['id'], size: number): number {
   return id === DEFAULT_CHANNEL ? size + BLOB_OVERHEAD : chunkedLength(size);
 }
 
+export interface OpenedListing {
+  info: ClipInfo;
+  relayTime?: number;
+  /** What its device has signed the chunks to give. */
+  digest?: Uint8Array;
+  /** It names a device that this machine has not heard of. */
+  isFromNewcomer?: boolean;
+}
+
 /** It verifies the manifest, but leaves the clip's age to `checkFresh`. */
-export function openListing(
-  context: Context,
-  id: Channel['id'],
-  listing: Listing,
-): { info: ClipInfo; relayTime?: number } {
-  const { length, time, once = false } = listing;
+export function openListing(context: Context, id: Channel['id'], listing: Listing): OpenedListing {
+  const { length, time, once = false, epoch = 0 } = listing;
+  const keys = keysAt(context, epoch);
+  const record = context.membership?.record;
+  const standing = epoch < (record?.epoch ?? 0) ? ({ retired: true } as const) : {};
   if (id === DEFAULT_CHANNEL && !listing.manifest) {
     const size = Math.max(length - BLOB_OVERHEAD, 0);
-    return { info: { channel: '', size, time: Math.min(time, LAST_TIME), once, manifest: false } };
+    return {
+      info: { channel: '', size, time: Math.min(time, LAST_TIME), once, manifest: false, ...standing },
+    };
   }
-  const { size, relayTime, ...manifest } = manifestOf(context, id, listing, 'clip');
+  const { size, relayTime, sender, digest, proof, ...manifest } = manifestOf(
+    { keys, group: record?.group },
+    id,
+    listing,
+    'clip',
+  );
   if (size === undefined || manifest.expires === undefined)
     throw new PkError('unverified', "the manifest is not a clip's");
-  if (length !== bodyLength(id, size)) {
+  if (length !== bodyLength(id, size))
     throw new PkError('unverified', 'the clip is not of the size that its sender gave');
-  }
-  return { info: { ...manifest, size, once: manifest.once ?? false }, relayTime };
+  const info = { ...manifest, size, once: manifest.once ?? false, ...standing };
+  if (!record) return { info, relayTime, isFromNewcomer: sender !== undefined };
+
+  const device = record.devices.find(({ number, until = Infinity }) => number === sender && epoch <= until);
+  const isBound = digest !== undefined || id === DEFAULT_CHANNEL;
+  if (
+    device &&
+    proof &&
+    isBound &&
+    verifyingKey(fromHex(device.key)).verify(proof.statement, proof.signature)
+  )
+    return { info: { ...info, device: device.name, deviceSigned: true }, relayTime, digest };
+  return {
+    info: { ...info, deviceSigned: false },
+    relayTime,
+    isFromNewcomer: (sender ?? 0) >= record.length,
+  };
 }
 
 export function describeClip(context: Context, id: Channel['id'], listing: Listing): ClipInfo {
@@ -112,4 +148,17 @@ export function skip({ onWarning }: CallOptions, cause: unknown): undefined {
   )
     throw cause;
   onWarning?.(new PkError(cause.code, `a clip is skipped: ${cause.message}`, { cause }));
+}
+
+/** The sender's name for a person. Until the keys change, machines that are not enrolled are ordinary, unless they pose as one that is. */
+export function senderOf(
+  { membership }: Pick<Context, 'membership'>,
+  { device, deviceSigned }: Pick<ClipInfo, 'device' | 'deviceSigned'>,
+): string {
+  const record = membership?.record;
+  const isDoubtful =
+    deviceSigned === false &&
+    record &&
+    (record.epoch > 0 || record.devices.some(({ name }) => name === device));
+  return isDoubtful ? `${device} (unsigned)` : (device ?? '-');
 }

@@ -8,10 +8,16 @@ import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
 import type { Freshness } from '../protocol/sealing/checks.js';
 import type { Spool } from '../protocol/spool.js';
 import { DAY, MINUTE } from '../protocol/units.js';
+import type { Membership } from './devices/membership.js';
 
 /** All that a client takes from its surroundings. Times are milliseconds. */
 export interface Context {
+  /** The configuration's, which are the group's first. Content is under those that `keysAt` gives. */
   keys: Keyring;
+  /** Absent where there is no place for a device's own keys. */
+  membership?: Membership;
+  /** Whether the user has said to pin this key of the relay, in place of another. */
+  trusts?: (key: Uint8Array) => boolean;
   /** The relay's address, for messages. */
   relay: string;
   /** `signal` bounds the attempt, not the connection. */
@@ -34,7 +40,7 @@ export interface Context {
   /** The channel of a call that names none. */
   channel: string;
   keep?: number;
-  /** This machine's name, for manifests. */
+  /** This machine's name, for manifests. If it is enrolled, that is the roster's. */
   device(): string;
 }
 
@@ -67,13 +73,32 @@ export interface CallOptions {
   onWarning?: (problem: PkError) => void;
 }
 
-export function signerOf({ keys }: Context): SigningKey {
-  if (!keys.signer)
-    throw new PkError(
-      'config',
-      "sending needs SignSk, which this configuration lacks. Add it from a client's file",
-    );
-  return keys.signer;
+/** The keys of content from `epoch`. A machine that is no device has only its configuration's. */
+export function keysAt({ keys, membership }: Context, epoch = 0): Keyring {
+  const found = membership ? membership.keysAt(epoch) : keys;
+  if (found) return found;
+  throw new PkError(
+    'wrong-key',
+    'this device was not given the keys that the group has changed to, or had then',
+    {
+      advice: 'If they are the newest, run `pk rotate` on a full device',
+    },
+  );
+}
+
+/** The newest keys that this machine knows of. It learns of newer ones when it connects. */
+export function currentKeys(context: Context): Keyring {
+  return keysAt(context, context.membership?.record?.epoch);
+}
+
+export function signerOf({ signer, epoch }: Keyring): SigningKey {
+  if (signer) return signer;
+  throw epoch
+    ? new PkError('denied', 'this device may only read', { advice: '' })
+    : new PkError(
+        'config',
+        "sending needs SignSk, which this configuration lacks. Add it from a client's file",
+      );
 }
 
 export function channelOf(context: Context, { channel = context.channel }: CallOptions): Channel {

@@ -1,10 +1,13 @@
 import { concat, NO_BYTES, utf8 } from '../crypto/bytes.js';
+import type { Keyring } from '../crypto/keys.js';
 import { NONCE_SIZE } from '../crypto/xchacha.js';
 import type { Pieces } from '../protocol/connection.js';
 import { hasCode, PkError } from '../protocol/errors.js';
 import {
   CHUNK_OVERHEAD,
   CHUNK_RECORD,
+  CHUNK_SIZE,
+  type ChunkDigest,
   chunkedHeader,
   chunkedLength,
   HEADER_NONCE_SIZE,
@@ -17,10 +20,11 @@ import type { Channel } from '../protocol/sealing/channel.js';
 import { ChunkedContent } from '../protocol/sealing/chunked.js';
 import { LAST_TIME, sealManifest } from '../protocol/sealing/manifest.js';
 import { SECOND } from '../protocol/units.js';
+import { openBody } from './clip-body.js';
 import type { FileFacts } from './clip-info.js';
 import { clockProblem } from './clock.js';
 import { counting, readContent } from './content.js';
-import { channelOf, signerOf, type CallOptions, type Context } from './context.js';
+import { channelOf, keysAt, signerOf, type CallOptions, type Context } from './context.js';
 import { abandon, sendClip, type Outgoing } from './extended/copy.js';
 import { Outbox } from './extended/outbox.js';
 import { withLine, type Line } from './line.js';
@@ -68,6 +72,14 @@ function checkOptions({ ttl, keep, name = '', type = '', size = 0, file = {} }: 
   if (!Number.isSafeInteger(size) || size < 0) throw new PkError('invalid', 'a size must be a whole number');
 }
 
+/** A clip's content under one set of keys. */
+interface Sealed {
+  keys: Keyring;
+  head: Uint8Array;
+  /** On a named channel. It is whole by the time of the commit. */
+  digest?: ChunkDigest;
+}
+
 /** A clip as it is read: its content, and what the manifest will say of it. */
 class Draft {
   size = 0;
@@ -94,26 +106,32 @@ class Draft {
     }
   }
 
-  /** What `sendClip` needs for the end of a copy under `head`. */
-  ending(head: Uint8Array): Pick<Outgoing, 'commit' | 'onRelayTime'> {
+  /** What `sendClip` needs for the end of a copy. */
+  ending(sealed: Sealed): Pick<Outgoing, 'epoch' | 'commit' | 'onRelayTime'> {
     const { onWarning } = this.options;
     const checkClock = (relayTime: number): void => {
       const problem = clockProblem(this.context.now() - relayTime, this.#life());
       if (problem) onWarning?.(problem);
     };
-    return { commit: (link) => this.#commit(head, link), onRelayTime: onWarning && checkClock };
+    return {
+      epoch: sealed.keys.epoch ?? 0,
+      commit: (link) => this.#commit(sealed, link),
+      onRelayTime: onWarning && checkClock,
+    };
   }
 
   #life(): number {
     return Math.round(this.options.ttl === undefined ? this.context.ttl : this.options.ttl * SECOND);
   }
 
-  #commit(head: Uint8Array, link: Link): Message<'commit'> {
+  #commit({ keys, head, digest }: Sealed, link: Link): Message<'commit'> {
     const { context, size, replaces } = this;
     const { keep, once, name, file, automatic } = this.options;
     const time = context.now();
     const ttl = Math.min(this.#life(), LAST_TIME - time);
     const { type, preview } = sniff(this.#start);
+    const { membership } = context;
+    const record = membership?.record;
     const manifest = {
       channel: this.channel.name,
       time,
@@ -127,12 +145,15 @@ class Draft {
       file,
       // A preview would let the history show a secret without consuming it.
       preview: once ? undefined : preview,
+      sender: record?.number,
+      digest: record && digest?.value,
     };
     const sealed = sealManifest(
-      { keys: context.keys, head },
-      signerOf(context),
+      { keys, head, group: record?.group },
+      signerOf(keys),
       manifest,
       context.random(NONCE_SIZE),
+      record && membership.signer(record),
     );
     return { type: 'commit', manifest: sealed, time, ttl, keep, once, automatic, replaces };
   }
@@ -153,10 +174,18 @@ export async function copy(context: Context, content: Pieces, options: CopyOptio
 
 async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void> {
   const { context, channel, options } = draft;
-  const head = chunkedHeader('clip', context.keys.keyId, channel.id, context.random(HEADER_NONCE_SIZE));
-  const body = new Outbox(new ChunkedContent(context.keys, head), signerOf(context), Reader.over(input));
-  await body.fill();
-  sessionFor(await line.link(), 'a named channel');
+  signerOf(await line.keys());
+  // The input may be slow to come, and the keys may change meanwhile. So it is awaited, and sealed only on a link.
+  const reader = Reader.over(input);
+  const first = await reader.upTo(CHUNK_SIZE);
+  const nonce = context.random(HEADER_NONCE_SIZE);
+  const link = await line.link();
+  sessionFor(link, 'a named channel');
+  const keys = keysAt(context, link.epoch);
+  const head = chunkedHeader('clip', keys.keyId, channel.id, nonce);
+  const content = new ChunkedContent(keys, head);
+  const body = new Outbox(content, signerOf(keys), reader, first);
+
   const total = options.size;
   const request = {
     type: 'copy',
@@ -165,12 +194,14 @@ async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void
     length: total ? chunkedLength(total) : undefined,
   } as const;
   try {
-    await sendClip(line, {
+    const isStored = await sendClip(line, {
       request,
       body,
-      ...draft.ending(head),
+      ...draft.ending({ keys, head, digest: content.digest }),
       measure: (offset) => ({ bytes: offset - Math.ceil(offset / CHUNK_RECORD) * CHUNK_OVERHEAD, total }),
     });
+    if (!isStored)
+      throw new PkError('not-stored', "the group's keys were changed during the copy, so nothing was stored");
   } catch (error) {
     line.hangUp();
     if (options.signal?.aborted || hasCode(error, 'input')) await abandon(context, request);
@@ -180,6 +211,7 @@ async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void
 
 async function copyBlob(line: Line, draft: Draft, input: Pieces): Promise<void> {
   const { context, options } = draft;
+  const keys = await line.keys();
   const spool = context.createSpool();
   try {
     // piknik's relay allows 10 s from connecting to the signature, so the blob is sealed first.
@@ -188,7 +220,7 @@ async function copyBlob(line: Line, draft: Draft, input: Pieces): Promise<void> 
       line.progress({ phase: 'signing', bytes, total: spool.length });
     };
     const signature = await sealBlob(
-      { keys: context.keys, signer: signerOf(context), nonce: context.random(NONCE_SIZE), onSigning },
+      { keys, signer: signerOf(keys), nonce: context.random(NONCE_SIZE), onSigning },
       counting(input, (bytes) => line.progress({ phase: 'encrypting', bytes, total: options.size })),
       spool,
     );
@@ -196,10 +228,10 @@ async function copyBlob(line: Line, draft: Draft, input: Pieces): Promise<void> 
 
     const link = await line.link();
     if (link.session) {
-      return await sendClip(line, {
+      const isStored = await sendClip(line, {
         request: { type: 'copy', channel: DEFAULT_CHANNEL, head: signature, length },
         body: { from: (offset) => spool.read(offset), acknowledge: () => undefined },
-        ...draft.ending(signature),
+        ...draft.ending({ keys, head: signature }),
         measure: (offset) => ({ bytes: Math.max(offset - BLOB_OVERHEAD, 0), total: draft.size }),
       }).catch((error: unknown) => {
         if (!hasCode(error, 'connection-lost', 'timeout') || length <= CHUNK_RECORD) throw error;
@@ -207,6 +239,14 @@ async function copyBlob(line: Line, draft: Draft, input: Pieces): Promise<void> 
           'On the default channel a copy starts again after each cut. On a named one it resumes: add -channel NAME, here and to the paste';
         throw new PkError(error.code, error.message, { cause: error, advice });
       });
+      if (isStored) return;
+      // The input is gone, but the spool has it under the old keys. Sealing it again may outlast a link.
+      line.hangUp();
+      return await copyBlob(
+        line,
+        draft,
+        openBody(context, DEFAULT_CHANNEL, { head: signature, length, epoch: keys.epoch }, spool.read()),
+      );
     }
     if (options.once) sessionFor(link, '-once');
     if (options.ttl !== undefined) sessionFor(link, '-ttl');

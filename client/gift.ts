@@ -3,7 +3,7 @@ import { signingKey, verifyingKey } from '../crypto/primitives.js';
 import type { Gift } from '../protocol/sealing/pairing.js';
 import { channelOf, type CallOptions, type Context } from './context.js';
 
-/** All that another device needs to be one of this client's kind. */
+/** The keys of the configuration, which are the group's first. */
 export function giftOf(context: Context, options: CallOptions): Gift {
   const { psk, verifier, signer, encryptSk, keyId } = context.keys;
   return {

@@ -1,13 +1,17 @@
 // One operation's way to the relay. It outlives its links: when one is cut, it dials again.
+import type { Keyring } from '../crypto/keys.js';
 import { onAbort, untilAborted } from '../protocol/abort.js';
 import { connectionClosed, hasCode, PkError, systemCode } from '../protocol/errors.js';
 import { CLIP_VERSION } from '../protocol/piknik/handshake.js';
 import { formatDuration, formatSize, SECOND } from '../protocol/units.js';
-import type { CallOptions, Context, Progress } from './context.js';
+import { currentKeys, type CallOptions, type Context, type Progress } from './context.js';
 import { openLink, type Link } from './link.js';
 
 const FIRST_PAUSE = 50;
 const LONGEST_PAUSE = 5 * SECOND;
+
+/** Of the keys, within one request. */
+const MAX_CHANGES = 3;
 
 const isCut = (error: unknown): error is PkError => hasCode(error, 'connection-lost', 'timeout');
 
@@ -51,6 +55,13 @@ export class Line {
     return (this.#link ??= await openLink(this.#context, this.#version, this.signal));
   }
 
+  /** The newest keys that are known. It connects only if the device has none yet. */
+  async keys(): Promise<Keyring> {
+    const { membership } = this.#context;
+    if (membership?.record && !membership.keysAt(membership.record.epoch)) await this.link();
+    return currentKeys(this.#context);
+  }
+
   /** Tells the caller, and lets a cut be reported with how far it got. Going further than ever ends an outage. */
   readonly progress = (progress: Progress): void => {
     if (progress.phase !== this.#reached?.phase || progress.bytes > this.#reached.bytes) {
@@ -73,6 +84,18 @@ export class Line {
     });
   }
 
+  /** As `once`, for a `step` that can be repeated if the group's keys change under it. */
+  async asking<Result>(step: (link: Link) => Promise<Result>): Promise<Result> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.once(step);
+      } catch (error) {
+        if (!hasCode(error, 'stale') || tries === MAX_CHANGES) throw error;
+        this.hangUp();
+      }
+    }
+  }
+
   /**
    * Runs `step`, and again on a new link after each cut, until `patience` passes without progress.
    * Unless that is for ever, a relay that was never reached is not waited for.
@@ -87,15 +110,7 @@ export class Line {
       } catch (error) {
         this.signal.throwIfAborted();
         // A relay that is restarting, or a balancer before it, may close or refuse a connection.
-        // A full relay, or one whose store is away, may recover too. That is worth waiting for only without a limit.
-        const isPassing =
-          patience === Infinity && hasCode(error, 'busy', 'store')
-            ? true
-            : this.#link
-              ? isCut(error)
-              : (this.#isRedial && hasCode(error, 'handshake')) ||
-                ((this.#isRedial || patience === Infinity) && hasCode(error, 'unreachable', 'timeout'));
-        if (!isPassing) throw error;
+        if (!this.#isPassing(error, patience)) throw error;
         if (!outlastsRelay && this.#outage && systemCode((error as PkError).cause) === 'ECONNREFUSED')
           throw this.#outage.cause;
         this.#isRedial ||= this.#link !== undefined;
@@ -113,6 +128,19 @@ export class Line {
 
   close(): void {
     this.#life.abort(connectionClosed());
+  }
+
+  #isPassing(error: unknown, patience: number): boolean {
+    // The next link learns the new keys.
+    if (hasCode(error, 'stale')) return true;
+    // A full relay, or one whose store is away, may recover too. That is worth waiting for only without a limit.
+    if (patience === Infinity && hasCode(error, 'busy', 'store')) return true;
+    if (this.#link) return isCut(error);
+    // A relay that is restarting, or a balancer before it, may close or refuse a connection.
+    if (this.#isRedial && hasCode(error, 'handshake')) return true;
+    return (
+      (this.#isRedial || patience === Infinity) && hasCode(error, 'unreachable', 'timeout', 'connection-lost')
+    );
   }
 
   async #pause(cause: PkError, patience: number, attempts: number): Promise<void> {

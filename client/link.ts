@@ -4,8 +4,8 @@ import { onAbort, untilAborted } from '../protocol/abort.js';
 import type { Connection } from '../protocol/connection.js';
 import { connectionClosed, failure, hasCode, PkError } from '../protocol/errors.js';
 import { askingChallenge, MARK_SEED_SIZE, markOf, type RelayMark } from '../protocol/extended/mark.js';
-import { readNotice } from '../protocol/extended/notice.js';
-import { Session } from '../protocol/extended/session.js';
+import { readNotice, type Notice } from '../protocol/extended/notice.js';
+import type { Session } from '../protocol/extended/session.js';
 import {
   encodeGreeting,
   hello,
@@ -17,13 +17,15 @@ import {
 import { Reader } from '../protocol/reader.js';
 import { formatDuration } from '../protocol/units.js';
 import type { Context } from './context.js';
+import { openSession, type Opened } from './devices/session.js';
 
-export interface Link {
+export interface Link extends Opened {
   connection: Connection;
   reader: Reader;
   handshake: Handshake;
-  /** Absent if the relay is piknik. */
-  session?: Session;
+  notice?: Notice;
+  /** The epoch in force, for as long as the link lasts. It is 0 for a machine that is no device. */
+  epoch: number;
   /** The relay's clock, which is never overestimated. Absent if the relay sends no notice. */
   relayTime?: () => number;
   /** Aborts when the link is closed. */
@@ -34,12 +36,32 @@ export interface Link {
   allowWaiting(isAllowed?: boolean): void;
 }
 
+/** How often a relay is handed the roster for one link. */
+const MAX_HAND_BACKS = 3;
+
 /** The caller closes the link. `cancel` closes it too. */
 export async function openLink(
   context: Context,
   version: number,
   cancel: AbortSignal | undefined,
 ): Promise<Link> {
+  for (let tries = 0; tries <= MAX_HAND_BACKS; tries++) {
+    // The keys may change again while a device catches up.
+    const link = await tryLink(context, version, cancel).catch((error: unknown) => {
+      if (!hasCode(error, 'stale') || tries === MAX_HAND_BACKS) throw error;
+    });
+    if (link) return link;
+  }
+  throw new PkError('forked', `the relay at ${context.relay} does not keep the roster that it is given`, {
+    advice: "Nothing was sent. The relay's log may say why",
+  });
+}
+
+async function tryLink(
+  context: Context,
+  version: number,
+  cancel: AbortSignal | undefined,
+): Promise<Link | undefined> {
   const life = new AbortController();
   const { signal } = life;
   const close = (reason: unknown = connectionClosed()): void => life.abort(reason);
@@ -58,7 +80,22 @@ export async function openLink(
     const notice = mark === 'notice mark' ? await readNotice(reader, handshake) : undefined;
     const noticedAt = performance.now();
     const relayTime = notice && (() => notice.time + Math.floor(performance.now() - noticedAt));
-    const session = mark ? new Session({ connection, reader }, handshake, 'client') : undefined;
+    // A long roster on a slow line may take longer than a handshake.
+    deadline.stop();
+    connection.setPatience({ read: context.heartbeat.silence, write: context.heartbeat.silence });
+    const opened = await openSession(context, {
+      connection,
+      reader,
+      handshake,
+      isPk: mark !== undefined,
+      notice,
+    });
+    if (opened === 'again') {
+      close();
+      return undefined;
+    }
+    const { session } = opened;
+    const epoch = context.membership?.record?.epoch ?? 0;
     if (session) {
       const heartbeat = setInterval(session.ping, context.heartbeat.interval);
       onAbort(signal, () => clearInterval(heartbeat));
@@ -70,7 +107,18 @@ export async function openLink(
         write: context.dataTimeout,
       });
     allowWaiting(false);
-    return { connection, reader, handshake, session, relayTime, signal, close, allowWaiting };
+    return {
+      connection,
+      reader,
+      handshake,
+      ...opened,
+      notice,
+      epoch,
+      relayTime,
+      signal,
+      close,
+      allowWaiting,
+    };
   } catch (error) {
     close();
     throw error;

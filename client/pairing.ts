@@ -13,9 +13,15 @@ import {
   readFramed,
 } from '../protocol/pairing/wire.js';
 import { Reader } from '../protocol/reader.js';
-import { giveKeys, takeKeys, type Carrier, type Gift } from '../protocol/sealing/pairing.js';
-import type { CallOptions, Context } from './context.js';
-import { giftOf } from './gift.js';
+import {
+  giveKeys,
+  takeKeys,
+  type Carrier,
+  type Gift,
+  type Introduction,
+} from '../protocol/sealing/pairing.js';
+import type { Context } from './context.js';
+import { Welcome, type InviteOptions, type Paired } from './devices/welcome.js';
 import { withLine } from './line.js';
 import { connect, sessionFor, type Dialer } from './link.js';
 
@@ -39,19 +45,20 @@ const tried = (cause: unknown): PkError =>
     { cause },
   );
 
-/** Returns the name of the device that joined. After a cut before any try, `onCode` is given a new code. */
+/** After a cut before any try, `onCode` is given a new code. */
 export function invite(
   context: Context,
-  onCode: (invitation: Invitation) => Promise<void>,
-  options: CallOptions,
-): Promise<string> {
-  const gift = giftOf(context, options);
+  onCode: (invitation: Invitation) => Promise<void> | void,
+  options: InviteOptions,
+): Promise<Paired> {
   const random = (length: number): Uint8Array => context.random(length);
   // The relay keeps this time too, but the code's safety must not rest on the relay.
   const end = context.now() + INVITATION_LIFE;
   let codes = 0;
-  return withLine(context, options, (line) =>
-    line.retrying(async (link) => {
+  return withLine(context, options, async (line) => {
+    sessionFor(await line.link(), 'an invitation');
+    const welcome = await Welcome.prepare(context, line, options);
+    return line.retrying(async (link) => {
       if (context.now() >= end) throw invitationExpired();
       if (++codes > MAX_CODES)
         throw new PkError('code', `the relay has cut the invitation off ${MAX_CODES} times. Nobody tried it`);
@@ -78,12 +85,16 @@ export function invite(
           return message;
         },
       };
-      return giveKeys({ code, carrier, random }, gift).catch((cause: unknown) => {
-        if (state.isTried) throw hasCode(cause, 'unconfirmed') ? cause : tried(cause);
-        throw hasCode(cause, 'expired') ? invitationExpired() : cause;
-      });
-    }),
-  );
+      await giveKeys({ code, carrier, random }, (joiner) => welcome.giftFor(joiner)).catch(
+        (cause: unknown) => {
+          if (welcome.paired) throw welcome.failure(cause);
+          if (state.isTried) throw tried(cause);
+          throw hasCode(cause, 'expired') ? invitationExpired() : cause;
+        },
+      );
+      return welcome.paired ?? { device: '' };
+    });
+  });
 }
 
 const REFUSALS: Record<number, () => PkError> = {
@@ -102,6 +113,7 @@ export async function join(
   typed: string,
   keep: (gift: Gift) => Promise<void>,
   cancel?: AbortSignal,
+  enrol?: Introduction['enrol'],
 ): Promise<Gift> {
   const code = parseCode(typed);
   const life = new AbortController();
@@ -141,6 +153,7 @@ export async function join(
       { code, carrier, random: (length) => dialer.random(length) },
       dialer.device(),
       keep,
+      enrol,
     );
   } finally {
     deadline.stop();

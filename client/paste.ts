@@ -6,9 +6,9 @@ import { DEFAULT_CHANNEL } from '../protocol/extended/messages.js';
 import { Reader } from '../protocol/reader.js';
 import { ChunkedContent } from '../protocol/sealing/chunked.js';
 import { openBody } from './clip-body.js';
-import { checkFresh, describeClip, type ClipInfo } from './clip-info.js';
+import { checkFresh, openListing, type ClipInfo } from './clip-info.js';
 import { counting, deliver, type Sink } from './content.js';
-import { channelOf, type CallOptions, type Context } from './context.js';
+import { channelOf, keysAt, type CallOptions, type Context } from './context.js';
 import { Download } from './extended/download.js';
 import { withLine } from './line.js';
 import { sessionFor } from './link.js';
@@ -50,10 +50,17 @@ export async function paste(
 
     const download = await Download.start(context, line, { channel, item, sequence: id, wait, move });
     const { clip } = download;
-    const info = describeClip(context, channel, clip);
+    const { info, digest } = openListing(context, channel, clip);
     checkFresh(context, info);
     if ((move || info.once) && !clip.claimed)
       throw new PkError('unverified', 'the relay offered the clip without claiming it');
+    if (info.retired)
+      options.onWarning?.(
+        new PkError(
+          'stale',
+          "this clip is from before the group's keys were changed. A revoked device can read it, and could have forged it",
+        ),
+      );
     options.onClip?.(info);
     const sink = await openSink(info, clip.claimed ?? false);
 
@@ -66,7 +73,15 @@ export async function paste(
     const written = (bytes: number): void => line.progress({ phase: 'writing', bytes, total });
     const content = isBlob
       ? counting(openBody(context, channel, clip, received(0)), written)
-      : await openChunks(new ChunkedContent(context.keys, clip.head), download, received, sink, options);
+      : await openChunks(
+          Object.assign(new ChunkedContent(keysAt(context, clip.epoch), clip.head), {
+            expectedDigest: digest,
+          }),
+          download,
+          received,
+          sink,
+          options,
+        );
     await deliver(content, sink, signal);
     await download.confirm();
     return info;

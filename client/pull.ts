@@ -13,7 +13,7 @@ import { PiknikStream } from '../protocol/sealing/piknik-stream.js';
 import { makeReceipt, type StreamTransfer } from '../protocol/sealing/stream.js';
 import { manifestOf } from './clip-info.js';
 import { counting, deliver, type Sink } from './content.js';
-import { channelOf, freshness, type Context } from './context.js';
+import { channelOf, freshness, keysAt, type Context } from './context.js';
 import { withLine } from './line.js';
 import { sessionFor, type Link } from './link.js';
 import { requestPull } from './piknik/streams.js';
@@ -49,10 +49,11 @@ export async function pull(context: Context, sink: Sink, options: PullOptions): 
       return line.once(async (link) => {
         const { session } = link;
         const reader = session ? new Reader(session.body, cutShort) : link.reader;
+        const current = { ...context, keys: keysAt(context, link.epoch) };
         const stream =
           channel === DEFAULT_CHANNEL
-            ? await openPiknikStream(context, reader, cid)
-            : openChunks(context, channel, opening, reader, cid);
+            ? await openPiknikStream(current, reader, cid)
+            : openChunks(current, channel, opening, reader, cid);
         // piknik's relay has no heartbeat, so only a limit on silence notices that it has gone.
         if (!session) link.allowWaiting(false);
         const content = counting(withinLimits(context, link, stream), (bytes) =>
@@ -95,7 +96,7 @@ function openChunks(
   reader: Reader,
   cid: Uint8Array,
 ): StreamTransfer {
-  const { time } = manifestOf(context, channel, opening, 'stream', cid);
+  const { time } = manifestOf({ keys: context.keys, cid }, channel, opening, 'stream');
   checkAge(time, freshness(context), 'stream');
   checkNotFromFuture(time, freshness(context), 'stream');
   return new ChunkedContent(context.keys, opening.head ?? NO_BYTES, cid).open(reader);

@@ -1,5 +1,6 @@
 import { loadBulkBlake2b } from '../crypto/blake2b-bulk.js';
 import { toHex } from '../crypto/bytes.js';
+import type { Keyring } from '../crypto/keys.js';
 import { NONCE_SIZE } from '../crypto/xchacha.js';
 import type { Pieces } from '../protocol/connection.js';
 import { PkError } from '../protocol/errors.js';
@@ -15,7 +16,7 @@ import { isReceiptFor, type StreamTransfer } from '../protocol/sealing/stream.js
 import { count } from '../protocol/units.js';
 import { clockProblem } from './clock.js';
 import { counting, readContent } from './content.js';
-import { channelOf, signerOf, type Context } from './context.js';
+import { channelOf, keysAt, signerOf, type Context } from './context.js';
 import { gather } from './gather.js';
 import { withLine } from './line.js';
 import { sessionFor, type Link } from './link.js';
@@ -38,20 +39,22 @@ export interface PushResult {
   unconfirmed?: number;
 }
 
-type Seal = (content: Pieces) => { opening: Opening; stream: StreamTransfer };
+type Seal = (keys: Keyring, content: Pieces) => { opening: Opening; stream: StreamTransfer };
 
 /** The result seals with the time at which it is called, which may be after a long wait. */
 async function sealerFor(context: Context, channel: Channel, cid: Uint8Array): Promise<Seal> {
-  const { keys } = context;
-  const signer = signerOf(context);
   if (channel.id === DEFAULT_CHANNEL) {
     const createHash = await loadBulkBlake2b();
-    return (content) => {
+    return (keys, content) => {
       const header = piknikStreamHeader(keys, context.now(), context.random(NONCE_PREFIX_SIZE));
-      return { opening: {}, stream: new PiknikStream(keys, header, cid, createHash).seal(signer, content) };
+      return {
+        opening: {},
+        stream: new PiknikStream(keys, header, cid, createHash).seal(signerOf(keys), content),
+      };
     };
   }
-  return (content) => {
+  return (keys, content) => {
+    const signer = signerOf(keys);
     const head = chunkedHeader('stream', keys.keyId, channel.id, context.random(HEADER_NONCE_SIZE));
     const facts = {
       channel: channel.name,
@@ -78,6 +81,7 @@ export async function push(context: Context, content: Pieces, options: PushOptio
     context,
     options,
     async (line) => {
+      signerOf(await line.keys());
       if (channel.id !== DEFAULT_CHANNEL) sessionFor(await line.link(), 'a named channel');
       if (wait) sessionFor(await line.link(), 'waiting for pullers');
       const request = async (link: Link): Promise<number> => {
@@ -88,14 +92,17 @@ export async function push(context: Context, content: Pieces, options: PushOptio
         return (await link.session.receive('accepted')).receivers ?? 0;
       };
       // Until the stream starts, nothing has been read that a new connection could not send.
-      const accepted = await (wait ? line.retrying(request) : line.once(request));
+      const accepted = await (wait ? line.retrying(request) : line.asking(request));
 
       return line.once(async (link) => {
         const problem = link.relayTime && clockProblem(context.now() - link.relayTime(), context.ttl);
         if (problem) options.onWarning?.(problem);
         let size = 0;
         const onCount = (bytes: number): void => line.progress({ phase: 'sending', bytes: (size = bytes) });
-        const { opening, stream } = seal(counting(readContent(content, link.signal), onCount));
+        const { opening, stream } = seal(
+          keysAt(context, link.epoch),
+          counting(readContent(content, link.signal), onCount),
+        );
         const pieces = withinLimits(context, link, stream);
         if (!link.session) return sendToPiknik(link, pieces).then(() => ({ size }));
 

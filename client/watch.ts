@@ -1,8 +1,8 @@
 import { concat, NO_BYTES, toHex } from '../crypto/bytes.js';
-import { KEY_ID_SIZE } from '../crypto/keys.js';
+import { KEY_ID_SIZE, type Keyring } from '../crypto/keys.js';
 import { piecesOf, type Pieces, type Source } from '../protocol/connection.js';
 import { PkError } from '../protocol/errors.js';
-import { cutShort, verifyChunks } from '../protocol/extended/chunks.js';
+import { ChunkDigest, cutShort, verifyChunks } from '../protocol/extended/chunks.js';
 import { DEFAULT_CHANNEL, type Listing } from '../protocol/extended/messages.js';
 import type { Session } from '../protocol/extended/session.js';
 import { verifyBlob } from '../protocol/piknik/blob.js';
@@ -11,9 +11,10 @@ import { checkKeyId } from '../protocol/sealing/checks.js';
 import type { Spool } from '../protocol/spool.js';
 import { openBody } from './clip-body.js';
 import { bodyLength, checkFresh, openListing, skip, type ClipInfo } from './clip-info.js';
-import { channelOf, type CallOptions, type Context } from './context.js';
+import { channelOf, keysAt, type CallOptions, type Context } from './context.js';
 import { Line } from './line.js';
 import { sessionFor, type Link } from './link.js';
+import { checkIn } from './report.js';
 import { WatchOrder } from './watch-order.js';
 
 export interface WatchOptions extends CallOptions {
@@ -62,9 +63,24 @@ export async function* watch(
     spool = context.createSpool();
     const clip = await session.receive('clip');
     const opened = await orSkipped(session, options, async (body) => {
-      const described = openListing(context, channel, clip);
+      let described = openListing(context, channel, clip);
+      if (described.isFromNewcomer) {
+        // This machine may have been enrolled, or the sender, since the watch began.
+        context.membership?.reload();
+        if (context.membership?.record) await checkIn(context, options).catch(() => undefined);
+        described = openListing(context, channel, clip);
+      }
+      if (described.info.retired)
+        throw new PkError('wrong-key', 'it is under keys that have been changed since');
       checkFresh(context, described.info);
-      if (hasBody(clip)) await keepVerified(context, channel, clip, body, spool);
+      if (hasBody(clip))
+        await keepVerified(
+          keysAt(context, clip.epoch),
+          channel,
+          { ...clip, digest: described.digest },
+          body,
+          spool,
+        );
       return described;
     });
     await session.receive('end');
@@ -116,17 +132,19 @@ async function orSkipped<Result>(
 }
 
 async function keepVerified(
-  { keys }: Context,
+  keys: Keyring,
   channel: string,
-  { head, length }: Listing,
+  { head, length, digest: expected }: Listing & { digest?: Uint8Array },
   body: Source,
   spool: Spool,
 ): Promise<void> {
   if (channel !== DEFAULT_CHANNEL) {
-    for await (const { record } of verifyChunks(keys.verifier, head, new Reader(body, cutShort))) {
+    const digest = new ChunkDigest();
+    for await (const { record, signature } of verifyChunks(keys.verifier, head, new Reader(body, cutShort))) {
+      digest.add(signature);
       for (const part of record) await spool.append(part);
     }
-    return;
+    return digest.check(expected);
   }
   let start = NO_BYTES;
   await verifyBlob(keys.verifier, { length, signature: head }, piecesOf(body), (piece) => {

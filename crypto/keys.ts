@@ -26,6 +26,9 @@ export interface Keyring {
   signer?: SigningKey;
   encryptSk: Uint8Array;
   keyId: Uint8Array;
+  /** Set once a group's keys have changed. Channels keep the ids that the first `EncryptSk` gave them. */
+  epoch?: number;
+  channelKey?: Uint8Array;
 }
 
 function keysFromSeed(seed: Uint8Array): Keys {

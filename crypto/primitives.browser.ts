@@ -86,3 +86,17 @@ export const verifyingKey: typeof Node.verifyingKey = (given) => {
     },
   };
 };
+
+export const exchangeKey: typeof Node.exchangeKey = (given) => {
+  const secret = clone(given);
+  return {
+    publicKey: sodium.crypto_scalarmult_base(secret),
+    secretWith(peer) {
+      try {
+        return sodium.crypto_scalarmult(secret, peer);
+      } catch {
+        return undefined;
+      }
+    },
+  };
+};

@@ -8,6 +8,7 @@ import {
   createPrivateKey,
   createPublicKey,
   type Decipher,
+  diffieHellman,
   type JsonWebKey,
   type KeyObject,
   randomFillSync,
@@ -36,6 +37,13 @@ export interface SigningKey {
 export interface VerifyingKey {
   readonly bytes: Uint8Array;
   verify(message: Uint8Array, signature: Uint8Array): boolean;
+}
+
+/** An X25519 key. */
+export interface ExchangeKey {
+  readonly publicKey: Uint8Array;
+  /** `undefined` if `peer` is of small order, so that the secret would be all zeros. */
+  secretWith(peer: Uint8Array): Uint8Array | undefined;
 }
 
 /** Writes `input` XOR the next bytes of a key stream to the start of `output`. */
@@ -143,35 +151,61 @@ export function aeadOpen(
 }
 
 const base64url = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64url');
-const jwk = (publicKey: Uint8Array): JsonWebKey => ({ kty: 'OKP', crv: 'Ed25519', x: base64url(publicKey) });
+// RFC 8410: the DER that precedes a raw secret key.
+const PKCS8_PREFIXES = {
+  Ed25519: '302e020100300506032b657004220420',
+  X25519: '302e020100300506032b656e04220420',
+};
 
-// RFC 8410: the DER that precedes a raw Ed25519 seed.
-const PKCS8_PREFIX = fromHex('302e020100300506032b657004220420');
+type Curve = keyof typeof PKCS8_PREFIXES;
 
-function importSeed(seed: Uint8Array, publicKey?: Uint8Array): KeyObject {
+const jwk = (crv: Curve, publicKey: Uint8Array): JsonWebKey => ({ kty: 'OKP', crv, x: base64url(publicKey) });
+
+const importPublic = (curve: Curve, bytes: Uint8Array): KeyObject =>
+  createPublicKey({ key: jwk(curve, bytes), format: 'jwk' });
+
+function importSecret(
+  curve: Curve,
+  secret: Uint8Array,
+  publicKey: Uint8Array = new Uint8Array(KEY_SIZE),
+): KeyObject {
   try {
     // OpenSSL takes a millisecond to set up its DER decoder, and none for a JWK, which must name a public key.
-    if (publicKey) return createPrivateKey({ key: { ...jwk(publicKey), d: base64url(seed) }, format: 'jwk' });
+    return createPrivateKey({ key: { ...jwk(curve, publicKey), d: base64url(secret) }, format: 'jwk' });
   } catch {
-    // Some versions refuse a public key that is not the seed's.
+    // Some versions refuse a public key that is not the secret's.
+    return createPrivateKey({
+      key: Buffer.concat([fromHex(PKCS8_PREFIXES[curve]), secret]),
+      format: 'der',
+      type: 'pkcs8',
+    });
   }
-  return createPrivateKey({ key: Buffer.concat([PKCS8_PREFIX, seed]), format: 'der', type: 'pkcs8' });
 }
+
+const publicKeyOf = (key: KeyObject): Uint8Array =>
+  clone(Buffer.from(key.export({ format: 'jwk' }).x ?? '', 'base64url'));
 
 /** `expected` only makes it faster: the result's `publicKey` is always the seed's own. */
 export function signingKey(seed: Uint8Array, expected?: Uint8Array): SigningKey {
-  const key = importSeed(seed, expected);
-  return {
-    seed: clone(seed),
-    publicKey: clone(Buffer.from(key.export({ format: 'jwk' }).x ?? '', 'base64url')),
-    sign: (message) => sign(null, message, key),
-  };
+  const key = importSecret('Ed25519', seed, expected);
+  return { seed: clone(seed), publicKey: publicKeyOf(key), sign: (message) => sign(null, message, key) };
 }
 
 export function verifyingKey(bytes: Uint8Array): VerifyingKey {
-  const key = createPublicKey({ key: jwk(bytes), format: 'jwk' });
+  const key = importPublic('Ed25519', bytes);
+  return { bytes: clone(bytes), verify: (message, signature) => verify(null, message, key, signature) };
+}
+
+export function exchangeKey(secret: Uint8Array): ExchangeKey {
+  const privateKey = importSecret('X25519', secret);
   return {
-    bytes: clone(bytes),
-    verify: (message, signature) => verify(null, message, key, signature),
+    publicKey: publicKeyOf(privateKey),
+    secretWith(peer) {
+      try {
+        return diffieHellman({ privateKey, publicKey: importPublic('X25519', peer) });
+      } catch {
+        return undefined;
+      }
+    },
   };
 }

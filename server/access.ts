@@ -1,26 +1,34 @@
 // Who a Psk belongs to, and what it allows.
 import { loadKeySearch, type KeySearch } from '../crypto/blake2b-bulk.js';
-import { toHex } from '../crypto/bytes.js';
-import { verifyingKey } from '../crypto/primitives.js';
+import { fromHex, toHex } from '../crypto/bytes.js';
+import { equal, verifyingKey } from '../crypto/primitives.js';
 import { PkError } from '../protocol/errors.js';
 import type { Allow } from '../protocol/extended/messages.js';
 import { hello, helloInput, sameGreeting, type Greeting } from '../protocol/piknik/handshake.js';
 import type { Backend, Group } from './backend.js';
+import type { Rosters, Tenancy } from './devices/rosters.js';
+import { Turns } from './turns.js';
 
 export interface AccessEntry {
   name: string;
   psk: Uint8Array;
   signPk: Uint8Array;
   allow: Allow;
+  /** The ids of the only channels that it may use. */
+  channels?: string[];
 }
 
 export interface Member extends AccessEntry {
+  groupId: string;
   group: Group;
 }
 
 /** What each operation needs, in either protocol. */
 const NEEDS = {
   status: undefined,
+  roster: undefined,
+  amend: undefined,
+  visits: undefined,
   paste: 'read',
   history: 'read',
   list: 'read',
@@ -38,9 +46,9 @@ export type Operation = keyof typeof NEEDS;
 const covers = (held: Allow, needed: Allow | undefined): boolean =>
   !needed || held === needed || held === 'read-write';
 
-export function checkAllowed({ name, allow }: AccessEntry, operation: Operation): void {
+export function checkAllowed(who: string, allow: Allow, operation: Operation): void {
   if (!covers(allow, NEEDS[operation]))
-    throw new PkError('denied', `the key "${name}" may only ${allow}, so it cannot ${operation}`);
+    throw new PkError('denied', `${who} may only ${allow}, so it cannot ${operation}`);
 }
 
 /** A hello does not say whose it is, so every Psk is tried. Past this many, that is worth loading libsodium for. */
@@ -48,13 +56,16 @@ const FEW = 4;
 
 export class Directory {
   readonly #backend: Backend;
+  readonly #rosters: Rosters;
   readonly #groups = new Map<string, Group>();
-  #members: Member[] = [];
-  #byPsk = new Map<string, Member>();
+  readonly #turns = new Turns();
+  #entries: AccessEntry[] = [];
+  #byPsk = new Map<string, AccessEntry>();
   #search: KeySearch | undefined;
 
-  constructor(backend: Backend) {
+  constructor(backend: Backend, rosters: Rosters) {
     this.#backend = backend;
+    this.#rosters = rosters;
   }
 
   get groups(): Group[] {
@@ -64,38 +75,51 @@ export class Directory {
   /** If it fails, the earlier entries stay in force. One call at a time. */
   async replace(entries: AccessEntry[]): Promise<void> {
     const search = entries.length > FEW ? await loadKeySearch() : undefined;
-    const members: Member[] = [];
-    for (const entry of entries) {
-      const group =
-        this.#groups.get(toHex(entry.signPk)) ?? (await this.#backend.openGroup(verifyingKey(entry.signPk)));
-      this.#groups.set(toHex(entry.signPk), group);
-      members.push({ ...entry, group });
-    }
-    this.#members = members;
-    this.#byPsk = new Map(members.map((member) => [toHex(member.psk), member]));
+    for (const entry of entries) await this.memberOf(entry);
+    this.#entries = entries;
+    this.#byPsk = new Map(entries.map((entry) => [toHex(entry.psk), entry]));
     this.#search = search;
   }
 
-  identify(received: Greeting): Member | undefined {
+  identify(received: Greeting): AccessEntry | undefined {
     if (!this.#search)
-      return this.#members.find(({ psk }) =>
+      return this.#entries.find(({ psk }) =>
         sameGreeting(received, hello(psk, received.version, received.challenge)),
       );
     const hasKey = this.#search({ ...helloInput(received), digest: received.mac });
-    return this.#members.find(({ psk }) => hasKey(psk));
+    return this.#entries.find(({ psk }) => hasKey(psk));
   }
 
+  /** It is asked anew for each session, since a roster can tell that an entry belongs to another group than it names. */
+  async memberOf(entry: AccessEntry): Promise<Member> {
+    const groupId = this.#rosters.groupOf(entry);
+    const open = async (): Promise<Group> => {
+      const group =
+        this.#groups.get(groupId) ?? (await this.#backend.openGroup(verifyingKey(fromHex(groupId))));
+      this.#groups.set(groupId, group);
+      return group;
+    };
+    return { ...entry, groupId, group: this.#groups.get(groupId) ?? (await this.#turns.take(groupId, open)) };
+  }
+
+  readonly tenancyOf = (groupId: string): Tenancy => ({
+    psks: this.#entries.filter((entry) => this.#rosters.groupOf(entry) === groupId).map(({ psk }) => psk),
+    isAnotherGroup: (key) =>
+      this.#entries.some((entry) => equal(entry.signPk, key) && this.#rosters.groupOf(entry) !== groupId),
+  });
+
   /** Whether a session that opened under `member` still has all the rights that it had. */
-  upholds({ psk, group, allow }: Member): boolean {
+  upholds({ psk, groupId, allow, channels }: Member): boolean {
     const current = this.#byPsk.get(toHex(psk));
-    return current?.group === group && covers(current.allow, allow);
+    if (!current || this.#rosters.groupOf(current) !== groupId || !covers(current.allow, allow)) return false;
+    return !current.channels || Boolean(channels?.every((channel) => current.channels?.includes(channel)));
   }
 
   /** Closes the groups that have no entry left, or with `all` every group. Their sessions must have ended. */
   async closeGroups(all = false): Promise<void> {
-    const used = new Set(all ? [] : this.#members.map(({ group }) => group));
+    const used = new Set(all ? [] : this.#entries.map((entry) => this.#rosters.groupOf(entry)));
     for (const [id, group] of this.#groups) {
-      if (used.has(group)) continue;
+      if (used.has(id)) continue;
       this.#groups.delete(id);
       await Promise.all([group.store.close(), group.hub.close()]);
     }

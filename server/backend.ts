@@ -6,6 +6,7 @@ import type { HubLimits, StreamHub } from './hub.js';
 import { LocalInvitations, type Invitations } from './invitations.js';
 import { LocalHub } from './local-hub.js';
 import type { Log } from './log.js';
+import type { Records } from './records.js';
 import { IN_MEMORY, openDataFolder, unusable } from './store/data-folder.js';
 import { guarded } from './store/disk-files.js';
 import { LocalStore } from './store/local-store.js';
@@ -13,6 +14,7 @@ import type { ClipStore, StoreLimits } from './store/store.js';
 
 /** Those who share one SignPk, and so their clips, quota and streams. */
 export interface Group {
+  /** The SignPk that the group began with, which stays its id. */
   verifier: VerifyingKey;
   store: ClipStore;
   hub: StreamHub;
@@ -22,6 +24,7 @@ export interface Backend {
   /** For the log. */
   readonly name: string;
   readonly invitations: Invitations;
+  readonly records: Records;
   /** The caller closes the group's store and hub. */
   openGroup(verifier: VerifyingKey): Promise<Group>;
   /** Fails unless a copy could be stored now. */
@@ -40,10 +43,11 @@ export async function openLocalBackend(
   dataDir: string,
   { limits, storeLimits, now, log }: BackendOptions,
 ): Promise<Backend> {
-  const folder = await openDataFolder(dataDir);
+  const folder = await openDataFolder(dataDir, log);
   return {
     name: dataDir,
     invitations: new LocalInvitations(),
+    records: folder.records,
     async openGroup(verifier) {
       try {
         const store = await LocalStore.open(await folder.shelf(toHex(verifier.bytes)), {

@@ -3,31 +3,16 @@ import { toHex } from '../crypto/bytes.js';
 import { Deadline } from '../io/deadline.js';
 import type { Connection } from '../protocol/connection.js';
 import { connectionClosed, describe, hasCode, PkError } from '../protocol/errors.js';
-import { asksForNotice, MARK_SEED_SIZE, markedChallenge, markOf } from '../protocol/extended/mark.js';
-import { sealNotice } from '../protocol/extended/notice.js';
-import { EXTENDED_OPCODE } from '../protocol/extended/session.js';
 import { JOIN_OPCODE, PAIRING_TIME } from '../protocol/pairing/wire.js';
-import {
-  encodeGreeting,
-  readGreeting,
-  welcome,
-  type Greeting,
-  type Handshake,
-} from '../protocol/piknik/handshake.js';
 import { formatDuration } from '../protocol/units.js';
-import { checkAllowed, type Directory, type Member, type Operation } from './access.js';
+import type { Operation } from './access.js';
 import { Admission } from './admission.js';
-import { openSession } from './extended/requests.js';
+import { greet, type Greeter } from './greeting.js';
 import { ThrottledLog, type Log } from './log.js';
 import { join, JoinRate } from './pairing.js';
-import { Peer, type Shared } from './peer.js';
-import { readPiknikRequest } from './piknik-exchanges.js';
+import { Peer } from './peer.js';
 
-export interface DispatchOptions {
-  directory: Directory;
-  shared: Shared;
-  /** Makes the handshake's `r2`. */
-  challenge: (psk: Uint8Array, hello: Greeting) => Uint8Array;
+export interface DispatchOptions extends Greeter {
   log: Log;
 }
 
@@ -59,6 +44,7 @@ export class Dispatcher {
     this.#options = options;
     this.admission = new Admission(options.shared.limits);
     this.#failures = new ThrottledLog(options.log);
+    options.shared.rosters.onChange = (group) => this.#followRoster(group);
   }
 
   /** Owns `connection` from here on. Nothing that happens on it escapes as an exception. */
@@ -139,51 +125,37 @@ export class Dispatcher {
       if (first === JOIN_OPCODE)
         return await join(peer, shared.invitations, this.#joinRate, () => deadline.setLength(PAIRING_TIME));
 
-      const { handshake, member } = await this.#shakeHands(peer, first);
-      // A hello can be replayed. Only the request, which answers our challenge, proves the Psk.
-      const opcode = await peer.reader.uint(1);
-      const exchange = await (opcode === EXTENDED_OPCODE
-        ? openSession(peer, handshake)
-        : readPiknikRequest(peer, handshake, opcode));
-      this.admission.admit(peer, { group: toHex(member.signPk), key: toHex(member.psk) });
+      const { exchange, standing } = await greet(peer, first, this.#options);
+      const { member } = standing;
+      // Only a key that the roster names earns a share of its own: anybody can make up others.
+      const own = standing.device?.removal ? undefined : standing.device?.signKey;
+      this.admission.admit(peer, { group: member.groupId, key: toHex(own ?? member.psk) });
+      peer.standing = standing;
       deadline.stop();
       peer.idle = false;
       peer.connection.setPatience({ read: dataTimeout, write: dataTimeout });
-      const authorize = (operation: Operation): void => {
-        checkAllowed(member, operation);
+      const authorize = (operation: Operation, channel?: string): void => {
+        standing.authorize(operation, channel);
         tally(this.counts.requests, operation);
       };
-      await exchange({ ...shared, ...member.group, member, authorize });
+      await exchange({ ...shared, ...member.group, verifier: standing.verifier, standing, authorize });
     } finally {
       deadline.stop();
     }
   }
 
-  async #shakeHands(peer: Peer, version: number): Promise<{ handshake: Handshake; member: Member }> {
-    const { directory, challenge, shared } = this.#options;
-    const received = await readGreeting(peer.reader, version);
-    const member = (peer.member = directory.identify(received));
-    if (!member) throw new PkError('handshake', "the client's Psk is not this relay's");
-    const { psk } = member;
-    const r2 = challenge(psk, received);
-    const hasNotice = asksForNotice(psk, received) && markOf(psk, received, r2);
-    const seed = r2.subarray(0, MARK_SEED_SIZE);
-    const answer = welcome(
-      psk,
-      received,
-      hasNotice ? markedChallenge(psk, received, seed, 'notice mark') : r2,
-    );
-    const handshake = { psk, version, h1: answer.mac };
-    await peer.connection.write([
-      encodeGreeting(answer),
-      ...(hasNotice ? [sealNotice(handshake, { type: 'notice', time: shared.now() })] : []),
-    ]);
-    return { handshake, member };
+  /** Ends the sessions that the group's roster no longer allows. */
+  #followRoster(group: string): void {
+    for (const peer of this.#serving.keys()) {
+      const { standing } = peer;
+      const ending = standing?.member.groupId === group && !standing.isAmending && standing.ending();
+      if (ending) peer.fail(ending);
+    }
   }
 
   #report(peer: Peer, error: unknown): void {
     const leftWhileIdle = peer.idle && peer.session && hasCode(error, 'connection-lost');
-    if (this.#stopping || leftWhileIdle || hasCode(error, 'empty', 'expired')) return;
+    if (this.#stopping || leftWhileIdle || hasCode(error, 'empty', 'expired', 'stale')) return;
     const code = error instanceof PkError ? error.code : 'internal';
     tally(this.counts.failures, code);
     this.#failures.write({

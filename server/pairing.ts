@@ -1,5 +1,5 @@
 // The relay's part in a pairing: it passes five small messages, and can read none of them.
-import { toHex, u8 } from '../crypto/bytes.js';
+import { u8 } from '../crypto/bytes.js';
 import { Deadline } from '../io/deadline.js';
 import { onAbort } from '../protocol/abort.js';
 import { PkError } from '../protocol/errors.js';
@@ -13,9 +13,9 @@ import {
 } from '../protocol/pairing/wire.js';
 import { MINUTE } from '../protocol/units.js';
 import { networkOf } from './admission.js';
-import type { Serving } from './extended/requests.js';
+
 import type { Invitations } from './invitations.js';
-import type { Peer } from './peer.js';
+import type { Peer, Serving } from './peer.js';
 
 const JOINS_PER_NETWORK = 10;
 const JOINS_IN_ALL = 600;
@@ -41,8 +41,8 @@ export class JoinRate {
   }
 }
 
-export async function invite({ peer, session, invitations, page, limits, member }: Serving): Promise<void> {
-  const meeting = await invitations.open(toHex(member.signPk));
+export async function invite({ peer, session, invitations, page, limits, standing }: Serving): Promise<void> {
+  const meeting = await invitations.open(standing.member.groupId);
   // An inviter may be suspended while its user types on the other machine. The invitation's life bounds the wait.
   peer.connection.setPatience({ read: Infinity });
   const deadline = new Deadline(

@@ -5,6 +5,10 @@ import { Reader } from '../protocol/reader.js';
 import { SECOND } from '../protocol/units.js';
 import type { Member, Operation } from './access.js';
 import type { Group } from './backend.js';
+import type { RelayKey } from './devices/relay-key.js';
+import type { Rosters, Tenancy } from './devices/rosters.js';
+import type { Standing } from './devices/standing.js';
+import type { Visits } from './devices/visits.js';
 import type { Invitations } from './invitations.js';
 import type { RelayLimits } from './limits.js';
 import type { StoreLimits } from './store/store.js';
@@ -14,6 +18,10 @@ export interface Shared {
   limits: RelayLimits;
   storeLimits: StoreLimits;
   invitations: Invitations;
+  rosters: Rosters;
+  relayKey: RelayKey;
+  visits: Visits;
+  tenancyOf: (group: string) => Tenancy;
   now: () => number;
   /** Where the relay serves its page, if it does. */
   page?: Message<'invited'>['page'];
@@ -21,9 +29,15 @@ export interface Shared {
 
 /** What an authenticated client is served from. */
 export interface Services extends Shared, Group {
-  member: Member;
-  /** Every operation starts with this. It throws `denied`. */
-  authorize: (operation: Operation) => void;
+  standing: Standing;
+  /** Every operation starts with this. */
+  authorize: (operation: Operation, channel?: string) => void;
+}
+
+/** What an exchange of the extended protocol works with. */
+export interface Serving extends Services {
+  peer: Peer;
+  session: Session;
 }
 
 /** A request that has authenticated, ready to be carried out. */
@@ -39,6 +53,8 @@ export class Peer {
   readonly address: string;
   /** Whose Psk its hello was made with. */
   member: Member | undefined;
+  /** Set once it is admitted. */
+  standing: Standing | undefined;
   /** Set once the client turns out to be pk. */
   session: Session | undefined;
   /** True while nothing would be lost by closing: between requests, and during a wait. */

@@ -50,32 +50,38 @@ type Reply = (fields?: Uint8Array[]) => Uint8Array;
 
 async function copy(
   peer: Peer,
-  { store, verifier, limits, authorize }: Services,
+  { store, verifier, limits, standing, authorize }: Services,
   header: BlobHeader,
   reply: Reply,
 ): Promise<void> {
   const { length, signature, timestamp } = header;
-  authorize('copy');
+  authorize('copy', DEFAULT_CHANNEL);
   checkClipSize(length, limits);
-  await withUpload(peer, store, { channel: DEFAULT_CHANNEL, head: signature, length }, async (intake) => {
-    await verifyBlob(verifier, header, peer.reader.take(length), (piece) => intake.append(piece));
-    await intake.commit({ time: Math.min(timestamp * SECOND, Number.MAX_SAFE_INTEGER) });
-  });
+  await withUpload(
+    peer,
+    store,
+    { channel: DEFAULT_CHANNEL, head: signature, length, ...standing.upload },
+    async (intake) => {
+      await verifyBlob(verifier, header, peer.reader.take(length), (piece) => intake.append(piece));
+      await intake.commit({ time: Math.min(timestamp * SECOND, Number.MAX_SAFE_INTEGER) });
+    },
+  );
   await peer.connection.write([reply()]);
 }
 
 async function paste(
   peer: Peer,
-  { store, member, authorize }: Services,
+  { store, standing, authorize }: Services,
   move: boolean,
   reply: Reply,
 ): Promise<void> {
   const { connection } = peer;
-  authorize(move ? 'move' : 'paste');
+  authorize(move ? 'move' : 'paste', DEFAULT_CHANNEL);
   const request = {
     channel: DEFAULT_CHANNEL,
     move,
-    readOnly: member.allow === 'read',
+    readOnly: standing.allow === 'read',
+    since: standing.since,
     claim: toHex(randomBytes(TOKEN_SIZE)),
   };
   const opened = await openWhenFree(peer, store, request).catch((error: unknown) => {
@@ -95,7 +101,7 @@ async function paste(
 }
 
 async function push(peer: Peer, { hub, limits, authorize }: Services): Promise<void> {
-  authorize('push');
+  authorize('push', DEFAULT_CHANNEL);
   const { connection, reader } = peer;
   const broadcast = await hub.begin(DEFAULT_CHANNEL, { receivers: 1 }).catch(async (error: unknown) => {
     await connection.write([u8(hasCode(error, 'busy') ? PushAnswer.anotherPush : PushAnswer.nobodyPulling)]);
@@ -119,7 +125,7 @@ async function push(peer: Peer, { hub, limits, authorize }: Services): Promise<v
 }
 
 async function pull(peer: Peer, { hub, authorize }: Services): Promise<void> {
-  authorize('pull');
+  authorize('pull', DEFAULT_CHANNEL);
   const { connection, reader } = peer;
   const seat = await hub.join(DEFAULT_CHANNEL, peer.close).catch(async (error: unknown) => {
     await connection.write([u8(hasCode(error, 'busy') ? PullAnswer.underWay : PullAnswer.tooMany)]);

@@ -5,6 +5,9 @@ import { MARK_SEED_SIZE, markedChallenge } from '../protocol/extended/mark.js';
 import { count } from '../protocol/units.js';
 import { Directory, type AccessEntry } from './access.js';
 import { openLocalBackend, type Backend } from './backend.js';
+import { RelayKey } from './devices/relay-key.js';
+import { Rosters } from './devices/rosters.js';
+import { Visits } from './devices/visits.js';
 import { Dispatcher, type DispatchOptions } from './dispatch.js';
 import type { HttpListener, HttpSettings } from './http-listener.js';
 import type { RelayLimits } from './limits.js';
@@ -24,6 +27,8 @@ export interface RelaySettings {
   /** With it, `dataDir` is not used. */
   nats?: NatsSettings;
   dataDir: string;
+  /** Where a copy of the relay's own key is kept, if it may write there. */
+  spareKeyFile?: string;
   limits: RelayLimits;
   storeLimits: StoreLimits;
   log: Log;
@@ -56,8 +61,8 @@ export interface Relay {
   stop(): Promise<void>;
 }
 
-const freshChallenge: DispatchOptions['challenge'] = (psk, hello) =>
-  markedChallenge(psk, hello, randomBytes(MARK_SEED_SIZE));
+const freshChallenge: DispatchOptions['challenge'] = (psk, hello, mark) =>
+  markedChallenge(psk, hello, randomBytes(MARK_SEED_SIZE), mark);
 
 export class RunningRelay implements Relay {
   address = '';
@@ -77,8 +82,19 @@ export class RunningRelay implements Relay {
     const { limits, storeLimits, log, now = Date.now, challenge = freshChallenge } = settings;
     this.#settings = settings;
     this.#backend = backend;
-    this.#directory = new Directory(backend);
-    this.#shared = { limits, storeLimits, now, invitations: backend.invitations };
+    const { records, invitations } = backend;
+    const rosters = new Rosters(records);
+    this.#directory = new Directory(backend, rosters);
+    this.#shared = {
+      limits,
+      storeLimits,
+      now,
+      invitations,
+      rosters,
+      relayKey: new RelayKey(records, settings.spareKeyFile, log),
+      visits: new Visits(records, now),
+      tenancyOf: this.#directory.tenancyOf,
+    };
     this.dispatcher = new Dispatcher({ directory: this.#directory, shared: this.#shared, challenge, log });
   }
 
@@ -178,7 +194,7 @@ export class RunningRelay implements Relay {
   async #release(): Promise<void> {
     for (const listener of this.#listeners) listener.close();
     await this.dispatcher.stop();
-    await this.#reloading;
+    await Promise.all([this.#reloading, this.#shared.visits.settle()]);
     await this.#directory.closeGroups(true).finally(() => this.#backend.close());
   }
 }

@@ -14,6 +14,7 @@ import { formatDuration, formatSize, HOUR, SECOND } from '../protocol/units.js';
 import { clientContext } from './config/client.js';
 import { DEFAULT_CONNECT, type Config } from './config/config.js';
 import { configOf, type Invocation } from './invocation.js';
+import { standing } from './standing.js';
 
 export const CHECKS = [
   'file',
@@ -26,6 +27,7 @@ export const CHECKS = [
   'clock',
   'rights',
   'limits',
+  'device',
 ] as const;
 
 export interface Finding {
@@ -64,15 +66,15 @@ function clock(skew: number): Finding {
   return ok(Math.abs(skew) < SECOND ? "within a second of the relay's" : message);
 }
 
-function rights({ keys }: Context, { signPk, allow, name }: Message<'report'>): Finding {
+function rights({ keys, membership }: Context, { signPk, allow, limited, name }: Message<'report'>): Finding {
   if (!equal(signPk, keys.verifier.bytes)) {
     throw new PkError(
       'config',
       "the relay has another SignPk for this Psk. Copy this file's SignPk to the relay's, or take the keys that go with the relay's",
     );
   }
-  const message = `${allow}, as "${name}"`;
-  return allow === 'read' || keys.signer
+  const message = `${allow}${limited ? ' on some channels' : ''}, as "${name}"`;
+  return allow === 'read' || keys.signer || membership?.record?.epoch
     ? ok(message)
     : { result: 'warning', message: `${message}, but sending needs the SignSk that this file lacks` };
 }
@@ -103,7 +105,11 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
 
   const context = clientContext(config);
   yield ok(
-    context.keys.signer ? 'complete, and SignSk matches SignPk' : 'for receiving only: there is no SignSk',
+    context.membership?.record?.epoch
+      ? `as a device, in ${context.membership.store.name}`
+      : context.keys.signer
+        ? 'complete, and SignSk matches SignPk'
+        : 'for receiving only: there is no SignSk',
   );
   yield await lookUp(config, context);
 
@@ -121,7 +127,7 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
     if (!link.session) {
       yield ok('piknik: one clip in memory, and no channels, history or invitations');
       yield ok(`${(shaken - (connected ?? 0)).toFixed(1)} ms for the handshake`);
-      for (let left = 3; left > 0; left--)
+      for (let left = 4; left > 0; left--)
         yield { result: 'unknown', message: "piknik's relay does not say" };
       return;
     }
@@ -135,6 +141,7 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
     yield clock(skew);
     yield rights(context, report);
     yield limits(report);
+    yield await standing(context, link);
   } finally {
     link.close();
   }

@@ -1,14 +1,20 @@
 // The library. Every export is a promise, and docs/library.md documents each.
-import { clientOver, type Client } from '../client/client.js';
+import { abortable, clientOver, type Client } from '../client/client.js';
+import { parseEndpoint } from '../client/node/endpoint.js';
+import { DEFAULT_PORT } from '../io/address.js';
 import { RunningRelay, type Relay } from '../server/relay.js';
 import { clientContext } from './config/client.js';
 import type { Config } from './config/config.js';
 import { relaySettings, type RelayConfig } from './config/relay.js';
+import { joinGroup, type Joined, type JoinOptions } from './join.js';
 
 export type { ChannelInfo, HistoryEntry } from '../client/catalogue.js';
 export type { ClipInfo } from '../client/clip-info.js';
 export type { Client, Content, WatchedClip } from '../client/client.js';
 export type { Progress } from '../client/context.js';
+export type { Change } from '../client/devices/change.js';
+export type { DeviceInfo } from '../client/devices/list.js';
+export type { Paired } from '../client/devices/welcome.js';
 export { generateKeys, type Keys } from '../crypto/keys.js';
 export { PkError, type ErrorCode } from '../protocol/errors.js';
 export type { LogEntry } from '../server/log.js';
@@ -17,6 +23,7 @@ export type { Config } from './config/config.js';
 export { loadConfig } from './config/file.js';
 export { parseConfig } from './config/parse.js';
 export type { RelayConfig } from './config/relay.js';
+export type { Joined, JoinOptions } from './join.js';
 
 /** Checks `config` and returns a client. Nothing connects until an operation is called. */
 export function createClient(config: Config): Client {
@@ -29,4 +36,13 @@ export async function startRelay(config: RelayConfig): Promise<Relay> {
     relaySettings(config),
   );
   return { address, httpAddress, metricsAddress, status, stop };
+}
+
+/** Takes an invitation, and writes the configuration and the device's own file. `loadConfig` then reads them. */
+export async function join(address: string, code: string, options: JoinOptions): Promise<Joined> {
+  const { text } = parseEndpoint(address, 'the address', { port: DEFAULT_PORT });
+  return abortable(
+    joinGroup(text, () => Promise.resolve(code), options),
+    options,
+  );
 }

@@ -64,7 +64,14 @@ export async function serveUi(
     answerText(
       response,
       200,
-      Buffer.from(encodeJson({ ...giftOf(context, {}), bridge, ttl: Math.round(context.ttl) })).toString(),
+      Buffer.from(
+        encodeJson({
+          ...giftOf(context, {}),
+          bridge,
+          ttl: Math.round(context.ttl),
+          record: context.membership?.store.read(),
+        }),
+      ).toString(),
     );
   });
   const upgrader = new WebSocketServer({ ...WEBSOCKET_OPTIONS, noServer: true, clientTracking: false });

@@ -1,6 +1,6 @@
 // A channel's clips, kept up to date, and the state of the connection.
 import { history, list, remove, type HistoryEntry } from '../client/catalogue.js';
-import type { ClipInfo } from '../client/clip-info.js';
+import { senderOf, type ClipInfo } from '../client/clip-info.js';
 import type { CallOptions, Context } from '../client/context.js';
 import { paste, type PasteOptions } from '../client/paste.js';
 import { watch } from '../client/watch.js';
@@ -60,6 +60,7 @@ export class Board {
       if (holdsLastCopy || part('transfers').childElementCount > 0) event.preventDefault();
     });
     setInterval(() => this.#cards.forEach((card) => card.tick()), 15 * SECOND);
+    this.#showRights();
     this.#switchTo(channel);
   }
 
@@ -77,6 +78,13 @@ export class Board {
     });
   };
 
+  /** A device learns its keys from the roster, so this can change once it has connected. */
+  #showRights(): void {
+    const { keys, membership } = this.#context;
+    const current = membership?.record ? membership.keysAt(membership.record.epoch) : keys;
+    part('composer').hidden = !current?.signer;
+  }
+
   #switchTo(channel: string): void {
     this.channel = channel;
     this.#watching.abort();
@@ -88,8 +96,15 @@ export class Board {
     showConnection('Connecting…', '');
     this.#follow(signal).catch((error: unknown) => {
       if (signal.aborted) return;
-      if (hasCode(error, 'unsupported')) return this.#becomePlain();
+      if (hasCode(error, 'unsupported') && !this.#context.membership?.record?.epoch)
+        return this.#becomePlain();
       showConnection('Not connected', 'down');
+      this.#showRights();
+      if (hasCode(error, 'revoked')) {
+        this.#keepOnly([]);
+        part('composer').hidden = true;
+        return showState(`${sentence(error)} To come back, forget this device and join again.`, true);
+      }
       showState(
         sentence(error) +
           (hasCode(error, 'handshake', 'denied')
@@ -104,6 +119,7 @@ export class Board {
   async #follow(signal: AbortSignal): Promise<void> {
     const onWatching = (): void => {
       showConnection('Connected', 'up');
+      this.#showRights();
       this.refresh();
     };
     const onRetry = (): void => {
@@ -142,19 +158,22 @@ export class Board {
 
   #add(entry: HistoryEntry): Card {
     const { id, channel } = entry;
-    const card: Card = new Card(entry, {
-      fetch: async (call) => (await this.#receive({ ...call, channel, id })).content,
-      remove: async () => {
-        if (!card.isLastCopy)
-          await remove(this.#context, entry, {}).catch(
-            (error: unknown) => hasCode(error, 'empty') || Promise.reject(error as Error),
-          );
-        card.isLastCopy = false;
-        part('clips-heading').focus();
-        announce('Deleted');
-        this.refresh();
+    const card: Card = new Card(
+      { ...entry, device: entry.device && senderOf(this.#context, entry) },
+      {
+        fetch: async (call) => (await this.#receive({ ...call, channel, id })).content,
+        remove: async () => {
+          if (!card.isLastCopy)
+            await remove(this.#context, entry, {}).catch(
+              (error: unknown) => hasCode(error, 'empty') || Promise.reject(error as Error),
+            );
+          card.isLastCopy = false;
+          part('clips-heading').focus();
+          announce('Deleted');
+          this.refresh();
+        },
       },
-    });
+    );
     this.#cards.set(id, card);
     return card;
   }

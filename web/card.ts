@@ -58,13 +58,16 @@ export class Card {
   }
 
   tick(): void {
-    const { time, device, size, expires = Infinity } = this.#info;
+    const { time, device, retired, size, expires = Infinity } = this.#info;
     const [age, left] = [Date.now() - time, expires - Date.now()];
     const expiry =
       !this.isLastCopy && left < DAY
         ? ` · ${left > 0 ? `expires in ${formatDuration(left)}` : 'expired'}`
         : '';
-    const from = device ? [element('bdi', {}, device), ' · '] : [];
+    const from = [
+      ...(device ? [element('bdi', {}, device), ' · '] : []),
+      ...(retired ? ['under old keys · '] : []),
+    ];
     this.#facts.replaceChildren(
       `${age < MINUTE ? 'just now' : `${formatDuration(age)} ago`} · `,
       ...from,

@@ -1,6 +1,8 @@
 // This browser's keys: where they are kept, and the client that they make.
 import * as v from 'valibot';
 import { DEFAULTS, type Context } from '../client/context.js';
+import { memoryStore, type DeviceStore } from '../client/devices/device-file.js';
+import { Membership } from '../client/devices/membership.js';
 import { keyringOf } from '../client/gift.js';
 import { utf8 } from '../crypto/bytes.js';
 import { randomBytes } from '../crypto/primitives.js';
@@ -16,8 +18,13 @@ import { GIFT } from '../protocol/sealing/pairing.js';
 import { BlobBuilder } from './blobs.js';
 import { connectWebSocket } from './socket.js';
 
-/** `device` is this one's name. `bridge` and `ttl` come only from `pk ui`. */
-const IDENTITY = { ...GIFT, bridge: v.optional(hex(16)), ttl: v.optional(integer(1)) };
+/** `device` is this one's name. `record` is its device file. `bridge` and `ttl` come only from `pk ui`. */
+const IDENTITY = {
+  ...GIFT,
+  bridge: v.optional(hex(16)),
+  ttl: v.optional(integer(1)),
+  record: v.optional(v.string()),
+};
 
 export type Identity = Shape<typeof IDENTITY>;
 
@@ -44,11 +51,26 @@ export function forgetIdentity(): void {
 
 export function saveIdentity(identity: Identity, isRemembered: boolean): void {
   forgetIdentity();
+  // The record from pk ui is its machine's own, and stays in memory.
+  const kept = { ...identity, record: identity.bridge ? undefined : identity.record };
   (isRemembered ? localStorage : sessionStorage).setItem(
     STORAGE_KEY,
-    new TextDecoder().decode(encodeJson(identity)),
+    new TextDecoder().decode(encodeJson(kept)),
   );
 }
+
+/** The device's record, inside whichever identity is stored. */
+const recordStore: DeviceStore = {
+  name: "this browser's record",
+  read: () => loadIdentity()?.identity.record,
+  write(record) {
+    const storage = sessionStorage.getItem(STORAGE_KEY) === null ? localStorage : sessionStorage;
+    const stored = loadIdentity()?.identity;
+    // In one step, so that a storage that is full keeps what it has.
+    if (stored) storage.setItem(STORAGE_KEY, new TextDecoder().decode(encodeJson({ ...stored, record })));
+  },
+  remove: forgetIdentity,
+};
 
 /** The relay is wherever the page came from. */
 export function surroundings(device: string, bridge?: string): Omit<Context, 'keys'> {
@@ -66,9 +88,16 @@ export function surroundings(device: string, bridge?: string): Omit<Context, 'ke
 }
 
 export function contextOf(identity: Identity): Context {
+  const keys = keyringOf(identity);
+  const membership = new Membership(
+    identity.bridge ? memoryStore('the record from pk ui', identity.record) : recordStore,
+    keys,
+  );
   return {
     ...surroundings(identity.device, identity.bridge),
-    keys: keyringOf(identity),
+    keys,
+    membership,
+    device: () => membership.name ?? identity.device,
     ttl: identity.ttl ?? DEFAULTS.ttl,
   };
 }

@@ -1,4 +1,6 @@
 // Getting the keys: by a code from `pk invite`, or by the token of `pk ui`.
+import { encodeRecord } from '../client/devices/device-file.js';
+import { Candidate } from '../client/devices/enrol.js';
 import { join } from '../client/pairing.js';
 import { PkError } from '../protocol/errors.js';
 import type { Gift } from '../protocol/sealing/pairing.js';
@@ -43,9 +45,16 @@ export function askToJoin(
     async function attempt(): Promise<void> {
       const device = input('device').value;
       const isRemembered = input('remember').checked;
-      const keep = (gift: Gift): Promise<void> =>
-        Promise.resolve(saveIdentity({ ...gift, device }, isRemembered));
-      const gift = await join(surroundings(device), input('code').value, keep);
+      const dialer = surroundings(device);
+      const candidate = new Candidate(dialer);
+      const keep = ({ roster, ...gift }: Gift): Promise<void> => {
+        const record = roster && encodeRecord(candidate.recordIn(gift.signPk, roster));
+        return Promise.resolve(saveIdentity({ ...gift, device, record }, isRemembered));
+      };
+      const gift = await join(dialer, input('code').value, keep, undefined, {
+        ...candidate.publicKeys,
+        browser: true,
+      });
       form.hidden = true;
       form.reset();
       resolve({ identity: { ...gift, device }, isRemembered });

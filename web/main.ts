@@ -1,9 +1,14 @@
 // The page: get the keys, then show the board.
+import { leave } from '../client/devices/change.js';
+import { hasCode } from '../protocol/errors.js';
+import { SECOND } from '../protocol/units.js';
 import { Board } from './board.js';
 import { setUpComposer } from './composer.js';
-import { input, part, showProblem } from './dom.js';
+import { acting, input, part, sentence, showProblem } from './dom.js';
 import { contextOf, forgetIdentity, loadIdentity, saveIdentity, type Identity } from './identity.js';
 import { askToJoin, redeemToken } from './join.js';
+
+const LEAVING_TIME = 5 * SECOND;
 
 /** A code or a token rides in the fragment, which no server sees. It leaves the address bar and the history at once. */
 function takeFragment(): string {
@@ -39,11 +44,12 @@ const board = new Board(context, identity.channel);
 setUpComposer(context, { channel: () => board.channel, depth: () => board.depth(), onSent: board.refresh });
 
 part('board').hidden = part('forget').hidden = false;
-part('composer').hidden = !context.keys.signer;
+
 // The next program on that loopback port could read what pk ui's page had remembered.
 part('remembering').hidden = identity.bridge !== undefined;
 input('remembered').checked = isRemembered;
-input('remembered').onchange = () => saveIdentity(identity, input('remembered').checked);
+input('remembered').onchange = () =>
+  saveIdentity(loadIdentity()?.identity ?? identity, input('remembered').checked);
 
 // Other tabs hold the keys too, in memory and in their own storage.
 const tabs = new BroadcastChannel(location.pathname);
@@ -52,7 +58,21 @@ const forget = (): void => {
   location.reload();
 };
 tabs.onmessage = forget;
-part('forget').onclick = () => {
+part('forget').onclick = acting(async () => {
+  // The page of pk ui is its machine's device, which stays.
+  if (identity.bridge === undefined && context.membership?.record && !(await leaveGroup())) return;
   tabs.postMessage('forget');
   forget();
-};
+});
+
+/** Returns whether to go on. Once the keys are gone, only another device can take this one off the roster. */
+function leaveGroup(): Promise<boolean> {
+  return leave({ ...context, retryTime: LEAVING_TIME }, {}).then(
+    () => true,
+    (error: unknown) =>
+      hasCode(error, 'revoked') ||
+      confirm(
+        `${sentence(error)}\n\nForget the keys anyway? This device then stays on the roster, until you run pk revoke "${context.device()}".`,
+      ),
+  );
+}

@@ -18,6 +18,8 @@ export interface Body {
 export interface Outgoing {
   request: Message<'copy'>;
   body: Body;
+  /** Whose keys the body is under. */
+  epoch: number;
   /** Called once the body has been sent, when the size and the time are known. */
   commit(link: Link): Message<'commit'>;
   /** Told the relay's time once the clip is stored, if that can be learnt. */
@@ -26,16 +28,26 @@ export interface Outgoing {
   measure: (offset: number) => { bytes: number; total?: number };
 }
 
-export async function sendClip(line: Line, outgoing: Outgoing): Promise<void> {
+/** Returns false, and has stored nothing, if the group's keys are no longer those of the body. */
+export function sendClip(line: Line, outgoing: Outgoing): Promise<boolean> {
   let resume = false;
-  await line.retrying(async (link) => {
+  return line.retrying(async (link) => {
     const session = sessionFor(link, 'this copy');
     const isResumed = resume;
+    const isCurrent = link.epoch === outgoing.epoch;
+    if (!isCurrent && !isResumed) return false;
     resume = true;
     const request = { ...outgoing.request, resume: isResumed };
     await (isResumed ? session.send(request) : session.queue(request));
     const answer = isResumed ? await session.receive('ack', 'stored') : undefined;
-    if (answer?.type === 'stored') return;
+    if (answer?.type === 'stored') return true;
+    if (!isCurrent) {
+      await session.send({ type: 'release' });
+      // The relay lets go of what it has, and ends the session.
+      await session.receive().catch(() => undefined);
+      line.hangUp();
+      return false;
+    }
 
     // The relay may refuse or acknowledge at any time, so the two directions run side by side.
     link.allowWaiting();
@@ -53,6 +65,7 @@ export async function sendClip(line: Line, outgoing: Outgoing): Promise<void> {
     await listening;
     const time = asks ? (await session.receive('report').catch(() => undefined))?.time : link.relayTime?.();
     if (time !== undefined) onRelayTime?.(time);
+    return true;
   });
 }
 

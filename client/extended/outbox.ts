@@ -26,21 +26,24 @@ export class Outbox implements Body {
   #sealing: Promise<void> | undefined;
   #onRoom: (() => void) | undefined;
 
-  constructor(content: ChunkedContent, signer: SigningKey, input: Reader) {
+  /** `first` is the first chunk's content, which has been read from `input` already. */
+  constructor(content: ChunkedContent, signer: SigningKey, input: Reader, first: Uint8Array) {
     this.#content = content;
     this.#signer = signer;
     this.#input = input;
+    this.#seal(first);
+  }
+
+  #seal(bytes: Uint8Array): void {
+    const scratch = this.#spare.pop() ?? new Scratch();
+    this.#ended = bytes.length < CHUNK_SIZE;
+    this.#held.push({ record: this.#content.sealChunk(this.#signer, bytes, this.#ended, scratch), scratch });
   }
 
   /** Seals the next chunk, unless that is under way. */
-  fill(): Promise<void> {
+  #fill(): Promise<void> {
     this.#sealing ??= this.#input.upTo(CHUNK_SIZE).then((bytes) => {
-      const scratch = this.#spare.pop() ?? new Scratch();
-      this.#ended = bytes.length < CHUNK_SIZE;
-      this.#held.push({
-        record: this.#content.sealChunk(this.#signer, bytes, this.#ended, scratch),
-        scratch,
-      });
+      this.#seal(bytes);
       this.#sealing = undefined;
     });
     return this.#sealing;
@@ -60,7 +63,7 @@ export class Outbox implements Body {
       while (this.#written === this.#firstHeld + this.#held.length) {
         if (this.#ended) return;
         if (this.#held.length < WINDOW) onIdle();
-        await untilAborted(this.#held.length < WINDOW ? this.fill() : this.#room(), signal);
+        await untilAborted(this.#held.length < WINDOW ? this.#fill() : this.#room(), signal);
         this.#release();
       }
       const next = this.#held[this.#written - this.#firstHeld];

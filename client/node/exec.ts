@@ -10,12 +10,22 @@ const PIPE_SIZE = 8192;
 /** An environment cannot hold a NUL. */
 const plain = (text = ''): string => text.replaceAll('\0', '');
 
-function factsOf({ channel, size, time, device, type, name, manifest }: ClipInfo): Record<string, string> {
+function factsOf({
+  channel,
+  size,
+  time,
+  device,
+  type,
+  name,
+  manifest,
+  deviceSigned,
+}: ClipInfo): Record<string, string> {
   return {
     PK_CHANNEL: plain(channel),
     PK_SIZE: String(size),
     PK_TIME: new Date(time).toISOString(),
     PK_DEVICE: plain(device),
+    PK_DEVICE_SIGNED: deviceSigned ? '1' : '0',
     PK_TYPE: plain(type),
     PK_NAME: plain(name),
     PK_MANIFEST: manifest === false ? '0' : '1',

@@ -1,6 +1,6 @@
 // The outside of the chunked format: its header, and chunks that anyone with SignPk can verify.
 import { concat, fromHex, MiB, readUint, toHex, u64, u8 } from '../../crypto/bytes.js';
-import { sha256, SIGNATURE_SIZE, type VerifyingKey } from '../../crypto/primitives.js';
+import { equal, sha256, SIGNATURE_SIZE, type VerifyingKey } from '../../crypto/primitives.js';
 import { PkError } from '../errors.js';
 import type { Reader } from '../reader.js';
 import { statement } from './labels.js';
@@ -93,4 +93,19 @@ export async function* verifyChunks(
     yield { index, last, record: [prefix, rest], ciphertext, signature };
   }
   if (!(await reader.atEnd())) throw new PkError('unverified', 'the content goes on after its last chunk');
+}
+
+/** A clip's chunks in one hash, by their signatures. A device signs it, so that nobody else can put chunks under its name. */
+export class ChunkDigest {
+  value: Uint8Array = new Uint8Array(32);
+
+  add(signature: Uint8Array): void {
+    this.value = sha256(concat([this.value, signature]));
+  }
+
+  /** After the last chunk. */
+  check(expected: Uint8Array | undefined): void {
+    if (expected && !equal(expected, this.value))
+      throw new PkError('unverified', 'the content is not what the device that is named in it sent');
+  }
 }

@@ -15,14 +15,29 @@ type KeyLabel =
   | 'manifest key'
   | 'receipt key'
   | 'receipt'
-  | 'pairing key';
+  | 'pairing key'
+  | 'device session'
+  | 'key commitment'
+  | 'history key'
+  | 'label key';
 
-type SignatureLabel = 'chunk' | 'manifest';
+type SignatureLabel =
+  | 'chunk'
+  | 'manifest'
+  | 'roster entry'
+  | 'roster keys'
+  | 'relay share'
+  | 'device proof'
+  | 'acknowledgement'
+  | 'sender';
+
+type OtherLabel = 'fingerprint' | 'roster head' | 'sealed keys' | 'retired';
 
 /** One byte under the shortest message that piknik signs or accepts. */
 const STATEMENT_SIZE = 31;
 
-function labelled(label: string, fields: Uint8Array[]): Uint8Array {
+/** `F` of docs/protocol.md. */
+export function labelled(label: KeyLabel | SignatureLabel | OtherLabel, fields: Uint8Array[]): Uint8Array {
   return concat([utf8(`pk/1 ${label}`), ...fields].flatMap((field) => [u32(field.length), field]));
 }
 

@@ -10,6 +10,8 @@ export const DEFAULT_CHANNEL = '';
 export const MAX_KEEP = 1000;
 /** How many deliberate clips one automatic copy may name. */
 export const MAX_REPLACED = 64;
+/** Bytes of a roster in one message. */
+export const MAX_ENTRIES_PART = 7000;
 export const TOKEN_SIZE = 16;
 export const ALLOWS = ['read', 'write', 'read-write'] as const;
 export type Allow = (typeof ALLOWS)[number];
@@ -27,6 +29,7 @@ const clip = {
   time: integer(),
   once: flag,
   automatic: flag,
+  epoch: maybe(integer()),
   manifest: maybe(manifest),
 };
 const opening = { head: maybe(head), manifest: maybe(manifest) };
@@ -34,7 +37,19 @@ const receipt = { nonce: bytes(TOKEN_SIZE), mac: bytes(32) };
 
 /** Functions, so that a run builds only the few that it meets. */
 const MESSAGES = {
-  notice: () => ({ time: integer() }),
+  notice: () => ({
+    time: integer(),
+    retired: flag,
+    roster: maybe(
+      v.object({
+        length: integer(1),
+        head: bytes(32),
+        share: bytes(32),
+        relay: bytes(32),
+        signature: bytes(64),
+      }),
+    ),
+  }),
   ping: () => ({}),
   refused: () => ({ code: text(64), reason: text(MAX_REASON), versions: maybe(v.array(integer())) }),
   data: () => ({}),
@@ -85,6 +100,7 @@ const MESSAGES = {
   report: () => ({
     name: text(64),
     allow: text(64),
+    limited: flag,
     signPk: bytes(32),
     time: integer(),
     usedBytes: integer(),
@@ -99,6 +115,15 @@ const MESSAGES = {
     page: maybe(v.object({ port: integer(1, 65535), secure: v.boolean(), local: v.boolean() })),
   }),
   pair: () => ({ message: bytes(1, MAX_PAIRING_MESSAGE) }),
+
+  device: () => ({ key: bytes(32), signature: bytes(64) }),
+  acknowledge: () => ({ epoch: integer(), signature: bytes(64) }),
+  roster: () => ({ from: integer() }),
+  relay: () => ({ key: bytes(32), durable: flag }),
+  entries: () => ({ bytes: bytes(1, MAX_ENTRIES_PART) }),
+  amend: () => ({}),
+  visits: () => ({}),
+  visit: () => ({ device: integer(), time: integer(), epoch: integer(), signature: bytes(64) }),
 } satisfies Record<string, () => v.ObjectEntries>;
 
 export type MessageType = keyof typeof MESSAGES;
@@ -139,6 +164,8 @@ const REFUSAL_CODES: ErrorCode[] = [
   'limit',
   'no-receivers',
   'protocol',
+  'revoked',
+  'stale',
   'store',
   'store-full',
   'timeout',

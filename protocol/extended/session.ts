@@ -23,6 +23,7 @@ import { derive } from './labels.js';
 import { decodeMessage, errorOf, type Message, type MessageType } from './messages.js';
 
 export const EXTENDED_OPCODE = 0x58; // X
+export const DEVICE_OPCODE = 0x44; // D
 export const EXTENDED_VERSION = 1;
 
 export interface Heartbeat {
@@ -39,13 +40,21 @@ const MAX_MESSAGE = 16 * KiB;
 const MAX_PAYLOAD = 4 * MiB;
 const MAX_QUEUED = 16 * KiB;
 
+/** What the frames' keys are made from. In a device's session, `psk` is the secret of its exchange. */
+export interface SessionKeys extends Pick<Handshake, 'psk' | 'h1'> {
+  /** The device's fresh X25519 key. */
+  share?: Uint8Array;
+}
+
+const opcodeOf = ({ share }: SessionKeys): Uint8Array => u8(share ? DEVICE_OPCODE : EXTENDED_OPCODE);
+
 /** One direction's key and count. */
 class Direction {
   readonly #key: Uint8Array;
   #count = 0;
 
-  constructor({ psk, h1 }: Handshake, sender: 'client' | 'relay', version: number) {
-    this.#key = derive(psk, `session ${sender}`, h1, u8(EXTENDED_OPCODE), u8(version));
+  constructor(keys: SessionKeys, sender: 'client' | 'relay', version: number) {
+    this.#key = derive(keys.psk, `session ${sender}`, keys.h1, opcodeOf(keys), u8(version));
   }
 
   next(prefix: Uint8Array): AeadInput {
@@ -67,16 +76,16 @@ export class Session {
 
   constructor(
     { connection, reader }: { connection: Connection; reader: Reader },
-    handshake: Handshake,
+    keys: SessionKeys,
     role: 'client' | 'relay',
     version = EXTENDED_VERSION,
   ) {
     this.#connection = connection;
     this.#reader = reader;
     this.#role = role;
-    this.#outgoing = new Direction(handshake, role, version);
-    this.#incoming = new Direction(handshake, role === 'client' ? 'relay' : 'client', version);
-    this.#queued = role === 'client' ? [u8(EXTENDED_OPCODE), u8(version)] : [];
+    this.#outgoing = new Direction(keys, role, version);
+    this.#incoming = new Direction(keys, role === 'client' ? 'relay' : 'client', version);
+    this.#queued = role === 'client' ? [concat([opcodeOf(keys), u8(version), keys.share ?? NO_BYTES])] : [];
   }
 
   send(...messages: Message[]): Promise<void> {

@@ -21,5 +21,5 @@ export function channelNamed(keys: Keyring, given: string): Channel {
   // eslint-disable-next-line no-control-regex
   if (/[\0-\x1f\x7f-\x9f\ud800-\udfff]/u.test(name))
     throw new PkError('invalid', "a channel's name cannot have control characters");
-  return { name, id: toHex(derive(keys.encryptSk, 'channel', utf8(name))) };
+  return { name, id: toHex(derive(keys.channelKey ?? keys.encryptSk, 'channel', utf8(name))) };
 }

@@ -11,7 +11,13 @@ import {
 import { extendNonce } from '../../crypto/xchacha.js';
 import type { Pieces } from '../connection.js';
 
-import { CHUNK_OVERHEAD, CHUNK_PREFIX, chunkStatement, verifyChunks } from '../extended/chunks.js';
+import {
+  CHUNK_OVERHEAD,
+  CHUNK_PREFIX,
+  ChunkDigest,
+  chunkStatement,
+  verifyChunks,
+} from '../extended/chunks.js';
 import { derive } from '../extended/labels.js';
 import type { Reader } from '../reader.js';
 import { streamEnd, type StreamTransfer } from './stream.js';
@@ -22,6 +28,9 @@ type OnChunk = (index: number, signature: Uint8Array) => void;
 /** One clip or stream under one header, in one direction. */
 export class ChunkedContent {
   readonly header: Uint8Array;
+  readonly digest = new ChunkDigest();
+  /** What a device has signed `digest` to be. The last chunk is opened only if that holds. */
+  expectedDigest: Uint8Array | undefined;
   readonly #keys: Keyring;
   readonly #headerHash: Uint8Array;
   readonly #key: Uint8Array;
@@ -62,11 +71,16 @@ export class ChunkedContent {
     return this.#transfer(this.#open(reader, first, onChunk));
   }
 
-  /** Whether `content` is what the chunk at `index`, not the last, held. The ciphertext made to find out goes nowhere. */
+  /** Whether `content` is what the chunk at `index`, not the last, held. Ask in order. The ciphertext made to find out goes nowhere. */
   held(index: number, content: Uint8Array, signature: Uint8Array, scratch: Scratch): boolean {
     const ciphertext = scratch.take(content.length);
     this.#applyCipher(index, content, ciphertext);
-    return this.#keys.verifier.verify(chunkStatement(this.#headerHash, index, false, ciphertext), signature);
+    const isHeld = this.#keys.verifier.verify(
+      chunkStatement(this.#headerHash, index, false, ciphertext),
+      signature,
+    );
+    if (isHeld) this.digest.add(signature);
+    return isHeld;
   }
 
   async *#seal(signer: SigningKey, content: Pieces): Pieces {
@@ -86,6 +100,7 @@ export class ChunkedContent {
       const content = scratch.take(ciphertext.length);
       this.#applyCipher(index, ciphertext, content);
       this.#passed(content.length, last, signature);
+      if (last) this.digest.check(this.expectedDigest);
       if (!last) onChunk?.(index, signature);
       if (content.length > 0) yield content;
     }
@@ -98,6 +113,7 @@ export class ChunkedContent {
 
   #passed(length: number, last: boolean, signature: Uint8Array): void {
     this.#sealedBytes += length + CHUNK_OVERHEAD;
+    this.digest.add(signature);
     if (last) this.#finalSignature = clone(signature);
   }
 

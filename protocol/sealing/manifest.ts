@@ -1,13 +1,22 @@
 // Seals and opens the manifest: what a sender says about a clip or stream, hidden from the relay.
 import * as v from 'valibot';
-import { concat, NO_BYTES } from '../../crypto/bytes.js';
+import { concat, fromHex, NO_BYTES, toHex, utf8 } from '../../crypto/bytes.js';
 import type { Keyring } from '../../crypto/keys.js';
 import { aeadOpen, aeadSeal, type AeadInput, type SigningKey } from '../../crypto/primitives.js';
 import { extended, NONCE_SIZE } from '../../crypto/xchacha.js';
 import { PkError } from '../errors.js';
 import type { ContentKind } from '../extended/chunks.js';
-import { checkFields, decodeObject, encodeJson, flag, integer, text, type Shape } from '../extended/json.js';
-import { derive } from '../extended/labels.js';
+import {
+  bytes,
+  checkFields,
+  decodeObject,
+  encodeJson,
+  flag,
+  integer,
+  text,
+  type Shape,
+} from '../extended/json.js';
+import { derive, statement } from '../extended/labels.js';
 import {
   bindingOf,
   manifestStatement,
@@ -39,6 +48,8 @@ const FIELDS = {
       modified: v.optional(integer(-LAST_TIME, LAST_TIME)),
     }),
   ),
+  sender: v.optional(integer()),
+  digest: v.optional(bytes(32)),
 };
 
 export type Manifest = Shape<typeof FIELDS>;
@@ -51,19 +62,33 @@ export interface Subject {
   keys: Keyring;
   head: Uint8Array;
   cid?: Uint8Array;
+  /** Set on an enrolled device. */
+  group?: Uint8Array;
 }
 
 function aead({ keys, head, cid = NO_BYTES }: Subject, nonce: Uint8Array): AeadInput {
   return extended(derive(keys.encryptSk, 'manifest key', bindingOf(head), cid), nonce);
 }
 
+/** `proof` is set if the manifest ends in a device's signature, which is yet to be verified. */
+export type OpenedManifest = Manifest & { proof?: { statement: Uint8Array; signature: Uint8Array } };
+
+const senderStatement = (group: Uint8Array, head: Uint8Array, start: Uint8Array): Uint8Array =>
+  statement('sender', group, bindingOf(head), start);
+
 export function sealManifest(
   subject: Subject,
   signer: SigningKey,
   manifest: Manifest,
   nonce: Uint8Array,
+  deviceKey?: SigningKey,
 ): Uint8Array {
-  const json = encodeJson(manifest);
+  let json = encodeJson(manifest);
+  if (deviceKey && subject.group) {
+    const start = json.subarray(0, -1);
+    const signature = deviceKey.sign(senderStatement(subject.group, subject.head, start));
+    json = concat([start, utf8(`,"signature":"${toHex(signature)}"}`)]);
+  }
   if (json.length > MAX_MANIFEST_JSON)
     throw new PkError('limit', "the clip's name and description are over 4 KiB");
   const padded = new Uint8Array(Math.ceil(json.length / PADDING) * PADDING).fill(0x20);
@@ -72,11 +97,16 @@ export function sealManifest(
   return concat([sealed, signer.sign(manifestStatement(subject.head, sealed))]);
 }
 
-export function openManifest(subject: Subject, signed: Uint8Array, kind: ContentKind): Manifest {
+export function openManifest(subject: Subject, signed: Uint8Array, kind: ContentKind): OpenedManifest {
   const sealed = verifyManifest(subject.keys.verifier, subject.head, signed);
   const json =
     sealed.length > NONCE_SIZE &&
     aeadOpen(aead(subject, sealed.subarray(0, NONCE_SIZE)), sealed.subarray(NONCE_SIZE));
   if (!json) throw doesNotOpen(kind);
-  return checkFields(FIELDS, decodeObject(json, 'the manifest'), 'the manifest');
+  const manifest = checkFields(FIELDS, decodeObject(json, 'the manifest'), 'the manifest');
+  if (manifest.sender === undefined || !subject.group) return manifest;
+  const [ending, signature] = /,"signature":"([\da-f]{128})"} *$/.exec(new TextDecoder().decode(json)) ?? [];
+  if (!ending || !signature) return manifest;
+  const said = senderStatement(subject.group, subject.head, json.subarray(0, -ending.length));
+  return { ...manifest, proof: { statement: said, signature: fromHex(signature) } };
 }

@@ -3,8 +3,17 @@ import * as v from 'valibot';
 import { concat, u32, u64, utf8 } from '../../crypto/bytes.js';
 import { Cpace, SHARE_SIZE, type CpaceMessage } from '../../crypto/cpace.js';
 import { aeadOpen, aeadSeal, equal, type AeadInput } from '../../crypto/primitives.js';
-import { PkError } from '../errors.js';
-import { bytes, checkFields, decodeObject, encodeJson, text, type Shape } from '../extended/json.js';
+import { describe, PkError } from '../errors.js';
+import {
+  bytes,
+  checkFields,
+  decodeObject,
+  encodeJson,
+  flag,
+  integer,
+  text,
+  type Shape,
+} from '../extended/json.js';
 import { derive } from '../extended/labels.js';
 import type { Code } from '../pairing/code.js';
 import { FIRST_MESSAGE_SIZE } from '../pairing/wire.js';
@@ -12,9 +21,20 @@ import { FIRST_MESSAGE_SIZE } from '../pairing/wire.js';
 const SESSION_ID_SIZE = FIRST_MESSAGE_SIZE - SHARE_SIZE;
 const CONFIRMATION_SIZE = 32;
 
-const INTRODUCTION = { device: text(64) };
+const INTRODUCTION = {
+  device: text(64),
+  enrol: v.optional(
+    v.object({
+      signKey: bytes(32),
+      boxKey: bytes(32),
+      browser: flag,
+      insists: flag,
+      group: v.optional(bytes(32)),
+    }),
+  ),
+};
 export const GIFT = {
-  ...INTRODUCTION,
+  device: text(64),
   psk: bytes(32),
   signPk: bytes(32),
   signSk: v.optional(bytes(32)),
@@ -23,8 +43,16 @@ export const GIFT = {
   channel: text(128),
 };
 
-/** What the inviter hands over. */
-export type Gift = Shape<typeof GIFT>;
+const ENROLLED = {
+  roster: v.optional(v.object({ length: integer(1), head: bytes(32), epoch: integer(), relay: bytes(32) })),
+};
+const MAX_REFUSAL = 300;
+
+/** What the joiner says of itself. */
+export type Introduction = Shape<typeof INTRODUCTION>;
+
+/** What the inviter hands over. With `roster`, the joiner is that roster's last entry. */
+export type Gift = Shape<typeof GIFT> & Shape<typeof ENROLLED>;
 
 /** The way to the other end. Whoever carries the messages is not trusted. */
 export interface Carrier {
@@ -64,11 +92,22 @@ function open<Entries extends v.ObjectEntries>(
 ): Shape<Entries> {
   const json = aeadOpen(aead(key, number), sealed);
   if (!json) throw new PkError('unverified', 'a pairing message was altered on its way');
-  return checkFields(entries, decodeObject(json, 'a pairing message'), 'a pairing message');
+  const value = decodeObject(json, 'a pairing message');
+  if (number === 4 && typeof value.refusal === 'string')
+    throw new PkError('denied', `the inviter refused: ${value.refusal.slice(0, MAX_REFUSAL)}`, {
+      advice: '',
+    });
+  return checkFields(entries, value, 'a pairing message');
 }
 
-/** Returns the joiner's device name, once it has said that it has the keys. */
-export async function giveKeys(party: Party, gift: Gift): Promise<string> {
+/**
+ * Returns the joiner's device name, once it has said that it has the keys. A function for `gift` is
+ * called once the code is confirmed. If it fails, the joiner is told why, and gets no key.
+ */
+export async function giveKeys(
+  party: Party,
+  gift: Gift | ((joiner: Introduction) => Promise<Gift>),
+): Promise<string> {
   const { carrier } = party;
   const first = await carrier.receive();
   const cpace = start(party, first.subarray(0, SESSION_ID_SIZE));
@@ -82,9 +121,21 @@ export async function giveKeys(party: Party, gift: Gift): Promise<string> {
 
   const third = await carrier.receive();
   if (!equal(third.subarray(0, CONFIRMATION_SIZE), cpace.tag(key, joiner))) throw wrongCode();
-  const { device } = open(key, 3, third.subarray(CONFIRMATION_SIZE), INTRODUCTION);
+  const introduction = open(key, 3, third.subarray(CONFIRMATION_SIZE), INTRODUCTION);
+  const { device } = introduction;
+  const fourth = (value: object): Promise<void> => carrier.send(aeadSeal(aead(key, 4), encodeJson(value)));
+  const refuse = async (error: unknown): Promise<never> => {
+    // A joiner that does not know the field says that it needs a newer pk.
+    await fourth({ refusal: describe(error).slice(0, MAX_REFUSAL), critical: ['refusal'] }).catch(
+      () => undefined,
+    );
+    // It hangs up once it has read that.
+    await carrier.receive().catch(() => undefined);
+    throw error;
+  };
+  const given = typeof gift === 'function' ? await gift(introduction).catch(refuse) : gift;
   try {
-    await carrier.send(aeadSeal(aead(key, 4), encodeJson(gift)));
+    await fourth(given);
     open(key, 5, await carrier.receive(), {});
   } catch (cause) {
     throw new PkError(
@@ -101,6 +152,7 @@ export async function takeKeys(
   party: Party,
   device: string,
   keep: (gift: Gift) => Promise<void>,
+  enrol?: Introduction['enrol'],
 ): Promise<Gift> {
   const { carrier } = party;
   const sessionId = party.random(SESSION_ID_SIZE);
@@ -114,9 +166,9 @@ export async function takeKeys(
   ];
   const key = cpace.key(inviter.share, joiner, inviter);
   if (!key || !equal(second.subarray(SHARE_SIZE), cpace.tag(key, inviter))) throw wrongCode();
-  await carrier.send(concat([cpace.tag(key, joiner), aeadSeal(aead(key, 3), encodeJson({ device }))]));
+  await carrier.send(concat([cpace.tag(key, joiner), aeadSeal(aead(key, 3), encodeJson({ device, enrol }))]));
 
-  const gift = open(key, 4, await carrier.receive(), GIFT);
+  const gift = open(key, 4, await carrier.receive(), { ...GIFT, ...ENROLLED });
   await keep(gift);
   // The keys are kept and proved, whether or not the inviter gets to hear of it.
   await carrier.send(aeadSeal(aead(key, 5), encodeJson({}))).catch(() => undefined);

@@ -9,19 +9,19 @@ import { verifyBlob } from '../../protocol/piknik/blob.js';
 import { Reader } from '../../protocol/reader.js';
 import { withUpload, type Intake } from '../intake.js';
 import { checkClipSize } from '../limits.js';
-import type { Serving } from './requests.js';
+import type { Serving } from '../peer.js';
 
 export async function copy(
   serving: Serving,
   { channel, head, length, resume }: Message<'copy'>,
 ): Promise<void> {
-  const { peer, session, store, verifier, limits } = serving;
+  const { peer, session, store, verifier, limits, standing } = serving;
   if (channel !== DEFAULT_CHANNEL) checkHeader(head, 'clip', channel);
   else if (head.length !== SIGNATURE_SIZE || !length)
     throw new PkError('invalid', 'a blob needs its signature and length');
   checkClipSize(length ?? 0, limits);
 
-  await withUpload(peer, store, { channel, head, length, resume }, async (intake) => {
+  await withUpload(peer, store, { channel, head, length, resume, ...standing.upload }, async (intake) => {
     if (resume) await session.send({ type: 'ack', offset: intake.length });
     let rest = NO_BYTES;
     if (channel === DEFAULT_CHANNEL) {

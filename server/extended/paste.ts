@@ -2,10 +2,10 @@
 import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import { openWhenFree } from '../open-clip.js';
-import type { Serving } from './requests.js';
+import type { Serving } from '../peer.js';
 
 export async function paste(
-  { peer, session, store, member }: Serving,
+  { peer, session, store, standing }: Serving,
   request: Message<'paste'>,
 ): Promise<void> {
   const { item, sequence, offset, move, peek } = request;
@@ -23,7 +23,11 @@ export async function paste(
     hasCode(error, 'connection-lost', 'timeout') ? peer.close(error) : peer.fail(error),
   );
 
-  const opened = await openWhenFree(peer, store, { ...request, readOnly: member.allow === 'read' });
+  const opened = await openWhenFree(peer, store, {
+    ...request,
+    readOnly: standing.allow === 'read',
+    since: standing.since,
+  });
   if (opened === 'consumed') {
     await session.send({ type: 'done' });
     throw new PkError('empty', 'the clip was moved');
@@ -44,7 +48,7 @@ export async function paste(
 }
 
 export async function watch(
-  { peer, session, store }: Serving,
+  { peer, session, store, standing }: Serving,
   { channel, after, maxLength = Infinity }: Message<'watch'>,
 ): Promise<void> {
   session.receive().catch(peer.close);
@@ -54,6 +58,7 @@ export async function watch(
     for (;;) {
       const opened = await peer.waitFor(feed.next(peer.signal));
       try {
+        if ((opened.clip.epoch ?? 0) < standing.since) continue;
         await session.queue({ type: 'clip', ...opened.clip });
         const hasBody = !opened.clip.once && opened.clip.length <= maxLength;
         if (hasBody) for await (const piece of opened.read(0)) await session.queueData(piece);

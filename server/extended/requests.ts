@@ -1,10 +1,13 @@
 // A session on the relay: its version, its heartbeat, and one request after another.
+import { KEY_SIZE } from '../../crypto/primitives.js';
+import { deviceSessionKeys } from '../../protocol/devices/exchange.js';
 import { PkError } from '../../protocol/errors.js';
-import type { Message } from '../../protocol/extended/messages.js';
+import type { Listing, Message } from '../../protocol/extended/messages.js';
 import { EXTENDED_VERSION, Session } from '../../protocol/extended/session.js';
 import type { Handshake } from '../../protocol/piknik/handshake.js';
+import { amend, sendRoster, sendVisits, takeProof, type Offered } from '../devices/exchanges.js';
 import { invite } from '../pairing.js';
-import type { Exchange, Peer, Services } from '../peer.js';
+import type { Exchange, Peer, Serving } from '../peer.js';
 import { copy } from './copy.js';
 import { paste, watch } from './paste.js';
 import { pull, push } from './streams.js';
@@ -20,19 +23,26 @@ const REQUESTS = [
   'pull',
   'status',
   'invite',
+  'acknowledge',
+  'roster',
+  'amend',
+  'visits',
 ] as const;
+
+/** The session ends with these. */
+const FINAL = ['push', 'pull', 'invite', 'amend'];
 
 type Request = Message<(typeof REQUESTS)[number]>;
 
-/** What an exchange works with. */
-export interface Serving extends Services {
-  peer: Peer;
-  session: Session;
-}
-
-export async function openSession(peer: Peer, handshake: Handshake): Promise<Exchange> {
+/** With `offered`, the client has answered as a device, and the result has the key that it proved. */
+export async function openSession(
+  peer: Peer,
+  handshake: Handshake,
+  offered?: Offered,
+): Promise<{ exchange: Exchange; deviceKey?: Uint8Array }> {
   const version = await peer.reader.uint(1);
-  const session = new Session(peer, handshake, 'relay', version);
+  const keys = offered && deviceSessionKeys(handshake, 'relay', offered.own, await peer.reader.own(KEY_SIZE));
+  const session = new Session(peer, keys ?? handshake, 'relay', version);
   if (version !== EXTENDED_VERSION) {
     const reason = `the relay speaks version ${EXTENDED_VERSION} of pk's protocol, and not version ${version}`;
     await session.send({ type: 'refused', code: 'unsupported', reason, versions: [EXTENDED_VERSION] });
@@ -40,26 +50,45 @@ export async function openSession(peer: Peer, handshake: Handshake): Promise<Exc
     throw new PkError('handshake', reason);
   }
   peer.session = session;
+  const deviceKey = offered && keys?.share && (await takeProof(session, handshake, offered, keys.share));
   const first = await session.receive(...REQUESTS);
 
-  return async (services) => {
+  const exchange: Exchange = async (services) => {
+    const serving = { ...services, peer, session };
     const { interval, silence } = services.limits.heartbeat;
     peer.connection.setPatience({ read: silence });
-    const heartbeat = setInterval(session.ping, interval);
+    const heartbeat = setInterval(() => {
+      session.ping();
+      noteVisit(serving);
+    }, interval);
     try {
       for (let request = first; ; request = await peer.waitFor(session.receive(...REQUESTS))) {
-        await serve({ ...services, peer, session }, request);
-        if (['push', 'pull', 'invite'].includes(request.type)) return;
+        await serve(serving, request);
+        if (FINAL.includes(request.type) || services.standing.device?.removal) return;
       }
     } finally {
       clearInterval(heartbeat);
     }
   };
+  return { exchange, deviceKey };
+}
+
+function noteVisit({ standing: { member, device, acknowledgement }, visits }: Serving): void {
+  if (device && !device.removal && acknowledgement)
+    visits.note(member.groupId, device.number, acknowledgement);
 }
 
 async function serve(serving: Serving, request: Request): Promise<void> {
-  const { session, store } = serving;
-  serving.authorize(request.type === 'paste' && request.move ? 'move' : request.type);
+  const { session, store, standing } = serving;
+  if (request.type === 'acknowledge') {
+    standing.acknowledge(request);
+    return noteVisit(serving);
+  }
+  serving.authorize(
+    request.type === 'paste' && request.move ? 'move' : request.type,
+    'channel' in request ? request.channel : undefined,
+  );
+  const canOpen = ({ epoch = 0 }: Listing): boolean => epoch >= standing.since;
   switch (request.type) {
     case 'status':
       return session.send(await report(serving));
@@ -75,11 +104,20 @@ async function serve(serving: Serving, request: Request): Promise<void> {
       return push(serving, request);
     case 'pull':
       return pull(serving, request);
+    case 'roster':
+      return sendRoster(serving, request);
+    case 'amend':
+      return amend(serving);
+    case 'visits':
+      return sendVisits(serving);
     case 'history':
-      for (const clip of await store.history(request.channel)) await session.queue({ type: 'clip', ...clip });
+      for (const clip of await store.history(request.channel))
+        if (canOpen(clip)) await session.queue({ type: 'clip', ...clip });
       return session.send({ type: 'end' });
     case 'list':
-      for (const summary of await store.channels()) await session.queue({ type: 'channel', ...summary });
+      for (const summary of await store.channels())
+        if (standing.mayUse(summary.channel) && canOpen(summary.newest))
+          await session.queue({ type: 'channel', ...summary });
       return session.send({ type: 'end' });
     case 'clear':
       await store.clear(request.channel);
@@ -87,14 +125,16 @@ async function serve(serving: Serving, request: Request): Promise<void> {
   }
 }
 
-async function report({ member, store, limits, storeLimits, now }: Serving): Promise<Message<'report'>> {
+async function report({ standing, store, limits, storeLimits, now }: Serving): Promise<Message<'report'>> {
   const whole = (limit: number): number => Math.min(Math.floor(limit), Number.MAX_SAFE_INTEGER);
   const ifSet = (limit: number): number | undefined => (limit === Infinity ? undefined : whole(limit));
   return {
     type: 'report',
-    name: member.name,
-    allow: member.allow,
-    signPk: member.signPk,
+    name: standing.member.name,
+    allow: standing.allow,
+    limited: standing.channelLists.length > 0 || undefined,
+    // The one that the client's own file should have.
+    signPk: (standing.deviceKey ? standing.member.group : standing).verifier.bytes,
     usedBytes: (await store.usage()).bytes,
     time: now(),
     maxStoreBytes: whole(storeLimits.maxBytes),

@@ -7,7 +7,7 @@ import { verifyManifest } from '../../protocol/extended/signed-manifest.js';
 import { StreamScanner } from '../../protocol/piknik/stream.js';
 import type { Broadcast } from '../hub.js';
 import { checkStreamSize, streamDeadline } from '../limits.js';
-import type { Serving } from './requests.js';
+import type { Serving } from '../peer.js';
 
 export async function push(
   serving: Serving,

@@ -3,6 +3,7 @@ import type { Backend, BackendOptions } from '../backend.js';
 import { Cluster } from './cluster.js';
 import { NatsHub } from './hub.js';
 import { NatsInvitations } from './invitations.js';
+import { NatsRecords } from './records.js';
 import type { NatsSettings } from './settings.js';
 import { NatsStore } from './store.js';
 
@@ -14,6 +15,7 @@ export async function openNatsBackend(
   return {
     name: `NATS at ${settings.servers.join(', ')}`,
     invitations: new NatsInvitations(cluster),
+    records: new NatsRecords(cluster.documents),
     openGroup(verifier) {
       const group = toHex(verifier.bytes);
       return Promise.resolve({

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { StoredMsg } from '@nats-io/jetstream';
 import { PkError } from '../../protocol/errors.js';
 import { MINUTE } from '../../protocol/units.js';
+import { Turns } from '../turns.js';
 import { isAtLeast, isConflict, type JetStream } from './jetstream.js';
 
 /** A deleted document stays this long as an empty message, so that every relay's copy learns of it. */
@@ -26,9 +27,11 @@ const parse = (text: string): unknown => (text === '' ? undefined : JSON.parse(t
 
 export class Documents {
   readonly observers = new Set<Observer>();
+  /** Whether the copy has ever been whole. */
+  hasCaughtUp = false;
   readonly #nats: JetStream;
   readonly #copy = new Map<string, Version & { seenAt: number }>();
-  readonly #turns = new Map<string, Promise<unknown>>();
+  readonly #turns = new Turns();
   /** Where the last catching up ended, if it succeeded. */
   #progress: { created: string; revision: number; time: number } | undefined;
   #catchingUp: Promise<void> | undefined;
@@ -58,15 +61,18 @@ export class Documents {
     return (await this.#fetch(key)).value as Value | undefined;
   }
 
-  /** A write whose answer is lost may have happened, so `change` must recognise its own work. */
-  update<Value, Result>(key: string, change: Change<Value, Result>): Promise<Result> {
+  /** From the copy. */
+  peek(key: string): unknown {
+    return this.#copy.get(key)?.value;
+  }
+
+  /**
+   * A write whose answer is lost may have happened, so `change` must recognise its own work.
+   * `isPermanent` is for a key that is never deleted, and so is made only once.
+   */
+  update<Value, Result>(key: string, change: Change<Value, Result>, isPermanent = false): Promise<Result> {
     // This relay's own changes to a document take turns, so that they do not conflict.
-    const turn = (this.#turns.get(key) ?? Promise.resolve()).then(() => this.#update(key, change));
-    const settled: Promise<unknown> = turn
-      .catch(() => undefined)
-      .then(() => this.#turns.get(key) === settled && this.#turns.delete(key));
-    this.#turns.set(key, settled);
-    return turn;
+    return this.#turns.take(key, () => this.#update(key, change, isPermanent));
   }
 
   catchUp(): Promise<void> {
@@ -98,24 +104,29 @@ export class Documents {
     return this.#nats.subject('state', 'doc', key);
   }
 
-  async #update<Value, Result>(key: string, change: Change<Value, Result>): Promise<Result> {
+  async #update<Value, Result>(
+    key: string,
+    change: Change<Value, Result>,
+    isPermanent: boolean,
+  ): Promise<Result> {
     for (let conflicts = 0; conflicts < MAX_CONFLICTS; conflicts++) {
       const { revision, value } = await this.#fetch(key);
       const outcome = change(structuredClone(value) as Value | undefined);
-      if (!('value' in outcome) || (await this.#write(key, revision, outcome.value))) return outcome.result;
+      if (!('value' in outcome) || (await this.#write(key, revision, outcome.value, isPermanent)))
+        return outcome.result;
       await sleep(Math.random() * Math.min(conflicts * 2, 50));
     }
     throw new PkError('busy', 'too many clients are changing the channel at once');
   }
 
   /** Returns `false` if the document is no longer at `revision`. */
-  async #write(key: string, revision: number, value: unknown): Promise<boolean> {
+  async #write(key: string, revision: number, value: unknown, isPermanent: boolean): Promise<boolean> {
     const text = value === undefined ? '' : JSON.stringify(value);
     const written = await this.#nats.insist(({ client, connection: { info } }) => {
       // Before 2.9.21, a cluster's check of the revision overlooks writes that are still being replicated.
       // Its check for duplicates does not, so there the revision is the write's id too.
       const msgID =
-        info?.cluster && revision > 0 && !isAtLeast('2.9.21', info.version)
+        info?.cluster && (revision > 0 || isPermanent) && !isAtLeast('2.9.21', info.version)
           ? `${key} ${revision}`
           : undefined;
       return client
@@ -169,6 +180,7 @@ export class Documents {
       if (!found.has(key)) found.set(key, { revision: 1, value: undefined });
     }
     for (const [key, version] of found) this.#apply(key, version);
+    this.hasCaughtUp = true;
     this.#progress = { created, revision, time: performance.now() };
   }
 

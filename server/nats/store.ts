@@ -75,13 +75,16 @@ export class NatsStore implements ClipStore {
           totalBytes(displacedBy(id, clips, { length: total }, keep));
         if (total > emptyLength(id)) checkBytes(others + total, this.#limits);
       },
-      commit: (body, length, commit) => this.#commit(id, { upload, body, length }, commit),
+      commit: async (body, length, commit) => {
+        await request.guard?.();
+        await this.#commit(id, { upload, body, length, epoch: request.keys?.epoch }, commit);
+      },
     });
   }
 
   #commit(
     id: string,
-    clip: Pick<SharedClip, 'upload' | 'body' | 'length'>,
+    clip: Pick<SharedClip, 'upload' | 'body' | 'length' | 'epoch'>,
     { ttl, keep: depth, once, automatic, replaces }: Commit,
   ): Promise<void> {
     return this.#group.change(id, (channel, now) => {
@@ -237,8 +240,8 @@ export class NatsStore implements ClipStore {
     return listings;
   }
 
-  async #listing({ body, sequence, length, once, automatic }: SharedClip): Promise<Listing> {
-    return { ...(await this.#cluster.bodies.record(body)), sequence, length, once, automatic };
+  async #listing({ body, sequence, length, once, automatic, epoch }: SharedClip): Promise<Listing> {
+    return { ...(await this.#cluster.bodies.record(body)), sequence, length, once, automatic, epoch };
   }
 
   async #open(clip: SharedClip): Promise<OpenClip> {

@@ -3,8 +3,11 @@ import path from 'node:path';
 import { syncFolder } from '../../io/file.js';
 import { lockFolder } from '../../io/folder-lock.js';
 import { describe, PkError, systemCode } from '../../protocol/errors.js';
-import { STORE_FORMAT } from './disk-format.js';
+import type { Log } from '../log.js';
+import type { Records } from '../records.js';
+import { CHANGED_KEYS_FORMAT, STORE_FORMAT } from './disk-format.js';
 import { DiskShelf } from './disk-shelf.js';
+import { LocalRecords } from './local-records.js';
 import { memoryShelf } from './memory-shelf.js';
 import type { Shelf } from './shelf.js';
 
@@ -13,6 +16,7 @@ export const IN_MEMORY = ':memory:';
 export interface DataFolder {
   /** `group` is a SignPk in hex. Clips are never served under a key that did not sign them. */
   shelf(group: string): Promise<Shelf>;
+  records: Records;
   close(): void;
 }
 
@@ -22,27 +26,27 @@ async function makeFolder(folder: string): Promise<void> {
     await syncFolder(path.dirname(made));
 }
 
-/** Returns whether the folder has been used before. */
-function checkFormat(folder: string): boolean {
+/** Returns 0 if the folder has not been used before. */
+function checkFormat(folder: string): number {
   let text;
   try {
     text = fs.readFileSync(path.join(folder, 'format'), 'utf8');
   } catch (error) {
-    if (systemCode(error) === 'ENOENT') return false;
+    if (systemCode(error) === 'ENOENT') return 0;
     throw error;
   }
   const format = Number(/^pk store (\d{1,9})\n$/.exec(text)?.[1]);
-  if (format === STORE_FORMAT) return true;
+  if (format === STORE_FORMAT || format === CHANGED_KEYS_FORMAT) return format;
   const problem =
-    format > STORE_FORMAT
+    format > CHANGED_KEYS_FORMAT
       ? `is in format ${format}, of a newer pk. Upgrade pk, or`
       : "has a `format` file that is not pk's. Mend it, or";
   throw new PkError('store', `${folder} ${problem} choose another folder with -datadir`);
 }
 
-async function writeFormat(folder: string): Promise<void> {
+async function writeFormat(folder: string, format: number): Promise<void> {
   const file = path.join(folder, 'format');
-  fs.writeFileSync(`${file}.new`, `pk store ${STORE_FORMAT}\n`, { mode: 0o600, flush: true });
+  fs.writeFileSync(`${file}.new`, `pk store ${format}\n`, { mode: 0o600, flush: true });
   fs.renameSync(`${file}.new`, file);
   await syncFolder(folder);
 }
@@ -54,13 +58,19 @@ export function unusable(folder: string, cause: unknown): PkError {
   return new PkError('store', `cannot use the data folder ${folder}: ${problem}. ${mend}`, { cause });
 }
 
-export async function openDataFolder(dataDir: string): Promise<DataFolder> {
-  if (dataDir === IN_MEMORY) return { shelf: () => Promise.resolve(memoryShelf), close: () => undefined };
+export async function openDataFolder(dataDir: string, log: Log): Promise<DataFolder> {
+  if (dataDir === IN_MEMORY)
+    return {
+      shelf: () => Promise.resolve(memoryShelf),
+      records: new LocalRecords(undefined, log),
+      close: () => undefined,
+    };
   const folder = path.resolve(dataDir);
   let unlock: (() => void) | undefined;
+  let records: Records;
   try {
     await makeFolder(folder);
-    const isUsed = checkFormat(folder);
+    const format = checkFormat(folder);
     unlock = await lockFolder(
       folder,
       new PkError(
@@ -68,12 +78,23 @@ export async function openDataFolder(dataDir: string): Promise<DataFolder> {
         `another relay is using ${folder}. Stop it, or give this one its own folder with -datadir`,
       ),
     );
-    if (!isUsed) await writeFormat(folder);
+
+    if (format === 0) await writeFormat(folder, STORE_FORMAT);
+    const inside = path.join(folder, 'records');
+    records = new LocalRecords(
+      {
+        path: inside,
+        make: () => makeFolder(inside),
+        raiseFormat: () => writeFormat(folder, CHANGED_KEYS_FORMAT),
+      },
+      log,
+    );
   } catch (error) {
     unlock?.();
     throw unusable(folder, error);
   }
   return {
+    records,
     async shelf(group) {
       await makeFolder(path.join(folder, group));
       return new DiskShelf(path.join(folder, group));

@@ -1,12 +1,14 @@
-// Version 1 of the data folder: its file names, and the record at the end of a clip's file. See docs/relay.md.
+// The data folder: its file names, and the record at the end of a clip's file. See docs/relay.md.
 import * as v from 'valibot';
 import { concat, KiB, readUint, u32 } from '../../crypto/bytes.js';
 import { equal, sha256 } from '../../crypto/primitives.js';
-import { checkFields, decodeObject, encodeJson, flag, integer } from '../../protocol/extended/json.js';
+import { bytes, checkFields, decodeObject, encodeJson, flag, integer } from '../../protocol/extended/json.js';
 import { channel, DEFAULT_CHANNEL, head, manifest, MAX_KEEP } from '../../protocol/extended/messages.js';
 import type { ClipRecord, Place, Tombstone } from './shelf.js';
 
 export const STORE_FORMAT = 1;
+/** The same files, once a group's keys have changed. A relay that would admit a retired Psk refuses this number. */
+export const CHANGED_KEYS_FORMAT = 2;
 
 const RECORD = {
   channel,
@@ -17,6 +19,8 @@ const RECORD = {
   expires: v.optional(integer()),
   once: flag,
   automatic: flag,
+  epoch: v.optional(integer()),
+  signPk: v.optional(bytes(32)),
   manifest: v.optional(manifest),
 };
 

@@ -7,13 +7,23 @@ import type { Displace } from './store.js';
 
 export interface LocalClip extends Listing, Held {
   body: Body;
+  signPk?: Uint8Array;
   claim?: { token: string; displace: Displace };
   /** It was cleared or has expired, so a watcher that still holds it must let go. */
   isErased?: boolean;
 }
 
-export function listingOf({ sequence, head, length, time, once, automatic, manifest }: Listing): Listing {
-  return { sequence, head, length, time, once, automatic, manifest };
+export function listingOf({
+  sequence,
+  head,
+  length,
+  time,
+  once,
+  automatic,
+  epoch,
+  manifest,
+}: Listing): Listing {
+  return { sequence, head, length, time, once, automatic, epoch, manifest };
 }
 
 /** The sums over a store's channels. */

@@ -92,22 +92,31 @@ export class LocalStore implements ClipStore {
         const credit = totalBytes(displacedBy(id, clips, { length: total }, keep));
         checkBytes(this.#totals.bytes + this.#uploads.bytes + more - credit, limits);
       },
-      soundLength: (pieces) => soundLength(verifier, head, pieces),
+      soundLength: (pieces) => soundLength(request.keys?.verifier ?? verifier, head, pieces),
       commit: (draft, commit) => this.#commit(request, draft, commit),
     });
   }
 
   async #commit(
-    { channel: id, head }: UploadRequest,
+    { channel: id, head, keys, guard }: UploadRequest,
     draft: Draft,
     { ttl, keep: depth, replaces, ...facts }: Commit,
   ): Promise<void> {
     const { limits, now } = this.#options;
     const storedAt = now();
 
-    const record = { ...facts, head, length: draft.length, storedAt, expires: expiryOf(storedAt, ttl) };
+    const record = {
+      ...facts,
+      head,
+      epoch: keys?.epoch,
+      signPk: keys?.verifier.bytes,
+      length: draft.length,
+      storedAt,
+      expires: expiryOf(storedAt, ttl),
+    };
     await draft.finish(id, record);
     await this.#inTurn(id, async (channel) => {
+      await guard?.();
       const keep = depth ?? channel.keep;
       const victims = displacedBy(id, channel.clips, { ...record, replaces }, keep);
       checkDepth(channel.clips.length + 1 - victims.length);

@@ -1,5 +1,6 @@
 // Start-up: rebuilds the channels from what a shelf holds, and sets aside what is damaged.
 import { KiB, MiB } from '../../crypto/bytes.js';
+import { verifyingKey } from '../../crypto/primitives.js';
 import type { LocalChannel, LocalClip } from './local-channel.js';
 import type { StoreOptions } from './local-store.js';
 import type { Inventory } from './shelf.js';
@@ -54,7 +55,8 @@ async function check(
       yield piece;
     }
   }
-  const sound = await isSound(options.verifier, channel.id, clip, pieces()).finally(() => reader.close());
+  const verifier = clip.signPk ? verifyingKey(clip.signPk) : options.verifier;
+  const sound = await isSound(verifier, channel.id, clip, pieces()).finally(() => reader.close());
   await channel.inTurn(async () => {
     if (sound || signal.aborted || !channel.clips.includes(clip)) return;
     // The tombstone comes first, or a crash could make an older clip current.

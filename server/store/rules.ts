@@ -14,6 +14,7 @@ export interface Held {
   length: number;
   once?: boolean;
   automatic?: boolean;
+  epoch?: number;
   /** When it arrived and when its sender wants it gone, by the relay's clock. */
   storedAt: number;
   expires?: number;
@@ -77,7 +78,7 @@ export function totalBytes(clips: readonly Held[]): number {
 
 export function select<Clip extends Held>(
   state: ChannelState<Clip>,
-  { item, sequence, peek, readOnly }: ClipRequest,
+  { item, sequence, peek, readOnly, since = 0 }: ClipRequest,
 ): Clip {
   let clip = state.absence ? undefined : state.clips[0];
   if (sequence !== undefined) {
@@ -96,6 +97,7 @@ export function select<Clip extends Held>(
       ? new PkError('expired', 'the clip has expired')
       : new PkError('empty', 'the clipboard is empty');
   }
+  if ((clip.epoch ?? 0) < since) throw new PkError('empty', 'the clip is from before this key was granted');
   if (peek && clip.once) throw new PkError('empty', 'the clip can be read only once, by a paste');
   if (readOnly && clip.once)
     throw new PkError('denied', 'the clip is read-once, and this key may not delete it');

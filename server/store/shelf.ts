@@ -3,7 +3,8 @@ import type { Pieces } from '../../protocol/connection.js';
 import type { Listing } from '../../protocol/extended/messages.js';
 import type { Absence, Held } from './rules.js';
 
-export type ClipRecord = Omit<Listing & Held, 'sequence'>;
+/** With `epoch` goes its `signPk`, so that a clip can be checked even if the roster is lost. */
+export type ClipRecord = Omit<Listing & Held, 'sequence'> & { signPk?: Uint8Array };
 
 /** A position in a channel, and the channel's depth as of then. */
 export interface Place {

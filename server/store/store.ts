@@ -1,4 +1,5 @@
 // The clip store: one of the relay's two seams. tests/support/store-contract.ts states what any must do.
+import type { VerifyingKey } from '../../crypto/primitives.js';
 import type { Pieces } from '../../protocol/connection.js';
 import type { Listing } from '../../protocol/extended/messages.js';
 import { HOUR, MINUTE } from '../../protocol/units.js';
@@ -40,6 +41,10 @@ export interface UploadRequest {
   /** Of the body, if it is known. */
   length?: number;
   resume?: boolean;
+  /** Set once the group's keys have changed: those that the clip is under. */
+  keys?: { epoch: number; verifier: VerifyingKey };
+  /** Awaited as the last step before the clip takes its place. If it fails, so does the commit. */
+  guard?: () => Promise<void>;
   displace: Displace;
 }
 
@@ -66,6 +71,8 @@ export interface ClipRequest {
   peek?: boolean;
   /** The client may not delete, so a read-once clip is `denied`. */
   readOnly?: boolean;
+  /** The client has the keys of this epoch alone, so an earlier clip is not there for it. */
+  since?: number;
   /** Names the reader, across its connections. */
   claim: string;
   displace: Displace;

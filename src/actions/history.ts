@@ -1,4 +1,5 @@
 import { history } from '../../client/catalogue.js';
+import { senderOf } from '../../client/clip-info.js';
 import { formatSize } from '../../protocol/units.js';
 import { callOf, contextOf, type Invocation } from '../invocation.js';
 import { formatAge, formatTable } from '../terminal/table.js';
@@ -7,14 +8,18 @@ export async function run(invocation: Invocation): Promise<void> {
   const { flags, reporter } = invocation;
   const context = contextOf(invocation);
   const entries = await history(context, { ...callOf(invocation), search: flags.search });
-  const rows = entries.map(({ item, time, device, size, type, once, name, preview }) => [
-    String(item),
-    formatAge(time),
-    device ?? '-',
-    formatSize(size),
-    type ?? '-',
-    [once ? '(read once)' : '', name && `[${name}]`, preview?.trim()].filter(Boolean).join(' '),
-  ]);
+  const rows = entries.map(
+    ({ item, time, device, deviceSigned, size, type, once, retired, name, preview }) => [
+      String(item),
+      formatAge(time),
+      senderOf(context, { device, deviceSigned }),
+      formatSize(size),
+      type ?? '-',
+      [once && '(read once)', retired && '(old keys)', name && `[${name}]`, preview?.trim()]
+        .filter(Boolean)
+        .join(' '),
+    ],
+  );
   await reporter.answer(
     entries.map((entry) => ({ event: 'clip', ...entry })),
     formatTable(['ITEM', 'AGE', 'DEVICE', 'SIZE', 'TYPE', 'PREVIEW'], rows),

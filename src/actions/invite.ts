@@ -1,8 +1,10 @@
+import { isLimited } from '../../client/devices/enrol.js';
 import { invite, type Invitation } from '../../client/pairing.js';
 import { formatAddress } from '../../io/address.js';
 import { clientContext } from '../config/client.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
 import { isThisMachine, obstacle, ownHosts, reachOf, type Reach } from '../reach.js';
+import { allowFlag, describeRights } from '../rights.js';
 import { escapeText } from '../terminal/escape.js';
 
 const shellWord = (word: string): string =>
@@ -51,12 +53,14 @@ async function qrCode(text: string): Promise<string> {
 }
 
 export async function run(invocation: Invocation): Promise<void> {
-  const { reporter } = invocation;
+  const { flags, reporter } = invocation;
+  const rights = { allow: allowFlag(flags.allow), only: flags.only };
   const config = configOf(invocation);
   const context = clientContext(config);
   const reach = await reachOf(config);
   const address = reach.endpoint.text;
 
+  let codes = 0;
   const show = async ({ code, page: served }: Invitation): Promise<void> => {
     const home = pageOf(reach, served);
     const page = home && `${home.href}#${code}`;
@@ -65,13 +69,20 @@ export async function run(invocation: Invocation): Promise<void> {
       const where = isOutside(home) ? 'on a phone, scan this, or' : 'in a browser on this machine,';
       paragraphs.push(`Or ${where} open ${escapeText(page)}`, await qrCode(page));
     }
-    paragraphs.push('The code gives all your keys to whoever types it first. It lasts ten minutes.\n');
+    const gives = isLimited(rights)
+      ? `the right to ${describeRights({ ...rights, full: false })}`
+      : 'all your keys';
+    if (codes++ > 0) paragraphs.unshift('The connection was cut, and the earlier code no longer works.');
+    paragraphs.push(`The code gives ${escapeText(gives)} to whoever types it first. It lasts ten minutes.\n`);
     const elsewhere = reach.open && reach.elsewhere;
     await reporter.answer(
       [{ event: 'invited', code, address, command: joinLine(address, code), elsewhere, page }],
       paragraphs.join('\n\n'),
     );
   };
-  const device = await invite(context, show, callOf(invocation));
-  await reporter.answer([{ event: 'paired', device }], `${escapeText(device)} has joined.\n`);
+  const paired = await invite(context, show, { ...callOf(invocation), ...rights });
+  const outcome = paired.notEnrolled
+    ? `${paired.device} has joined, with the shared keys. Nobody was enrolled: ${paired.notEnrolled}.`
+    : `${paired.device} has joined. Its fingerprint is ${paired.fingerprint}.`;
+  await reporter.answer([{ event: 'paired', ...paired }], `${escapeText(outcome)}\n`);
 }

@@ -1,17 +1,19 @@
 import { list } from '../../client/catalogue.js';
+import { senderOf } from '../../client/clip-info.js';
 import { formatSize } from '../../protocol/units.js';
 import { callOf, contextOf, type Invocation } from '../invocation.js';
 import { formatAge, formatTable } from '../terminal/table.js';
 
 export async function run(invocation: Invocation): Promise<void> {
   const { reporter } = invocation;
-  const channels = await list(contextOf(invocation), callOf(invocation));
+  const context = contextOf(invocation);
+  const channels = await list(context, callOf(invocation));
   const rows = channels.map(({ channel, clips, keep, newest }) => [
     channel || '(default)',
     `${clips} of ${keep}`,
     formatAge(newest.time),
     formatSize(newest.size),
-    newest.device ?? '-',
+    senderOf(context, newest),
   ]);
   await reporter.answer(
     channels.map((channel) => ({ event: 'channel', ...channel })),

@@ -36,7 +36,9 @@ export async function run(invocation: Invocation): Promise<void> {
   const settings = syncSettings(config);
   // These throw now what would otherwise fail each copy.
   for (const rule of settings.rules) if ('channel' in rule) channelOf(context, rule);
-  if (settings.sends) signerOf(context);
+  // A device that has yet to fetch its keys finds out when it connects.
+  const keys = context.membership?.keysAt(context.membership.record?.epoch ?? 0);
+  if (settings.sends && keys) signerOf(keys);
   const clipboard =
     findClipboard(settings.backend, true) ?? (settings.sends ? undefined : findClipboard(undefined));
   if (!clipboard && flags.clipper === undefined && flags.folder === undefined) throw noClipboard();

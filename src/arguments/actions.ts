@@ -7,6 +7,8 @@ export interface ActionSpec {
   operands?: string;
   options: OptionName[];
   examples: string[];
+  /** The overview gives only its name. */
+  isRare?: true;
 }
 
 const CONNECTED: OptionName[] = ['config', 'connect', 'timeout', 'datatimeout', 'json', 'quiet'];
@@ -97,17 +99,33 @@ export const ACTIONS = {
   },
   invite: {
     summary: 'show a code that gives another machine the keys',
-    options: CLIENT,
-    examples: ['pk invite'],
+    options: ['allow', 'only', ...CLIENT],
+    examples: ['pk invite', 'pk invite -allow read -only photos'],
   },
   join: {
     summary: 'take the keys, by the code of pk invite',
     operands: '<ADDR> [CODE...]',
-    options: ['config', 'timeout', 'json'],
+    options: ['name', 'force', 'config', 'timeout', 'json'],
     examples: [
       'pk join relay.example.org:8075 7-maple-orbit-tiger',
       "pk join 'https://example.org/pk/#7-maple-orbit-tiger'",
     ],
+  },
+  devices: {
+    summary: "show the group's devices",
+    options: ['trust', ...CONNECTED],
+    examples: ['pk devices', 'pk devices -json'],
+  },
+  revoke: {
+    summary: 'lock a device out, and change the keys',
+    operands: '<NAME>',
+    options: ['stay', 'yes', ...CONNECTED],
+    examples: ['pk revoke laptop', 'pk revoke laptop -stay phone -yes'],
+  },
+  rotate: {
+    summary: 'change the keys, and remove nobody',
+    options: ['yes', ...CONNECTED],
+    examples: ['pk rotate'],
   },
   status: {
     summary: 'check the file, the keys, the network and the relay',
@@ -115,9 +133,10 @@ export const ACTIONS = {
     examples: ['pk status'],
   },
   grant: {
+    isRare: true,
     summary: 'make a key of its own for a device, with limited rights',
     operands: '<NAME>',
-    options: ['allow', 'channel', 'config', 'connect', 'json'],
+    options: ['allow', 'only', 'channel', 'config', 'connect', 'json'],
     examples: [
       'pk grant kiosk -allow read',
       'pk grant ci -allow write',
@@ -125,23 +144,27 @@ export const ACTIONS = {
     ],
   },
   service: {
+    isRare: true,
     summary: 'print a systemd or launchd unit for server or sync',
     operands: '<server|sync>',
     options: ['config', 'listen', 'datadir', 'maxclients', 'maxlen', 'channel', 'clipper', 'folder', 'json'],
     examples: ['pk service server | sudo tee /etc/systemd/system/pk.service', 'pk service sync'],
   },
   genkeys: {
+    isRare: true,
     summary: 'print new keys, for a client, a relay and both',
     options: ['password', 'json'],
     examples: ['pk genkeys', 'pk genkeys -password'],
   },
   'shell-init': {
+    isRare: true,
     summary: 'print aliases and completion for bash, zsh, fish or powershell',
     operands: '<SHELL>',
     options: [],
     examples: ['eval "$(pk shell-init bash)"', 'pk shell-init fish | source'],
   },
   version: {
+    isRare: true,
     summary: 'print the version',
     options: ['json'],
     examples: ['pk version'],

@@ -22,7 +22,9 @@ export function check(
   operands: string[],
 ): { operands: string[]; flags: Flags } {
   const command = commandFor(action);
-  const spelled = [...options].map(([name, value]) => (value === true ? `--${name}` : `--${name}=${value}`));
+  const spelled = [...options].flatMap(([name, value]) =>
+    value === true ? `--${name}` : [value].flat().map((each) => `--${name}=${each}`),
+  );
   try {
     command.parse([...spelled, '--', ...operands], { from: 'user' });
   } catch (error) {
@@ -52,10 +54,11 @@ function commandFor(action: ActionName): Command {
     .configureHelp({ optionTerm: (option) => option.flags.slice(1).replace(/[<>]/g, '') });
   if (spec.operands) command.arguments(spec.operands);
   for (const name of new Set<OptionName>([...spec.options, ...ACCEPTED_EVERYWHERE])) {
-    const { value, summary, parse }: OptionSpec = OPTIONS[name];
+    const { value, summary, parse, isList }: OptionSpec = OPTIONS[name];
     const option = new Option(value ? `--${name} <${value}>` : `--${name}`, summary).hideHelp(
       !spec.options.includes(name),
     );
+    if (isList) option.argParser((text, earlier: string[] | undefined) => [...(earlier ?? []), text]);
     if (parse) {
       option.argParser((text) => {
         try {
@@ -70,7 +73,12 @@ function commandFor(action: ActionName): Command {
   return command;
 }
 
+/** It fits a screen of 24 lines. */
 function overview(): string {
-  const rows = Object.entries(ACTIONS).map(([name, { summary }]) => `  ${name.padEnd(12)}${summary}\n`);
-  return `Usage: pk [ACTION] [options]\n${rows.join('')}${EVERYDAY}`;
+  const actions = Object.entries<ActionSpec>(ACTIONS);
+  const rows = actions
+    .filter(([, { isRare }]) => !isRare)
+    .map(([name, { summary }]) => `  ${name.padEnd(12)}${summary}\n`);
+  const rare = actions.filter(([, { isRare }]) => isRare).map(([name]) => name);
+  return `Usage: pk [ACTION] [options]\n${rows.join('')}  and ${rare.join(', ')}\n${EVERYDAY}`;
 }

@@ -8,6 +8,7 @@ import type { OptionName } from './options.js';
 const OTHER_NAMES = new Map<string, ActionName | OptionName>([
   ['f', 'force'],
   ['q', 'quiet'],
+  ['y', 'yes'],
   ['out', 'o'],
   ['output', 'o'],
   ['ls', 'list'],
@@ -35,6 +36,9 @@ const FOR_OPERANDS: Partial<Record<ActionName, string>> = {
   init: "Give the relay's address with -connect ADDR, or the file to write with -config FILE",
   server: 'Give an address with -listen ADDR or a file with -config FILE, or make keys first with -init',
   invite: "It needs no name. Give the relay's address with -connect ADDR, or use a code with `pk join`",
+  devices: 'It lists them all. `pk revoke NAME` removes one',
+  revoke: 'It removes one device at a time. Put a name that has spaces in quotes',
+  rotate: 'It removes nobody. `pk revoke NAME` does',
   status: "Give the relay's address with -connect ADDR",
   grant: 'Give the rights with -allow RIGHTS, and put a name that has spaces in quotes',
 };

@@ -5,6 +5,8 @@ export interface OptionSpec {
   /** The name of its value in help. An option without one is a switch. */
   value?: string;
   parse?: (text: string) => number;
+  /** It may be given several times. */
+  isList?: true;
 }
 
 /** An unsigned integer in any of Go's spellings, such as 10, 0x10, 010 and 1_000. */
@@ -49,7 +51,7 @@ export const OPTIONS = {
   json: { summary: 'report results and errors as JSON, one object a line' },
   quiet: { summary: 'show nothing but content and errors' },
   o: { value: 'PATH', summary: 'write this file, or restore into this folder; - is standard output' },
-  force: { summary: 'let -o replace what exists, or -clipboard send a secret' },
+  force: { summary: 'let -o or join replace what exists, or -clipboard send a secret' },
   preserve: { summary: "let -o give the sender's modes, whatever the umask" },
   'skip-errors': { summary: 'leave out, with a warning, what cannot be read' },
   clipboard: { summary: 'use the system clipboard in place of standard input or output' },
@@ -73,6 +75,19 @@ export const OPTIONS = {
   maxclients: { value: 'N', parse: wholeNumber, summary: 'clients served at once (10000)' },
   maxlen: { value: 'MiB', parse: wholeNumber, summary: 'largest clip accepted (0, no limit)' },
   allow: { value: 'RIGHTS', summary: 'read, write or read-write (read-write)' },
+  only: {
+    value: 'CHANNEL',
+    isList: true,
+    summary: "limit it to this channel; may be repeated, and '' is the default one",
+  },
+  name: { value: 'NAME', summary: "this machine's name in the group (DeviceName, else the host name)" },
+  stay: {
+    value: 'NAME',
+    isList: true,
+    summary: 'keep this device, although the revoked one added it; may be repeated',
+  },
+  yes: { summary: 'do not ask first' },
+  trust: { value: 'FINGERPRINT', summary: 'from now on, know the relay by this key, as its log shows it' },
   init: { summary: 'first make keys, as pk init does, if there is no configuration' },
   password: { summary: 'derive the keys from a password' },
 } satisfies Record<string, OptionSpec>;
@@ -83,9 +98,11 @@ export type OptionName = keyof typeof OPTIONS;
 export type Flags = {
   [Name in OptionName]?: (typeof OPTIONS)[Name] extends { parse: unknown }
     ? number
-    : (typeof OPTIONS)[Name] extends { value: string }
-      ? string
-      : true;
+    : (typeof OPTIONS)[Name] extends { isList: true }
+      ? string[]
+      : (typeof OPTIONS)[Name] extends { value: string }
+        ? string
+        : true;
 };
 
 export function optionNamed(name: string): OptionSpec | undefined {

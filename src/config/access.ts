@@ -1,6 +1,6 @@
 import { toHex } from '../../crypto/bytes.js';
 import { hasCode } from '../../protocol/errors.js';
-import { ALLOWS, type Allow } from '../../protocol/extended/messages.js';
+import { ALLOWS, DEFAULT_CHANNEL, type Allow } from '../../protocol/extended/messages.js';
 import type { AccessEntry } from '../../server/access.js';
 import type { AccessConfig, Config } from './config.js';
 import { configError, decodeKey, isUnset, MAX_NAME } from './values.js';
@@ -11,12 +11,27 @@ export function parseAllow(text: string | undefined): Allow | undefined {
   return ALLOWS.find((allow) => allow === text?.trim().toLowerCase());
 }
 
-function entryOf({ name, psk, signPk, allow: given }: AccessConfig, index: number): AccessEntry {
+function channelId(text: string): string {
+  const id = text.trim().toLowerCase();
+  if (/^[\da-f]{64}$/.test(id)) return id;
+  if (id === '' || id === 'default') return DEFAULT_CHANNEL;
+  throw configError(
+    'Channels holds ids, since a relay cannot know names. `pk grant NAME -only CHANNEL` prints them',
+  );
+}
+
+function entryOf({ name, psk, signPk, allow: given, channels }: AccessConfig, index: number): AccessEntry {
   try {
     const allow = parseAllow(given);
     if (!name || name.length > MAX_NAME) throw configError(`Name must have 1 to ${MAX_NAME} characters`);
     if (!allow) throw configError('Allow must be "read", "write" or "read-write"');
-    return { name, allow, psk: decodeKey(psk, 'Psk'), signPk: decodeKey(signPk, 'SignPk') };
+    return {
+      name,
+      allow,
+      psk: decodeKey(psk, 'Psk'),
+      signPk: decodeKey(signPk, 'SignPk'),
+      channels: channels?.map(channelId),
+    };
   } catch (error) {
     throw hasCode(error, 'config') ? configError(`[[Access]] number ${index + 1}: ${error.message}`) : error;
   }

@@ -1,15 +1,22 @@
 import { DEFAULTS, type Context } from '../../client/context.js';
+import { Membership } from '../../client/devices/membership.js';
 import { nodePlatform } from '../../client/node/platform.js';
 import { keyId, type Keyring } from '../../crypto/keys.js';
 import { equal, KEY_SIZE, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
 
 import { DEFAULT_CONNECT, type Config, type Key } from './config.js';
+import { deviceFileOf, deviceStore } from './device-store.js';
 import { checking, configError, decodeKey, duration, isUnset, MAX_NAME, transferLimits } from './values.js';
 
 /** Checks what a client needs of a configuration, and fills in the defaults. */
 export function clientContext(config: Config): Context {
+  const { keys, ownName } = checking(config, () => ({ keys: keyring(config), ownName: deviceName(config) }));
+  const { file, deviceFile } = config;
+  const store = deviceFile ? deviceStore(deviceFile) : file && deviceStore(deviceFileOf(file), file);
+  const membership = store ? new Membership(store, keys) : undefined;
   return checking(config, () => ({
-    keys: keyring(config),
+    keys,
+    membership,
     ...nodePlatform(config.connect || DEFAULT_CONNECT, transferLimits(config).timeout, config.proxy),
     ...transferLimits(config),
     ttl: duration(config.ttl, 'TTL', DEFAULTS.ttl),
@@ -17,7 +24,7 @@ export function clientContext(config: Config): Context {
     heartbeat: DEFAULTS.heartbeat,
     channel: config.channel ?? '',
     keep: config.keep || undefined,
-    device: deviceName(config),
+    device: () => membership?.name ?? ownName(),
   }));
 }
 

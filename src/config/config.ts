@@ -1,13 +1,15 @@
 /** A key: 32 bytes, or their hex. */
 export type Key = Uint8Array | string;
 
-/** One `[[Access]]` entry. All four are needed. */
+/** One `[[Access]]` entry. The first four are needed. */
 export interface AccessConfig {
   name?: string;
   psk?: Key;
   signPk?: Key;
   /** `read`, `write` or `read-write`. */
   allow?: string;
+  /** The ids of the only channels that it may use. `default` is the default channel. */
+  channels?: string[];
 }
 
 export interface SyncConfig {
@@ -25,8 +27,10 @@ export interface RuleConfig {
 
 /** The configuration file's keys, in camel case. Times are seconds. A 0 means the default. */
 export interface Config {
-  /** Where it was read from. Only error messages use it. */
+  /** Where it was read from. Relative paths start there, and a device's own file is beside it. */
   file?: string;
+  /** Another place for a device's own file. It is no key of the configuration file. */
+  deviceFile?: string;
   connect?: string;
   listen?: string;
   psk?: Key;

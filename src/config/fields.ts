@@ -72,7 +72,7 @@ function unknownKey(written: string, names: string[], tableName: string): string
   return `the unknown key ${written} is ignored${tableName === TOP_LEVEL ? '' : `. It is under ${tableName}: top-level keys go above every table`}`;
 }
 
-const readTopLevel = table<Omit<Config, 'file'> & { version: number }>({
+const readTopLevel = table<Omit<Config, 'file' | 'deviceFile'> & { version: number }>({
   version: ['ConfigVersion', number],
   connect: ['Connect', text],
   listen: ['Listen', text],
@@ -126,6 +126,7 @@ const readTopLevel = table<Omit<Config, 'file'> & { version: number }>({
         psk: ['Psk', text],
         signPk: ['SignPk', text],
         allow: ['Allow', text],
+        channels: ['Channels', list(text)],
       }),
     ),
   ],

@@ -12,6 +12,7 @@ import { FIXED_STORE_LIMITS } from '../../server/store/store.js';
 import { besideConfig, stateFolder } from '../paths.js';
 import { accessEntries } from './access.js';
 import { DEFAULT_LISTEN, type Config } from './config.js';
+import { isPlainFile } from './device-store.js';
 import { natsSettings } from './nats.js';
 import { checking, configError, listenAddress, positive, transferLimits } from './values.js';
 
@@ -30,6 +31,7 @@ export function relaySettings(config: RelayConfig): RelaySettings {
   return checking(config, () => ({
     access: accessEntries(config),
     ...addressAndFolder(config),
+    spareKeyFile: config.file && isPlainFile(config.file) ? `${config.file}.relay` : undefined,
     http: httpSettings(config),
     nats: natsSettings(config),
     metrics: config.metricsListen ? parseAddress(config.metricsListen, 'MetricsListen') : undefined,

@@ -9,7 +9,7 @@ import { failure, PkError, systemCode } from '../../protocol/errors.js';
 import { escapeText } from '../terminal/escape.js';
 import { NAME_ANOTHER } from './file.js';
 
-export type Block = Record<string, string | bigint | undefined>;
+export type Block = Record<string, string | string[] | bigint | undefined>;
 
 /** A reader has no `signSk`. */
 type DeviceKeys = Omit<Keys, 'signSk'> & { signSk?: Uint8Array; keyId?: Uint8Array };
@@ -35,7 +35,7 @@ export function formatBlock(block: Block): string {
   return entries
     .map(
       ([name, value]) =>
-        `${name.padEnd(width)} = ${typeof value === 'string' ? escapeText(JSON.stringify(value)) : value}\n`,
+        `${name.padEnd(width)} = ${typeof value === 'bigint' ? value : escapeText(JSON.stringify(value))}\n`,
     )
     .join('');
 }
@@ -48,10 +48,10 @@ const cannotWrite = (file: string, cause: unknown): PkError =>
   failure('config', `cannot write ${file}`, cause, `Mend that, or ${NAME_ANOTHER}`);
 
 /** Makes the file's folder, and finds whatever would stop `createConfigFile`, before a code or a password is spent. */
-export function prepareConfigFile(file: string): void {
+export function prepareConfigFile(file: string, mayExist = false): void {
   const folder = path.dirname(file);
   try {
-    if (fs.lstatSync(file, { throwIfNoEntry: false })) throw alreadyExists(file);
+    if (fs.lstatSync(file, { throwIfNoEntry: false }) && !mayExist) throw alreadyExists(file);
     // If the working folder has gone, this says so.
     path.resolve(folder);
   } catch (error) {

@@ -28,6 +28,8 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   'no-receivers': 'Start `pk pull` on the other machine, then push again. With -wait, either may start first',
   'not-stored': 'Run the copy again',
   spool: 'Set TMPDIR to a folder that you can write in, and that has room',
+  revoked: 'Run `pk status` to see who removed it',
+  stale: 'Run it again',
   'store-full': 'Free some room with `pk clear`, or give the relay more',
   timeout:
     'Check the network and the other end. -timeout limits connecting, and -datatimeout a stalled transfer',

@@ -10,7 +10,7 @@ import { writeTo } from './standard-streams.js';
 export type Report = { event: string } & Record<string, unknown>;
 
 /** Fields that hold Unix milliseconds, and are shown as ISO 8601. */
-const TIMES = ['time', 'expires'];
+const TIMES = ['time', 'expires', 'added', 'lastSeen'];
 
 export function jsonLine(report: object): string {
   const withDates = (name: string, value: unknown): unknown =>

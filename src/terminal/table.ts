@@ -15,7 +15,7 @@ function cut(line: string, columns: number): string {
 }
 
 /** Aligned rows of escaped text. On a terminal they are cut to its width. */
-export function formatTable(headings: string[], rows: string[][]): string {
+export function formatTable(headings: string[], rows: string[][], mayCut = true): string {
   if (rows.length === 0) return '';
   const cells = [headings, ...rows].map((row) =>
     row.map(escapeText).map((text) => ({ text, width: stringWidth(text) })),
@@ -23,7 +23,7 @@ export function formatTable(headings: string[], rows: string[][]): string {
   const widths = headings.map((_, column) =>
     cells.reduce((most, row) => Math.max(most, row[column]?.width ?? 0), 0),
   );
-  const columns = process.stdout.isTTY ? process.stdout.columns || Infinity : Infinity;
+  const columns = mayCut && process.stdout.isTTY ? process.stdout.columns || Infinity : Infinity;
   return cells
     .map((row) =>
       row.map(({ text, width }, column) => text + ' '.repeat((widths[column] ?? 0) - width)).join(GAP),

@@ -48,7 +48,7 @@ test('an invitation that is cut before any try goes on under a new code', async 
     {},
   );
   await join({ ...contextAt(relay.address), device: () => 'phone' }, await second, async () => {});
-  expect(await inviting).toBe('phone');
+  expect((await inviting).device).toBe('phone');
 });
 
 test('a code is dead after ten minutes by the clock, even if the inviter slept through them', async () => {

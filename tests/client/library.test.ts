@@ -11,6 +11,7 @@ test('exports what docs/library.md promises, and no more', () => {
     'PkError',
     'createClient',
     'generateKeys',
+    'join',
     'loadConfig',
     'parseConfig',
     'startRelay',

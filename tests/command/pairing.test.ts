@@ -100,7 +100,7 @@ test('a wrong code spends the invitation, and a misspelt word or an existing fil
   const { code, done } = await inviting(relay.machine());
   const second = machine();
   await fails(second.run(['join', relay.address, `${code}x`]), /word 3 of the code is misspelt/);
-  await fails(machine({}).run(['join', relay.address, code]), /already exists/);
+  await fails(machine({ Psk: '00'.repeat(32) }).run(['join', relay.address, code]), /already exists/);
   await fails(second.run(['join', relay.address, mistaken(code)]), /codes differ/);
   expect(await done).toMatchObject({
     code: 1,

@@ -17,6 +17,7 @@ const CHECKS = [
   'clock',
   'rights',
   'limits',
+  'device',
 ];
 const verdicts = (stdout) =>
   stdout
@@ -44,7 +45,12 @@ test('a sound set-up gets a line for each check, and nothing is changed', async 
 test('a piknik relay is named, with what it cannot say', async () => {
   const output = await ok((await testRelay(unmarked)).machine().run(['status']));
   expect(output).toMatch(/relay +piknik/);
-  expect(verdicts(output).slice(-3)).toEqual(['unknown clock', 'unknown rights', 'unknown limits']);
+  expect(verdicts(output).slice(-4)).toEqual([
+    'unknown clock',
+    'unknown rights',
+    'unknown limits',
+    'unknown device',
+  ]);
 });
 
 test('an exposed file and a small skew are warnings', async () => {

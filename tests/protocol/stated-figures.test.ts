@@ -119,7 +119,10 @@ describe('an invitation lasts ten minutes', () => {
     const relay = await testRelay({ limits: { ...NO_HEARTBEAT, invitationLife: Infinity } });
     const context = contextFor(relay, { ...NO_HEARTBEAT, device: () => 'phone' });
     const invited = event();
-    const inviter = invite(context, async ({ code }) => invited.resolve(code), {}).catch(String);
+    const inviter = invite(context, async ({ code }) => invited.resolve(code), {}).then(
+      ({ device }) => device,
+      String,
+    );
     const code = await invited;
     await pass(time);
     const keep = vi.fn();

@@ -140,8 +140,8 @@ test.each([
 test('a folder of a newer format is refused, and left alone', async () => {
   const host = machine({ DataDir: 'data' });
   fs.mkdirSync(host.path('data'));
-  fs.writeFileSync(host.path('data/format'), 'pk store 2\n');
-  await fails(host.run(['server']), /format 2, of a newer pk/);
+  fs.writeFileSync(host.path('data/format'), 'pk store 3\n');
+  await fails(host.run(['server']), /format 3, of a newer pk/);
   expect(fs.readdirSync(host.path('data'))).toEqual(['format']);
   await fails(
     host.run(['server', '-datadir', 'data/format/below']),

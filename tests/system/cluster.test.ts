@@ -216,7 +216,7 @@ test('what a killed relay held is released, and the chunks that it left are coll
   for (const channel of ['live', 'waited']) {
     await expect
       .poll(async () => (await failureOf(other.client.push('x', { channel }))).message, { timeout: 60_000 })
-      .toBe('nobody is pulling');
+      .toMatch(/nobody is pulling$/);
   }
   await Promise.all(cutOff);
   await expect

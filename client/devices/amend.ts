@@ -1,0 +1,132 @@
+// Adds one entry to the group's roster, whatever else is added at the same time.
+import { signEntry, ROSTER_VERSION, type Deed } from '../../protocol/devices/entry.js';
+import type { Roster } from '../../protocol/devices/roster.js';
+import { receiveEntries, sendEntries } from '../../protocol/devices/transfer.js';
+import { hasCode, PkError } from '../../protocol/errors.js';
+import type { Message } from '../../protocol/extended/messages.js';
+import type { Session } from '../../protocol/extended/session.js';
+import type { SigningKey } from '../../crypto/primitives.js';
+import type { CallOptions, Context } from '../context.js';
+import { withLine } from '../line.js';
+import { sessionFor, type Link } from '../link.js';
+import type { DeviceRecord } from './device-file.js';
+import type { Membership } from './membership.js';
+import { rosterOf, summarise } from './summary.js';
+
+/** The group, as a device that has just caught up sees it. */
+export interface View {
+  membership: Membership;
+  record: DeviceRecord;
+  roster: Roster;
+  link: Link;
+  session: Session;
+}
+
+export function noticeOf(link: Link): Message<'notice'> {
+  sessionFor(link, 'a group of devices');
+  if (link.notice) return link.notice;
+  throw new PkError('unsupported', 'the relay is an older pk, which knows nothing of devices', {
+    advice: 'Upgrade pk on the relay',
+  });
+}
+
+export async function viewOn(context: Context, link: Link): Promise<View> {
+  const { membership } = context;
+  const { roster: offer } = noticeOf(link);
+  const { session } = link;
+  const record = membership?.record;
+  if (membership && record && offer && session && link.isRelayPinned !== undefined) {
+    const roster = await rosterOf(record);
+    if (roster.length > 0) return { membership, record, roster, link, session };
+    // The device's own copy is damaged. With none, the next link fetches it.
+    membership.update({ ...record, roster: '' });
+    throw new PkError('stale', "this device's copy of the roster was damaged");
+  }
+  throw offer
+    ? new PkError('denied', "this machine is not one of the group's enrolled devices", {
+        advice: 'Run `pk invite` on one that is, and `pk join` here. `pk status` names the first of them',
+      })
+    : new PkError('empty', 'the group has no enrolled devices yet', {
+        advice: 'The first `pk invite` or `pk rotate` makes this machine one',
+      });
+}
+
+/** The relay's key, whether its store is durable, and its entries from index `from`. */
+export async function askRoster(
+  session: Session,
+  from: number,
+): Promise<Message<'relay'> & { entries: Uint8Array[] }> {
+  await session.send({ type: 'roster', from });
+  const relay = await session.receive('relay');
+  const entries: Uint8Array[] = [];
+  // Only the first is ever wanted here.
+  for await (const entry of receiveEntries(session)) if (entries.length === 0) entries.push(entry);
+  return { ...relay, entries };
+}
+
+export function entryFor(
+  roster: Roster,
+  deed: Deed,
+  time: number,
+  device: { number: number; key: SigningKey },
+  groupKey?: SigningKey,
+): Uint8Array {
+  const place = {
+    version: ROSTER_VERSION,
+    index: roster.length,
+    previous: roster.head,
+    time,
+    by: device.number,
+  };
+  return signEntry(roster.group, { ...place, ...deed }, device.key, groupKey);
+}
+
+/**
+ * Asks `decide` what to add, and again each time that another entry comes first. Returns the roster's place
+ * after the entry, once the relay has it durably, or `undefined` if `decide` found nothing to do.
+ */
+export function amend(
+  context: Context,
+  options: CallOptions,
+  decide: (view: View) => Promise<{ deed: Deed; groupKey?: SigningKey } | undefined>,
+): Promise<{ length: number; head: Uint8Array } | undefined> {
+  let sent: { length: number; head: Uint8Array } | undefined;
+  return withLine(context, options, (line) =>
+    line
+      .retrying(async (link) => {
+        const view = await viewOn(context, link);
+        const { membership, record, roster, session } = view;
+        // The answer was lost, and the entry was not.
+        if (sent && roster.had(sent)) return sent;
+        // Each entry that comes first brings the roster nearer to its limit, so this cannot go on for ever.
+        if (sent && roster.length >= sent.length) line.recovered();
+        const decision = await decide(view);
+        if (!decision) return undefined;
+        const entry = entryFor(
+          roster,
+          decision.deed,
+          context.now(),
+          { number: record.number, key: membership.signer(record) },
+          decision.groupKey,
+        );
+        roster.append(entry);
+        sent = { length: roster.length, head: roster.head };
+        await session.queue({ type: 'amend' });
+        await sendEntries(session, [entry]);
+        await session.receive('done');
+        membership.update(await summarise(context.keys, record, roster));
+        return sent;
+      })
+      .catch((cause: unknown) => {
+        if (!sent || !hasCode(cause, 'connection-lost', 'timeout', 'unreachable', 'store')) throw cause;
+        throw new PkError(
+          'unconfirmed',
+          `the relay did not say whether it took the change: ${cause.message}`,
+          {
+            cause,
+            advice: 'It took all of it or none. `pk devices` shows which, and it is safe to run this again',
+          },
+        );
+      }),
+  );
+}

@@ -1,0 +1,97 @@
+// What a device does when its roster and the relay's differ, and what it says when it cannot go on.
+import { fingerprintOf } from '../../protocol/devices/entry.js';
+import type { Offer } from '../../protocol/devices/exchange.js';
+import { receiveEntries, sendEntries } from '../../protocol/devices/transfer.js';
+import { hasCode, PkError } from '../../protocol/errors.js';
+import type { Session } from '../../protocol/extended/session.js';
+import type { Context } from '../context.js';
+import type { DeviceRecord } from './device-file.js';
+import { rosterOf, summarise } from './summary.js';
+
+const AFTER_A_FORK =
+  'Nothing was sent. Compare `pk status` on your other devices, and see "A fork" in docs/lost-device.md';
+
+export const forked = (cause?: unknown): PkError =>
+  new PkError('forked', "the group's roster has forked: the relay's is not the one that this device knows", {
+    cause,
+    advice: AFTER_A_FORK,
+  });
+
+export const notEnrolled = (): PkError =>
+  new PkError('denied', "the group's keys were changed, and this machine is not one of its devices", {
+    advice: 'Run `pk invite` on a device, and `pk join` here',
+  });
+
+export function removed({ removal }: DeviceRecord): PkError {
+  const when = new Date(removal?.time ?? 0).toISOString().slice(0, 16).replace('T', ' ');
+  if (removal?.hasLeft)
+    return new PkError('revoked', `this device left the group at ${when} UTC`, {
+      advice: 'To come back, run `pk invite` on a device, and `pk join -force` here',
+    });
+  return new PkError('revoked', `this device was revoked by ${removal?.by} at ${when} UTC`, {
+    advice:
+      'To come back, run `pk invite` on a device, and `pk join -force` here. If a thief did that, make a new group with `pk init`',
+  });
+}
+
+export function anotherRelay({ relay }: Pick<Context, 'relay'>, key: Uint8Array): PkError {
+  return new PkError(
+    'unverified',
+    `whatever answers at ${relay} has not proved that it is this group's relay, and claims the key ${fingerprintOf(key)}`,
+    {
+      advice:
+        'Nothing was sent. If the relay was set up anew, take the fingerprint from its own log, and run `pk devices -trust FINGERPRINT`',
+    },
+  );
+}
+
+/** Fetches and checks what the relay has beyond `record`. The result is not yet stored. */
+export async function catchUp(
+  context: Context,
+  session: Session,
+  record: DeviceRecord,
+  offer: Offer,
+): Promise<DeviceRecord> {
+  const roster = await rosterOf(record);
+  try {
+    await session.send({ type: 'roster', from: roster.length });
+    await session.receive('relay');
+    for await (const entry of receiveEntries(session)) roster.append(entry);
+  } catch (error) {
+    // A relay refuses the roster to a key that is not in it.
+    throw hasCode(error, 'forked', 'invalid', 'denied') ? forked(error) : error;
+  }
+  if (!roster.had(record) || !(roster.had(offer) || roster.devices.get(record.number)?.removal))
+    throw forked();
+  return summarise(context.keys, record, roster);
+}
+
+/** Gives the relay the entries that it has lost, in a plain session. They prove themselves, and hold no secret. */
+export async function handBack(
+  session: Session,
+  record: DeviceRecord,
+  offer: Offer | undefined,
+): Promise<'again' | { session: Session }> {
+  const roster = await rosterOf(record);
+  if (roster.length === 0) {
+    if (record.epoch === 0) return { session };
+    throw new PkError('store', 'the relay has lost the roster', {
+      advice: 'Run `pk status` on another device, which gives it back',
+    });
+  }
+  if (offer && !roster.had(offer)) throw forked();
+  if (!offer && record.epoch === 0 && !(await mayFound(session))) return { session };
+  await session.queue({ type: 'amend' });
+  await sendEntries(session, roster.entries.slice(offer?.length ?? 0));
+  // If another device was quicker, the next notice shows what came of it.
+  await session
+    .receive('done')
+    .catch((error: unknown) => hasCode(error, 'stale') || Promise.reject(error as Error));
+  return 'again';
+}
+
+export async function mayFound(session: Session): Promise<boolean> {
+  await session.send({ type: 'status' });
+  const { allow, limited } = await session.receive('report');
+  return allow === 'read-write' && !limited;
+}

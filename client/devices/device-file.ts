@@ -1,0 +1,81 @@
+// What a device keeps of its own: two lines of text. The first is all that a copy or a paste needs, and the second is the roster.
+import * as v from 'valibot';
+import { utf8 } from '../../crypto/bytes.js';
+import { PkError } from '../../protocol/errors.js';
+import {
+  bytes,
+  checkFields,
+  decodeObject,
+  encodeJson,
+  flag,
+  integer,
+  text,
+  type Shape,
+} from '../../protocol/extended/json.js';
+
+const VERSION = 1;
+
+/** A function, so that a machine with no record builds none of it. The lists hold hex, which is decoded only where it is used. */
+const SCHEMAS = {
+  record: () => ({
+    group: bytes(32),
+    signSk: bytes(32),
+    boxSk: bytes(32),
+    number: integer(),
+    /** The pinned head of the roster, and the pinned key of the relay. */
+    length: integer(1),
+    head: bytes(32),
+    epoch: integer(),
+    relay: bytes(32),
+    // The rest follows from the roster, and is empty until that has been fetched.
+    full: flag,
+    removal: v.optional(v.object({ by: text(128), time: integer(), hasLeft: v.boolean() })),
+    devices: v.array(
+      v.object({ number: v.number(), name: v.string(), key: v.string(), until: v.optional(v.number()) }),
+    ),
+    /** From epoch 1 on. */
+    epochs: v.array(v.object({ signPk: v.string(), encryptSk: v.optional(v.string()) })),
+    groupSignSk: v.optional(bytes(32)),
+  }),
+} satisfies Record<string, () => v.ObjectEntries>;
+
+export interface DeviceRecord extends Shape<ReturnType<typeof SCHEMAS.record>> {
+  /** The entries, joined and in hex. */
+  roster: string;
+}
+
+/** Where the text is kept. */
+export interface DeviceStore {
+  /** For messages. */
+  readonly name: string;
+  read(): string | undefined;
+  /** Durably and atomically. With `isNew` it fails with `exists` if there is a text. */
+  write(text: string, isNew?: boolean): void;
+  remove(): void;
+}
+
+export function encodeRecord({ roster, ...summary }: DeviceRecord): string {
+  return `${new TextDecoder().decode(encodeJson({ version: VERSION, ...summary }))}\n${roster}\n`;
+}
+
+export function decodeRecord(text: string, name: string): DeviceRecord {
+  const end = text.indexOf('\n');
+  const advice = 'Put it back from a backup, or delete it and enrol this machine again with `pk join`';
+  let isNewer = false;
+  try {
+    const value = decodeObject(utf8(text.slice(0, end)), name);
+    isNewer = Number(value.version) > VERSION;
+    if (value.version === VERSION)
+      return { ...checkFields(SCHEMAS.record(), value, name), roster: text.slice(end + 1).trim() };
+  } catch {
+    // Reported below. The parser's own message could quote a key.
+  }
+  throw isNewer
+    ? new PkError('config', `${name} is from a newer pk. Upgrade pk`)
+    : new PkError('config', `${name} is damaged`, { advice });
+}
+
+export function memoryStore(name: string, initial?: string): DeviceStore {
+  let held = initial;
+  return { name, read: () => held, write: (text) => void (held = text), remove: () => (held = undefined) };
+}

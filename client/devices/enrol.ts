@@ -1,0 +1,184 @@
+// How a machine becomes a device: by founding the roster, or by being added to it during a pairing.
+import { exchangeKey, KEY_SIZE, signingKey } from '../../crypto/primitives.js';
+import { fingerprintOf, MAX_ONLY } from '../../protocol/devices/entry.js';
+import { Roster } from '../../protocol/devices/roster.js';
+import { describe, hasCode, PkError } from '../../protocol/errors.js';
+import type { Allow } from '../../protocol/extended/messages.js';
+import { channelNamed } from '../../protocol/sealing/channel.js';
+import { openLabel, sealKeys, sealLabel } from '../../protocol/sealing/group-keys.js';
+import type { Gift, Introduction } from '../../protocol/sealing/pairing.js';
+import { currentKeys, type CallOptions, type Context } from '../context.js';
+import type { Line } from '../line.js';
+import { sessionFor, type Link } from '../link.js';
+import { amend, askRoster, entryFor } from './amend.js';
+import { mayFound } from './catch-up.js';
+import type { DeviceRecord } from './device-file.js';
+import { nameIn, summarise } from './summary.js';
+
+export const MAX_NAME = 64;
+
+export interface Rights {
+  allow?: Allow;
+  /** The names of the only channels that the device may use. '' is the default channel. */
+  only?: string[];
+}
+
+export const isLimited = ({ allow = 'read-write', only }: Rights): boolean =>
+  allow !== 'read-write' || only !== undefined;
+
+export function checkName(name: string): void {
+  if (name.trim() === '' || name.length > MAX_NAME || /\p{Cc}/u.test(name))
+    throw new PkError(
+      'invalid',
+      `a device's name has 1 to ${MAX_NAME} characters, and no control characters`,
+    );
+}
+
+export function channelIds({ keys }: Context, only: string[] | undefined): string[] | undefined {
+  if (only && (only.length === 0 || only.length > MAX_ONLY))
+    throw new PkError('limit', `a device can be limited to from 1 to ${MAX_ONLY} channels`);
+  return only?.map((name) => channelNamed(keys, name).id);
+}
+
+/** Fresh keys for one try at becoming a device. */
+export class Candidate {
+  readonly signSk: Uint8Array;
+  readonly boxSk: Uint8Array;
+  readonly publicKeys: { signKey: Uint8Array; boxKey: Uint8Array };
+
+  constructor({ random }: { random: (length: number) => Uint8Array }) {
+    this.signSk = random(KEY_SIZE);
+    this.boxSk = random(KEY_SIZE);
+    this.publicKeys = {
+      signKey: signingKey(this.signSk).publicKey,
+      boxKey: exchangeKey(this.boxSk).publicKey,
+    };
+  }
+
+  /** Its record, as the last entry of a roster that it has yet to fetch. */
+  recordIn(group: Uint8Array, pin: NonNullable<Gift['roster']>): DeviceRecord {
+    const { signSk, boxSk } = this;
+    return { group, signSk, boxSk, number: pin.length - 1, ...pin, devices: [], epochs: [], roster: '' };
+  }
+}
+
+/** Who founded the roster of a group that this machine is not enrolled in, if its keys can tell. */
+export async function founderOn({ keys }: Context, link: Link): Promise<string | undefined> {
+  const { entries } = await askRoster(sessionFor(link, 'this'), 0);
+  const roster = new Roster(keys.verifier.bytes);
+  try {
+    for (const entry of entries) roster.append(entry);
+  } catch {
+    return undefined;
+  }
+  const [founder] = roster.present;
+  return (
+    founder &&
+    `${openLabel(founder, new Map([[0, keys.encryptSk]]))?.name ?? ''} (${fingerprintOf(founder.signKey)})`
+  );
+}
+
+/** Makes this machine the group's first device, if it has none. Returns why this machine is no device, if it is none. */
+export async function ensureEnrolled(context: Context, line: Line): Promise<string | undefined> {
+  const { membership, keys } = context;
+  const link = await line.link();
+  if (!link.notice) return 'the relay is an older pk';
+  if (link.isRelayPinned !== undefined) return undefined;
+  if (link.notice.roster || membership?.record) return 'this machine is not enrolled itself';
+  if (!membership) return 'this configuration is no file, so there is no place for a device key';
+  const session = sessionFor(link, 'this');
+  if (!keys.signer || !(await mayFound(session)))
+    return 'the first device needs SignSk, and a key with all rights';
+
+  const candidate = new Candidate({ random: (length) => context.random(length) });
+  const { key: relay } = await askRoster(session, 0);
+  const label = sealLabel(
+    keys.encryptSk,
+    candidate.publicKeys.signKey,
+    { name: context.device() },
+    (length) => context.random(length),
+  );
+  const roster = new Roster(keys.verifier.bytes);
+  const deed = { kind: 'found', ...candidate.publicKeys, label, relay } as const;
+  roster.append(
+    entryFor(roster, deed, context.now(), { number: 0, key: signingKey(candidate.signSk) }, keys.signer),
+  );
+  const record = await summarise(
+    keys,
+    candidate.recordIn(roster.group, { length: 1, head: roster.head, epoch: 0, relay }),
+    roster,
+  );
+  line.hangUp();
+  try {
+    // Stored first: a roster whose founder had lost its key would be nobody's. The next link hands it to the relay.
+    membership.begin(record);
+  } catch (error) {
+    if (!hasCode(error, 'exists')) return describe(error);
+    membership.reload();
+  }
+  return line.link().then(
+    () => undefined,
+    (error: unknown) => {
+      if (!hasCode(error, 'forked', 'unverified')) throw error;
+      membership.end();
+      return 'another machine has just become the first device';
+    },
+  );
+}
+
+/** `wanted`, or the first of wanted-2, wanted-3 and so on that no present device has. */
+function freeName(wanted: string, taken: Set<string>): string {
+  let name = wanted;
+  for (let count = 2; taken.has(name); count++) name = `${wanted.slice(0, MAX_NAME - 4)}-${count}`;
+  return name;
+}
+
+/** Adds a joiner whose code is confirmed. Returns its name, and what it must pin. */
+export async function addDevice(
+  context: Context,
+  { device: given, enrol }: Required<Introduction>,
+  rights: Rights,
+  options: CallOptions,
+): Promise<{ name: string; pin: NonNullable<Gift['roster']> }> {
+  const { signKey, boxKey, browser, insists } = enrol;
+  const { allow = 'read-write', only } = rights;
+  const wanted =
+    given
+      .normalize('NFC')
+      .replace(/\p{Cc}/gu, ' ')
+      .trim() || 'device';
+  const added = { name: wanted, epoch: 0, relay: signKey };
+  const place = await amend(context, options, async ({ roster, record }) => {
+    const name = freeName(wanted, new Set(roster.present.map(({ number }) => nameIn(record, number))));
+    if (insists && name !== wanted)
+      throw new PkError('exists', `the group has a device named ${wanted} already`, {
+        advice: 'Choose another name, or revoke that device',
+      });
+    Object.assign(added, { name, epoch: roster.epoch, relay: record.relay });
+    const { encryptSk, signer } = currentKeys(context);
+    const label = sealLabel(encryptSk, signKey, { name, only }, (length) => context.random(length));
+    const keys =
+      roster.epoch > 0
+        ? await sealKeys(
+            roster.group,
+            roster.current.signPk,
+            { signKey, boxKey, allow },
+            { encryptSk, signSk: signer?.seed },
+          )
+        : undefined;
+    return {
+      deed: {
+        kind: 'add',
+        signKey,
+        boxKey,
+        label,
+        allow,
+        only: channelIds(context, only),
+        full: !browser && !isLimited(rights),
+        keys,
+      },
+    };
+  });
+  if (!place) throw new PkError('internal', 'no entry was made');
+  return { name: added.name, pin: { ...place, epoch: added.epoch, relay: added.relay } };
+}

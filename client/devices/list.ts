@@ -1,0 +1,80 @@
+// The group's devices, as `pk devices` shows them.
+import { verifyingKey } from '../../crypto/primitives.js';
+import { fingerprintOf, MAX_DEVICES } from '../../protocol/devices/entry.js';
+import { acknowledgementStatement } from '../../protocol/devices/exchange.js';
+import { PkError } from '../../protocol/errors.js';
+import type { Allow } from '../../protocol/extended/messages.js';
+import { openLabel } from '../../protocol/sealing/group-keys.js';
+import { LAST_TIME } from '../../protocol/sealing/manifest.js';
+import { receiveAll } from '../catalogue.js';
+import type { CallOptions, Context } from '../context.js';
+import { withLine } from '../line.js';
+import { viewOn } from './amend.js';
+import { anotherRelay } from './catch-up.js';
+import { knownKeys, nameIn } from './summary.js';
+
+export interface DeviceInfo {
+  name: string;
+  fingerprint: string;
+  /** It is this machine. */
+  self: boolean;
+  allow: Allow;
+  /** The only channels that it may use. */
+  only?: string[];
+  /** It may invite and revoke. */
+  full: boolean;
+  /** Absent for the founder. */
+  addedBy?: string;
+  /** Unix milliseconds, by the clock of the device that added it. */
+  added: number;
+  /** The relay's word. */
+  lastSeen?: number;
+  /** By the device's own signature, which a relay cannot make up. */
+  hasNewestKeys: boolean;
+  /** It took itself off the roster, and keeps the keys until they are changed. */
+  left?: true;
+}
+
+export interface DevicesOptions extends CallOptions {
+  /** The fingerprint of a relay that was set up anew, which this device is to pin from now on. */
+  trust?: string;
+}
+
+export function devices(given: Context, options: DevicesOptions): Promise<DeviceInfo[]> {
+  const { trust } = options;
+  const trusts = (key: Uint8Array): boolean =>
+    fingerprintOf(key).replaceAll('-', '') === trust?.toLowerCase().replace(/[\s-]/g, '');
+  const context = { ...given, trusts };
+  return withLine(context, options, (line) =>
+    line.retrying(async (link) => {
+      const { roster, record, session } = await viewOn(context, link);
+      if (!link.isRelayPinned)
+        options.onWarning?.(anotherRelay(context, link.notice?.roster?.relay ?? record.relay));
+      if (trust !== undefined && !trusts(record.relay))
+        throw new PkError('unverified', 'the relay has another fingerprint', { advice: '' });
+      await session.send({ type: 'visits' });
+      const visits = await receiveAll(session, 'visit', MAX_DEVICES);
+      const known = knownKeys(context.keys, record);
+      const newest = acknowledgementStatement(roster.group, roster.epoch, roster.current.signPk);
+      return [...roster.present, ...roster.leavers].map((device) => {
+        const { number, signKey, allow, only, full, addedBy, time, removal } = device;
+        const visit = visits.find((each) => each.device === number);
+        return {
+          name: nameIn(record, number),
+          fingerprint: fingerprintOf(signKey),
+          self: number === record.number,
+          allow,
+          only: only && (openLabel(device, known)?.only ?? only),
+          full,
+          addedBy: addedBy === number ? undefined : nameIn(record, addedBy),
+          added: time,
+          lastSeen: visit && Math.min(visit.time, LAST_TIME),
+          hasNewestKeys:
+            roster.epoch === 0 ||
+            Boolean(removal ?? (visit && verifyingKey(signKey).verify(newest, visit.signature))),
+          left: removal && true,
+        };
+      });
+    }),
+  );
+}

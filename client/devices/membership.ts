@@ -1,0 +1,98 @@
+// This machine as a device of its group: its record, if it has one, and the keys of each epoch.
+import { fromHex } from '../../crypto/bytes.js';
+import { keyId, type Keyring } from '../../crypto/keys.js';
+import { equal, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
+import { decodeRecord, encodeRecord, type DeviceRecord, type DeviceStore } from './device-file.js';
+
+export class Membership {
+  readonly store: DeviceStore;
+  readonly #first: Keyring;
+  #record: DeviceRecord | undefined;
+  #signer: SigningKey | undefined;
+  readonly #keys = new Map<number, Keyring>();
+
+  /** `first` is the configuration's keys, which are those of epoch 0. */
+  constructor(store: DeviceStore, first: Keyring) {
+    this.store = store;
+    this.#first = first;
+    this.#record = this.#stored();
+  }
+
+  get record(): DeviceRecord | undefined {
+    return this.#record;
+  }
+
+  /** In the roster. */
+  get name(): string | undefined {
+    const record = this.#record;
+    return record?.devices.find(({ number }) => number === record.number)?.name;
+  }
+
+  /** This device's own key. */
+  signer({ signSk }: DeviceRecord): SigningKey {
+    if (!this.#signer || !equal(this.#signer.seed, signSk)) this.#signer = signingKey(signSk);
+    return this.#signer;
+  }
+
+  /** `undefined` if this device was never given them. */
+  keysAt(epoch: number): Keyring | undefined {
+    const record = this.#record;
+    if (!record || epoch === 0) return this.#first;
+    const { signPk, encryptSk } = record.epochs[epoch - 1] ?? {};
+    if (signPk && encryptSk && !this.#keys.has(epoch)) {
+      const [key, verifier] = [fromHex(encryptSk), verifyingKey(fromHex(signPk))];
+      const signer =
+        epoch === record.epoch && record.groupSignSk
+          ? signingKey(record.groupSignSk, verifier.bytes)
+          : undefined;
+      const { psk, encryptSk: channelKey } = this.#first;
+      this.#keys.set(epoch, { psk, verifier, signer, encryptSk: key, keyId: keyId(key), epoch, channelKey });
+    }
+    return this.#keys.get(epoch);
+  }
+
+  /** Takes up what another process has stored meanwhile: an enrolment, more of the roster, or another pin. */
+  reload(): void {
+    const [own, stored] = [this.#record, this.#stored()];
+    if (stored && (!own || !equal(own.signSk, stored.signSk) || stored.length >= own.length))
+      this.#use(stored);
+  }
+
+  /** A device that cannot store it, as with a read-only home, knows it for as long as it runs. */
+  update(record: DeviceRecord): void {
+    const own = this.#record;
+    if (own && equal(own.signSk, record.signSk) && own.length > record.length) return;
+    this.#use(record);
+    try {
+      const stored = this.#stored();
+      if (stored && equal(stored.signSk, record.signSk) && stored.length <= record.length)
+        this.store.write(encodeRecord(record));
+    } catch {
+      // It catches up again at its next start.
+    }
+  }
+
+  /** Makes this machine the group's first device. It fails unless the record is stored. */
+  begin(record: DeviceRecord): void {
+    const isOtherGroups = !this.#stored() && this.store.read() !== undefined;
+    this.store.write(encodeRecord(record), !isOtherGroups);
+    this.#use(record);
+  }
+
+  end(): void {
+    this.store.remove();
+    this.#use(undefined);
+  }
+
+  #use(record: DeviceRecord | undefined): void {
+    this.#record = record;
+    this.#keys.clear();
+  }
+
+  /** One that is left from another group's configuration does not count. */
+  #stored(): DeviceRecord | undefined {
+    const text = this.store.read();
+    const record = text === undefined ? undefined : decodeRecord(text, this.store.name);
+    return record && equal(record.group, this.#first.verifier.bytes) ? record : undefined;
+  }
+}

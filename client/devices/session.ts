@@ -1,0 +1,94 @@
+// Opens the session that fits this machine and what the relay's notice says: a device's, or a plain one.
+import { equal, exchangeKey, KEY_SIZE, verifyingKey } from '../../crypto/primitives.js';
+import { fromHex } from '../../crypto/bytes.js';
+import type { Connection } from '../../protocol/connection.js';
+import {
+  acknowledgementStatement,
+  deviceSessionKeys,
+  offerStatement,
+  proofStatement,
+} from '../../protocol/devices/exchange.js';
+import { PkError } from '../../protocol/errors.js';
+import type { Notice } from '../../protocol/extended/notice.js';
+import { Session } from '../../protocol/extended/session.js';
+import type { Handshake } from '../../protocol/piknik/handshake.js';
+import type { Reader } from '../../protocol/reader.js';
+import type { Context } from '../context.js';
+import type { DeviceRecord } from './device-file.js';
+
+/** A connection whose greetings have been exchanged. */
+export interface Greeted {
+  connection: Connection;
+  reader: Reader;
+  handshake: Handshake;
+  isPk: boolean;
+  notice?: Notice;
+}
+
+export interface Opened {
+  /** Absent if the relay is piknik. */
+  session?: Session;
+  /** Set in a device's session: whether the relay has proved the key that this device pins. */
+  isRelayPinned?: boolean;
+}
+
+const rare = (): Promise<typeof import('./catch-up.js')> => import('./catch-up.js');
+
+/** `again` means that the relay has been given what it had lost, and the caller connects anew. */
+export async function openSession(context: Context, greeted: Greeted): Promise<Opened | 'again'> {
+  const { membership } = context;
+  const { handshake, notice } = greeted;
+  const offer = notice?.roster;
+  const plain = (): Opened => ({
+    session: greeted.isPk ? new Session(greeted, handshake, 'client') : undefined,
+  });
+  const isAsPinned = (record?: DeviceRecord): boolean =>
+    Boolean(record && offer && equal(record.head, offer.head) && equal(record.relay, offer.relay));
+  if (offer && !isAsPinned(membership?.record)) membership?.reload();
+
+  let record = membership?.record;
+  if (!membership || !record) {
+    if (notice?.retired) throw (await rare()).notEnrolled();
+    return plain();
+  }
+  if (record.removal) throw (await rare()).removed(record);
+  if (!notice) {
+    if (record.epoch === 0) return plain();
+    throw new PkError(
+      'unsupported',
+      `the group's keys have changed, and the relay at ${context.relay} knows nothing of devices`,
+      { advice: 'Upgrade pk on the relay' },
+    );
+  }
+  if (!offer || (offer.length <= record.length && !equal(offer.head, record.head)))
+    return (await rare()).handBack(new Session(greeted, handshake, 'client'), record, offer);
+
+  const own = exchangeKey(context.random(KEY_SIZE));
+  const session = new Session(greeted, deviceSessionKeys(handshake, 'client', own, offer.share), 'client');
+  const signer = membership.signer(record);
+  const proof = signer.sign(proofStatement(handshake, record.group, offer, own.publicKey));
+  await session.queue({ type: 'device', key: signer.publicKey, signature: proof });
+
+  const isSigned = verifyingKey(offer.relay).verify(
+    offerStatement(handshake, record.group, offer, notice),
+    offer.signature,
+  );
+  if (isSigned && context.trusts?.(offer.relay))
+    membership.update((record = { ...record, relay: offer.relay }));
+  const isRelayPinned = isSigned && equal(offer.relay, record.relay);
+  const isBehind = offer.length > record.length || record.roster === '';
+  const newest = isBehind ? await (await rare()).catchUp(context, session, record, offer) : record;
+  // Nothing that another relay says is kept: a thief could serve a change of its own making.
+  if (newest.epoch > 0 && !isRelayPinned) throw (await rare()).anotherRelay(context, offer.relay);
+  if (isBehind) membership.update(newest);
+  if (newest.removal) throw (await rare()).removed(newest);
+
+  const epoch = newest.epochs.findLastIndex(({ encryptSk }) => encryptSk) + 1;
+  const signPk = epoch > 0 ? fromHex(newest.epochs[epoch - 1]?.signPk ?? '') : newest.group;
+  await session.queue({
+    type: 'acknowledge',
+    epoch,
+    signature: signer.sign(acknowledgementStatement(newest.group, epoch, signPk)),
+  });
+  return { session, isRelayPinned };
+}

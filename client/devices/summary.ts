@@ -1,0 +1,98 @@
+// From a roster to what a device makes of it: names, keys, and its own record.
+import { fromHex, toHex } from '../../crypto/bytes.js';
+import type { Keyring } from '../../crypto/keys.js';
+import { equal, signingKey } from '../../crypto/primitives.js';
+import { fingerprintOf } from '../../protocol/devices/entry.js';
+import { Roster, type Device } from '../../protocol/devices/roster.js';
+import { joinEntries, readEntries } from '../../protocol/devices/transfer.js';
+import { PkError } from '../../protocol/errors.js';
+import { openKeys, openLabel, unwindHistory, type KnownKeys } from '../../protocol/sealing/group-keys.js';
+import type { DeviceRecord } from './device-file.js';
+
+/** The device's own copy, whose signatures were checked when it was taken. */
+export async function rosterOf(record: DeviceRecord): Promise<Roster> {
+  const roster = new Roster(record.group);
+  if (record.roster === '') return roster;
+  try {
+    const pieces = [fromHex(record.roster)];
+    for await (const entry of readEntries(() => Promise.resolve(pieces.pop()))) roster.append(entry, true);
+    if (equal(roster.head, record.head)) return roster;
+  } catch {
+    // As below.
+  }
+  // The pinned head is enough to take it from the relay again.
+  return new Roster(record.group);
+}
+
+export function knownKeys(first: Keyring, { epochs }: DeviceRecord): KnownKeys {
+  const later = epochs.flatMap(({ encryptSk }, index) =>
+    encryptSk ? [[index + 1, fromHex(encryptSk)] as const] : [],
+  );
+  return new Map([[0, first.encryptSk], ...later]);
+}
+
+/** By number. A device cannot take the name of one that is present, nor hide behind a label that does not open. */
+function namesOf(roster: Roster, known: KnownKeys): Map<number, string> {
+  const names = new Map<number, string>();
+  const holders = new Map<string, Device>();
+  for (const device of roster.devices.values()) {
+    const wanted = openLabel(device, known)?.name.normalize('NFC') ?? '';
+    const holder = holders.get(wanted);
+    const isFree = wanted !== '' && (!holder || (holder.removal?.index ?? Infinity) < device.number);
+    const name = isFree ? wanted : `${wanted} ${fingerprintOf(device.signKey)}`.trim();
+    holders.set(name, device);
+    names.set(device.number, name);
+  }
+  return names;
+}
+
+/** `earlier`, brought up to `roster`, which must continue it. */
+export async function summarise(
+  first: Keyring,
+  earlier: DeviceRecord,
+  roster: Roster,
+): Promise<DeviceRecord> {
+  const own = roster.devices.get(earlier.number);
+  if (!own || !equal(own.signKey, signingKey(earlier.signSk).publicKey))
+    throw new PkError('unverified', "the group's roster does not name this device");
+
+  const known = knownKeys(first, earlier);
+  let groupSignSk = earlier.epoch === roster.epoch ? earlier.groupSignSk : undefined;
+  // Newest first, since the newest keys usually lead back to all the others.
+  for (let epoch = roster.epoch; epoch > earlier.epochs.length; epoch--) {
+    const keys = known.has(epoch) ? undefined : await openKeys(roster, epoch, own, earlier.boxSk);
+    if (keys) unwindHistory(roster, known.set(epoch, keys.encryptSk));
+    if (epoch === roster.epoch) groupSignSk = keys?.signSk;
+  }
+
+  const names = namesOf(roster, known);
+  const { length, head, epoch } = roster;
+  const { removal } = own;
+  return {
+    ...earlier,
+    length,
+    head,
+    epoch,
+    full: own.full,
+    removal: removal && {
+      by: names.get(removal.by) ?? '',
+      time: removal.time,
+      hasLeft: removal.by === own.number,
+    },
+    devices: [...roster.devices.values()].map(({ number, signKey, removal }) => ({
+      number,
+      name: names.get(number) ?? '',
+      key: toHex(signKey),
+      until: removal?.epoch,
+    })),
+    epochs: roster.epochs.slice(1).map(({ signPk }, index) => {
+      const encryptSk = known.get(index + 1);
+      return { signPk: toHex(signPk), encryptSk: encryptSk && toHex(encryptSk) };
+    }),
+    groupSignSk,
+    roster: toHex(joinEntries(roster.entries)),
+  };
+}
+
+export const nameIn = ({ devices }: DeviceRecord, number: number): string =>
+  devices.find((each) => each.number === number)?.name ?? '';

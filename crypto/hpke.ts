@@ -1,0 +1,34 @@
+// Sealing to a public key: RFC 9180 in base mode. noble's suite also runs on a page over plain HTTP, which lacks WebCrypto.
+import { AEAD_ChaCha20Poly1305, KDF_HKDF_SHA256, KEM_DHKEM_X25519_HKDF_SHA256 } from '@panva/hpke-noble';
+import { CipherSuite } from 'hpke';
+import { concat } from './bytes.js';
+
+const ENC_SIZE = 32;
+
+const suite = new CipherSuite(KEM_DHKEM_X25519_HKDF_SHA256, KDF_HKDF_SHA256, AEAD_ChaCha20Poly1305);
+
+/** `enc | ciphertext`. It fails for a public key of small order. */
+export async function sealTo(
+  publicKey: Uint8Array,
+  info: Uint8Array,
+  plaintext: Uint8Array,
+): Promise<Uint8Array> {
+  const { encapsulatedSecret, ciphertext } = await suite.Seal(
+    await suite.DeserializePublicKey(publicKey),
+    plaintext,
+    { info },
+  );
+  return concat([encapsulatedSecret, ciphertext]);
+}
+
+/** `undefined` if `sealed` is not for this key and `info`. */
+export async function openSealed(
+  secretKey: Uint8Array,
+  info: Uint8Array,
+  sealed: Uint8Array,
+): Promise<Uint8Array | undefined> {
+  const key = await suite.DeserializePrivateKey(secretKey, true);
+  return suite
+    .Open(key, sealed.subarray(0, ENC_SIZE), sealed.subarray(ENC_SIZE), { info })
+    .catch(() => undefined);
+}

@@ -1,0 +1,129 @@
+// The parts of a roster that only devices can open: each epoch's keys, the way back to earlier ones, and names.
+import * as v from 'valibot';
+import { concat, NO_BYTES, readUint, u32 } from '../../crypto/bytes.js';
+import { openSealed, sealTo } from '../../crypto/hpke.js';
+import { aeadOpen, aeadSeal, equal, KEY_SIZE, signingKey } from '../../crypto/primitives.js';
+import { extended, NONCE_SIZE } from '../../crypto/xchacha.js';
+import { MAX_HISTORY, MAX_ONLY } from '../devices/entry.js';
+import type { Device, Roster } from '../devices/roster.js';
+import { checkFields, decodeObject, encodeJson, text, type Shape } from '../extended/json.js';
+import { derive, labelled } from '../extended/labels.js';
+
+export interface EpochKeys {
+  encryptSk: Uint8Array;
+  /** A device that may only read has none. */
+  signSk?: Uint8Array;
+}
+
+/** Each epoch's `EncryptSk`, for those that are known. */
+export type KnownKeys = Map<number, Uint8Array>;
+
+type Random = (length: number) => Uint8Array;
+
+const LABEL = { name: text(64), only: v.optional(v.pipe(v.array(text(128)), v.maxLength(MAX_ONLY))) };
+const LABEL_PADDING = 128;
+const HISTORY_ITEM = 4 + KEY_SIZE;
+
+export type Label = Shape<typeof LABEL>;
+
+function box(key: Uint8Array, plaintext: Uint8Array, random: Random): Uint8Array {
+  const nonce = random(NONCE_SIZE);
+  return concat([nonce, aeadSeal(extended(key, nonce), plaintext)]);
+}
+
+function unbox(key: Uint8Array, boxed: Uint8Array): Uint8Array | undefined {
+  if (boxed.length < NONCE_SIZE) return undefined;
+  return aeadOpen(extended(key, boxed.subarray(0, NONCE_SIZE)), boxed.subarray(NONCE_SIZE));
+}
+
+export function commitmentTo(encryptSk: Uint8Array, group: Uint8Array, signPk: Uint8Array): Uint8Array {
+  return derive(encryptSk, 'key commitment', group, signPk);
+}
+
+function fits({ group, epochs }: Roster, epoch: number, encryptSk: Uint8Array): boolean {
+  const { signPk, commitment } = epochs[epoch] ?? {};
+  return Boolean(signPk && commitment && equal(commitment, commitmentTo(encryptSk, group, signPk)));
+}
+
+/** Empty for a device whose key cannot be sealed to, which must not be able to block a change. */
+export function sealKeys(
+  group: Uint8Array,
+  signPk: Uint8Array,
+  { signKey, boxKey, allow }: Pick<Device, 'signKey' | 'boxKey' | 'allow'>,
+  { encryptSk, signSk = NO_BYTES }: EpochKeys,
+): Promise<Uint8Array> {
+  const keys = concat([encryptSk, allow === 'read' ? NO_BYTES : signSk]);
+  return sealTo(boxKey, labelled('sealed keys', [group, signPk, signKey]), keys).catch(() => NO_BYTES);
+}
+
+/** What `device` was given in `epoch`, as far as it is what the roster commits to. */
+export async function openKeys(
+  roster: Roster,
+  epoch: number,
+  device: Device,
+  boxSk: Uint8Array,
+): Promise<EpochKeys | undefined> {
+  const { signPk, sealed } = roster.epochs[epoch] ?? {};
+  const own = sealed?.get(device.number);
+  if (!signPk || !own) return undefined;
+  const keys = await openSealed(boxSk, labelled('sealed keys', [roster.group, signPk, device.signKey]), own);
+  const [encryptSk, signSk] = [keys?.subarray(0, KEY_SIZE), keys?.subarray(KEY_SIZE)];
+  if (encryptSk?.length !== KEY_SIZE || !fits(roster, epoch, encryptSk)) return undefined;
+  return signSk?.length === KEY_SIZE && equal(signingKey(signSk).publicKey, signPk)
+    ? { encryptSk, signSk }
+    : { encryptSk };
+}
+
+/** Adds to `known` all that its keys lead back to. Epoch 0 is not among those: the configuration has it. */
+export function unwindHistory(roster: Roster, known: KnownKeys): void {
+  for (let epoch = roster.epoch; epoch > 1; epoch--) {
+    const [key, history] = [known.get(epoch), roster.epochs[epoch]?.history];
+    const items = (key && history && unbox(derive(key, 'history key'), history)) ?? NO_BYTES;
+    for (let at = 0; at + HISTORY_ITEM <= items.length; at += HISTORY_ITEM) {
+      const [earlier, encryptSk] = [
+        readUint(items.subarray(at, at + 4)),
+        items.subarray(at + 4, at + HISTORY_ITEM),
+      ];
+      if (earlier < epoch && fits(roster, earlier, encryptSk)) known.set(earlier, encryptSk);
+    }
+  }
+}
+
+/** Enough of `known`, under the new `encryptSk`, to lead back to all of it, even past an epoch whose maker cheated. */
+export function sealHistory(
+  roster: Roster,
+  known: KnownKeys,
+  encryptSk: Uint8Array,
+  random: Random,
+): Uint8Array {
+  const reached: KnownKeys = new Map();
+  const items: Uint8Array[] = [];
+  for (const [epoch, key] of [...known].sort(([a], [b]) => b - a)) {
+    if (reached.has(epoch) || epoch === 0 || items.length === 2 * MAX_HISTORY) continue;
+    items.push(u32(epoch), key);
+    unwindHistory(roster, reached.set(epoch, key));
+  }
+  return box(derive(encryptSk, 'history key'), concat(items), random);
+}
+
+export function sealLabel(
+  encryptSk: Uint8Array,
+  signKey: Uint8Array,
+  label: Label,
+  random: Random,
+): Uint8Array {
+  const json = encodeJson(label);
+  const padded = new Uint8Array(Math.ceil(json.length / LABEL_PADDING) * LABEL_PADDING).fill(0x20);
+  padded.set(json);
+  return box(derive(encryptSk, 'label key', signKey), padded, random);
+}
+
+export function openLabel({ signKey, label, epoch }: Device, known: KnownKeys): Label | undefined {
+  const encryptSk = known.get(epoch);
+  const json = encryptSk && unbox(derive(encryptSk, 'label key', signKey), label);
+  try {
+    return json && checkFields(LABEL, decodeObject(json, 'a label'), 'a label');
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,93 @@
+// The relay's side of what devices add to a session: its offer, their proof, and the roster's requests.
+import {
+  exchangeKey,
+  KEY_SIZE,
+  randomBytes,
+  verifyingKey,
+  type ExchangeKey,
+} from '../../crypto/primitives.js';
+import { bodyOf } from '../../protocol/devices/entry.js';
+import { offerStatement, proofStatement, type Offer } from '../../protocol/devices/exchange.js';
+import type { Roster } from '../../protocol/devices/roster.js';
+import { receiveEntries, sendEntries } from '../../protocol/devices/transfer.js';
+import { PkError } from '../../protocol/errors.js';
+import type { Message } from '../../protocol/extended/messages.js';
+import type { Notice } from '../../protocol/extended/notice.js';
+import type { Session } from '../../protocol/extended/session.js';
+import type { Handshake } from '../../protocol/piknik/handshake.js';
+import type { Serving } from '../peer.js';
+import type { RelayKey } from './relay-key.js';
+
+/** What the relay put into its notice, with the secret of its share. */
+export interface Offered {
+  offer: Offer;
+  own: ExchangeKey;
+  group: Uint8Array;
+}
+
+export async function makeOffer(
+  handshake: Handshake,
+  roster: Roster,
+  relayKey: RelayKey,
+  notice: Notice,
+): Promise<Offered> {
+  const { group, length, head } = roster;
+  const key = await relayKey.get();
+  const own = exchangeKey(randomBytes(KEY_SIZE));
+  const offer = { length, head, share: own.publicKey, relay: key.publicKey };
+  return {
+    offer: { ...offer, signature: key.sign(offerStatement(handshake, group, offer, notice)) },
+    own,
+    group,
+  };
+}
+
+/** Returns the key that the device has proved. Whether the roster names it is another question. */
+export async function takeProof(
+  session: Session,
+  handshake: Handshake,
+  { offer, group }: Offered,
+  share: Uint8Array,
+): Promise<Uint8Array> {
+  const { key, signature } = await session.receive('device');
+  if (!verifyingKey(key).verify(proofStatement(handshake, group, offer, share), signature))
+    throw new PkError('unverified', "the device's proof does not verify");
+  return key;
+}
+
+export async function sendRoster(
+  { session, standing, rosters, relayKey }: Serving,
+  { from }: Message<'roster'>,
+): Promise<void> {
+  const { roster, device } = standing;
+  await session.queue({ type: 'relay', key: (await relayKey.get()).publicKey, durable: rosters.isDurable });
+  const last = device ? (device.removal?.index ?? Infinity) : 0;
+  await sendEntries(session, roster?.entries.slice(from, last + 1) ?? []);
+}
+
+export async function amend({ session, standing, rosters, tenancyOf }: Serving): Promise<void> {
+  const { groupId, allow, channels } = standing.member;
+  standing.isAmending = true;
+  try {
+    let last = -1;
+    for await (const entry of receiveEntries(session)) {
+      const { kind, index } = bodyOf(entry);
+      if (index <= last) throw new PkError('protocol', 'the entries are out of order');
+      last = index;
+      if (kind === 'found' && (allow !== 'read-write' || channels))
+        throw new PkError('denied', 'a roster is founded under a key with all rights');
+      await rosters.append(groupId, entry, tenancyOf(groupId));
+    }
+    await session.send({ type: 'done' });
+  } finally {
+    standing.isAmending = false;
+  }
+}
+
+export async function sendVisits({ session, standing, visits }: Serving): Promise<void> {
+  for (const { number } of standing.roster?.present ?? []) {
+    const visit = visits.last(standing.member.groupId, number);
+    if (visit) await session.queue(visit);
+  }
+  await session.send({ type: 'end' });
+}

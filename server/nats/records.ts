@@ -1,0 +1,50 @@
+import type { RecordObserver, Records } from '../records.js';
+import type { Documents } from './documents.js';
+
+const PREFIX = 'record.';
+
+/** Records as documents of the state stream. */
+export class NatsRecords implements Records {
+  readonly isDurable = true;
+  readonly #documents: Documents;
+
+  constructor(documents: Documents) {
+    this.#documents = documents;
+  }
+
+  observe(observer: RecordObserver): void {
+    const tell = (key: string, value: unknown): unknown =>
+      key.startsWith(PREFIX) && observer(key.slice(PREFIX.length), value);
+    this.#documents.observers.add(tell);
+    for (const [key, value] of this.#documents.entries(PREFIX)) tell(key, value);
+  }
+
+  async ready(): Promise<void> {
+    if (!this.#documents.hasCaughtUp) await this.#documents.catchUp();
+  }
+
+  peek(key: string): unknown {
+    return this.#documents.peek(PREFIX + key);
+  }
+
+  get(key: string): Promise<unknown> {
+    return this.#documents.get(PREFIX + key);
+  }
+
+  create(key: string, value: object): Promise<unknown> {
+    return this.#documents.update<object, object>(
+      PREFIX + key,
+      (found) => (found ? { result: found } : { value, result: value }),
+      true,
+    );
+  }
+
+  put(key: string, value: object): Promise<void> {
+    return this.#documents.update<object, undefined>(PREFIX + key, () => ({ value, result: undefined }));
+  }
+
+  /** An older relay reads no mark on NATS. */
+  shutOutOlderRelays(): Promise<void> {
+    return Promise.resolve();
+  }
+}

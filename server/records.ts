@@ -1,0 +1,23 @@
+// Small documents that a relay keeps beside its clips: the third seam. tests/support/records-contract.ts states what any must do.
+
+/** `value` is `undefined` if the store has lost the record. */
+export type RecordObserver = (key: string, value: unknown) => void;
+
+/** Keys are letters, digits, dots and dashes. Values are JSON, and only relays write them. */
+export interface Records {
+  /** Whether they outlive the process. */
+  readonly isDurable: boolean;
+  /** Told of every record that there is, and then of each change, also by another relay. */
+  observe(observer: RecordObserver): void;
+  /** Fails unless the observers have been told of all that there was when this relay started. */
+  ready(): Promise<void>;
+  /** As the observers last heard of it. */
+  peek(key: string): unknown;
+  /** As it stands in the store, of which the observers are told first. */
+  get(key: string): Promise<unknown>;
+  /** Stores `value` durably, unless the key has one. Returns whichever it then has. */
+  create(key: string, value: object): Promise<unknown>;
+  put(key: string, value: object): Promise<void>;
+  /** Keeps a relay that knows nothing of devices from opening this store, where that can be done. */
+  shutOutOlderRelays(): Promise<void>;
+}

@@ -1,0 +1,38 @@
+import { devices, type DeviceInfo } from '../../client/devices/list.js';
+import { callOf, contextOf, type Invocation } from '../invocation.js';
+import { describeRights } from '../rights.js';
+import { formatAge, formatTable } from '../terminal/table.js';
+
+function row(device: DeviceInfo): string[] {
+  const { name, self, fingerprint, addedBy, added, lastSeen, hasNewestKeys, left } = device;
+  return [
+    self ? `${name} *` : name,
+    fingerprint,
+    left ? 'has left' : describeRights(device),
+    `${new Date(added).toISOString().slice(0, 10)}${addedBy === undefined ? '' : ` by ${addedBy}`}`,
+    lastSeen === undefined ? '-' : formatAge(lastSeen),
+    hasNewestKeys ? 'newest' : 'behind',
+  ];
+}
+
+export async function run(invocation: Invocation): Promise<void> {
+  const { flags, reporter } = invocation;
+  const all = await devices(contextOf(invocation), { ...callOf(invocation), trust: flags.trust });
+  // It is not cut to the terminal's width: no column can be spared.
+  const table = formatTable(['NAME', 'FINGERPRINT', 'RIGHTS', 'ADDED', 'SEEN', 'KEYS'], all.map(row), false);
+  await reporter.answer(
+    all.map((device) => ({ event: 'device', ...device })),
+    table,
+  );
+  reporter.note('* is this device.');
+
+  const full = all.filter((device) => device.full && !device.left);
+  if (full.length < 2) {
+    const who = full[0]
+      ? `${full[0].name} is the only full device. If it is lost, nothing`
+      : 'no device is a full one, so nothing';
+    reporter.warn(`${who} can revoke or invite${full[0] ? '. Add another with `pk invite`' : ''}`, true);
+  }
+  for (const { name } of all.filter(({ left }) => left))
+    reporter.warn(`${name} has left, but still holds the newest keys. \`pk rotate\` changes them`, true);
+}

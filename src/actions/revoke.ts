@@ -1,0 +1,64 @@
+// `pk revoke` and `pk rotate`.
+import { isatty } from 'node:tty';
+import { revoke, rotate, type Change, type NamedDevice } from '../../client/devices/change.js';
+import { PkError } from '../../protocol/errors.js';
+import { callOf, contextOf, type Invocation } from '../invocation.js';
+import { escapeText } from '../terminal/escape.js';
+import { readLine } from '../terminal/prompt.js';
+
+const CUT_OFF = `The keys change. piknik, older versions of pk, earlier grants and any copied
+configuration file will be cut off. \`pk invite\` or a new \`pk grant\` lets them back in.`;
+
+const listed = (heading: string, devices: NamedDevice[]): string[] =>
+  devices.length === 0
+    ? []
+    : [
+        [heading, ...devices.map(({ name, fingerprint }) => `  ${fingerprint}  ${escapeText(name)}`)].join(
+          '\n',
+        ),
+      ];
+
+const names = (devices: NamedDevice[]): string => escapeText(devices.map(({ name }) => name).join(', '));
+
+function planText({ removes, stays, changesKeys }: Change): string {
+  const cascade =
+    removes.length > 1
+      ? ['A device goes with the one that added it. Keep one that you trust with -stay NAME.']
+      : [];
+  const ending = changesKeys
+    ? CUT_OFF
+    : 'This device removes itself. It keeps the keys until a full device runs `pk rotate`.';
+  return `${[...listed('Removed:', removes), ...cascade, ...listed('Staying:', stays), ending].join('\n\n')}\n`;
+}
+
+function outcomeText({ removes, changesKeys }: Change): string {
+  if (!changesKeys)
+    return removes.length > 0 ? 'This device has left the group.' : 'That device has been revoked already.';
+  return `${removes.length > 0 ? `Revoked ${names(removes)}, and changed` : 'Changed'} the keys. The devices that stay take them up by themselves.`;
+}
+
+export async function run(invocation: Invocation): Promise<void> {
+  const {
+    action,
+    operands: [name = ''],
+    flags,
+    reporter,
+    signal,
+  } = invocation;
+  const confirm = async (change: Change): Promise<boolean> => {
+    await reporter.answer([{ event: 'plan', ...change }], planText(change));
+    if (flags.yes) return true;
+    const answer = await readLine('Go on? [y/N] ', false, signal);
+    if (answer === '' && !isatty(0))
+      throw new PkError('aborted', 'nothing was changed, since nobody could be asked', {
+        advice: 'Add -yes',
+      });
+    return /^\s*y(?:es)?\s*$/i.test(answer);
+  };
+  const [context, options] = [contextOf(invocation), { ...callOf(invocation), confirm, stay: flags.stay }];
+  const change = await (action === 'revoke' ? revoke(context, name, options) : rotate(context, options));
+  await reporter.answer(
+    [{ event: action === 'revoke' ? 'revoked' : 'rotated', ...change }],
+    `${outcomeText(change)}\n`,
+  );
+}

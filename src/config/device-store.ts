@@ -1,0 +1,71 @@
+// A device's own file, beside its configuration.
+import fs from 'node:fs';
+import path from 'node:path';
+import type { DeviceStore } from '../../client/devices/device-file.js';
+import { failure, PkError, systemCode } from '../../protocol/errors.js';
+
+export const deviceFileOf = (configFile: string): string => `${configFile}.device`;
+
+/** A configuration from a pipe, or from standard input, has nothing beside it. */
+export const isPlainFile = (file: string): boolean =>
+  !/^\/(?:dev\/(?!shm\/)|proc\/)/.test(file) &&
+  Boolean(fs.statSync(file, { throwIfNoEntry: false })?.isFile());
+
+function syncFolderOf(file: string): void {
+  try {
+    const fd = fs.openSync(path.dirname(file), 'r');
+    fs.fsyncSync(fd);
+    fs.closeSync(fd);
+  } catch {
+    // Windows, and some file systems, cannot.
+  }
+}
+
+/** Of two processes that try at once, a link lets only one succeed. FAT has none. */
+function linkOrRename(partial: string, file: string): void {
+  try {
+    fs.linkSync(partial, file);
+  } catch {
+    if (fs.existsSync(file)) throw new PkError('exists', `${file} already exists`);
+    fs.renameSync(partial, file);
+  }
+}
+
+function write(file: string, text: string, isNew: boolean): void {
+  const partial = `${file}.${process.pid}.new`;
+  try {
+    fs.rmSync(partial, { force: true });
+    fs.writeFileSync(partial, text, { flag: 'wx', mode: 0o600, flush: true });
+    if (isNew) linkOrRename(partial, file);
+    else fs.renameSync(partial, file);
+    syncFolderOf(file);
+  } finally {
+    fs.rmSync(partial, { force: true });
+  }
+}
+
+/** With `beside`, it is written only while that is a plain file. */
+export function deviceStore(file: string, beside?: string): DeviceStore {
+  return {
+    name: file,
+    read() {
+      try {
+        // Most machines have none, and an exception costs more than a look.
+        return fs.statSync(file, { throwIfNoEntry: false }) && fs.readFileSync(file, 'utf8');
+      } catch (error) {
+        if (['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'].includes(systemCode(error) ?? '')) return undefined;
+        throw failure('config', `cannot read ${file}`, error);
+      }
+    },
+    write(text, isNew = false) {
+      try {
+        if (beside !== undefined && !isPlainFile(beside))
+          throw new PkError('config', 'this configuration is no file, so there is no place for a device key');
+        write(file, text, isNew);
+      } catch (error) {
+        throw failure('config', `cannot write ${file}`, error);
+      }
+    },
+    remove: () => fs.rmSync(file, { force: true }),
+  };
+}
