@@ -1,8 +1,12 @@
 // Every mix of pk and the real piknik. It runs when PIKNIK_BIN names piknik's binary.
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { relaySettings } from '../src/config/relay.js';
+import { parseConfig } from '../src/index.js';
 import { digest, MiB, noise } from './support/bytes.js';
+import { group } from './support/devices.js';
 import { PIKNIK, pushWhenPulled, relayOf } from './support/peers.js';
+import { keys } from './support/relay.js';
 import { fails, freePort, machine, ok } from './support/sandbox.js';
 
 const KINDS = ['pk', 'piknik'];
@@ -94,6 +98,27 @@ describe.runIf(PIKNIK)('beside piknik', () => {
     fs.writeFileSync(kiosk.file, `${device}SignSk = "${'0'.repeat(64)}"`);
     await ok(owner.run(['copy'], 'menu'));
     expect([(await kiosk.run(['-move'])).code, await ok(kiosk.run([]))]).toEqual([1, 'menu']);
+  });
+
+  test('piknik works beside devices, is cut off by a change of keys, and is let back in by a grant', async () => {
+    const { desk, relay } = await group('laptop');
+    const old = relay.machine({}, { program: PIKNIK });
+    await ok(old.run(['-copy'], 'beside'));
+    expect(await desk.paste()).toBe('beside');
+    await desk.client().revoke('laptop');
+    for (const action of ['-copy', '-paste'])
+      expect(await old.run([action], 'x')).toMatchObject({ code: 1, stdout: '' });
+
+    const granted = JSON.parse(await ok(desk.run(['grant', 'old', '-json'])));
+    await relay.reload(relaySettings({ ...keys, ...parseConfig(granted.relay) }).access);
+    fs.writeFileSync(old.file, granted.device);
+    await ok(old.run(['-copy'], 'let in'));
+    expect(await desk.paste()).toBe('let in');
+    await desk.client().copy('and back');
+    expect(await ok(old.run(['-move']))).toBe('and back');
+    const pulling = old.run(['-pull']);
+    await desk.client().push('live', { wait: true });
+    expect(await ok(pulling)).toBe('live');
   });
 
   test('piknik’s silent refusals are explained', async () => {

@@ -1,6 +1,7 @@
 // The fast paths, each against an independent implementation.
 import { createHash, verify } from 'node:crypto';
 import { xchacha20 as nobleXChaCha20, xchacha20poly1305 } from '@noble/ciphers/chacha.js';
+import { x25519 } from '@noble/curves/ed25519.js';
 import { Point } from '@noble/ed25519';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -9,7 +10,7 @@ import { blake2b } from '../../crypto/blake2b.js';
 import { readUint, u64 } from '../../crypto/bytes.js';
 import { startSigning, startVerifying } from '../../crypto/ed25519-incremental.js';
 import { trimPassword } from '../../crypto/keys.js';
-import { aeadOpen, aeadSeal, signingKey, verifyingKey } from '../../crypto/primitives.js';
+import { aeadOpen, aeadSeal, exchangeKey, signingKey, verifyingKey } from '../../crypto/primitives.js';
 import { extended, xchacha20 } from '../../crypto/xchacha.js';
 import { digest, flipped, hex, noise, unhex } from '../support/bytes.js';
 
@@ -128,6 +129,20 @@ test('every verifier judges keys and signatures of small or mixed order as OpenS
     }
   }
   expect(verdicts.size).toBe(2);
+});
+
+test('X25519 equals noble’s, and refuses a share of small order', () => {
+  fc.assert(
+    fc.property(bytes(32), bytes(32), (secret, other) => {
+      const [own, peer] = [exchangeKey(secret), x25519.getPublicKey(other)];
+      expect([hex(own.publicKey), hex(own.secretWith(peer))]).toEqual(
+        [x25519.getPublicKey(secret), x25519.getSharedSecret(secret, peer)].map(hex),
+      );
+      for (const small of [new Uint8Array(32), unhex('01'.padEnd(64, '0'))])
+        expect(own.secretWith(small)).toBeUndefined();
+    }),
+    { numRuns: 20 },
+  );
 });
 
 test('a password is trimmed as Go trims it', () => {

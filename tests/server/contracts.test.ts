@@ -1,9 +1,13 @@
 import { describe, onTestFinished } from 'vitest';
 import { LocalHub } from '../../server/local-hub.js';
+import { openDataFolder } from '../../server/store/data-folder.js';
 import { DiskShelf } from '../../server/store/disk-shelf.js';
 import { LocalStore } from '../../server/store/local-store.js';
 import { memoryShelf } from '../../server/store/memory-shelf.js';
+import { lastingRelay } from '../support/devices.js';
 import { hubContract } from '../support/hub-contract.js';
+import { recordsContract } from '../support/records-contract.js';
+import { revocationContract } from '../support/revocation-contract.js';
 import { temporaryFolder } from '../support/sandbox.js';
 import { storeContract, storeOptions } from '../support/store-contract.js';
 
@@ -20,4 +24,19 @@ describe.each([
 
 describe('the hub of one relay', () => {
   hubContract((limits) => Array(2).fill(new LocalHub(limits)));
+});
+
+describe.each([
+  ['on disk', temporaryFolder],
+  ['in memory', () => ':memory:'],
+])('the records %s', (_, place) => {
+  recordsContract(async () => {
+    const folder = await openDataFolder(place(), () => {});
+    onTestFinished(folder.close);
+    return Array(2).fill(folder.records);
+  });
+});
+
+describe('revocation on one relay', () => {
+  revocationContract(async () => Array(2).fill(await lastingRelay()));
 });

@@ -1,13 +1,13 @@
-// Preloaded into a relay. Once armed, it kills the process just before its CRASH_AT-th change to
+// Preloaded into pk. Once armed, by SIGUSR2 or ARMED, it kills the process just before its CRASH_AT-th change to
 // a file or write to a socket, and records each such step in TRACE.
 const fs = require('node:fs');
 const net = require('node:net');
 const path = require('node:path');
 
-const { CRASH_AT, FAIL_WRITES, TRACE } = process.env;
+const { ARMED, CRASH_AT, FAIL_WRITES, TRACE } = process.env;
 const { writeSync } = fs;
 const trace = fs.openSync(TRACE, 'a');
-let armed = false;
+let armed = Boolean(ARMED);
 let steps = 0;
 process.on('SIGUSR2', () => (armed = true));
 
@@ -39,4 +39,5 @@ intercept(fs, 'fdatasync', () => 'sync file');
 intercept(fs, 'fsync', () => 'sync folder');
 for (const method of ['rename', 'unlink', 'writeFile'])
   intercept(fs.promises, method, (file) => `${method} ${path.extname(file)}`);
+for (const method of ['writeFileSync', 'renameSync']) intercept(fs, method);
 intercept(net.Socket.prototype, 'uncork', () => 'send');

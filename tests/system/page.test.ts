@@ -9,6 +9,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { WebSocket } from 'ws';
 import { Session } from '../../protocol/extended/session.js';
 import { digest, failureOf, MiB, noise, text } from '../support/bytes.js';
+import { groupOn } from '../support/devices.js';
 import { png } from '../support/png.js';
 import { middlebox, portOf, testRelay, unmarked } from '../support/relay.js';
 import { fails, freePort, ok, temporaryFolder } from '../support/sandbox.js';
@@ -114,6 +115,73 @@ test('a typed code joins, for the tab or for good, until the device is forgotten
     await tab.getByRole('button', { name: 'Join' }).waitFor();
     expect(await stored(tab)).toEqual([0, 0]);
   }
+});
+
+describe('as a device', () => {
+  async function enrolled(host = '127.0.0.1') {
+    const { desk, laptop, relay } = await groupOn(
+      await testRelay({ httpListen: '127.0.0.1:0', dataDir: temporaryFolder() }),
+      'laptop',
+    );
+    const inviter = desk.start(['invite', '-json']);
+    await inviter.until('stdout', /\n/);
+    const page = await visit(JSON.parse(inviter.read('stdout')).page.replace('127.0.0.1', host));
+    await shows(page, '#connection', /^Connected/);
+    return { desk, laptop, relay, page, name: JSON.parse((await ok(inviter.done)).split('\n')[1]).device };
+  }
+
+  test.each(['127.0.0.1', 'relay.test'])(
+    'the page at %s follows a revocation unasked, and leaves the roster when it is forgotten',
+    async (host) => {
+      const { desk, page, name } = await enrolled(host);
+      expect((await desk.client().devices())[2]).toMatchObject({ name, allow: 'read-write', full: false });
+      await desk.client().copy('before', { keep: 9 });
+      await desk.client().revoke('laptop');
+      await desk.client().copy('after');
+      await card(page, 'after').waitFor();
+      await sendText(page, 'from the page');
+      expect((await desk.client().history())[0]).toMatchObject({
+        preview: 'from the page',
+        device: name,
+        deviceSigned: true,
+      });
+      await page.reload();
+      await card(page, 'before').getByText('under old keys').waitFor();
+
+      await press(page, 'Forget this device');
+      await page.getByRole('button', { name: 'Join' }).waitFor();
+      expect([await stored(page), (await desk.client().devices()).at(-1)]).toMatchObject([
+        [0, 0],
+        { name, left: true },
+      ]);
+    },
+  );
+
+  test('a revoked page says who did it, shows no clip, and can be forgotten', async () => {
+    const { desk, page, name } = await enrolled();
+    await desk.client().copy('a secret');
+    await card(page, 'a secret').waitFor();
+    await desk.client().revoke(name);
+    await shows(page, '#state', /revoked by desk/);
+    expect([await cards(page).count(), await page.locator('#composer').isVisible()]).toEqual([0, false]);
+    await expectAccessible(page);
+    await press(page, 'Forget this device');
+    await page.getByRole('button', { name: 'Join' }).waitFor();
+  });
+
+  test('the page of pk ui is its machine’s device, whose key it neither stores nor gives up', async () => {
+    const { desk } = await groupOn(await testRelay({ dataDir: temporaryFolder() }));
+    await desk.client().rotate();
+    const ui = desk.start(['ui', '-json']);
+    await ui.until('stdout', /\n/);
+    const page = await visit(JSON.parse(ui.read('stdout')).url);
+    await sendText(page, 'by the bridge');
+    expect(await desk.paste()).toBe('by the bridge');
+    expect(await page.evaluate(() => JSON.stringify(sessionStorage))).not.toContain('boxSk');
+    await press(page, 'Forget this device');
+    await page.getByRole('button', { name: 'Join' }).waitFor();
+    expect(await desk.names()).toEqual(['desk']);
+  });
 });
 
 test('the QR code leads to the page, and the code leaves the address', async () => {

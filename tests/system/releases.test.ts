@@ -2,8 +2,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { relaySettings } from '../../src/config/relay.js';
+import { parseConfig } from '../../src/index.js';
 import { digest, MiB, noise } from '../support/bytes.js';
+import { group } from '../support/devices.js';
 import { natsNodes } from '../support/nats.js';
+import { keys } from '../support/relay.js';
 import { builtRelease, RELEASES, runIn } from '../support/releases.js';
 import { fails, freePort, machine, ok, PK, ROOT, temporaryFolder } from '../support/sandbox.js';
 
@@ -256,6 +260,68 @@ describe.each(RELEASES)('beside pk $version', (release) => {
       });
     });
   }
+
+  describe('in a group of devices', () => {
+    async function pair(inviter, joiner, address) {
+      const inviting = inviter.start(['invite', '-json']);
+      await inviting.until('stdout', /\n/);
+      const joined = await joiner.run(['join', address, reports(inviting.read('stdout'))[0].code]);
+      return [await inviting.done, joined];
+    }
+
+    test('it joins, invites and works as ever, until a change of keys cuts it off and says so', async () => {
+      const { desk, relay } = await group('laptop');
+      const [old, friend, late] = [released, today, released].map(({ program }) =>
+        machine(undefined, { program }),
+      );
+      const [invited, joined] = await pair(desk, old, relay.address);
+      expect([reports(await ok(invited))[1].notEnrolled, joined.code]).toEqual([
+        expect.stringMatching(/older pk/),
+        0,
+      ]);
+      expect(await ok((await pair(old, friend, relay.address))[1])).toMatch(/Nobody was enrolled/);
+      await desk.client().copy('signed', { channel: 'work' });
+      expect(await ok(old.run(['paste', '-channel', 'work']))).toBe('signed');
+      const watch = old.start(['watch', '-json']);
+      await watch.until('stderr', /watching/);
+
+      await desk.client().revoke('laptop');
+      expect(await watch.done).toMatchObject({
+        code: 1,
+        stderr: expect.stringMatching(/keys were changed.*Upgrade pk/),
+      });
+      await fails(old.run(['paste']), /keys were changed.*Upgrade pk/);
+      const [refusing, refused] = await pair(desk, late, relay.address);
+      expect([refusing.code, refusing.stderr]).toEqual([
+        1,
+        expect.stringMatching(/No key was sent.*Upgrade pk on/),
+      ]);
+      await fails(refused, /newer pk/);
+
+      const granted = JSON.parse(await ok(desk.run(['grant', 'old', '-json'])));
+      await relay.reload(relaySettings({ ...keys, ...parseConfig(granted.relay) }).access);
+      fs.writeFileSync(old.file, granted.device);
+      expect(await ok(old.sh('pk status >&2 && echo back | pk copy && pk history >&2 && pk'))).toBe('back\n');
+      expect(await desk.paste()).toBe('back\n');
+    });
+
+    test('its relay serves devices until the keys change, and then neither opens the store nor is trusted', async () => {
+      const { desk, laptop, relay } = await group('laptop');
+      const host = machine({ Listen: relay.address, DataDir: relay.dataDir }, { program: released.program });
+      await relay.restart(async () => {
+        const old = await host.serve();
+        await desk.client().copy('as ever');
+        expect(await laptop.paste()).toBe('as ever');
+        await fails(desk.run(['revoke', 'laptop', '-yes']), /Upgrade pk on the relay/);
+        await old.kill();
+      });
+      await desk.client().revoke('laptop');
+      await relay.stop();
+      await fails(host.run(['server']), /format 2, of a newer pk/);
+      await host.serve(['-datadir', ':memory:']);
+      await fails(desk.run(['copy'], 'x'), /Upgrade pk on the relay/);
+    });
+  });
 
   describe('a program written against its library', () => {
     const source = path.join(ROOT, 'tests/fixtures', release.library, 'program.ts');

@@ -1,0 +1,228 @@
+// Devices that are behind, relays that have lost something, and the roster's limits.
+import fs from 'node:fs';
+import path from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { Membership } from '../../client/devices/membership.js';
+import { entryFor } from '../../client/devices/amend.js';
+import { withLine } from '../../client/line.js';
+import { randomBytes, signingKey } from '../../crypto/primitives.js';
+import { MAX_DEVICES } from '../../protocol/devices/entry.js';
+import { MAX_ROSTER_LENGTH } from '../../protocol/devices/roster.js';
+import { sendEntries } from '../../protocol/devices/transfer.js';
+import { failureOf, MiB, noise, text } from '../support/bytes.js';
+import { group, strangerDeed, watcher } from '../support/devices.js';
+import { middlebox } from '../support/relay.js';
+import { KEYS } from '../support/sandbox.js';
+
+const recordFile = (relay, index) =>
+  path.join(relay.dataDir, 'records', `roster.${KEYS.SignPk}.${index}.json`);
+
+describe.each(['', 'work'])('on channel "%s"', (channel) => {
+  test('a device that missed several revocations sends nothing under old keys, even with a read-only home', async () => {
+    const { desk, phone, relay } = await group('phone', 'one', 'two');
+    await desk.client().copy('first', { channel, keep: 9 });
+    await desk.client().revoke('one');
+    await desk.client().copy('second', { channel });
+    await desk.client().revoke('two');
+    const stored = fs.readFileSync(phone.deviceFile, 'utf8');
+    const tap = await middlebox(relay.address);
+    const readOnly = () => {
+      const { keys, membership } = phone.context();
+      const write = () => {
+        throw new Error('read-only');
+      };
+      return phone.via(tap.address, { membership: new Membership({ ...membership.store, write }, keys) });
+    };
+
+    await readOnly().copy(noise(2 * MiB), { channel });
+    const wire = Buffer.concat(tap.seen.client);
+    expect([wire.length < 2.1 * MiB, wire.includes(Buffer.from(phone.context().keys.keyId))]).toEqual([
+      true,
+      false,
+    ]);
+    expect(await desk.client().history({ channel })).toMatchObject([
+      { size: 2 * MiB, device: 'phone', deviceSigned: true },
+      {},
+      {},
+    ]);
+    expect([
+      text(await readOnly().paste({ channel, item: 2 })),
+      text(await readOnly().paste({ channel, item: 3 })),
+    ]).toEqual(['second', 'first']);
+    expect(fs.readFileSync(phone.deviceFile, 'utf8')).toBe(stored);
+  });
+
+  test('streams go under the new keys, to a puller that waited through the change', async () => {
+    const { desk, phone, relay } = await group('phone');
+    let waits = 0;
+    const pulling = phone.client().pull({ channel, onWaiting: () => waits++ });
+    await relay.until({ waiting: 1 });
+    await desk.client().rotate();
+    await expect.poll(() => waits).toBe(2);
+    expect(await desk.client().push('live', { channel })).toMatchObject({ confirmed: 1 });
+    expect(text(await pulling)).toBe('live');
+  });
+
+  test('a newcomer reads the history of every epoch, and the relay’s start-up check accepts it', async () => {
+    const { desk, relay } = await group();
+    for (const content of ['a', 'b', 'c']) {
+      await desk.client().copy(content.repeat(1.5 * MiB), { channel, keep: 5 });
+      await desk.client().rotate();
+    }
+    await relay.restart();
+    const newcomer = await desk.invite('new');
+    for (const [index, content] of ['c', 'b', 'a'].entries())
+      expect((await newcomer.paste({ channel, item: index + 1 })).at(-1)).toBe(content);
+    expect(relay.log.map(({ event }) => event)).not.toContain('damaged');
+    expect(fs.readFileSync(path.join(relay.dataDir, 'format'), 'utf8')).toBe('pk store 2\n');
+    expect(fs.readFileSync(newcomer.file, 'utf8')).not.toContain('SignSk');
+  });
+});
+
+test('a small copy or paste by a device has the round trips of any other', async () => {
+  const { desk, relay } = await group('one');
+  await desk.client().revoke('one');
+  const turns = async (act) => {
+    const order = [];
+    const tap = await middlebox(
+      relay.address,
+      (piece, { from }) => (order.at(-1) !== from && order.push(from), piece),
+    );
+    await act(desk.via(tap.address));
+    return order.filter((from) => from === 'relay').length;
+  };
+  expect([await turns((client) => client.copy('x')), await turns((client) => client.paste())]).toEqual([
+    2, 2,
+  ]);
+});
+
+test('`devices` shows who has not yet signed for the newest keys', async () => {
+  const { desk, phone } = await group('phone');
+  await desk.client().rotate();
+  const standing = async () => (await desk.client().devices()).map(({ hasNewestKeys }) => hasNewestKeys);
+  expect(await standing()).toEqual([true, false]);
+  await phone.client().list();
+  expect(await standing()).toEqual([true, true]);
+});
+
+describe('a relay that has lost', () => {
+  test.each([
+    ['its whole store', (relay) => fs.rmSync(relay.dataDir, { recursive: true })],
+    ['its records', (relay) => fs.rmSync(path.join(relay.dataDir, 'records'), { recursive: true })],
+    ['the last entry', (relay) => fs.rmSync(recordFile(relay, 3))],
+    ['an entry in the middle', (relay) => fs.writeFileSync(recordFile(relay, 1), '{"entry"')],
+    [
+      'a bit of an entry',
+      (relay) =>
+        fs.writeFileSync(
+          recordFile(relay, 3),
+          fs
+            .readFileSync(recordFile(relay, 3), 'utf8')
+            .replace(/(?<="entry":")./, (digit) => (digit === '0' ? '1' : '0')),
+        ),
+    ],
+  ])('%s gets the roster again from a device, and the revocation holds', async (what, lose) => {
+    const { desk, phone, laptop, relay } = await group('phone', 'laptop');
+    await desk.client().revoke('laptop');
+    await desk.client().copy('kept', { channel: 'work' });
+    const running = await watcher(phone.client());
+    await relay.restart(() => lose(relay));
+    await expect.poll(() => running.connections).toBe(2);
+    await desk.client().copy('goes on');
+    await running.until('goes on');
+    expect((await failureOf(laptop.paste())).code).toBe('revoked');
+    expect((await failureOf(relay.client().paste())).code).toBe('denied');
+    if (what !== 'its whole store') expect(await phone.paste({ channel: 'work' })).toBe('kept');
+  });
+
+  test('its key too is refused, until each device is told to trust the new one', async () => {
+    const { desk, phone, relay } = await group('phone');
+    await desk.client().rotate();
+    await relay.restart(() =>
+      [relay.dataDir, relay.spareKeyFile].forEach((each) => fs.rmSync(each, { recursive: true })),
+    );
+    expect(await failureOf(desk.client().copy('x'))).toMatchObject({
+      code: 'unverified',
+      advice: expect.stringContaining('-trust'),
+    });
+    const trust = relay.log
+      .find(({ event }) => event === 'key')
+      .message.split(' ')
+      .at(-1);
+    expect((await failureOf(desk.client().devices({ trust: '0000' }))).code).toBe('unverified');
+    await desk.client().devices({ trust });
+    await desk.client().copy('again');
+    expect((await failureOf(phone.paste())).code).toBe('unverified');
+    await phone.client().devices({ trust });
+    expect(await phone.paste()).toBe('again');
+  });
+
+  test('everything, before any change of keys, is noticed only by a revocation', async () => {
+    const { desk, phone, relay } = await group('phone');
+    await relay.restart(() =>
+      [relay.dataDir, relay.spareKeyFile].forEach((each) => fs.rmSync(each, { recursive: true })),
+    );
+    await desk.client().copy('as ever');
+    expect(await phone.paste()).toBe('as ever');
+    expect((await failureOf(desk.client().revoke('phone'))).code).toBe('unverified');
+  });
+});
+
+describe('limits', () => {
+  /** Adds the entries that `next(roster)` gives, in one request. */
+  async function fill(device, next) {
+    await device.names();
+    const context = device.context();
+    const { record } = context.membership;
+    const roster = await device.roster();
+    const start = roster.length;
+    for (let step; (step = next(roster));)
+      roster.append(
+        entryFor(
+          roster,
+          step.deed,
+          0,
+          step.by ?? { number: record.number, key: context.membership.signer(record) },
+        ),
+        true,
+      );
+    await withLine(context, {}, (line) =>
+      line.once(async ({ session }) => {
+        await session.queue({ type: 'amend' });
+        await sendEntries(session, roster.entries.slice(start));
+        await session.receive('done');
+      }),
+    );
+  }
+
+  test('the 257th device is refused before a code is shown, and a full group can still revoke', async () => {
+    const { desk, phone } = await group('phone', 'laptop');
+    await fill(desk, (roster) => roster.present.length < MAX_DEVICES && { deed: strangerDeed() });
+    expect(await failureOf(desk.client().invite(() => expect.unreachable()))).toMatchObject({
+      code: 'limit',
+      message: expect.stringContaining('256 devices'),
+    });
+    expect((await desk.client().revoke('laptop')).stays).toHaveLength(MAX_DEVICES - 1);
+    await desk.client().copy('for all');
+    expect(await phone.paste()).toBe('for all');
+  });
+
+  test('a roster that a thief has filled takes no device and no plain rotation, but every removal', async () => {
+    const { desk, laptop } = await group('laptop', 'phone');
+    let puppet;
+    await fill(laptop, (roster) => {
+      if (roster.length >= MAX_ROSTER_LENGTH) return undefined;
+      if (puppet) return [{ deed: { kind: 'leave' }, by: puppet }, (puppet = undefined)][0];
+      puppet = { number: roster.length, key: signingKey(randomBytes(32)) };
+      return { deed: strangerDeed({ signKey: puppet.key.publicKey }) };
+    });
+    await desk.client().revoke('laptop');
+    for (const refused of [desk.client().invite(() => {}), desk.client().rotate()].map(failureOf))
+      expect(await refused).toMatchObject({
+        code: 'limit',
+        message: expect.stringContaining('1000 entries'),
+      });
+    await desk.client().revoke('phone');
+    expect(await desk.names()).toEqual(['desk']);
+  });
+});
