@@ -2,6 +2,7 @@
 import os from 'node:os';
 import { cluster } from './cluster.js';
 import { desktop } from './desktop.js';
+import { devices } from './devices.js';
 import { files } from './folders.js';
 import { handshake } from './handshake.js';
 import { pullers, siege, small, watchers } from './load.js';
@@ -15,6 +16,7 @@ const BENCHMARKS = {
   pipes,
   files,
   handshake,
+  devices,
   small,
   watchers,
   pullers,
