@@ -70,7 +70,8 @@ export function bodyLength(id: Channel['id'], size: number): number {
 
 export interface OpenedListing {
   info: ClipInfo;
-  relayTime?: number;
+  /** When it was signed by the relay's clock, and how long it had then waited since its copy. */
+  timing?: { relayTime: number; waited: number };
   /** What its device has signed the chunks to give. */
   digest?: Uint8Array;
   /** It names a device that this machine has not heard of. */
@@ -89,18 +90,22 @@ export function openListing(context: Context, id: Channel['id'], listing: Listin
       info: { channel: '', size, time: Math.min(time, LAST_TIME), once, manifest: false, ...standing },
     };
   }
-  const { size, relayTime, sender, digest, proof, ...manifest } = manifestOf(
-    { keys, group: record?.group },
-    id,
-    listing,
-    'clip',
-  );
+  const {
+    size,
+    relayTime,
+    waited = 0,
+    sender,
+    digest,
+    proof,
+    ...manifest
+  } = manifestOf({ keys, group: record?.group }, id, listing, 'clip');
   if (size === undefined || manifest.expires === undefined)
     throw new PkError('unverified', "the manifest is not a clip's");
   if (length !== bodyLength(id, size))
     throw new PkError('unverified', 'the clip is not of the size that its sender gave');
   const info = { ...manifest, size, once: manifest.once ?? false, ...standing };
-  if (!record) return { info, relayTime, isFromNewcomer: sender !== undefined };
+  const timing = relayTime === undefined ? undefined : { relayTime, waited };
+  if (!record) return { info, timing, isFromNewcomer: sender !== undefined };
 
   const device = record.devices.find(({ number, until = Infinity }) => number === sender && epoch <= until);
   const isBound = digest !== undefined || id === DEFAULT_CHANNEL;
@@ -110,10 +115,10 @@ export function openListing(context: Context, id: Channel['id'], listing: Listin
     isBound &&
     verifyingKey(fromHex(device.key)).verify(proof.statement, proof.signature)
   )
-    return { info: { ...info, device: device.name, deviceSigned: true }, relayTime, digest };
+    return { info: { ...info, device: device.name, deviceSigned: true }, timing, digest };
   return {
     info: { ...info, deviceSigned: false },
-    relayTime,
+    timing,
     isFromNewcomer: (sender ?? 0) >= record.length,
   };
 }

@@ -48,6 +48,8 @@ export interface CopyOptions extends CallOptions {
   file?: FileFacts;
   /** Nobody asked for this copy by name. It then pushes out no file, folder or read-once clip that was sent on purpose. */
   automatic?: boolean;
+  /** @internal When it was copied, if it has waited since. */
+  copiedAt?: number;
 }
 
 export interface CopyResult {
@@ -127,7 +129,8 @@ class Draft {
   #commit({ keys, head, digest }: Sealed, link: Link): Message<'commit'> {
     const { context, size, replaces } = this;
     const { keep, once, name, file, automatic } = this.options;
-    const time = context.now();
+    const now = context.now();
+    const time = this.options.copiedAt ?? now;
     const ttl = Math.min(this.#life(), LAST_TIME - time);
     const { type, preview } = sniff(this.#start);
     const { membership } = context;
@@ -136,6 +139,7 @@ class Draft {
       channel: this.channel.name,
       time,
       relayTime: link.relayTime?.(),
+      waited: now > time ? now - time : undefined,
       expires: time + ttl,
       size,
       once,

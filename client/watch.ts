@@ -26,6 +26,8 @@ export interface WatchOptions extends CallOptions {
 
 export interface Arrival {
   info: ClipInfo;
+  /** Milliseconds since it was copied, whatever the two machines' clocks say. Absent beside an older pk. */
+  age?: number;
   /** Absent for a read-once clip, and one over `maxSize`. It can be called until the next arrival is asked for. */
   content?: () => Pieces;
 }
@@ -48,7 +50,7 @@ export async function* watch(
   const hasBody = ({ once, length }: Listing): boolean => !once && length <= (maxLength ?? Infinity);
   let spool = context.createSpool();
 
-  async function receive(link: Link): Promise<{ clip: Listing; info: ClipInfo } | undefined> {
+  async function receive(link: Link): Promise<(Omit<Arrival, 'content'> & { clip: Listing }) | undefined> {
     const session = sessionFor(link, 'watch');
     order ??= new WatchOrder(context.now(), link.relayTime?.());
     if (session !== watching) {
@@ -87,18 +89,20 @@ export async function* watch(
     after = clip.sequence;
     if (!opened) return undefined;
     try {
-      order.admit(toHex(clip.head), opened.info, opened.relayTime, context.now());
+      order.admit(toHex(clip.head), opened.info, opened.timing?.relayTime, context.now());
     } catch (error) {
       return skip(options, error);
     }
-    return { clip, info: opened.info };
+    const { info, timing } = opened;
+    const age = timing && link.relayTime && Math.max(link.relayTime() - timing.relayTime, 0) + timing.waited;
+    return { clip, info, age };
   }
 
   try {
     for (;;) {
       const received = await line.retrying(receive, { patience: Infinity });
       if (!received) continue;
-      const { clip, info } = received;
+      const { clip, info, age } = received;
       const held = spool;
       const content = (): Pieces => {
         if (held !== spool)
@@ -106,7 +110,7 @@ export async function* watch(
         return openBody(context, channel, clip, held.read());
       };
       const once = info.once || (clip.once ?? false);
-      yield { info: { ...info, once }, content: hasBody(clip) && !once ? content : undefined };
+      yield { info: { ...info, once }, age, content: hasBody(clip) && !once ? content : undefined };
     }
   } finally {
     line.close();

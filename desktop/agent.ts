@@ -165,12 +165,16 @@ export class Agent {
     for (;;) await this.#onClip((await arrivals.next()).value, receives);
   }
 
-  async #onClip({ info, content }: Arrival, receives: boolean): Promise<void> {
+  async #onClip({ info, age, content }: Arrival, receives: boolean): Promise<void> {
+    const arrival = this.#options.context.now();
     const isArchive = info.file?.archive || info.type === 'application/x-tar';
     const bytes = receives && content && !isArchive ? await collect(content()).catch(this.#warn) : undefined;
     const own = this.#sender.returned(info, bytes);
     if (own) return this.#onOwnClip(own, info, receives);
-    const copied = this.#clocks.heard(info, this.#sender.isBehind);
+    const copied =
+      age === undefined
+        ? this.#clocks.heard(info, this.#sender.isBehind)
+        : this.#clocks.told(info, arrival - age);
     this.#sender.heard(info.channel, copied);
     if (bytes?.length) this.#expect({ bytes, copied, info });
     else if (receives && (!content || isArchive))

@@ -35,8 +35,15 @@ export class Clocks {
     this.#catchesUpUntil = this.#context.now() + CATCH_UP_TIME;
   }
 
+  /** For a clip that is known to have been `copied` then, by this clock. */
+  told({ device, time }: ClipInfo, copied: number): Dated {
+    if (this.#lags.size >= MAX_DEVICES) for (const map of [this.#lags, this.#metAt]) map.clear();
+    this.#lags.set(device, copied - time);
+    return { earliest: copied, latest: copied, likely: copied };
+  }
+
   /**
-   * For a clip that the watch has just announced. It also shows how its sender's clock stands, unless it is the
+   * For any other clip that the watch has just announced. It also shows how its sender's clock stands, unless it is the
    * first and may have waited: if it was missed, or `isOutage` says that copies are waiting here too.
    */
   heard(info: ClipInfo, isOutage: boolean): Dated {

@@ -49,6 +49,7 @@ const PASSING: ErrorCode[] = [
   'busy',
   'store',
   'not-stored',
+  'stale',
 ];
 
 export class Sender {
@@ -162,17 +163,16 @@ export class Sender {
     const { bytes, channel, name, time } = outgoing;
     const { signal } = cancel;
     const isWaiting = (): boolean => outgoing.state === 'waiting';
-    const isLate = this.#isLate(outgoing);
-    if (isLate) await this.#lookAtChannel(outgoing, signal);
+    if (this.#isLate(outgoing)) await this.#lookAtChannel(outgoing, signal);
     if (!isWaiting()) return;
     if (!this.#tried.includes(outgoing)) this.#tried = [...this.#tried, outgoing].slice(-MAX_TRIED);
-    await copy({ ...this.#context, now: () => time }, piecesOfBytes(bytes), {
+    await copy(this.#context, piecesOfBytes(bytes), {
       channel,
       name,
       signal,
       automatic: true,
-      // A late copy's time would be taken for a slow clock.
-      onWarning: isLate ? undefined : (problem) => this.#events.onWarning(problem),
+      copiedAt: time,
+      onWarning: (problem) => this.#events.onWarning(problem),
       // Left to itself, the copy would go on after an outage without a look at the channel.
       onRetry: (cause) => cancel.abort(cause),
     });

@@ -34,6 +34,7 @@ const FIELDS = {
   channel: words,
   time: integer(0, LAST_TIME),
   relayTime: v.optional(integer()),
+  waited: v.optional(integer()),
   expires: v.optional(integer(0, LAST_TIME)),
   size: v.optional(integer()),
   once: flag,

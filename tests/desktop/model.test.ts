@@ -22,7 +22,7 @@ const pass = (time) => vi.advanceTimersByTimeAsync(time);
 const FROZEN = Infinity;
 
 async function start(specs, keep = 50) {
-  const relay = new Relay(keep);
+  const relay = Object.assign(new Relay(keep), { isReleased: specs[0].isReleased });
   const life = new AbortController();
   const stop = () => (life.abort(), vi.clearAllTimers());
   onTestFinished(() => life.abort());
@@ -70,6 +70,7 @@ const desktops = fc.array(
     skew: fc.constantFrom(0, 0, 3 * SECOND, -20 * MINUTE, 20 * MINUTE),
     manager: fc.constantFrom(undefined, 'marked', 'silent'),
     redial: fc.constantFrom(50, 700, 5000),
+    isReleased: fc.boolean(),
   }),
   { minLength: 2, maxLength: 3 },
 );
@@ -269,18 +270,21 @@ test('an input replaces a change that is still being read', async () => {
 });
 
 describe.each([-HOUR / 2, HOUR / 2])('beside a clock that is %i ms ahead', (skew) => {
-  test('its first clip replaces a password unless it looks older, and its second does', async () => {
-    const {
-      desks: [a, b],
-      outcome,
-    } = await start([{}, { skew }]);
-    await a.secret();
-    await b.copy('first');
-    expect((await outcome()).shown).toEqual([skew > 0 ? 'first' : 'secret', 'first']);
-    await a.secret();
-    await b.copy('later');
-    expect((await outcome()).shown).toEqual(['later', 'later']);
-  });
+  test.each([false, true])(
+    'its first clip replaces a password, unless it looks older and nothing tells its age (%s)',
+    async (isReleased) => {
+      const {
+        desks: [a, b],
+        outcome,
+      } = await start([{ isReleased }, { skew }]);
+      await a.secret();
+      await b.copy('first');
+      expect((await outcome()).shown).toEqual([skew < 0 && isReleased ? 'secret' : 'first', 'first']);
+      await a.secret();
+      await b.copy('later');
+      expect((await outcome()).shown).toEqual(['later', 'later']);
+    },
+  );
 
   test('its clips replace a password after it has been set right', async () => {
     const spec = { skew };

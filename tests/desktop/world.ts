@@ -48,8 +48,13 @@ export class Relay extends Observed {
     this.offline[isUp ? 'delete' : 'add'](device);
     this.changed();
   }
-  store(bytes, device, time) {
-    this.clips.push({ bytes, info: { channel: '', size: bytes.length, once: false, device, time } });
+  /** `copiedAt` is by the true clock. A released relay or sender lets nobody learn it. */
+  store(bytes, device, time, copiedAt?) {
+    this.clips.push({
+      bytes,
+      copiedAt: this.isReleased ? undefined : copiedAt,
+      info: { channel: '', size: bytes.length, once: false, device, time },
+    });
     this.changed();
   }
 }
@@ -67,7 +72,7 @@ export async function history(context, { signal }) {
 }
 
 /** As the real one, it gives up on a relay that it never reached, and goes on after a cut. */
-export async function copy(context, content, { signal, onRetry }) {
+export async function copy(context, content, { signal, onRetry, copiedAt }) {
   const bytes = await collect(content);
   const { relay, device } = context;
   const cross = (signal) =>
@@ -79,9 +84,9 @@ export async function copy(context, content, { signal, onRetry }) {
   await travel(context, signal, 'unreachable');
   await cross(signal);
   // A commit that is on its way cannot be called back.
-  const time = context.now();
+  const skew = context.now() - Date.now();
   await pause(LATENCY);
-  relay.store(bytes, device(), time);
+  relay.store(bytes, device(), copiedAt, copiedAt - skew);
   await cross(signal);
 }
 
@@ -95,9 +100,10 @@ export async function* watch({ relay, device, redial }, { signal, onWatching, on
       await pause(LATENCY, signal);
       if (isCut() || next === relay.clips.length) break;
       next = Math.max(next, relay.clips.length - relay.keep);
-      const { info, bytes } = relay.clips[next++];
+      const { info, bytes, copiedAt } = relay.clips[next++];
       yield {
         info,
+        age: copiedAt && Date.now() - copiedAt,
         content: async function* () {
           yield bytes;
         },
