@@ -24,6 +24,8 @@ export interface Context {
   connect(signal: AbortSignal): Promise<Connection>;
   createSpool(): Spool;
   now(): number;
+  /** Since any fixed moment, on a clock that is never set. */
+  elapsed(): number;
   random(length: number): Uint8Array;
   /** Makes the handshake's `r`. By default that asks the relay for its notice. */
   challenge?(): Uint8Array;

@@ -78,8 +78,8 @@ async function tryLink(
     const reader = new Reader(connection.read);
     const { handshake, mark } = await shakeHands(context, connection, reader, version);
     const notice = mark === 'notice mark' ? await readNotice(reader, handshake) : undefined;
-    const noticedAt = performance.now();
-    const relayTime = notice && (() => notice.time + Math.floor(performance.now() - noticedAt));
+    const noticedAt = context.elapsed();
+    const relayTime = notice && (() => notice.time + Math.floor(context.elapsed() - noticedAt));
     // A long roster on a slow line may take longer than a handshake.
     deadline.stop();
     connection.setPatience({ read: context.heartbeat.silence, write: context.heartbeat.silence });

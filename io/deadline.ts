@@ -38,11 +38,11 @@ export class Deadline {
   }
 
   #wait(left: number, mayCatchUp = true): void {
-    const due = performance.now() + left;
+    const due = Date.now() + left;
     this.#timer = setTimeout(
       () => {
         if (left > LONGEST_TIMER) return this.#wait(left - LONGEST_TIMER);
-        const lateness = performance.now() - due;
+        const lateness = Date.now() - due;
         if (mayCatchUp && lateness > LATE) return this.#wait(Math.min(lateness, CATCHING_UP), false);
         this.stop();
         this.#onPassed(this.#length);

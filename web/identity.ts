@@ -82,6 +82,7 @@ export function surroundings(device: string, bridge?: string): Omit<Context, 'ke
     connect: (signal) => connectWebSocket(url, signal),
     createSpool: () => new BlobBuilder(),
     now: Date.now,
+    elapsed: () => performance.now(),
     random: randomBytes,
     device: () => device,
   };

@@ -5,7 +5,7 @@ import type { Connection } from '../../protocol/connection.js';
 import type { Context } from '../context.js';
 import { chooseProxy, parseEndpoint, type Endpoint, type Proxy } from './endpoint.js';
 
-export type Platform = Pick<Context, 'relay' | 'connect' | 'createSpool' | 'now' | 'random'>;
+export type Platform = Pick<Context, 'relay' | 'connect' | 'createSpool' | 'now' | 'elapsed' | 'random'>;
 
 async function connect(
   { address, url }: Endpoint,
@@ -30,6 +30,8 @@ export function nodePlatform(relay: string, timeout: number, configuredProxy?: s
     connect: (signal) => connect(endpoint, proxy, timeout, signal),
     createSpool: () => new TemporarySpool(),
     now: Date.now,
+    // Not `performance`, which is slow to load.
+    elapsed: () => process.uptime() * 1000,
     random: randomBytes,
   };
 }
