@@ -38,7 +38,7 @@ export interface HistoryOptions extends CallOptions {
 const MAX_CHANNELS = 10_000;
 const MAX_SEARCHED = MiB;
 
-export async function receiveAll<Type extends 'clip' | 'channel' | 'visit'>(
+export async function receiveAll<Type extends 'clip' | 'channel' | 'visit' | 'listed'>(
   session: Session,
   type: Type,
   most: number,

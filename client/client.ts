@@ -76,7 +76,7 @@ export interface Client {
   rotate(options?: ChangeOptions): Promise<Change>;
 }
 
-type Receive = (sink: Sink) => Promise<unknown>;
+export type Receive = (sink: Sink) => Promise<unknown>;
 
 export function clientOver(context: Context): Client {
   const pasting =
@@ -122,7 +122,7 @@ function watchedClip({ info, content }: Arrival): WatchedClip {
   return { ...info, bytes: (options = {}) => whole(receive, options), stream: () => iterate(receive, {}) };
 }
 
-async function* toPieces(content: Content): Pieces {
+export async function* toPieces(content: Content): Pieces {
   if (typeof content === 'string') yield utf8(content);
   else if (content instanceof Uint8Array) yield content;
   else yield* content;
@@ -140,7 +140,7 @@ export function abortable<Result>(work: Promise<Result>, options: CallOptions): 
   });
 }
 
-async function whole(receive: Receive, options: CallOptions & WholeOptions): Promise<Uint8Array> {
+export async function whole(receive: Receive, options: CallOptions & WholeOptions): Promise<Uint8Array> {
   const { maxBytes = GiB } = options;
   const pieces: Uint8Array[] = [];
   let size = 0;
@@ -157,7 +157,10 @@ async function whole(receive: Receive, options: CallOptions & WholeOptions): Pro
   return concat(pieces);
 }
 
-async function* iterate(receive: Receive, options: CallOptions): AsyncGenerator<Uint8Array, void, undefined> {
+export async function* iterate(
+  receive: Receive,
+  options: CallOptions,
+): AsyncGenerator<Uint8Array, void, undefined> {
   const handoff = new Handoff<Uint8Array>();
   const sink: Sink = { write: (piece) => handoff.put(clone(piece)), finish: () => Promise.resolve() };
   const received = abortable(receive(sink), options).then(

@@ -8,8 +8,8 @@ import { DEFAULT_CHANNEL, type Listing, type Opening } from '../protocol/extende
 import { BLOB_OVERHEAD } from '../protocol/piknik/blob.js';
 import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
 import { checkAge, checkKeyId, checkNotFromFuture } from '../protocol/sealing/checks.js';
-import { LAST_TIME, openManifest, type OpenedManifest, type Subject } from '../protocol/sealing/manifest.js';
-import { formatDuration } from '../protocol/units.js';
+import { openManifest, type OpenedManifest, type Subject } from '../protocol/sealing/manifest.js';
+import { formatDuration, LAST_TIME } from '../protocol/units.js';
 import { freshness, keysAt, type CallOptions, type Context } from './context.js';
 
 /** A clip from a piknik client, or through a piknik relay, has only the first five. */
@@ -128,6 +128,8 @@ export function describeClip(context: Context, id: Channel['id'], listing: Listi
 }
 
 export function checkFresh(context: Context, { time, expires }: ClipInfo): void {
+  // The relay ends a link, and a stranger's clock says nothing.
+  if (context.keys.link) return;
   const clock = freshness(context);
   checkAge(time, clock, 'clip');
   if (expires === undefined) return;

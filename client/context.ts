@@ -4,6 +4,8 @@ import type { Connection } from '../protocol/connection.js';
 import { TRANSFER_DEFAULTS } from '../protocol/defaults.js';
 import { PkError } from '../protocol/errors.js';
 import { HEARTBEAT, type Heartbeat } from '../protocol/extended/session.js';
+import type { Reader } from '../protocol/reader.js';
+import type { Entered } from './link.js';
 import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
 import type { Freshness } from '../protocol/sealing/checks.js';
 import type { Spool } from '../protocol/spool.js';
@@ -18,6 +20,9 @@ export interface Context {
   membership?: Membership;
   /** Whether the user has said to pin this key of the relay, in place of another. */
   trusts?: (key: Uint8Array) => boolean;
+  /** For a link's keys, which admit nobody. Either this context is admitted in their place, or `enter` greets the relay. */
+  via?: Context;
+  enter?: (connection: Connection, reader: Reader) => Promise<Entered>;
   /** The relay's address, for messages. */
   relay: string;
   /** `signal` bounds the attempt, not the connection. */

@@ -4,12 +4,12 @@ import { NONCE_SIZE } from '../crypto/xchacha.js';
 import type { Pieces } from '../protocol/connection.js';
 import { hasCode, PkError } from '../protocol/errors.js';
 import {
-  CHUNK_OVERHEAD,
   CHUNK_RECORD,
   CHUNK_SIZE,
   type ChunkDigest,
   chunkedHeader,
   chunkedLength,
+  contentLength,
   HEADER_NONCE_SIZE,
 } from '../protocol/extended/chunks.js';
 import { DEFAULT_CHANNEL, MAX_KEEP, type Message } from '../protocol/extended/messages.js';
@@ -18,8 +18,8 @@ import { Reader } from '../protocol/reader.js';
 import { sealBlob } from '../protocol/sealing/blob.js';
 import type { Channel } from '../protocol/sealing/channel.js';
 import { ChunkedContent } from '../protocol/sealing/chunked.js';
-import { LAST_TIME, sealManifest } from '../protocol/sealing/manifest.js';
-import { SECOND } from '../protocol/units.js';
+import { sealManifest } from '../protocol/sealing/manifest.js';
+import { LAST_TIME, SECOND } from '../protocol/units.js';
 import { openBody } from './clip-body.js';
 import type { FileFacts } from './clip-info.js';
 import { clockProblem } from './clock.js';
@@ -59,7 +59,14 @@ export interface CopyResult {
 
 const MAX_NAME_SIZE = 255;
 
-function checkOptions({ ttl, keep, name = '', type = '', size = 0, file = {} }: CopyOptions): void {
+export function checkCopyOptions({
+  ttl,
+  keep,
+  name = '',
+  type = '',
+  size = 0,
+  file = {},
+}: CopyOptions): void {
   if (ttl !== undefined && !(ttl >= 0.001)) throw new PkError('invalid', 'a time to live must be above 0');
   if (keep !== undefined && !(Number.isInteger(keep) && keep >= 1 && keep <= MAX_KEEP)) {
     throw new PkError('limit', `a channel keeps from 1 to ${MAX_KEEP} clips`);
@@ -96,7 +103,7 @@ class Draft {
     this.context = context;
     this.options = { ...options, keep: options.keep ?? context.keep };
     this.channel = channelOf(context, options);
-    checkOptions(this.options);
+    checkCopyOptions(this.options);
   }
 
   async *read(content: Pieces): Pieces {
@@ -118,7 +125,7 @@ class Draft {
     return {
       epoch: sealed.keys.epoch ?? 0,
       commit: (link) => this.#commit(sealed, link),
-      onRelayTime: onWarning && checkClock,
+      onRelayTime: sealed.keys.link ? undefined : onWarning && checkClock,
     };
   }
 
@@ -147,8 +154,8 @@ class Draft {
       type: this.options.type ?? type,
       name,
       file,
-      // A preview would let the history show a secret without consuming it.
-      preview: once ? undefined : preview,
+      // A preview would show a secret without consuming it, or counting as a fetch.
+      preview: once || keys.link ? undefined : preview,
       sender: record?.number,
       digest: record && digest?.value,
     };
@@ -182,7 +189,7 @@ async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void
   // The input may be slow to come, and the keys may change meanwhile. So it is awaited, and sealed only on a link.
   const reader = Reader.over(input);
   const first = await reader.upTo(CHUNK_SIZE);
-  const nonce = context.random(HEADER_NONCE_SIZE);
+  const nonce = context.keys.link?.nonce ?? context.random(HEADER_NONCE_SIZE);
   const link = await line.link();
   sessionFor(link, 'a named channel');
   const keys = keysAt(context, link.epoch);
@@ -196,13 +203,14 @@ async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void
     channel: channel.id,
     head,
     length: total ? chunkedLength(total) : undefined,
+    signPk: keys.link && keys.verifier.bytes,
   } as const;
   try {
     const isStored = await sendClip(line, {
       request,
       body,
       ...draft.ending({ keys, head, digest: content.digest }),
-      measure: (offset) => ({ bytes: offset - Math.ceil(offset / CHUNK_RECORD) * CHUNK_OVERHEAD, total }),
+      measure: (offset) => ({ bytes: contentLength(offset), total }),
     });
     if (!isStored)
       throw new PkError('not-stored', "the group's keys were changed during the copy, so nothing was stored");

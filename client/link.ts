@@ -3,7 +3,7 @@ import { Deadline } from '../io/deadline.js';
 import { onAbort, untilAborted } from '../protocol/abort.js';
 import type { Connection } from '../protocol/connection.js';
 import { connectionClosed, failure, hasCode, PkError } from '../protocol/errors.js';
-import { askingChallenge, MARK_SEED_SIZE, markOf, type RelayMark } from '../protocol/extended/mark.js';
+import { askingChallenge, MARK_SEED_SIZE, markOf } from '../protocol/extended/mark.js';
 import { readNotice, type Notice } from '../protocol/extended/notice.js';
 import type { Session } from '../protocol/extended/session.js';
 import {
@@ -12,6 +12,7 @@ import {
   readGreeting,
   sameGreeting,
   welcome,
+  type Greeting,
   type Handshake,
 } from '../protocol/piknik/handshake.js';
 import { Reader } from '../protocol/reader.js';
@@ -19,11 +20,14 @@ import { formatDuration } from '../protocol/units.js';
 import type { Context } from './context.js';
 import { openSession, type Opened } from './devices/session.js';
 
-export interface Link extends Opened {
-  connection: Connection;
-  reader: Reader;
+export interface Entered extends Opened {
   handshake: Handshake;
   notice?: Notice;
+}
+
+export interface Link extends Entered {
+  connection: Connection;
+  reader: Reader;
   /** The epoch in force, for as long as the link lasts. It is 0 for a machine that is no device. */
   epoch: number;
   /** The relay's clock, which is never overestimated. Absent if the relay sends no notice. */
@@ -45,6 +49,7 @@ export async function openLink(
   version: number,
   cancel: AbortSignal | undefined,
 ): Promise<Link> {
+  if (context.via) return { ...(await openLink(context.via, version, cancel)), epoch: 0 };
   for (let tries = 0; tries <= MAX_HAND_BACKS; tries++) {
     // The keys may change again while a device catches up.
     const link = await tryLink(context, version, cancel).catch((error: unknown) => {
@@ -76,20 +81,16 @@ async function tryLink(
     signal.throwIfAborted();
     const connection = await connect(context, signal);
     const reader = new Reader(connection.read);
-    const { handshake, mark } = await shakeHands(context, connection, reader, version);
-    const notice = mark === 'notice mark' ? await readNotice(reader, handshake) : undefined;
+    const entered = await context.enter?.(connection, reader);
+    const { handshake, notice, isPk } = entered
+      ? { ...entered, isPk: true }
+      : await shakeHands(context, connection, reader, version);
     const noticedAt = context.elapsed();
     const relayTime = notice && (() => notice.time + Math.floor(context.elapsed() - noticedAt));
     // A long roster on a slow line may take longer than a handshake.
     deadline.stop();
     connection.setPatience({ read: context.heartbeat.silence, write: context.heartbeat.silence });
-    const opened = await openSession(context, {
-      connection,
-      reader,
-      handshake,
-      isPk: mark !== undefined,
-      notice,
-    });
+    const opened = entered ?? (await openSession(context, { connection, reader, handshake, isPk, notice }));
     if (opened === 'again') {
       close();
       return undefined;
@@ -147,29 +148,32 @@ async function shakeHands(
   connection: Connection,
   reader: Reader,
   version: number,
-): Promise<{ handshake: Handshake; mark?: RelayMark }> {
+): Promise<Entered & { isPk: boolean }> {
   const { psk } = context.keys;
   const sent = hello(
     psk,
     version,
     context.challenge?.() ?? askingChallenge(psk, context.random(MARK_SEED_SIZE)),
   );
+  let received: Greeting | undefined;
   try {
     await connection.write([encodeGreeting(sent)]);
-    const received = await readGreeting(reader);
-    if (sameGreeting(received, welcome(psk, sent, received.challenge))) {
-      return { handshake: { psk, version, h1: received.mac }, mark: markOf(psk, sent, received.challenge) };
-    }
+    received = await readGreeting(reader);
   } catch (cause) {
     if (hasCode(cause, 'connection-lost')) {
       throw new PkError('handshake', `the relay at ${context.relay} closed the handshake`, { cause });
     }
     if (!hasCode(cause, 'protocol')) throw cause;
   }
-  throw new PkError(
-    'protocol',
-    `whatever answers at ${context.relay} is not a pk or piknik relay with this Psk`,
-  );
+  if (!received || !sameGreeting(received, welcome(psk, sent, received.challenge)))
+    throw new PkError(
+      'protocol',
+      `whatever answers at ${context.relay} is not a pk or piknik relay with this Psk`,
+    );
+  const handshake = { psk, version, h1: received.mac };
+  const mark = markOf(psk, sent, received.challenge);
+  const notice = mark === 'notice mark' ? await readNotice(reader, handshake) : undefined;
+  return { handshake, notice, isPk: mark !== undefined };
 }
 
 /** The link's session, for a `feature` that piknik's protocol lacks. */

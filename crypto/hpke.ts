@@ -1,7 +1,7 @@
 // Sealing to a public key: RFC 9180 in base mode. noble's suite also runs on a page over plain HTTP, which lacks WebCrypto.
 import { AEAD_ChaCha20Poly1305, KDF_HKDF_SHA256, KEM_DHKEM_X25519_HKDF_SHA256 } from '@panva/hpke-noble';
 import { CipherSuite } from 'hpke';
-import { concat } from './bytes.js';
+import { concat, NO_BYTES } from './bytes.js';
 
 const ENC_SIZE = 32;
 
@@ -31,4 +31,27 @@ export async function openSealed(
   return suite
     .Open(key, sealed.subarray(0, ENC_SIZE), sealed.subarray(ENC_SIZE), { info })
     .catch(() => undefined);
+}
+
+/** A fresh secret that only the owner of `publicKey` can make again, from `enc`: HPKE's Export, with an empty context. */
+export async function sendSecret(
+  publicKey: Uint8Array,
+  info: Uint8Array,
+  length: number,
+): Promise<{ enc: Uint8Array; secret: Uint8Array }> {
+  const sent = await suite.SendExport(await suite.DeserializePublicKey(publicKey), NO_BYTES, length, {
+    info,
+  });
+  return { enc: sent.encapsulatedSecret, secret: sent.exportedSecret };
+}
+
+/** `undefined` if `enc` is of small order. */
+export async function receiveSecret(
+  secretKey: Uint8Array,
+  info: Uint8Array,
+  enc: Uint8Array,
+  length: number,
+): Promise<Uint8Array | undefined> {
+  const key = await suite.DeserializePrivateKey(secretKey, true);
+  return suite.ReceiveExport(key, enc, NO_BYTES, length, { info }).catch(() => undefined);
 }

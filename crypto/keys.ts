@@ -29,6 +29,8 @@ export interface Keyring {
   /** Set once a group's keys have changed. Channels keep the ids that the first `EncryptSk` gave them. */
   epoch?: number;
   channelKey?: Uint8Array;
+  /** Set if these are a link's, which has one channel. An upload's keys come with their header's nonce. */
+  link?: { channel: string; nonce?: Uint8Array };
 }
 
 function keysFromSeed(seed: Uint8Array): Keys {

@@ -23,8 +23,8 @@ export const randomBytes: typeof Node.randomBytes = (length) =>
 export const equal: typeof Node.equal = equalBytes;
 export const sha256: typeof Node.sha256 = (bytes) => sodium.crypto_hash_sha256(bytes);
 export const hmacSha256: typeof Node.hmacSha256 = (key, message) => hmac(nobleSha256, key, message);
-export const scrypt: typeof Node.scrypt = (password, dkLen, cost) =>
-  nobleScrypt(password, NO_BYTES, { ...cost, dkLen });
+export const scrypt: typeof Node.scrypt = (password, dkLen, cost, salt) =>
+  nobleScrypt(password, salt ?? NO_BYTES, { ...cost, dkLen });
 
 export const createSha512: typeof Node.createSha512 = () => {
   const state = sodium.crypto_hash_sha512_init();

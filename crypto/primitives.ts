@@ -74,8 +74,9 @@ export function scrypt(
   password: Uint8Array,
   length: number,
   cost: { N: number; r: number; p: number },
+  salt?: Uint8Array,
 ): Uint8Array {
-  return scryptSync(password, NO_BYTES, length, { ...cost, maxmem: 256 * cost.N * cost.r });
+  return scryptSync(password, salt ?? NO_BYTES, length, { ...cost, maxmem: 256 * cost.N * cost.r });
 }
 
 // Node allocates the result of each `update`. A slice this small, freed at once, gets the same warm

@@ -22,3 +22,6 @@ export function formatDuration(milliseconds: number): string {
 export function count(number: number, noun: string): string {
   return `${number} ${noun}${number === 1 ? '' : 's'}`;
 }
+
+/** The last moment that a `Date` can show. */
+export const LAST_TIME = 8.64e15;

@@ -7,6 +7,7 @@ import type { Allow } from '../protocol/extended/messages.js';
 import { hello, helloInput, sameGreeting, type Greeting } from '../protocol/piknik/handshake.js';
 import type { Backend, Group } from './backend.js';
 import type { Rosters, Tenancy } from './devices/rosters.js';
+import type { ClipStore } from './store/store.js';
 import { Turns } from './turns.js';
 
 export interface AccessEntry {
@@ -16,6 +17,8 @@ export interface AccessEntry {
   allow: Allow;
   /** The ids of the only channels that it may use. */
   channels?: string[];
+  /** Whether it may make links. */
+  links?: boolean;
 }
 
 export interface Member extends AccessEntry {
@@ -39,9 +42,16 @@ const NEEDS = {
   push: 'write',
   move: 'read-write',
   invite: 'read-write',
+  link: 'write',
+  links: 'read-write',
+  unlink: 'read-write',
+  take: 'read-write',
 } satisfies Record<string, Allow | undefined>;
 
 export type Operation = keyof typeof NEEDS;
+
+export const isAboutLinks = (operation: Operation): boolean =>
+  ['link', 'links', 'unlink', 'take'].includes(operation);
 
 const covers = (held: Allow, needed: Allow | undefined): boolean =>
   !needed || held === needed || held === 'read-write';
@@ -70,6 +80,20 @@ export class Directory {
 
   get groups(): Group[] {
     return [...this.#groups.values()];
+  }
+
+  get hasLinks(): boolean {
+    return this.#entries.some(({ links }) => links);
+  }
+
+  storeOf(groupId: string): ClipStore | undefined {
+    return this.#groups.get(groupId)?.store;
+  }
+
+  /** A group's links are served for as long as one of its entries may make them. */
+  async sponsorOf(groupId: string): Promise<Member | undefined> {
+    const entry = this.#entries.find((each) => each.links && this.#rosters.groupOf(each) === groupId);
+    return entry && this.memberOf(entry);
   }
 
   /** If it fails, the earlier entries stay in force. One call at a time. */
@@ -109,9 +133,10 @@ export class Directory {
   });
 
   /** Whether a session that opened under `member` still has all the rights that it had. */
-  upholds({ psk, groupId, allow, channels }: Member): boolean {
+  upholds({ psk, groupId, allow, channels, links }: Member): boolean {
     const current = this.#byPsk.get(toHex(psk));
     if (!current || this.#rosters.groupOf(current) !== groupId || !covers(current.allow, allow)) return false;
+    if (links && !current.links) return false;
     return !current.channels || Boolean(channels?.every((channel) => current.channels?.includes(channel)));
   }
 

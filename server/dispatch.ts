@@ -3,13 +3,17 @@ import { toHex } from '../crypto/bytes.js';
 import { Deadline } from '../io/deadline.js';
 import type { Connection } from '../protocol/connection.js';
 import { connectionClosed, describe, hasCode, PkError } from '../protocol/errors.js';
+import { ENDINGS } from '../protocol/extended/messages.js';
+import { LINK_OPCODE } from '../protocol/links/wire.js';
+import { greetHolder, serveHolder } from './links/holder.js';
+import { Rate } from './rate.js';
 import { JOIN_OPCODE, PAIRING_TIME } from '../protocol/pairing/wire.js';
 import { formatDuration } from '../protocol/units.js';
 import type { Operation } from './access.js';
 import { Admission } from './admission.js';
 import { greet, type Greeter } from './greeting.js';
 import { ThrottledLog, type Log } from './log.js';
-import { join, JoinRate } from './pairing.js';
+import { join, JOIN_RATE } from './pairing.js';
 import { Peer } from './peer.js';
 
 export interface DispatchOptions extends Greeter {
@@ -36,7 +40,8 @@ export class Dispatcher {
   readonly counts = { requests: new Map<string, number>(), failures: new Map<string, number>() };
   readonly #options: DispatchOptions;
   readonly #failures: ThrottledLog;
-  readonly #joinRate = new JoinRate();
+  readonly #joinRate = new Rate(JOIN_RATE);
+  readonly #wrongLinks = new Rate({ perNetwork: 20, inAll: 600 });
   readonly #serving = new Map<Peer, Promise<void>>();
   #stopping = false;
 
@@ -125,6 +130,8 @@ export class Dispatcher {
       if (first === JOIN_OPCODE)
         return await join(peer, shared.invitations, this.#joinRate, () => deadline.setLength(PAIRING_TIME));
 
+      if (first === LINK_OPCODE) return await this.#serveHolder(peer, deadline);
+
       const { exchange, standing } = await greet(peer, first, this.#options);
       const { member } = standing;
       // Only a key that the roster names earns a share of its own: anybody can make up others.
@@ -144,8 +151,29 @@ export class Dispatcher {
     }
   }
 
+  async #serveHolder(peer: Peer, deadline: Deadline): Promise<void> {
+    const { directory, shared } = this.#options;
+    const holder = await greetHolder(peer, directory, shared, this.#wrongLinks);
+    if (!holder) return;
+    const { id, member, session } = holder;
+    Object.assign(peer, { session, member: { ...member, name: 'a link' } });
+    // Outsiders have a share of their own, so that they cannot take the group's places.
+    this.admission.admit(peer, { group: `${member.groupId} links`, key: id });
+    deadline.stop();
+    const { heartbeat, dataTimeout } = shared.limits;
+    peer.connection.setPatience({ read: heartbeat.silence, write: dataTimeout });
+    tally(this.counts.requests, 'holder');
+    const pinging = setInterval(session.ping, heartbeat.interval);
+    try {
+      await serveHolder({ ...shared, store: member.group.store, peer, session }, id);
+    } finally {
+      clearInterval(pinging);
+    }
+  }
+
   /** Ends the sessions that the group's roster no longer allows. */
   #followRoster(group: string): void {
+    this.#options.shared.links.endSessions();
     for (const peer of this.#serving.keys()) {
       const { standing } = peer;
       const ending = standing?.member.groupId === group && !standing.isAmending && standing.ending();
@@ -155,7 +183,7 @@ export class Dispatcher {
 
   #report(peer: Peer, error: unknown): void {
     const leftWhileIdle = peer.idle && peer.session && hasCode(error, 'connection-lost');
-    if (this.#stopping || leftWhileIdle || hasCode(error, 'empty', 'expired', 'stale')) return;
+    if (this.#stopping || leftWhileIdle || hasCode(error, 'empty', 'stale', ...ENDINGS)) return;
     const code = error instanceof PkError ? error.code : 'internal';
     tally(this.counts.failures, code);
     this.#failures.write({

@@ -58,7 +58,7 @@ export class Intake {
 /** Runs `fill`, unless the request resumes a copy that is complete. An upload that is cut is kept for a resume. */
 export async function withUpload(
   peer: Peer,
-  store: ClipStore,
+  store: Pick<ClipStore, 'begin'>,
   request: Omit<UploadRequest, 'displace'>,
   fill: (intake: Intake) => Promise<void>,
 ): Promise<void> {

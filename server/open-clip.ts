@@ -11,7 +11,7 @@ const CLAIM_GRACE = SECOND;
 /** Opens a clip. With `wait`, it waits for one to be there and free. */
 export async function openWhenFree(
   peer: Peer,
-  store: ClipStore,
+  store: Pick<ClipStore, 'open' | 'subscribe'>,
   request: Omit<ClipRequest, 'displace'> & { wait?: boolean },
 ): Promise<OpenClip | 'consumed'> {
   let wake = (): void => undefined;

@@ -11,35 +11,11 @@ import {
   JoinAnswer,
   readFramed,
 } from '../protocol/pairing/wire.js';
-import { MINUTE } from '../protocol/units.js';
-import { networkOf } from './admission.js';
-
 import type { Invitations } from './invitations.js';
 import type { Peer, Serving } from './peer.js';
+import type { Rate } from './rate.js';
 
-const JOINS_PER_NETWORK = 10;
-const JOINS_IN_ALL = 600;
-
-/** Counts the tries of each minute. */
-export class JoinRate {
-  #start = -Infinity;
-  #total = 0;
-  readonly #byNetwork = new Map<string, number>();
-
-  allows(address: string, now: number): boolean {
-    if (now - this.#start >= MINUTE) {
-      this.#start = now;
-      this.#total = 0;
-      this.#byNetwork.clear();
-    }
-    const network = networkOf(address);
-    const tries = this.#byNetwork.get(network) ?? 0;
-    if (tries >= JOINS_PER_NETWORK || this.#total >= JOINS_IN_ALL) return false;
-    this.#byNetwork.set(network, tries + 1);
-    this.#total++;
-    return true;
-  }
-}
+export const JOIN_RATE = { perNetwork: 10, inAll: 600 };
 
 export async function invite({ peer, session, invitations, page, limits, standing }: Serving): Promise<void> {
   const meeting = await invitations.open(standing.member.groupId);
@@ -69,7 +45,7 @@ export async function invite({ peer, session, invitations, page, limits, standin
 export async function join(
   peer: Peer,
   invitations: Invitations,
-  rate: JoinRate,
+  rate: Rate,
   onAccepted: () => void,
 ): Promise<void> {
   const { connection, reader } = peer;

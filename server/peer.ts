@@ -11,7 +11,8 @@ import type { Standing } from './devices/standing.js';
 import type { Visits } from './devices/visits.js';
 import type { Invitations } from './invitations.js';
 import type { RelayLimits } from './limits.js';
-import type { StoreLimits } from './store/store.js';
+import type { Links } from './links/links.js';
+import type { ClipStore, StoreLimits } from './store/store.js';
 
 /** What all of a relay's clients have in common. */
 export interface Shared {
@@ -21,10 +22,12 @@ export interface Shared {
   rosters: Rosters;
   relayKey: RelayKey;
   visits: Visits;
+  links: Links;
   tenancyOf: (group: string) => Tenancy;
   now: () => number;
   /** Where the relay serves its page, if it does. */
   page?: Message<'invited'>['page'];
+  publicUrl?: string;
 }
 
 /** What an authenticated client is served from. */
@@ -34,11 +37,14 @@ export interface Services extends Shared, Group {
   authorize: (operation: Operation, channel?: string) => void;
 }
 
-/** What an exchange of the extended protocol works with. */
-export interface Serving extends Services {
+/** What an exchange of the extended protocol works with, even one with a link's holder. */
+export interface Visiting extends Shared {
+  store: ClipStore;
   peer: Peer;
   session: Session;
 }
+
+export type Serving = Services & Visiting;
 
 /** A request that has authenticated, ready to be carried out. */
 export type Exchange = (services: Services) => Promise<void>;

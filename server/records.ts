@@ -1,6 +1,6 @@
 // Small documents that a relay keeps beside its clips: the third seam. tests/support/records-contract.ts states what any must do.
 
-/** `value` is `undefined` if the store has lost the record. */
+/** `value` is `undefined` if the record is deleted, or the store has lost it. */
 export type RecordObserver = (key: string, value: unknown) => void;
 
 /** Keys are letters, digits, dots and dashes. Values are JSON, and only relays write them. */
@@ -18,6 +18,11 @@ export interface Records {
   /** Stores `value` durably, unless the key has one. Returns whichever it then has. */
   create(key: string, value: object): Promise<unknown>;
   put(key: string, value: object): Promise<void>;
+  /** Atomically replaces the value by what `change` returns, or deletes it. `change` may run several times, and may throw. */
+  update<Value extends object>(
+    key: string,
+    change: (value: Value | undefined) => Value | undefined,
+  ): Promise<Value | undefined>;
   /** Keeps a relay that knows nothing of devices from opening this store, where that can be done. */
   shutOutOlderRelays(): Promise<void>;
 }

@@ -11,6 +11,7 @@ import { Visits } from './devices/visits.js';
 import { Dispatcher, type DispatchOptions } from './dispatch.js';
 import type { HttpListener, HttpSettings } from './http-listener.js';
 import type { RelayLimits } from './limits.js';
+import { Links } from './links/links.js';
 import { listenTcp, type Listener } from './listener.js';
 import type { Log } from './log.js';
 import type { NatsSettings } from './nats/settings.js';
@@ -23,6 +24,8 @@ export interface RelaySettings {
   /** The flag that gave `listen`, if the key did not. */
   listenSource?: string;
   http?: HttpSettings;
+  /** The page's address as the world sees it. */
+  publicUrl?: string;
   metrics?: Address;
   /** With it, `dataDir` is not used. */
   nats?: NatsSettings;
@@ -93,6 +96,8 @@ export class RunningRelay implements Relay {
       rosters,
       relayKey: new RelayKey(records, settings.spareKeyFile, log),
       visits: new Visits(records, now),
+      links: new Links({ records, rosters, storeOf: (group) => this.#directory.storeOf(group), now, log }),
+      publicUrl: settings.publicUrl,
       tenancyOf: this.#directory.tenancyOf,
     };
     this.dispatcher = new Dispatcher({ directory: this.#directory, shared: this.#shared, challenge, log });
@@ -194,7 +199,7 @@ export class RunningRelay implements Relay {
   async #release(): Promise<void> {
     for (const listener of this.#listeners) listener.close();
     await this.dispatcher.stop();
-    await Promise.all([this.#reloading, this.#shared.visits.settle()]);
+    await Promise.all([this.#reloading, this.#shared.visits.settle(), this.#shared.links.close()]);
     await this.#directory.closeGroups(true).finally(() => this.#backend.close());
   }
 }

@@ -1,5 +1,7 @@
 // The library. Every export is a promise, and docs/library.md documents each.
-import { abortable, clientOver, type Client } from '../client/client.js';
+import { abortable, clientOver, type Client as GroupClient } from '../client/client.js';
+import { linkClientOver, type LinkClient } from '../client/links/client.js';
+import { placeOfLinks } from './links/place.js';
 import { parseEndpoint } from '../client/node/endpoint.js';
 import { DEFAULT_PORT } from '../io/address.js';
 import { RunningRelay, type Relay } from '../server/relay.js';
@@ -10,11 +12,15 @@ import { joinGroup, type Joined, type JoinOptions } from './join.js';
 
 export type { ChannelInfo, HistoryEntry } from '../client/catalogue.js';
 export type { ClipInfo } from '../client/clip-info.js';
-export type { Client, Content, WatchedClip } from '../client/client.js';
+export type { Content, WatchedClip } from '../client/client.js';
 export type { Progress } from '../client/context.js';
 export type { Change } from '../client/devices/change.js';
 export type { DeviceInfo } from '../client/devices/list.js';
 export type { Paired } from '../client/devices/welcome.js';
+export type { Upload } from '../client/links/client.js';
+export type { LinkInfo } from '../client/links/list.js';
+export type { MadeLink } from '../client/links/make.js';
+export { receive, receiveStream, sendTo } from './links/library.js';
 export { generateKeys, type Keys } from '../crypto/keys.js';
 export { PkError, type ErrorCode } from '../protocol/errors.js';
 export type { LogEntry } from '../server/log.js';
@@ -25,9 +31,12 @@ export { parseConfig } from './config/parse.js';
 export type { RelayConfig } from './config/relay.js';
 export type { Joined, JoinOptions } from './join.js';
 
+export type Client = GroupClient & LinkClient;
+
 /** Checks `config` and returns a client. Nothing connects until an operation is called. */
 export function createClient(config: Config): Client {
-  return clientOver(clientContext(config));
+  const context = clientContext(config);
+  return { ...clientOver(context), ...linkClientOver(context, placeOfLinks(config)) };
 }
 
 /** Starts a relay, and resolves once it is listening. */

@@ -4,6 +4,7 @@ import { isLoopback, parseEndpoint, type Endpoint } from '../client/node/endpoin
 import { formatAddress, isEveryInterface, type Address } from '../io/address.js';
 import { connectSocket } from '../io/socket.js';
 import { hasCode, systemCode } from '../protocol/errors.js';
+import type { Message } from '../protocol/extended/messages.js';
 import { SECOND } from '../protocol/units.js';
 import { DEFAULT_CONNECT, type Config } from './config/config.js';
 import { listenAddress } from './config/values.js';
@@ -98,3 +99,23 @@ export function obstacle({ endpoint: { address, url, name }, open, elsewhere }: 
   };
   return `${name} is a loopback address, so it works only on this machine.\n${mends[open]}`;
 }
+
+/** The page's address, as a phone needs it if there is such a one. */
+export function pageOf(
+  { endpoint, open, elsewhere: [outside] }: Reach,
+  served: Message<'invited'>['page'],
+): URL | undefined {
+  const { address, url } = endpoint;
+  if (url && (!open || open === 'everywhere' || served?.local !== false)) {
+    const page = new URL(((open === 'everywhere' && outside) || url.href).replace('ws', 'http'));
+    return new URL(`${page.origin}${page.pathname.replace(/\/?$/, '/')}`);
+  }
+  if (!served) return undefined;
+  const host = (open && !served.local && ownHosts()[0]) || address.host || 'localhost';
+  return (
+    URL.parse(`${served.secure ? 'https' : 'http'}://${formatAddress({ host, port: served.port })}`) ??
+    undefined
+  );
+}
+
+export const isOutside = (page: URL): boolean => !isThisMachine(page.hostname.replace(/^\[|\]$/g, ''));

@@ -5,7 +5,7 @@ import { acknowledgementStatement } from '../../protocol/devices/exchange.js';
 import { PkError } from '../../protocol/errors.js';
 import type { Allow } from '../../protocol/extended/messages.js';
 import { openLabel } from '../../protocol/sealing/group-keys.js';
-import { LAST_TIME } from '../../protocol/sealing/manifest.js';
+import { LAST_TIME } from '../../protocol/units.js';
 import { receiveAll } from '../catalogue.js';
 import type { CallOptions, Context } from '../context.js';
 import { withLine } from '../line.js';

@@ -137,15 +137,21 @@ function isExempt({ host, port }: Address, noProxy: string): boolean {
     });
 }
 
-/** `configured` always applies. The environment applies only to WebSockets, since piknik ignores it. */
+/** `configured` always applies. The environment applies only to WebSockets and links, since piknik ignores it. */
 export function chooseProxy(
   { address, url }: Endpoint,
   configured: string | undefined,
   env: NodeJS.ProcessEnv,
+  isLink = false,
 ): Proxy | undefined {
   if (configured) return parseProxy(configured, 'Proxy');
   const variable = ['ALL_PROXY', 'all_proxy', 'HTTPS_PROXY', 'https_proxy'].find((name) => env[name]);
-  if (!url || !variable || isLoopback(address.host) || isExempt(address, env.NO_PROXY || env.no_proxy || ''))
+  if (
+    !(url || isLink) ||
+    !variable ||
+    isLoopback(address.host) ||
+    isExempt(address, env.NO_PROXY || env.no_proxy || '')
+  )
     return undefined;
   return parseProxy(env[variable] ?? '', variable, 'Change that variable, or list the relay in NO_PROXY');
 }

@@ -22,9 +22,14 @@ async function connect(
 }
 
 /** Node's sockets, temporary files, clock and randomness, for the relay that `Connect` and `Proxy` name. */
-export function nodePlatform(relay: string, timeout: number, configuredProxy?: string): Platform {
+export function nodePlatform(
+  relay: string,
+  timeout: number,
+  configuredProxy?: string,
+  isLink = false,
+): Platform {
   const endpoint = parseEndpoint(relay, 'Connect');
-  const proxy = chooseProxy(endpoint, configuredProxy, process.env);
+  const proxy = chooseProxy(endpoint, configuredProxy, process.env, isLink);
   return {
     relay: proxy ? `${endpoint.name} through the proxy ${proxy.name}` : endpoint.name,
     connect: (signal) => connect(endpoint, proxy, timeout, signal),

@@ -47,6 +47,11 @@ export function chunkedLength(size: number): number {
   return size + (Math.floor(size / CHUNK_SIZE) + 1) * CHUNK_OVERHEAD;
 }
 
+/** The content in the first `length` bytes of a body. It is exact for a whole one. */
+export function contentLength(length: number): number {
+  return Math.max(length - Math.ceil(length / CHUNK_RECORD) * CHUNK_OVERHEAD, 0);
+}
+
 export function chunkStatement(
   headerHash: Uint8Array,
   index: number,

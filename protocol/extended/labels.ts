@@ -19,7 +19,13 @@ type KeyLabel =
   | 'device session'
   | 'key commitment'
   | 'history key'
-  | 'label key';
+  | 'label key'
+  | 'link door'
+  | 'link gate'
+  | 'link proof'
+  | 'link salt'
+  | 'link content'
+  | 'link note';
 
 type SignatureLabel =
   | 'chunk'
@@ -31,7 +37,8 @@ type SignatureLabel =
   | 'acknowledgement'
   | 'sender';
 
-type OtherLabel = 'fingerprint' | 'roster head' | 'sealed keys' | 'retired';
+type OtherLabel =
+  'fingerprint' | 'roster head' | 'sealed keys' | 'retired' | 'link id' | 'link key' | 'upload';
 
 /** One byte under the shortest message that piknik signs or accepts. */
 const STATEMENT_SIZE = 31;

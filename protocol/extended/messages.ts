@@ -2,6 +2,7 @@
 import * as v from 'valibot';
 import { PkError, type ErrorCode } from '../errors.js';
 import { MAX_PAIRING_MESSAGE } from '../pairing/wire.js';
+import { LAST_TIME } from '../units.js';
 import { bytes, checkFields, decodeObject, flag, hex, integer, text, type Shape } from './json.js';
 import { MAX_MANIFEST_SIZE } from './signed-manifest.js';
 
@@ -15,6 +16,11 @@ export const MAX_ENTRIES_PART = 7000;
 export const TOKEN_SIZE = 16;
 export const ALLOWS = ['read', 'write', 'read-write'] as const;
 export type Allow = (typeof ALLOWS)[number];
+export const LINK_ID_SIZE = 16;
+export const ENDINGS = ['expired', 'spent', 'deleted', 'cut-off'] as const;
+export type Ending = (typeof ENDINGS)[number];
+export type LinkState = 'unfinished' | 'open' | Ending;
+const MAX_NOTE = 4096;
 const MAX_REASON = 300;
 
 export const channel = v.union([v.literal(DEFAULT_CHANNEL), hex(32)]);
@@ -33,6 +39,8 @@ const clip = {
   manifest: maybe(manifest),
 };
 const opening = { head: maybe(head), manifest: maybe(manifest) };
+const page = (): v.GenericSchema<unknown, { port: number; secure: boolean; local: boolean }> =>
+  v.object({ port: integer(1, 65535), secure: v.boolean(), local: v.boolean() });
 const receipt = { nonce: bytes(TOKEN_SIZE), mac: bytes(32) };
 
 /** Functions, so that a run builds only the few that it meets. */
@@ -40,6 +48,7 @@ const MESSAGES = {
   notice: () => ({
     time: integer(),
     retired: flag,
+    ended: maybe(v.picklist(ENDINGS)),
     roster: maybe(
       v.object({
         length: integer(1),
@@ -57,7 +66,7 @@ const MESSAGES = {
   done: () => ({}),
   release: () => ({}),
 
-  copy: () => ({ channel, head, length: maybe(integer()), resume: flag }),
+  copy: () => ({ channel, head, length: maybe(integer()), resume: flag, signPk: maybe(bytes(32)) }),
   commit: () => ({
     manifest,
     time: integer(),
@@ -109,10 +118,10 @@ const MESSAGES = {
     maxClipBytes: maybe(integer()),
     maxAge: maybe(integer()),
   }),
-  invite: () => ({}),
+  invite: () => ({ link: flag }),
   invited: () => ({
     number: integer(1, 999_999_999),
-    page: maybe(v.object({ port: integer(1, 65535), secure: v.boolean(), local: v.boolean() })),
+    page: maybe(page()),
   }),
   pair: () => ({ message: bytes(1, MAX_PAIRING_MESSAGE) }),
 
@@ -124,6 +133,41 @@ const MESSAGES = {
   amend: () => ({}),
   visits: () => ({}),
   visit: () => ({ device: integer(), time: integer(), epoch: integer(), signature: bytes(64) }),
+
+  link: () => ({
+    door: bytes(32),
+    gate: bytes(32),
+    note: bytes(1, MAX_NOTE),
+    ttl: integer(1),
+    signPk: maybe(bytes(32)),
+    once: flag,
+    password: flag,
+    maxBytes: maybe(integer(1)),
+  }),
+  linked: () => ({ ttl: integer(1), url: maybe(text(1024)), page: maybe(page()) }),
+  links: () => ({}),
+  listed: () => ({
+    id: bytes(LINK_ID_SIZE),
+    note: bytes(1, MAX_NOTE),
+    epoch: integer(),
+    state: v.picklist(['unfinished', 'open', ...ENDINGS]),
+    created: integer(0, LAST_TIME),
+    expires: integer(0, LAST_TIME),
+    once: flag,
+    password: flag,
+    maxBytes: maybe(integer()),
+    size: maybe(integer()),
+    uses: integer(),
+    clips: integer(),
+  }),
+  unlink: () => ({ id: bytes(LINK_ID_SIZE) }),
+  about: () => ({}),
+  described: () => ({
+    expires: integer(0, LAST_TIME),
+    signPk: maybe(bytes(32)),
+    clip: maybe(v.object(clip)),
+    maxBytes: maybe(integer()),
+  }),
 } satisfies Record<string, () => v.ObjectEntries>;
 
 export type MessageType = keyof typeof MESSAGES;
@@ -156,15 +200,19 @@ export function decodeMessage(encoded: Uint8Array): Message {
 
 const REFUSAL_CODES: ErrorCode[] = [
   'busy',
+  'cut-off',
+  'deleted',
   'denied',
   'empty',
   'expired',
   'interrupted',
   'invalid',
   'limit',
+  'link',
   'no-receivers',
   'protocol',
   'revoked',
+  'spent',
   'stale',
   'store',
   'store-full',

@@ -14,6 +14,7 @@ export interface Channel {
 }
 
 export function channelNamed(keys: Keyring, given: string): Channel {
+  if (keys.link) return { name: '', id: keys.link.channel };
   if (given === '') return { name: '', id: DEFAULT_CHANNEL };
   const name = given.normalize('NFC');
   if (utf8(name).length > MAX_NAME_SIZE)

@@ -2,12 +2,13 @@
 import * as v from 'valibot';
 import { concat, NO_BYTES, readUint, u32 } from '../../crypto/bytes.js';
 import { openSealed, sealTo } from '../../crypto/hpke.js';
-import { aeadOpen, aeadSeal, equal, KEY_SIZE, signingKey } from '../../crypto/primitives.js';
-import { extended, NONCE_SIZE } from '../../crypto/xchacha.js';
+import { equal, KEY_SIZE, signingKey } from '../../crypto/primitives.js';
+
 import { MAX_HISTORY, MAX_ONLY } from '../devices/entry.js';
 import type { Device, Roster } from '../devices/roster.js';
-import { checkFields, decodeObject, encodeJson, text, type Shape } from '../extended/json.js';
+import { text, type Shape } from '../extended/json.js';
 import { derive, labelled } from '../extended/labels.js';
+import { box, boxJson, unbox, unboxJson, type Random } from './box.js';
 
 export interface EpochKeys {
   encryptSk: Uint8Array;
@@ -18,23 +19,11 @@ export interface EpochKeys {
 /** Each epoch's `EncryptSk`, for those that are known. */
 export type KnownKeys = Map<number, Uint8Array>;
 
-type Random = (length: number) => Uint8Array;
-
 const LABEL = { name: text(64), only: v.optional(v.pipe(v.array(text(128)), v.maxLength(MAX_ONLY))) };
 const LABEL_PADDING = 128;
 const HISTORY_ITEM = 4 + KEY_SIZE;
 
 export type Label = Shape<typeof LABEL>;
-
-function box(key: Uint8Array, plaintext: Uint8Array, random: Random): Uint8Array {
-  const nonce = random(NONCE_SIZE);
-  return concat([nonce, aeadSeal(extended(key, nonce), plaintext)]);
-}
-
-function unbox(key: Uint8Array, boxed: Uint8Array): Uint8Array | undefined {
-  if (boxed.length < NONCE_SIZE) return undefined;
-  return aeadOpen(extended(key, boxed.subarray(0, NONCE_SIZE)), boxed.subarray(NONCE_SIZE));
-}
 
 export function commitmentTo(encryptSk: Uint8Array, group: Uint8Array, signPk: Uint8Array): Uint8Array {
   return derive(encryptSk, 'key commitment', group, signPk);
@@ -112,18 +101,10 @@ export function sealLabel(
   label: Label,
   random: Random,
 ): Uint8Array {
-  const json = encodeJson(label);
-  const padded = new Uint8Array(Math.ceil(json.length / LABEL_PADDING) * LABEL_PADDING).fill(0x20);
-  padded.set(json);
-  return box(derive(encryptSk, 'label key', signKey), padded, random);
+  return boxJson(derive(encryptSk, 'label key', signKey), label, LABEL_PADDING, random);
 }
 
 export function openLabel({ signKey, label, epoch }: Device, known: KnownKeys): Label | undefined {
   const encryptSk = known.get(epoch);
-  const json = encryptSk && unbox(derive(encryptSk, 'label key', signKey), label);
-  try {
-    return json && checkFields(LABEL, decodeObject(json, 'a label'), 'a label');
-  } catch {
-    return undefined;
-  }
+  return encryptSk && unboxJson(derive(encryptSk, 'label key', signKey), label, LABEL);
 }

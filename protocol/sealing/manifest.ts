@@ -23,10 +23,8 @@ import {
   MAX_MANIFEST_JSON,
   verifyManifest,
 } from '../extended/signed-manifest.js';
+import { LAST_TIME } from '../units.js';
 import { doesNotOpen } from './checks.js';
-
-/** The last moment that a `Date` can show. */
-export const LAST_TIME = 8.64e15;
 
 const words = text(MAX_MANIFEST_JSON);
 

@@ -16,7 +16,7 @@ import {
 } from '../extended/json.js';
 import { derive } from '../extended/labels.js';
 import type { Code } from '../pairing/code.js';
-import { FIRST_MESSAGE_SIZE } from '../pairing/wire.js';
+import { FIRST_MESSAGE_SIZE, MAX_PAIRING_MESSAGE } from '../pairing/wire.js';
 
 const SESSION_ID_SIZE = FIRST_MESSAGE_SIZE - SHARE_SIZE;
 const CONFIRMATION_SIZE = 32;
@@ -60,7 +60,15 @@ export interface Carrier {
   receive(): Promise<Uint8Array>;
 }
 
-interface Party {
+/** What a code is for. Each has its own CPace context, so a code of one kind is simply wrong for the other. */
+export const PURPOSES = {
+  keys: { context: 'pk/1 pairing', command: 'pk invite' },
+  link: { context: 'pk/1 link code', command: 'pk send -code' },
+};
+
+export type Purpose = keyof typeof PURPOSES;
+
+export interface Party {
   code: Code;
   carrier: Carrier;
   random: (length: number) => Uint8Array;
@@ -71,12 +79,18 @@ const sentBy = (role: 'joiner' | 'inviter', share: Uint8Array): CpaceMessage => 
   associated: utf8(role),
 });
 
-function start({ code, random }: Party, sessionId: Uint8Array): Cpace {
-  return new Cpace({ password: utf8(code.text), context: utf8('pk/1 pairing'), sessionId }, random(32));
+function start({ code, random }: Party, purpose: Purpose, sessionId: Uint8Array): Cpace {
+  return new Cpace(
+    { password: utf8(code.text), context: utf8(PURPOSES[purpose].context), sessionId },
+    random(32),
+  );
 }
 
-const wrongCode = (): PkError =>
-  new PkError('code', 'the two codes differ, and a code allows one try. Run `pk invite` again for a new one');
+const wrongCode = (purpose: Purpose): PkError =>
+  new PkError(
+    'code',
+    `the two codes differ, and a code allows one try. Run \`${PURPOSES[purpose].command}\` again for a new one`,
+  );
 
 /** Messages 3 to 5 are sealed, each under its own number. */
 const aead = (key: Uint8Array, number: number): AeadInput => ({
@@ -101,26 +115,27 @@ function open<Entries extends v.ObjectEntries>(
 }
 
 /**
- * Returns the joiner's device name, once it has said that it has the keys. A function for `gift` is
+ * Returns the joiner's device name, once it has said that it has the gift. `giftFor` is
  * called once the code is confirmed. If it fails, the joiner is told why, and gets no key.
  */
-export async function giveKeys(
+async function give(
   party: Party,
-  gift: Gift | ((joiner: Introduction) => Promise<Gift>),
+  purpose: Purpose,
+  giftFor: (joiner: Introduction) => Promise<object>,
 ): Promise<string> {
   const { carrier } = party;
   const first = await carrier.receive();
-  const cpace = start(party, first.subarray(0, SESSION_ID_SIZE));
+  const cpace = start(party, purpose, first.subarray(0, SESSION_ID_SIZE));
   const [joiner, inviter] = [
     sentBy('joiner', first.subarray(SESSION_ID_SIZE)),
     sentBy('inviter', cpace.share),
   ];
   const key = cpace.key(joiner.share, joiner, inviter);
-  if (!key) throw wrongCode();
+  if (!key) throw wrongCode(purpose);
   await carrier.send(concat([cpace.share, cpace.tag(key, inviter)]));
 
   const third = await carrier.receive();
-  if (!equal(third.subarray(0, CONFIRMATION_SIZE), cpace.tag(key, joiner))) throw wrongCode();
+  if (!equal(third.subarray(0, CONFIRMATION_SIZE), cpace.tag(key, joiner))) throw wrongCode(purpose);
   const introduction = open(key, 3, third.subarray(CONFIRMATION_SIZE), INTRODUCTION);
   const { device } = introduction;
   const fourth = (value: object): Promise<void> => carrier.send(aeadSeal(aead(key, 4), encodeJson(value)));
@@ -133,14 +148,16 @@ export async function giveKeys(
     await carrier.receive().catch(() => undefined);
     throw error;
   };
-  const given = typeof gift === 'function' ? await gift(introduction).catch(refuse) : gift;
+  const given = await giftFor(introduction).catch(refuse);
   try {
     await fourth(given);
     open(key, 5, await carrier.receive(), {});
   } catch (cause) {
     throw new PkError(
       'unconfirmed',
-      `the keys were sent to ${device}, which did not confirm that they work`,
+      purpose === 'keys'
+        ? `the keys were sent to ${device}, which did not confirm that they work`
+        : 'the link was sent, but its receiver did not confirm that',
       { cause },
     );
   }
@@ -148,15 +165,16 @@ export async function giveKeys(
 }
 
 /** The inviter is told of success only once `keep` has resolved. */
-export async function takeKeys(
+async function take<Entries extends v.ObjectEntries>(
   party: Party,
-  device: string,
-  keep: (gift: Gift) => Promise<void>,
-  enrol?: Introduction['enrol'],
-): Promise<Gift> {
+  purpose: Purpose,
+  introduction: Introduction,
+  entries: Entries,
+  keep?: (gift: Shape<Entries>) => Promise<void>,
+): Promise<Shape<Entries>> {
   const { carrier } = party;
   const sessionId = party.random(SESSION_ID_SIZE);
-  const cpace = start(party, sessionId);
+  const cpace = start(party, purpose, sessionId);
   await carrier.send(concat([sessionId, cpace.share]));
 
   const second = await carrier.receive();
@@ -165,12 +183,36 @@ export async function takeKeys(
     sentBy('inviter', second.subarray(0, SHARE_SIZE)),
   ];
   const key = cpace.key(inviter.share, joiner, inviter);
-  if (!key || !equal(second.subarray(SHARE_SIZE), cpace.tag(key, inviter))) throw wrongCode();
-  await carrier.send(concat([cpace.tag(key, joiner), aeadSeal(aead(key, 3), encodeJson({ device, enrol }))]));
+  if (!key || !equal(second.subarray(SHARE_SIZE), cpace.tag(key, inviter))) throw wrongCode(purpose);
+  await carrier.send(concat([cpace.tag(key, joiner), aeadSeal(aead(key, 3), encodeJson(introduction))]));
 
-  const gift = open(key, 4, await carrier.receive(), { ...GIFT, ...ENROLLED });
-  await keep(gift);
+  const gift = open(key, 4, await carrier.receive(), entries);
+  await keep?.(gift);
   // The keys are kept and proved, whether or not the inviter gets to hear of it.
   await carrier.send(aeadSeal(aead(key, 5), encodeJson({}))).catch(() => undefined);
   return gift;
+}
+
+export function giveKeys(
+  party: Party,
+  gift: Gift | ((joiner: Introduction) => Promise<Gift>),
+): Promise<string> {
+  return give(party, 'keys', typeof gift === 'function' ? gift : () => Promise.resolve(gift));
+}
+
+export function takeKeys(
+  party: Party,
+  device: string,
+  keep: (gift: Gift) => Promise<void>,
+  enrol?: Introduction['enrol'],
+): Promise<Gift> {
+  return take(party, 'keys', { device, enrol }, { ...GIFT, ...ENROLLED }, keep);
+}
+
+export async function giveLink(party: Party, link: string): Promise<void> {
+  await give(party, 'link', () => Promise.resolve({ link }));
+}
+
+export async function takeLink(party: Party): Promise<string> {
+  return (await take(party, 'link', { device: '' }, { link: text(MAX_PAIRING_MESSAGE) })).link;
 }

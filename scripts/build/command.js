@@ -12,6 +12,7 @@ const BUNDLED = [
   '@noble/ed25519',
   '@noble/hashes',
   '@panva/hpke-noble',
+  '@scure/base',
   '@scure/bip39',
   'commander',
   'hpke',

@@ -4,7 +4,7 @@ import { acknowledgementStatement } from '../../protocol/devices/exchange.js';
 import type { Device, Roster } from '../../protocol/devices/roster.js';
 import { PkError } from '../../protocol/errors.js';
 import { DEFAULT_CHANNEL, type Allow, type Message } from '../../protocol/extended/messages.js';
-import { checkAllowed, type Member, type Operation } from '../access.js';
+import { checkAllowed, isAboutLinks, type Member, type Operation } from '../access.js';
 import type { UploadRequest } from '../store/store.js';
 import type { Rosters } from './rosters.js';
 
@@ -117,12 +117,24 @@ export class Standing {
     else if (operation === 'visits' || (operation === 'invite' && this.epoch > 0))
       throw denied('only an enrolled device may do that in this group');
     checkAllowed(`the key "${member.name}"`, member.allow, operation);
+    if (isAboutLinks(operation)) this.#checkLinks();
     if (channel === undefined || this.mayUse(channel)) return;
     throw denied(
       this.since > 0 && channel !== DEFAULT_CHANNEL
         ? 'in a group whose keys have changed, named channels are for enrolled devices'
         : `this ${device?.only ? 'device' : 'key'} is limited to other channels`,
     );
+  }
+
+  #checkLinks(): void {
+    const { name, links } = this.member;
+    if (!links) throw denied(`the relay allows the key "${name}" no links: see Links in its configuration`);
+    if (this.channelLists.length > 0)
+      throw denied(
+        this.since > 0
+          ? 'in a group whose keys have changed, links are for enrolled devices'
+          : 'links are not for a key or device that is limited to some channels',
+      );
   }
 
   #checkDevice(operation: Operation): void {

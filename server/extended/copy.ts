@@ -10,9 +10,15 @@ import { Reader } from '../../protocol/reader.js';
 import { withUpload, type Intake } from '../intake.js';
 import { checkClipSize } from '../limits.js';
 import type { Serving } from '../peer.js';
+import type { ClipStore } from '../store/store.js';
+
+interface Copying extends Pick<Serving, 'peer' | 'session' | 'verifier' | 'limits'> {
+  store: Pick<ClipStore, 'begin'>;
+  standing: Pick<Serving['standing'], 'upload'>;
+}
 
 export async function copy(
-  serving: Serving,
+  serving: Copying,
   { channel, head, length, resume }: Message<'copy'>,
 ): Promise<void> {
   const { peer, session, store, verifier, limits, standing } = serving;
@@ -41,7 +47,7 @@ export async function copy(
 
 /** Returns the last chunk, unstored: until the commit, an upload is whole chunks, and so can be resumed. */
 async function takeChunks(
-  { session, verifier, limits }: Serving,
+  { session, verifier, limits }: Copying,
   header: Uint8Array,
   intake: Intake,
 ): Promise<Uint8Array> {

@@ -3,9 +3,15 @@ import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import { openWhenFree } from '../open-clip.js';
 import type { Serving } from '../peer.js';
+import type { ClipStore } from '../store/store.js';
+
+interface Pasting extends Pick<Serving, 'peer' | 'session'> {
+  store: Pick<ClipStore, 'open' | 'subscribe'>;
+  standing: Pick<Serving['standing'], 'allow' | 'since'>;
+}
 
 export async function paste(
-  { peer, session, store, standing }: Serving,
+  { peer, session, store, standing }: Pasting,
   request: Message<'paste'>,
 ): Promise<void> {
   const { item, sequence, offset, move, peek } = request;

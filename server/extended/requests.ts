@@ -4,6 +4,10 @@ import { deviceSessionKeys } from '../../protocol/devices/exchange.js';
 import { PkError } from '../../protocol/errors.js';
 import type { Listing, Message } from '../../protocol/extended/messages.js';
 import { EXTENDED_VERSION, Session } from '../../protocol/extended/session.js';
+import { linkOfChannel } from '../../protocol/links/wire.js';
+import type { Operation } from '../access.js';
+import { copyToLink } from '../links/copy.js';
+import { checkTaking, deleteLink, listLinks, makeLink, ownLink } from '../links/exchanges.js';
 import type { Handshake } from '../../protocol/piknik/handshake.js';
 import { amend, sendRoster, sendVisits, takeProof, type Offered } from '../devices/exchanges.js';
 import { invite } from '../pairing.js';
@@ -27,6 +31,9 @@ const REQUESTS = [
   'roster',
   'amend',
   'visits',
+  'link',
+  'links',
+  'unlink',
 ] as const;
 
 /** The session ends with these. */
@@ -78,16 +85,27 @@ function noteVisit({ standing: { member, device, acknowledgement }, visits }: Se
     visits.note(member.groupId, device.number, acknowledgement);
 }
 
+function operationOf(request: Exclude<Request, { type: 'acknowledge' }>): Operation {
+  if (request.type === 'invite' && request.link) return 'link';
+  return request.type === 'paste' && request.move ? 'move' : request.type;
+}
+
 async function serve(serving: Serving, request: Request): Promise<void> {
   const { session, store, standing } = serving;
   if (request.type === 'acknowledge') {
     standing.acknowledge(request);
     return noteVisit(serving);
   }
-  serving.authorize(
-    request.type === 'paste' && request.move ? 'move' : request.type,
-    'channel' in request ? request.channel : undefined,
-  );
+  const channel = 'channel' in request ? request.channel : undefined;
+  const link = channel && linkOfChannel(channel);
+  if (link && request.type === 'copy') {
+    serving.authorize('link');
+    const record = await ownLink(serving, link);
+    if (!record.signPk) throw new PkError('denied', 'a request takes uploads only through its link');
+    return copyToLink(serving, link, record, request);
+  }
+  serving.authorize(link ? 'take' : operationOf(request), channel);
+  if (link) await checkTaking(serving, link, request);
   const canOpen = ({ epoch = 0 }: Listing): boolean => epoch >= standing.since;
   switch (request.type) {
     case 'status':
@@ -110,13 +128,19 @@ async function serve(serving: Serving, request: Request): Promise<void> {
       return amend(serving);
     case 'visits':
       return sendVisits(serving);
+    case 'link':
+      return makeLink(serving, request);
+    case 'links':
+      return listLinks(serving);
+    case 'unlink':
+      return deleteLink(serving, request);
     case 'history':
       for (const clip of await store.history(request.channel))
         if (canOpen(clip)) await session.queue({ type: 'clip', ...clip });
       return session.send({ type: 'end' });
     case 'list':
       for (const summary of await store.channels())
-        if (standing.mayUse(summary.channel) && canOpen(summary.newest))
+        if (!linkOfChannel(summary.channel) && standing.mayUse(summary.channel) && canOpen(summary.newest))
           await session.queue({ type: 'channel', ...summary });
       return session.send({ type: 'end' });
     case 'clear':

@@ -43,6 +43,16 @@ export class NatsRecords implements Records {
     return this.#documents.update<object, undefined>(PREFIX + key, () => ({ value, result: undefined }));
   }
 
+  update<Value extends object>(
+    key: string,
+    change: (value: Value | undefined) => Value | undefined,
+  ): Promise<Value | undefined> {
+    return this.#documents.update<Value, Value | undefined>(PREFIX + key, (found) => {
+      const value = change(found);
+      return value === found ? { result: value } : { value, result: value };
+    });
+  }
+
   /** An older relay reads no mark on NATS. */
   shutOutOlderRelays(): Promise<void> {
     return Promise.resolve();

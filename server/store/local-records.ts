@@ -70,19 +70,32 @@ export class LocalRecords implements Records {
     return this.#turns.take(key, () => this.#write(key, value));
   }
 
+  update<Value extends object>(
+    key: string,
+    change: (value: Value | undefined) => Value | undefined,
+  ): Promise<Value | undefined> {
+    return this.#turns.take(key, async () => {
+      const value = change(this.peek(key) as Value | undefined);
+      if (value !== this.peek(key)) await this.#write(key, value);
+      return value;
+    });
+  }
+
   shutOutOlderRelays(): Promise<void> {
     return this.#turns.take('', async () => this.#folder && guarded(this.#folder.raiseFormat()));
   }
 
-  async #write(key: string, value: object): Promise<void> {
+  async #write(key: string, value: object | undefined): Promise<void> {
     if (this.#folder) await guarded(writeRecord(this.#folder, key, value));
-    this.#values.set(key, value);
+    if (value) this.#values.set(key, value);
+    else this.#values.delete(key);
     for (const observer of this.#observers) observer(key, value);
   }
 }
 
-async function writeRecord(folder: RecordFolder, key: string, value: object): Promise<void> {
+async function writeRecord(folder: RecordFolder, key: string, value: object | undefined): Promise<void> {
   const file = path.join(folder.path, `${key}.json`);
+  if (!value) return fs.promises.rm(file, { force: true });
   await folder.make();
   await fs.promises.writeFile(`${file}.new`, JSON.stringify(value), { mode: 0o600, flush: true });
   await fs.promises.rename(`${file}.new`, file);

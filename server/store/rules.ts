@@ -4,6 +4,7 @@ import { sha256 } from '../../crypto/primitives.js';
 import { PkError } from '../../protocol/errors.js';
 import { chunkedLength } from '../../protocol/extended/chunks.js';
 import { DEFAULT_CHANNEL, MAX_KEEP } from '../../protocol/extended/messages.js';
+import { linkOfChannel } from '../../protocol/links/wire.js';
 import { BLOB_OVERHEAD } from '../../protocol/piknik/blob.js';
 import { count, formatSize } from '../../protocol/units.js';
 import type { ClipRequest, Commit, StoreLimits } from './store.js';
@@ -51,6 +52,7 @@ export function emptyLength(channel: string): number {
 /**
  * The clips that a new one pushes out. An empty clip wipes the history, and is no history itself.
  * An automatic clip pushes out only its own kind and those that it names, so a channel may hold one more than `keep`.
+ * A link's clips push out none.
  */
 export function displacedBy<Clip extends Held>(
   channel: string,
@@ -58,6 +60,7 @@ export function displacedBy<Clip extends Held>(
   { length, automatic, replaces = [] }: Pick<Held, 'length' | 'automatic'> & Pick<Commit, 'replaces'>,
   keep: number,
 ): Clip[] {
+  if (linkOfChannel(channel)) return [];
   const empty = emptyLength(channel);
   const history = clips.filter((clip) => clip.length !== empty);
   const yielding = history.filter((clip) => !automatic || clip.automatic || replaces.includes(clip.sequence));

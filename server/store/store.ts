@@ -41,8 +41,8 @@ export interface UploadRequest {
   /** Of the body, if it is known. */
   length?: number;
   resume?: boolean;
-  /** Set once the group's keys have changed: those that the clip is under. */
-  keys?: { epoch: number; verifier: VerifyingKey };
+  /** Set unless the clip is under the group's first keys. A link's have no epoch. */
+  keys?: { epoch?: number; verifier: VerifyingKey };
   /** Awaited as the last step before the clip takes its place. If it fails, so does the commit. */
   guard?: () => Promise<void>;
   displace: Displace;

@@ -7,7 +7,7 @@ import type { Config } from '../config/config.js';
 import { standardInput, type Input } from '../input.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
 
-async function inputOf(invocation: Invocation, config: Config): Promise<Input | FileContent> {
+export async function inputOf(invocation: Invocation, config: Config): Promise<Input | FileContent> {
   const { operands, flags, reporter } = invocation;
   if (flags.clipboard && operands.length > 0) throw new PkError('usage', 'give either paths or -clipboard');
   if (flags.clipboard)

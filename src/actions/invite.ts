@@ -1,36 +1,15 @@
 import { isLimited } from '../../client/devices/enrol.js';
-import { invite, type Invitation } from '../../client/pairing.js';
-import { formatAddress } from '../../io/address.js';
+import type { Invitation } from '../../client/invitation.js';
+import { invite } from '../../client/pairing.js';
+
 import { clientContext } from '../config/client.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
-import { isThisMachine, obstacle, ownHosts, reachOf, type Reach } from '../reach.js';
+import { isOutside, obstacle, pageOf, reachOf, type Reach } from '../reach.js';
 import { allowFlag, describeRights } from '../rights.js';
-import { escapeText } from '../terminal/escape.js';
-
-const shellWord = (word: string): string =>
-  /^[\w.:/@%-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+import { qrCode } from '../terminal/qr-code.js';
+import { escapeText, shellWord } from '../terminal/escape.js';
 
 const joinLine = (place: string, code: string): string => escapeText(`pk join ${shellWord(place)} ${code}`);
-
-/** The page's address, as a phone needs it if there is such a one. */
-function pageOf(
-  { endpoint, open, elsewhere: [outside] }: Reach,
-  served: Invitation['page'],
-): URL | undefined {
-  const { address, url } = endpoint;
-  if (url && (!open || open === 'everywhere' || served?.local !== false)) {
-    const page = new URL(((open === 'everywhere' && outside) || url.href).replace('ws', 'http'));
-    return new URL(`${page.origin}${page.pathname.replace(/\/?$/, '/')}`);
-  }
-  if (!served) return undefined;
-  const host = (open && !served.local && ownHosts()[0]) || address.host || 'localhost';
-  return (
-    URL.parse(`${served.secure ? 'https' : 'http'}://${formatAddress({ host, port: served.port })}`) ??
-    undefined
-  );
-}
-
-const isOutside = (page: URL): boolean => !isThisMachine(page.hostname.replace(/^\[|\]$/g, ''));
 
 /** What to type, with the line that works on another machine first. */
 function instructions(reach: Reach, page: URL | undefined, code: string): string[] {
@@ -43,13 +22,6 @@ function instructions(reach: Reach, page: URL | undefined, code: string): string
   const alternatives =
     others.length > 0 ? ["If it is on another of this machine's networks:", lines(others)] : [];
   return ['On the other machine, run:', lines([first]), ...alternatives, 'Or on this machine:', own];
-}
-
-async function qrCode(text: string): Promise<string> {
-  const { renderUnicodeCompact } = await import('uqr');
-  // A scanner needs dark on light, whatever the terminal's own colours are.
-  const rows = renderUnicodeCompact(text, { border: 2 }).split('\n');
-  return rows.map((row) => (process.stdout.isTTY ? `  \x1b[97;40m${row}\x1b[0m` : `  ${row}`)).join('\n');
 }
 
 export async function run(invocation: Invocation): Promise<void> {
@@ -67,7 +39,7 @@ export async function run(invocation: Invocation): Promise<void> {
     const paragraphs = instructions(reach, home, code);
     if (page) {
       const where = isOutside(home) ? 'on a phone, scan this, or' : 'in a browser on this machine,';
-      paragraphs.push(`Or ${where} open ${escapeText(page)}`, await qrCode(page));
+      paragraphs.push(`Or ${where} open ${escapeText(page)}`, await qrCode(page, process.stdout.isTTY));
     }
     const gives = isLimited(rights)
       ? `the right to ${describeRights({ ...rights, full: false })}`

@@ -7,6 +7,8 @@ export interface ActionSpec {
   operands?: string;
   options: OptionName[];
   examples: string[];
+  /** For the options that mean something else here. */
+  meanings?: Partial<Record<OptionName, string>>;
   /** The overview gives only its name. */
   isRare?: true;
 }
@@ -46,17 +48,65 @@ export const ACTIONS = {
     options: ['cid', 'o', 'force', 'preserve', ...CLIENT],
     examples: ['pk pull', 'pk pull -cid backup | tar x'],
   },
+  send: {
+    summary: 'store files or standard input for anyone, and print a link',
+    operands: '[PATH...]',
+    options: ['ttl', 'once', 'password', 'code', 'to', 'skip-errors', 'clipboard', 'force', ...CONNECTED],
+    meanings: {
+      ttl: 'end the link after this long, as in 10m, 2h or 7d (1d)',
+      once: 'end the link at its first fetch',
+      password: 'ask for a password that the link will need too (PK_PASSWORD)',
+      force: 'let -clipboard send a secret',
+    },
+    examples: [
+      'pk send report.pdf',
+      'pass show wifi | pk send -once -ttl 1h',
+      'pk send -code photos/',
+      "pk send -to 'LINK' scan.pdf",
+    ],
+  },
+  receive: {
+    summary: 'fetch by a link or a code, or take what a request has brought',
+    operands: '[LINK|ADDR] [CODE...]',
+    options: ['o', 'force', 'wait', 'clipboard', ...CONNECTED],
+    meanings: {
+      force: 'let -o replace what exists',
+      wait: 'at a request, wait for an upload if there is none',
+    },
+    examples: [
+      "pk receive -o . 'LINK'",
+      'pk receive -o .    # it asks for the link',
+      'pk receive relay.example.org 7-maple-orbit-tiger',
+      'pk receive -wait -o inbox/ ID',
+    ],
+  },
+  request: {
+    summary: 'print a link by which anyone can send to you',
+    options: ['ttl', 'maxlen', ...CONNECTED],
+    meanings: {
+      ttl: 'end the request after this long, as in 2h or 30d (7d)',
+      maxlen: 'what its uploads may come to in all (1024)',
+    },
+    examples: ['pk request', 'pk request -ttl 2d -maxlen 100'],
+  },
+  links: {
+    summary: "show the group's links, or delete one",
+    options: ['all', 'delete', ...CONNECTED],
+    examples: ['pk links', 'pk links -delete ID'],
+  },
   history: {
     summary: "show a channel's clips",
     options: ['search', ...CLIENT],
     examples: ['pk history', 'pk history -channel work -search invoice'],
   },
   list: {
+    isRare: true,
     summary: 'show the channels that hold a clip',
     options: CONNECTED,
     examples: ['pk list', 'pk list -json'],
   },
   clear: {
+    isRare: true,
     summary: "delete a channel's clip and its history",
     options: CLIENT,
     examples: ['pk clear', 'pk clear -channel work'],
@@ -72,6 +122,7 @@ export const ACTIONS = {
     examples: ['pk sync', 'pk sync -channel desk -clipper 8377 -folder ~/Screenshots'],
   },
   ui: {
+    isRare: true,
     summary: 'serve the browser page on this machine, with your keys',
     options: ['listen', 'channel', 'config', 'connect', 'timeout', 'json'],
     examples: ['pk ui', 'pk ui -listen 127.0.0.1:8078'],
@@ -123,6 +174,7 @@ export const ACTIONS = {
     examples: ['pk revoke laptop', 'pk revoke laptop -stay phone -yes'],
   },
   rotate: {
+    isRare: true,
     summary: 'change the keys, and remove nobody',
     options: ['yes', ...CONNECTED],
     examples: ['pk rotate'],

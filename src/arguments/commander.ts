@@ -55,9 +55,10 @@ function commandFor(action: ActionName): Command {
   if (spec.operands) command.arguments(spec.operands);
   for (const name of new Set<OptionName>([...spec.options, ...ACCEPTED_EVERYWHERE])) {
     const { value, summary, parse, isList }: OptionSpec = OPTIONS[name];
-    const option = new Option(value ? `--${name} <${value}>` : `--${name}`, summary).hideHelp(
-      !spec.options.includes(name),
-    );
+    const option = new Option(
+      value ? `--${name} <${value}>` : `--${name}`,
+      spec.meanings?.[name] ?? summary,
+    ).hideHelp(!spec.options.includes(name));
     if (isList) option.argParser((text, earlier: string[] | undefined) => [...(earlier ?? []), text]);
     if (parse) {
       option.argParser((text) => {

@@ -1,5 +1,6 @@
 // What is said about a line that pk cannot run: the fault, and the likeliest thing that was meant.
 import { PkError } from '../../protocol/errors.js';
+import { looksLikeLink } from '../../protocol/links/address.js';
 import { closest } from '../closest.js';
 import { ACTIONS, type ActionName, type ActionSpec } from './actions.js';
 import type { OptionName } from './options.js';
@@ -13,9 +14,8 @@ const OTHER_NAMES = new Map<string, ActionName | OptionName>([
   ['output', 'o'],
   ['ls', 'list'],
   ['rm', 'clear'],
-  ['send', 'copy'],
+
   ['get', 'paste'],
-  ['receive', 'paste'],
 ]);
 
 const FOR_A_PASTE =
@@ -36,6 +36,8 @@ const FOR_OPERANDS: Partial<Record<ActionName, string>> = {
   init: "Give the relay's address with -connect ADDR, or the file to write with -config FILE",
   server: 'Give an address with -listen ADDR or a file with -config FILE, or make keys first with -init',
   invite: "It needs no name. Give the relay's address with -connect ADDR, or use a code with `pk join`",
+  request: 'It needs no name. Give its limits with -ttl TIME and -maxlen MiB',
+  links: 'Delete one with -delete ID, or take what a request has brought with `pk receive ID`',
   devices: 'It lists them all. `pk revoke NAME` removes one',
   revoke: 'It removes one device at a time. Put a name that has spaces in quotes',
   rotate: 'It removes nobody. `pk revoke NAME` does',
@@ -61,7 +63,9 @@ export function unknownOption(name: string, action: ActionName | undefined): PkE
 }
 
 export function unknownAction(word: string): PkError {
-  // It is not repeated, since it may hold a code.
+  // It is not repeated, since it may hold a secret.
+  if (looksLikeLink(word))
+    return misuse('a link is no action', 'receive', 'To fetch what it holds, run `pk receive -o . LINK`');
   if (/:\/\/|#|^\d+-\w+-/.test(word))
     return misuse(
       'an address or a code is no action',

@@ -90,6 +90,10 @@ export const OPTIONS = {
   trust: { value: 'FINGERPRINT', summary: 'from now on, know the relay by this key, as its log shows it' },
   init: { summary: 'first make keys, as pk init does, if there is no configuration' },
   password: { summary: 'derive the keys from a password' },
+  code: { summary: 'show a short code in place of the link, and wait for it to be typed' },
+  to: { value: 'LINK', summary: "answer somebody's request; with -, the link is asked for" },
+  all: { summary: 'also those that have ended' },
+  delete: { value: 'ID', summary: 'end this link, and delete what it holds' },
 } satisfies Record<string, OptionSpec>;
 
 export type OptionName = keyof typeof OPTIONS;

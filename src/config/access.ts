@@ -20,7 +20,10 @@ function channelId(text: string): string {
   );
 }
 
-function entryOf({ name, psk, signPk, allow: given, channels }: AccessConfig, index: number): AccessEntry {
+function entryOf(
+  { name, psk, signPk, allow: given, channels, links }: AccessConfig,
+  index: number,
+): AccessEntry {
   try {
     const allow = parseAllow(given);
     if (!name || name.length > MAX_NAME) throw configError(`Name must have 1 to ${MAX_NAME} characters`);
@@ -31,6 +34,7 @@ function entryOf({ name, psk, signPk, allow: given, channels }: AccessConfig, in
       psk: decodeKey(psk, 'Psk'),
       signPk: decodeKey(signPk, 'SignPk'),
       channels: channels?.map(channelId),
+      links,
     };
   } catch (error) {
     throw hasCode(error, 'config') ? configError(`[[Access]] number ${index + 1}: ${error.message}`) : error;
@@ -38,13 +42,14 @@ function entryOf({ name, psk, signPk, allow: given, channels }: AccessConfig, in
 }
 
 /** The top-level Psk is a read-write entry named "main". It may be left out if there are others. */
-export function accessEntries({ psk, signPk, access = [] }: Config): AccessEntry[] {
+export function accessEntries({ psk, signPk, links = true, access = [] }: Config): AccessEntry[] {
   if (access.length > MAX_ENTRIES) throw configError(`it has over ${MAX_ENTRIES} [[Access]] entries`);
-  const entries = access.map(entryOf);
+  const entries = access.map((entry, index) => entryOf({ ...entry, links: links && entry.links }, index));
   if (!isUnset(psk) || entries.length === 0) {
     entries.unshift({
       name: 'main',
       allow: 'read-write',
+      links,
       psk: decodeKey(psk, 'Psk'),
       signPk: decodeKey(signPk, 'SignPk'),
     });

@@ -10,6 +10,8 @@ export interface AccessConfig {
   allow?: string;
   /** The ids of the only channels that it may use. `default` is the default channel. */
   channels?: string[];
+  /** Whether it may make links. */
+  links?: boolean;
 }
 
 export interface SyncConfig {
@@ -49,6 +51,9 @@ export interface Config {
   deviceName?: string;
   proxy?: string;
   httpListen?: string;
+  publicUrl?: string;
+  /** `false` turns links off on a relay. */
+  links?: boolean;
   tlsCert?: string;
   tlsKey?: string;
   dataDir?: string;

@@ -27,6 +27,9 @@ const integer: Read<bigint> = (value, name, findings) =>
 const number: Read<number> = (value, name, findings) =>
   Math.min(Number(integer(value, name, findings)), Number.MAX_SAFE_INTEGER);
 
+const boolean: Read<boolean> = (value, name, findings) =>
+  typeof value === 'boolean' ? value : findings.fail(`${name} must be true or false, without quotes`);
+
 function list<Item>(readItem: Read<Item>): Read<Item[]> {
   return (value, name, findings) =>
     Array.isArray(value)
@@ -92,6 +95,8 @@ const readTopLevel = table<Omit<Config, 'file' | 'deviceFile'> & { version: numb
   deviceName: ['DeviceName', text],
   proxy: ['Proxy', text],
   httpListen: ['HttpListen', text],
+  publicUrl: ['PublicUrl', text],
+  links: ['Links', boolean],
   tlsCert: ['TlsCert', text],
   tlsKey: ['TlsKey', text],
   dataDir: ['DataDir', text],
@@ -127,6 +132,7 @@ const readTopLevel = table<Omit<Config, 'file' | 'deviceFile'> & { version: numb
         signPk: ['SignPk', text],
         allow: ['Allow', text],
         channels: ['Channels', list(text)],
+        links: ['Links', boolean],
       }),
     ),
   ],

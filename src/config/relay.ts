@@ -14,6 +14,7 @@ import { accessEntries } from './access.js';
 import { DEFAULT_LISTEN, type Config } from './config.js';
 import { isPlainFile } from './device-store.js';
 import { natsSettings } from './nats.js';
+import { publicUrlOf } from './public-url.js';
 import { checking, configError, listenAddress, positive, transferLimits } from './values.js';
 
 /** A configuration, and what the command takes as flags. */
@@ -33,6 +34,7 @@ export function relaySettings(config: RelayConfig): RelaySettings {
     ...addressAndFolder(config),
     spareKeyFile: config.file && isPlainFile(config.file) ? `${config.file}.relay` : undefined,
     http: httpSettings(config),
+    publicUrl: publicUrlOf(config),
     nats: natsSettings(config),
     metrics: config.metricsListen ? parseAddress(config.metricsListen, 'MetricsListen') : undefined,
     storeLimits: {

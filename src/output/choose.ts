@@ -21,6 +21,7 @@ export async function withOutput(
   invocation: Invocation,
   config: Config,
   receive: (open: OpenOutput, call: CallOptions) => Promise<Report>,
+  isForeign = false,
 ): Promise<void> {
   const { flags, reporter, signal } = invocation;
   const call = callOf(invocation);
@@ -47,6 +48,7 @@ export async function withOutput(
     destinationAt(flags.o, {
       force: flags.force,
       preserve: flags.preserve,
+      isForeign,
       warn: (message) => reporter.warn(message, true),
       signal,
     }),

@@ -10,6 +10,8 @@ import {
 
 const SAME_KEYS = 'Keys are made once and copied to every machine';
 
+const NEW_LINK = 'Ask for a new one';
+
 const UNTRUSTED = "Check the relay's certificate. For a private authority, name it in NODE_EXTRA_CA_CERTS";
 
 /** The usual next step after a failure, unless the error has its own. Codes that are absent have it in their messages. */
@@ -18,6 +20,8 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   busy: 'Try again in a moment',
   clock: 'Check the clocks of both machines',
   'connection-lost': "Try again. If it repeats, the relay's log gives the reason",
+  'cut-off': NEW_LINK,
+  deleted: NEW_LINK,
   denied: 'Ask whoever runs the relay for a key with more rights',
   empty: 'Put something there with `pk copy`',
   exists: 'Use -force to replace it',
@@ -27,6 +31,7 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   interrupted: 'What was written so far is authentic, but not all of it',
   'no-receivers': 'Start `pk pull` on the other machine, then push again. With -wait, either may start first',
   'not-stored': 'Run the copy again',
+  spent: 'If that was not you, tell its sender: somebody else has read it',
   spool: 'Set TMPDIR to a folder that you can write in, and that has room',
   revoked: 'Run `pk status` to see who removed it',
   stale: 'Run it again',
@@ -76,6 +81,7 @@ function adviceFor(error: PkError, sources: Sources): string | undefined {
   const { connect = 'Connect' } = sources;
   if (isWorkingFolderGone(error)) return 'Change to another working folder: this one has been deleted';
   if (error.advice !== undefined) return error.advice;
+  if (error.message === 'the link has expired') return NEW_LINK;
   if (error.code === 'unreachable') return toReach(error, connect);
   if (/^whatever answers|takes no invitations/.test(error.message))
     return `Check that ${connect} names a pk relay. The port of its page needs http:// or https:// before it`;

@@ -11,3 +11,6 @@ export function escapeText(text: string): string {
     (unsafe) => NAMED[unsafe] ?? `\\u${unsafe.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 }
+
+export const shellWord = (word: string): string =>
+  /^[\w.:/@%-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;

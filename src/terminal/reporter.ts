@@ -10,7 +10,7 @@ import { writeTo } from './standard-streams.js';
 export type Report = { event: string } & Record<string, unknown>;
 
 /** Fields that hold Unix milliseconds, and are shown as ISO 8601. */
-const TIMES = ['time', 'expires', 'added', 'lastSeen'];
+const TIMES = ['time', 'expires', 'added', 'created', 'lastSeen'];
 
 export function jsonLine(report: object): string {
   const withDates = (name: string, value: unknown): unknown =>
@@ -58,6 +58,12 @@ export class Reporter {
   /** A line for a person. Scripts get silence. */
   note(text: string): void {
     if (this.#watched) this.line(text);
+  }
+
+  /** Lines for a person, which are safe already. */
+  async show(text: string): Promise<void> {
+    this.#progress.clear();
+    if (this.#watched) await writeTo(process.stderr, `${text}\n`).catch(() => undefined);
   }
 
   /** Something that happened on the way: an object on standard error with -json, else a line for a person. */

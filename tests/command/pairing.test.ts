@@ -5,7 +5,8 @@ import { invite, join } from '../../client/pairing.js';
 import { Handoff } from '../../protocol/handoff.js';
 import { makeCode, parseCode } from '../../protocol/pairing/code.js';
 import { giveKeys, takeKeys } from '../../protocol/sealing/pairing.js';
-import { JoinRate } from '../../server/pairing.js';
+import { JOIN_RATE } from '../../server/pairing.js';
+import { Rate } from '../../server/rate.js';
 import { clientContext } from '../../src/config/client.js';
 import { parseConfig, PkError } from '../../src/index.js';
 import vectors from '../fixtures/pairing-v1.json';
@@ -129,7 +130,7 @@ test('joins are limited in rate, for each network and in all', async () => {
     codes.push((await failureOf(join(dialer, '1-zoo-zoo-zoo', async () => {}))).code);
   expect(codes).toEqual([...Array(10).fill('code'), 'limit']);
 
-  const rate = new JoinRate();
+  const rate = new Rate(JOIN_RATE);
   const allowed = Array.from({ length: 700 }, (_, index) => rate.allows(`2001:db8:${index}::1`, 0));
   expect([allowed.filter(Boolean).length, rate.allows('::1', 59_999), rate.allows('::1', 60_000)]).toEqual([
     600,

@@ -14,6 +14,8 @@ export interface Placing {
   preserve?: boolean;
   /** It is about to be the only copy: sync everything, and leave nothing out. */
   durable?: boolean;
+  /** It is from an outsider, so it must take no more room than its stated size. */
+  isForeign?: boolean;
   warn: Warn;
   signal?: AbortSignal;
 }

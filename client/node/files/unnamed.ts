@@ -22,7 +22,7 @@ async function choose(folder: string, start: Uint8Array, placing: Placing): Prom
   const extension = extensionOf(type);
   const unpack = async (): Promise<Saving> => (await import('./unpack.js')).unpackInto(folder, placing);
   if (type === TAR) return unpack();
-  if (extension === '.gz') {
+  if (extension === '.gz' && !placing.isForeign) {
     const { gunzipInto, holdsTar } = await import('./gunzip.js');
     if (holdsTar(start)) return gunzipInto(await unpack());
   }

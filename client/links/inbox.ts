@@ -1,0 +1,139 @@
+// What has arrived at one of the group's own requests. All of it is from strangers.
+import { NO_BYTES, toHex } from '../../crypto/bytes.js';
+import { equal, exchangeKey } from '../../crypto/primitives.js';
+import { describe, hasCode, PkError } from '../../protocol/errors.js';
+import type { Ending, Listing } from '../../protocol/extended/messages.js';
+import { channelOfLink, endedAs, linkId } from '../../protocol/links/wire.js';
+import { doorOf, keysOfUpload } from '../../protocol/sealing/link-keys.js';
+import { listingsOf } from '../catalogue.js';
+import { describeClip, type ClipInfo } from '../clip-info.js';
+import type { CallOptions, Context } from '../context.js';
+import { Download } from '../extended/download.js';
+import { withLine } from '../line.js';
+import { sessionFor } from '../link.js';
+import { paste, type OpenSink } from '../paste.js';
+import { asMember } from './context.js';
+import { fromOutsider, type FetchOptions } from './holder.js';
+import { findLink } from './list.js';
+
+export interface Upload {
+  info: ClipInfo;
+  /** It leaves the relay once the sink has all of it. */
+  take(openSink: OpenSink, options: FetchOptions): Promise<void>;
+}
+
+export interface InboxOptions extends Omit<CallOptions, 'channel'> {
+  /** Wait for an upload if there is none. */
+  wait?: boolean;
+}
+
+/** A new pk may make sense of an `unsupported` one, so only these are junk for good. */
+const isJunk = (error: unknown): boolean => hasCode(error, 'wrong-key', 'unverified', 'protocol');
+
+class Inbox {
+  readonly #context: Context;
+  readonly #id: Uint8Array;
+  readonly #boxSk: Uint8Array;
+  readonly #channel: string;
+  readonly #options: CallOptions;
+  /** The sequence of the newest upload that has been seen. */
+  #newest = 0;
+
+  constructor(context: Context, id: Uint8Array, boxSk: Uint8Array, options: CallOptions) {
+    this.#context = context;
+    this.#id = id;
+    this.#boxSk = boxSk;
+    this.#channel = channelOfLink(toHex(id));
+    this.#options = { ...options, channel: '' };
+  }
+
+  async uploads(): Promise<Upload[]> {
+    const listings = await withLine(this.#context, this.#options, (line) => listingsOf(line, this.#channel));
+    const uploads: Upload[] = [];
+    for (const listing of listings.reverse()) {
+      this.#newest = Math.max(this.#newest, listing.sequence);
+      await this.#open(listing).then(
+        (upload) => uploads.push(upload),
+        (error: unknown) => this.#passOver(listing, error),
+      );
+    }
+    return uploads;
+  }
+
+  /** Resolves once there is an upload that has not been seen. */
+  arrival(): Promise<void> {
+    return withLine(this.#context, this.#options, (line) =>
+      line.retrying(
+        async (link) => {
+          const session = sessionFor(link, 'a link');
+          await session.send({ type: 'watch', channel: this.#channel, after: this.#newest, maxLength: 0 });
+          await session.receive('watching');
+          line.recovered();
+          link.allowWaiting();
+          await session.receive('clip');
+          await session.receive('end');
+        },
+        { patience: Infinity },
+      ),
+    );
+  }
+
+  async #open(listing: Listing): Promise<Upload> {
+    const context = asMember(this.#context, await keysOfUpload(this.#id, this.#boxSk, listing.head));
+    const info = fromOutsider(describeClip(context, this.#channel, listing));
+    const take: Upload['take'] = async (openSink, options) => {
+      const onClip = (): void => options.onClip?.(info);
+      await paste(context, () => openSink(info, true), { ...options, onClip, id: listing.sequence }, true);
+    };
+    return { info, take };
+  }
+
+  /** Nobody can ever open junk, and it would keep its room. */
+  async #passOver({ sequence, length }: Listing, cause: unknown): Promise<void> {
+    if (!isJunk(cause) && !hasCode(cause, 'unsupported')) throw cause;
+    if (isJunk(cause)) {
+      const selection = { channel: this.#channel, sequence, offset: length, move: true };
+      await withLine(this.#context, this.#options, async (line) =>
+        (await Download.start(this.#context, line, selection)).confirm(),
+      );
+    }
+    const outcome = isJunk(cause)
+      ? 'does not open, and is deleted'
+      : `is left on the relay: ${describe(cause)}`;
+    this.#options.onWarning?.(new PkError('unverified', `an upload ${outcome}`, { cause }));
+  }
+}
+
+function nothingThere(ending: Ending | undefined): PkError {
+  return ending
+    ? endedAs(ending)
+    : new PkError('empty', 'nothing is waiting at this request', {
+        advice: 'With -wait, pk waits for an upload',
+      });
+}
+
+/** The uploads that are waiting, oldest first: one at least. `given` is as for `findLink`. */
+export async function uploadsOf(context: Context, given: string, options: InboxOptions): Promise<Upload[]> {
+  const { listed, note } = (await findLink(context, given, options)) ?? {};
+  if (!listed)
+    throw new PkError('link', 'that is no request of this group', {
+      advice: "To answer somebody else's, use `pk send -to LINK PATH`",
+    });
+  if (listed.maxBytes === undefined)
+    throw new PkError('link', "that is a clip's link, and its id gives nothing", {
+      advice: 'Give the whole link',
+    });
+  const { id, state } = listed;
+  const secret = note?.boxSk && exchangeKey(note.boxSk).publicKey;
+  if (!note?.boxSk || !secret || !equal(id, linkId(doorOf({ kind: 'request', secret }), NO_BYTES)))
+    throw new PkError('wrong-key', "this device does not have the request's key");
+
+  const ending = state === 'open' || state === 'unfinished' ? undefined : state;
+  const inbox = new Inbox(context, id, note.boxSk, options);
+  for (;;) {
+    const uploads = await inbox.uploads();
+    if (uploads.length > 0) return uploads;
+    if (ending || !options.wait) throw nothingThere(ending);
+    await inbox.arrival();
+  }
+}

@@ -1,0 +1,71 @@
+import { Holder } from '../../client/links/holder.js';
+import { hasCode, PkError } from '../../protocol/errors.js';
+import { ENDINGS } from '../../protocol/extended/messages.js';
+import { formatLink, looksLikeLink, parseLink } from '../../protocol/links/address.js';
+import { formatSize } from '../../protocol/units.js';
+import { callOf, type Invocation } from '../invocation.js';
+import { askLink, askPassword, configIfAny } from '../links/asking.js';
+import { outsiderWith, type Ticket } from '../links/outsider.js';
+import { takeUploads } from '../links/take.js';
+import { withOutput } from '../output/choose.js';
+import { readLine } from '../terminal/prompt.js';
+
+const CODE = /^\d+(?:[\s\p{Pd}]+\p{L}+){3}$/u;
+/** A host's name has a dot or a port, or is localhost. */
+const isId = (word: string): boolean => /^[a-z2-7]{4,26}$/i.test(word) && word !== 'localhost';
+
+async function fetch(invocation: Invocation, ticket: () => Ticket | Promise<Ticket>): Promise<void> {
+  const { reporter, signal } = invocation;
+  const config = configIfAny(invocation);
+  const onResume = (bytes: number): void =>
+    reporter.note(`Going on from ${formatSize(bytes)}, which an earlier run had saved.`);
+  // The output is checked first, since a code works only once.
+  await withOutput(
+    invocation,
+    config,
+    async (open, call) => {
+      const given = await ticket();
+      const { surroundings, address } = await outsiderWith(given, config, signal);
+      const holder = new Holder(surroundings, address);
+      const fetchIt = async (): ReturnType<Holder['fetch']> => {
+        if (address.kind === 'password') {
+          await holder.knock(callOf(invocation));
+          holder.usePassword(await askPassword(invocation));
+        }
+        return holder.fetch(open, { ...call, onResume });
+      };
+      const info = await fetchIt().catch((error: unknown) => {
+        if (typeof given !== 'string' && !hasCode(error, ...ENDINGS))
+          reporter.warn(
+            `the code is used up. To try again, use the link that it gave: ${formatLink(address)}`,
+            true,
+          );
+        throw error;
+      });
+      return { event: 'received', ...info, channel: undefined };
+    },
+    true,
+  );
+}
+
+export async function run(invocation: Invocation): Promise<void> {
+  const { operands, signal } = invocation;
+  if (CODE.test(operands.join(' ').trim()))
+    throw new PkError('usage', "the relay's address comes before the code", {
+      advice: 'It is `pk receive ADDR CODE`',
+    });
+  const [first = '', ...rest] =
+    (operands[0] ?? '-') === '-' ? (await askLink(invocation)).split(/\s+/) : operands;
+  const isLink = looksLikeLink(first) && !/^pk:\/\/[^/]*\/?$/i.test(first);
+  if (isLink && rest.length > 0)
+    throw new PkError('usage', 'too many operands: a link needs nothing beside it', {
+      advice: 'Name the place to save it with -o PATH',
+    });
+  if (isLink ? parseLink(first).kind === 'request' : rest.length === 0 && isId(first))
+    return takeUploads(invocation, first);
+  if (isLink || first.includes('#')) return fetch(invocation, () => first);
+  return fetch(invocation, async () => ({
+    address: first,
+    code: rest.join(' ') || (await readLine('Code: ', false, signal)),
+  }));
+}

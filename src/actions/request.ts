@@ -1,0 +1,23 @@
+import { request } from '../../client/links/make.js';
+import { MiB } from '../../crypto/bytes.js';
+import { formatSize } from '../../protocol/units.js';
+import { clientContext } from '../config/client.js';
+import { callOf, configOf, type Invocation } from '../invocation.js';
+import { placeOfLinks } from '../links/place.js';
+import { lifeLeft, showLink } from '../links/show.js';
+
+export async function run(invocation: Invocation): Promise<void> {
+  const { ttl, maxlen } = invocation.flags;
+  const config = configOf(invocation);
+  const maxBytes = maxlen === undefined ? undefined : Math.min(maxlen * MiB, Number.MAX_SAFE_INTEGER);
+  const made = await request(clientContext(config), placeOfLinks(config), {
+    ...callOf(invocation),
+    ttl,
+    maxBytes,
+  });
+  await showLink(invocation, { event: 'requested', ...made }, [
+    `Whoever has this link can send you ${formatSize(made.maxBytes)} in all, for ${lifeLeft(made)}.`,
+    `They ${made.link.startsWith('pk:') ? '' : 'open it, or '}run: pk send -to 'LINK' PATH`,
+    `You take it, before the link expires, with: pk receive -wait -o . ${made.id.slice(0, 8)}`,
+  ]);
+}

@@ -1,0 +1,67 @@
+import { Holder } from '../../client/links/holder.js';
+import { send } from '../../client/links/make.js';
+import { PkError } from '../../protocol/errors.js';
+import { formatSize } from '../../protocol/units.js';
+import { clientContext } from '../config/client.js';
+import { callOf, configOf, type Invocation } from '../invocation.js';
+import { askLink, askPassword, configIfAny } from '../links/asking.js';
+import { outsiderWith } from '../links/outsider.js';
+import { placeOfLinks } from '../links/place.js';
+import { lifeLeft, showLink } from '../links/show.js';
+import { obstacle, reachOf } from '../reach.js';
+import { escapeText, shellWord } from '../terminal/escape.js';
+import { inputOf } from './copy.js';
+
+async function answerRequest(invocation: Invocation, given: string): Promise<void> {
+  const { flags, reporter } = invocation;
+  const idle = (['ttl', 'once', 'password', 'code'] as const).find((name) => flags[name]);
+  if (idle)
+    throw new PkError('usage', `-${idle} does not go with -to: whoever made the request has set its terms`);
+  const config = configIfAny(invocation);
+  const { surroundings, address } = await outsiderWith(
+    given === '-' ? await askLink(invocation) : given,
+    config,
+  );
+  const { content, ...input } = await inputOf(invocation, config);
+  const { size } = await new Holder(surroundings, address).upload(content, {
+    ...callOf(invocation),
+    ...input,
+  });
+  await reporter.done(
+    { event: 'uploaded', size },
+    `Sent ${formatSize(size)}. The relay has stored it, and only the request's group can open it.`,
+  );
+}
+
+export async function run(invocation: Invocation): Promise<void> {
+  const { flags, operands, reporter } = invocation;
+  if (flags.to !== undefined) return answerRequest(invocation, flags.to);
+  const config = configOf(invocation);
+  const context = clientContext(config);
+  const isInputTaken = !flags.clipboard && operands.every((operand) => operand === '-');
+  const password = flags.password && (await askPassword(invocation, { isNew: true, isInputTaken }));
+
+  async function onCode(code: string): Promise<void> {
+    const reach = await reachOf(config);
+    const address = (reach.open === 'everywhere' && reach.elsewhere[0]) || reach.endpoint.text;
+    const command = `pk receive ${shellWord(address)} ${code}`;
+    await reporter.answer([{ event: 'code', code, address, command }], `${escapeText(command)}\n`);
+    reporter.note('Whoever runs that first gets it. With `-o .` it is saved. The code lasts ten minutes.');
+    for (const line of obstacle(reach)?.split('\n') ?? []) reporter.note(line);
+  }
+
+  const { content, ...input } = await inputOf(invocation, config);
+  const { ttl, once } = flags;
+  const options = { ...callOf(invocation), ...input, ttl, once, password, onCode: flags.code && onCode };
+  const sent = await send(context, placeOfLinks(config), content, options);
+  const report = { event: 'sent', ...sent, once: once ?? false };
+  if (flags.code)
+    return reporter.done(
+      { ...report, link: undefined },
+      'The code was typed, and its receiver has the link.',
+    );
+  await showLink(invocation, report, [
+    `Whoever has this link${password ? ' and its password' : ''} can fetch ${formatSize(sent.size)}${once ? ', once,' : ''} for ${lifeLeft(sent)}.`,
+    `They ${sent.link.startsWith('pk:') ? '' : 'open it, or '}run: pk receive ${isInputTaken ? '' : '-o . '}'LINK'`,
+  ]);
+}
