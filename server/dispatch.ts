@@ -156,7 +156,7 @@ export class Dispatcher {
     const holder = await greetHolder(peer, directory, shared, this.#wrongLinks);
     if (!holder) return;
     const { id, member, session } = holder;
-    Object.assign(peer, { session, member: { ...member, name: 'a link' } });
+    peer.session = session;
     // Outsiders have a share of their own, so that they cannot take the group's places.
     this.admission.admit(peer, { group: `${member.groupId} links`, key: id });
     deadline.stop();

@@ -80,6 +80,7 @@ export async function greetHolder(
   if (!opens(record)) return refuse(LinkAnswer.wrong, 'no such link');
   const member = await directory.sponsorOf(record.group);
   if (!member) return refuse(LinkAnswer.off, 'its group may have no links');
+  peer.member = { ...member, name: 'a link' };
   const state = await links.stateOf(id, record);
   if (state === 'unfinished') return refuse(LinkAnswer.wrong, 'its clip is not there yet');
 

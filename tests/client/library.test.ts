@@ -14,6 +14,9 @@ test('exports what docs/library.md promises, and no more', () => {
     'join',
     'loadConfig',
     'parseConfig',
+    'receive',
+    'receiveStream',
+    'sendTo',
     'startRelay',
   ]);
 });

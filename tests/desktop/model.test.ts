@@ -31,7 +31,14 @@ async function start(specs, keep = 50) {
     const clipboard = new Desktop(manager);
     const device = 'ABC'[index];
     const agent = new Agent({
-      context: { relay, redial, channel: '', device: () => device, now: () => Date.now() + (spec.skew ?? 0) },
+      context: {
+        relay,
+        redial,
+        keys: {},
+        channel: '',
+        device: () => device,
+        now: () => Date.now() + (spec.skew ?? 0),
+      },
       settings: { maxBytes: 1000, sends, receives, ignore: [/^ignored/], rules: [] },
       clipboard,
       cache,

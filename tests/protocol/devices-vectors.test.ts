@@ -1,10 +1,9 @@
 // The frozen group of tests/fixtures/devices-v1: read by pk, and by a second implementation that follows docs/protocol.md.
 import fs from 'node:fs';
 import path from 'node:path';
-import { chacha20poly1305, xchacha20poly1305 } from '@noble/ciphers/chacha.js';
+import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
 import { ed25519, x25519 } from '@noble/curves/ed25519.js';
-import { expand, extract } from '@noble/hashes/hkdf.js';
-import { hmac } from '@noble/hashes/hmac.js';
+
 import { sha256 } from '@noble/hashes/sha2.js';
 import { describe, expect, test } from 'vitest';
 import { failureOf, hex, text, unhex } from '../support/bytes.js';
@@ -12,6 +11,7 @@ import { asDevice } from '../support/devices.js';
 import { testRelay } from '../support/relay.js';
 import { KEYS, machine, ROOT, temporaryFolder } from '../support/sandbox.js';
 import { scripted } from '../support/scripted.js';
+import { derive, F, hpkeOpen, integer, join, unbox, verifies } from '../support/second.js';
 
 const FOLDER = path.join(ROOT, 'tests/fixtures/devices-v1');
 const read = (...names) => fs.readFileSync(path.join(FOLDER, ...names), 'utf8');
@@ -56,42 +56,8 @@ test.each([Infinity, 1])('the frozen session is reproduced, in pieces of %d', as
 });
 
 describe('a second implementation', () => {
-  const join = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part)));
-  const integer = (value, size) => unhex(value.toString(16).padStart(2 * size, '0')).reverse();
-  const F = (...fields) => join(...fields.flatMap((field) => [integer(Buffer.from(field).length, 4), field]));
-  const derive = (key, ...fields) => hmac(sha256, key, F(...fields));
-  const verifies = (signature, key, ...fields) =>
-    ed25519.verify(signature, sha256(F(...fields)).subarray(0, 31), key);
-  const unbox = (key, boxed) => xchacha20poly1305(key, boxed.subarray(0, 24)).decrypt(boxed.subarray(24));
   const [Psk, group, firstKey] = [KEYS.Psk, KEYS.SignPk, KEYS.EncryptSk].map(unhex);
   const desk = JSON.parse(read('desk.device').split('\n')[0]);
-
-  /** RFC 9180, sections 4.1 and 5.1. */
-  function hpkeOpen(secret, info, sealed) {
-    const labelled = (suite) => ({
-      extract: (salt, label, input) => extract(sha256, join('HPKE-v1', suite, label, input), salt),
-      expand: (key, label, context, length) =>
-        expand(sha256, key, join([0, length], 'HPKE-v1', suite, label, context), length),
-    });
-    const [kem, hpke, none] = [
-      labelled(join('KEM', [0, 0x20])),
-      labelled(join('HPKE', [0, 0x20, 0, 1, 0, 3])),
-      join(),
-    ];
-    const enc = sealed.subarray(0, 32);
-    const shared = kem.expand(
-      kem.extract(none, 'eae_prk', x25519.getSharedSecret(secret, enc)),
-      'shared_secret',
-      join(enc, x25519.getPublicKey(secret)),
-      32,
-    );
-    const context = join([0], hpke.extract(none, 'psk_id_hash', none), hpke.extract(none, 'info_hash', info));
-    const key = hpke.extract(shared, 'secret', none);
-    return chacha20poly1305(
-      hpke.expand(key, 'key', context, 32),
-      hpke.expand(key, 'base_nonce', context, 12),
-    ).decrypt(sealed.subarray(32));
-  }
 
   function readRoster() {
     const [bodies, epochs] = [[], [{ encryptSk: firstKey, signPk: group }]];

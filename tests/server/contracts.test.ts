@@ -6,6 +6,7 @@ import { LocalStore } from '../../server/store/local-store.js';
 import { memoryShelf } from '../../server/store/memory-shelf.js';
 import { lastingRelay } from '../support/devices.js';
 import { hubContract } from '../support/hub-contract.js';
+import { linksContract } from '../support/links-contract.js';
 import { recordsContract } from '../support/records-contract.js';
 import { revocationContract } from '../support/revocation-contract.js';
 import { temporaryFolder } from '../support/sandbox.js';
@@ -39,4 +40,8 @@ describe.each([
 
 describe('revocation on one relay', () => {
   revocationContract(async () => Array(2).fill(await lastingRelay()));
+});
+
+describe('links on one relay', () => {
+  linksContract(async (config) => Array(2).fill(await lastingRelay(config)));
 });

@@ -7,7 +7,7 @@ import { Candidate } from '../../client/devices/enrol.js';
 import { rosterOf } from '../../client/devices/summary.js';
 import { randomBytes } from '../../crypto/primitives.js';
 import { clientContext } from '../../src/config/client.js';
-import { join, loadConfig } from '../../src/index.js';
+import { createClient, join, loadConfig } from '../../src/index.js';
 import { event, text } from './bytes.js';
 import { testRelay } from './relay.js';
 import { freePort, machine, temporaryFolder } from './sandbox.js';
@@ -20,6 +20,7 @@ export function asDevice(user) {
     deviceFile: `${user.file}.device`,
     context,
     client: (more?) => clientOver(context(more)),
+    library: () => createClient(loadConfig(user.file)),
     contextVia: (connect) => clientContext({ ...loadConfig(user.file), connect }),
     via: (connect, more = {}) => clientOver({ ...device.contextVia(connect), ...more }),
     record: () => context().membership.record,

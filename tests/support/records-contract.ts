@@ -13,6 +13,18 @@ export function recordsContract(create) {
     }
   });
 
+  test('updates at once all count, one that throws changes nothing, and a deletion is heard of', async () => {
+    const views = await create();
+    const bump = (found) => ({ count: (found?.count ?? 0) + 1 });
+    await Promise.all(Array.from({ length: 10 }, (_, who) => views[who % 2].update('counter', bump)));
+    await expect(views[0].update('counter', () => JSON.parse('{'))).rejects.toThrow(SyntaxError);
+    expect(await views[1].update('counter', (found) => found)).toEqual({ count: 10 });
+    const heard = {};
+    views[1].observe((key, value) => (heard[key] = value));
+    await views[0].update('counter', () => undefined);
+    expect([await views[1].get('counter'), heard]).toStrictEqual([undefined, { counter: undefined }]);
+  });
+
   test('an observer hears of what there is and of each change, before a get returns it', async () => {
     const [one, other] = await create();
     await one.put('early', { count: 1 });

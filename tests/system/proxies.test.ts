@@ -24,6 +24,9 @@ async function carriesEverything(user) {
   expect(digest((await user.run(['move', '-channel', 'work'])).bytes)).toBe(digest(noise(20 * MiB)));
   const [pulled] = await Promise.all([ok(user.run(['pull'])), ok(user.run(['push', '-wait'], 'live'))]);
   expect(pulled).toBe('live');
+  const request = (await ok(user.run(['request']))).trim();
+  await ok(user.sh(`echo by link | pk send | pk receive | pk send -to '${request}'`));
+  expect(await ok(user.run(['receive', request]))).toBe('by link\n');
 }
 
 const PROXIES = {
@@ -86,7 +89,7 @@ describe.each(Object.entries(PROXIES))('a %s proxy', (kind, start) => {
     start(host, port);
     await untilListening(port);
     const Proxy = `${kind}://me:hunter2@127.0.0.1:${port}`;
-    await carriesEverything(relay.machine({ Proxy }));
+    await carriesEverything(relay.machine({ Proxy, Connect: `localhost:${portOf(relay.address)}` }, { env }));
     await carriesEverything(
       machine({ Proxy, Connect: `wss://localhost:${portOf(relay.httpAddress)}` }, { env }),
     );
@@ -102,12 +105,18 @@ describe.each(Object.entries(PROXIES))('a %s proxy', (kind, start) => {
     const { prefix } = namespace();
     const host = machine(undefined, { prefix: [...prefix, ...withHosts('127.0.0.1 relay.test')] });
     start(host, 1080);
-    await machine({ HttpListen: '127.0.0.1:80' }, { prefix }).serve();
+    await machine({ Listen: '127.0.0.1:8075', HttpListen: '127.0.0.1:80' }, { prefix }).serve();
     const user = machine(
       { Connect: 'ws://relay.test' },
       { prefix, env: { ALL_PROXY: `${kind}://me:hunter2@127.0.0.1:1080` } },
     );
     await expect.poll(async () => (await user.run(['clear'])).stderr).toBe('');
+    const link = (await ok(user.run(['send'], 'proxied')))
+      .trim()
+      .replace('http://relay.test', 'pk://relay.test:8075');
+    expect(
+      await ok(machine(undefined, { prefix, env: { ALL_PROXY: user.env.ALL_PROXY } }).run(['receive', link])),
+    ).toBe('proxied');
     await carriesEverything(user);
     expect(
       await fails(

@@ -7,7 +7,7 @@ import { parseConfig } from '../../src/index.js';
 import { digest, MiB, noise } from '../support/bytes.js';
 import { group } from '../support/devices.js';
 import { natsNodes } from '../support/nats.js';
-import { keys } from '../support/relay.js';
+import { keys, testRelay } from '../support/relay.js';
 import { builtRelease, RELEASES, runIn } from '../support/releases.js';
 import { fails, freePort, machine, ok, PK, ROOT, temporaryFolder } from '../support/sandbox.js';
 
@@ -303,6 +303,22 @@ describe.each(RELEASES)('beside pk $version', (release) => {
       fs.writeFileSync(old.file, granted.device);
       expect(await ok(old.sh('pk status >&2 && echo back | pk copy && pk history >&2 && pk'))).toBe('back\n');
       expect(await desk.paste()).toBe('back\n');
+    });
+
+    test('its relay is named as too old for links, and its command sees nothing of those on a new one', async () => {
+      const old = await machine({}, { program: released.program }).serve();
+      await fails(machine({ Connect: old.address }).run(['send'], 'x'), /Upgrade pk on the relay/);
+      const relay = await testRelay();
+      const { link } = await relay.client().send('x');
+      await fails(
+        machine().run(['receive', link.replace(relay.address, old.address)]),
+        /upgraded on the relay/,
+      );
+      expect(await relay.machine({}, { program: released.program }).run(['list', '-json'])).toMatchObject({
+        code: 0,
+        stdout: '',
+        stderr: '',
+      });
     });
 
     test('its relay serves devices until the keys change, and then neither opens the store nor is trusted', async () => {

@@ -212,3 +212,19 @@ test.each(SHELLS)('actions and options complete in %s', async (_, shell, setUp) 
   term.press('-pas', 'Tab');
   await term.shows(/pk genkeys -password/);
 });
+
+test('a link and its password are asked for at the terminal, even when standard input is the content', async () => {
+  const relay = await testRelay({ publicUrl: 'https://relay.example.org/' });
+  const { enter, shows, screen } = terminal(relay.machine());
+  enter('echo the-content | pk send -password');
+  for (const prompt of [/Password:$/m, /Again:$/m]) await shows(prompt).then(() => enter('hunter2'));
+  await shows(/█[^]*Whoever has this link and its password can fetch 12 B for 24 h/);
+  const [link] = /https:\S+/.exec(screen());
+  enter('clear; pk receive');
+  await shows(/^Link:$/m);
+  enter(link.replace('https://relay.example.org', `pk://${relay.address}`));
+  await shows(/^Link: .*\nPassword:$/m);
+  enter('hunter2');
+  await shows(/^the-content$/m);
+  expect(screen()).not.toContain('hunter2');
+});

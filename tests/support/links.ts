@@ -1,0 +1,34 @@
+// What a test needs to stand in a link's holder's place.
+import fs from 'node:fs';
+import path from 'node:path';
+import { withLine } from '../../client/line.js';
+import { Holder } from '../../client/links/holder.js';
+import { channelOfLink } from '../../protocol/links/wire.js';
+import { parseLink } from '../../protocol/links/address.js';
+import { linkKeys } from '../../protocol/sealing/link-keys.js';
+import { enter } from '../../client/links/entrance.js';
+import { outsiderWith } from '../../src/links/outsider.js';
+import { failureOf, hex } from './bytes.js';
+
+export const at = (address, link) => link.replace(/^.*\/(?=\w+#)/, `pk://${address}/`);
+export const channelOf = (link) => channelOfLink(hex(parseLink(link).id));
+export const codeOf = async (work) => (await failureOf(work)).code;
+
+export async function holderOf(link) {
+  const { surroundings, address } = await outsiderWith(link, {});
+  return new Holder(surroundings, address);
+}
+
+/** Gives `use` the session of a holder that does not follow the rules. */
+export async function asHolder(link, use, gate?) {
+  const { surroundings, address } = await outsiderWith(link, {});
+  const context = { ...surroundings, enter: enter(surroundings, address, gate ?? linkKeys(address).gate) };
+  return withLine(context, {}, async (line) => use((await line.link()).session));
+}
+
+export function filesUnder(folder) {
+  return fs
+    .readdirSync(folder, { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile())
+    .map((entry) => path.join(entry.parentPath, entry.name));
+}
