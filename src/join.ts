@@ -1,6 +1,8 @@
 // Makes this machine one of a group: the pairing, and the files that come of it.
 import fs from 'node:fs';
 import type { Context } from '../client/context.js';
+import { leave } from '../client/devices/change.js';
+import { successorStatement } from '../protocol/devices/exchange.js';
 import { encodeRecord } from '../client/devices/device-file.js';
 import { Candidate, checkName } from '../client/devices/enrol.js';
 import { Membership } from '../client/devices/membership.js';
@@ -11,7 +13,7 @@ import { checkIn } from '../client/report.js';
 import { equal } from '../crypto/primitives.js';
 import { fingerprintOf } from '../protocol/devices/entry.js';
 import { hasCode, PkError } from '../protocol/errors.js';
-import type { Gift } from '../protocol/sealing/pairing.js';
+import type { Gift, Introduction } from '../protocol/sealing/pairing.js';
 import { clientContext, deviceName } from './config/client.js';
 import type { Config } from './config/config.js';
 import { deviceFileOf, deviceStore } from './config/device-store.js';
@@ -75,6 +77,33 @@ async function heldKeys(
   return config;
 }
 
+/** This machine as the device that it still is, if it is one. It keeps that key in memory once the file is replaced. */
+function earlierDevice(held: Config): Context | undefined {
+  const context = clientContext({ ...held, file: undefined });
+  try {
+    const text = deviceStore(deviceFileOf(held.file ?? '')).read();
+    const membership = new Membership(
+      { name: 'memory', read: () => text, write: () => undefined, remove: () => undefined },
+      context.keys,
+    );
+    return membership.record && !membership.record.removal ? { ...context, membership } : undefined;
+  } catch (error) {
+    // A damaged file is one reason to join afresh.
+    if (hasCode(error, 'config')) return undefined;
+    throw error;
+  }
+}
+
+function proofOf(
+  { membership }: Context,
+  signKey: Uint8Array,
+): NonNullable<Introduction['enrol']>['earlier'] {
+  const record = membership?.record;
+  if (!record) return undefined;
+  const signer = membership.signer(record);
+  return { signKey: signer.publicKey, signature: signer.sign(successorStatement(record.group, signKey)) };
+}
+
 /** Nothing is deleted: those keys may be the only copy. */
 function setAside(file: string): string {
   let aside = `${file}.old`;
@@ -95,10 +124,11 @@ export async function joinGroup(
   prepareConfigFile(file, true);
   const held = await heldKeys(address, options);
   const { timeout } = transferLimits(options);
+  const earlier = held && earlierDevice(held);
   const dialer = {
     ...nodePlatform(address, timeout, held?.proxy),
     timeout,
-    device: deviceName({ deviceName: name ?? held?.deviceName }),
+    device: deviceName({ deviceName: name ?? earlier?.membership?.name ?? held?.deviceName }),
   };
   const heldContext = held && clientContext({ ...held, file: undefined });
   const candidate = new Candidate(dialer);
@@ -128,22 +158,28 @@ export async function joinGroup(
   async function keep(gift: Gift): Promise<void> {
     const context = await contextFor(gift);
     if (gift.roster) {
-      const store = deviceStore(deviceFileOf(file));
+      const store = deviceStore(deviceFileOf(file), file);
       store.write(encodeRecord(candidate.recordIn(gift.signPk, gift.roster)));
       context.membership = new Membership(store, context.keys);
     }
     await checkIn(context, { signal });
-    if (gift.roster)
-      Object.assign(joined, {
-        name: context.membership?.name,
-        fingerprint: fingerprintOf(candidate.publicKeys.signKey),
-      });
+    if (!gift.roster) return;
+    if (earlier && joined.hadKeys) {
+      // If that fails, as after a fork, the earlier entry stays. `pk revoke NAME` then removes both.
+      await leave(earlier, { signal }).catch(() => undefined);
+      await checkIn(context, { signal });
+    }
+    Object.assign(joined, {
+      name: context.membership?.name,
+      fingerprint: fingerprintOf(candidate.publicKeys.signKey),
+    });
   }
 
   const enrol = {
     ...candidate.publicKeys,
     insists: name !== undefined || undefined,
     group: force ? undefined : heldContext?.keys.verifier.bytes,
+    earlier: earlier && proofOf(earlier, candidate.publicKeys.signKey),
   };
   const { device } = await join(dialer, await askCode(), keep, signal, enrol);
   return { device, file, ...joined };

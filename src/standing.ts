@@ -19,7 +19,7 @@ export async function standing(
   if (!offer) return { result: 'ok', message: 'the group has no roster. The first `pk invite` founds one' };
   if (link.isRelayPinned === undefined) {
     const founder = await founderOn(context, link);
-    const message = `not enrolled, so \`pk revoke\` or \`pk rotate\` will cut it off. ${founder ? `${founder} founded the roster. ` : ''}To enrol, run \`pk invite\` on a device and \`pk join\` here`;
+    const message = `not enrolled, so \`pk revoke\` or \`pk rotate\` will cut it off. ${founder ? `${founder} founded the roster. ` : ''}To enrol, run \`pk invite\` on a device and \`pk join\` here, with -force if this file is from \`pk grant\``;
     return { result: 'warning', message };
   }
   const { membership, record, roster } = await viewOn(context, link);

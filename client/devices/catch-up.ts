@@ -34,7 +34,11 @@ export function removed({ removal }: DeviceRecord): PkError {
   });
 }
 
-export function anotherRelay({ relay }: Pick<Context, 'relay'>, key: Uint8Array): PkError {
+export function anotherRelay({ relay, trusts }: Pick<Context, 'relay' | 'trusts'>, key: Uint8Array): PkError {
+  if (trusts)
+    return new PkError('unverified', `the relay has another fingerprint: ${fingerprintOf(key)}`, {
+      advice: '',
+    });
   return new PkError(
     'unverified',
     `whatever answers at ${relay} has not proved that it is this group's relay, and claims the key ${fingerprintOf(key)}`,

@@ -42,6 +42,10 @@ function planOf({ roster, record }: View, targets: Targets | undefined): { chang
   const removes = roster.present.filter(({ number }) => isLeaving && number === record.number);
   if (targets && !isLeaving) removes.push(...leaving(roster, targets, record.number));
   const stays = roster.present.filter((device) => !removes.includes(device));
+  if (isLeaving && record.full && !stays.some(({ full }) => full))
+    throw new PkError('denied', 'this is the only full device: without it, nothing could invite or revoke', {
+      advice: 'Add another with `pk invite` first',
+    });
   // One that has left, the revoked one or a helper of its, still has the keys.
   const changesKeys = !isLeaving && (!targets || removes.length > 0 || roster.leavers.length > 0);
   const named = ({ number, signKey }: Device): NamedDevice => ({
@@ -133,12 +137,11 @@ async function change(
 }
 
 /** `name` may be a fingerprint. A device that names itself leaves, and no key changes. */
-export function revoke(context: Context, name: string, options: RevokeOptions): Promise<Change> {
-  return change(
-    context,
-    ({ roster, record }) => targetsOf(roster, record, name, options.stay ?? []),
-    options,
-  );
+export async function revoke(context: Context, name: string, options: RevokeOptions): Promise<Change> {
+  const { stay = [] } = options;
+  if (!Array.isArray(stay) || [name, ...stay].some((each) => typeof each !== 'string'))
+    throw new PkError('invalid', 'revoke takes a name, and stay a list of names');
+  return change(context, ({ roster, record }) => targetsOf(roster, record, name, stay), options);
 }
 
 export function leave(context: Context, options: ChangeOptions): Promise<Change> {

@@ -1,6 +1,7 @@
 // How a machine becomes a device: by founding the roster, or by being added to it during a pairing.
-import { exchangeKey, KEY_SIZE, signingKey } from '../../crypto/primitives.js';
+import { equal, exchangeKey, KEY_SIZE, signingKey, verifyingKey } from '../../crypto/primitives.js';
 import { fingerprintOf, MAX_ONLY } from '../../protocol/devices/entry.js';
+import { successorStatement } from '../../protocol/devices/exchange.js';
 import { Roster } from '../../protocol/devices/roster.js';
 import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import type { Allow } from '../../protocol/extended/messages.js';
@@ -140,7 +141,7 @@ export async function addDevice(
   rights: Rights,
   options: CallOptions,
 ): Promise<{ name: string; pin: NonNullable<Gift['roster']> }> {
-  const { signKey, boxKey, browser, insists } = enrol;
+  const { signKey, boxKey, browser, insists, earlier } = enrol;
   const { allow = 'read-write', only } = rights;
   const wanted =
     given
@@ -149,7 +150,11 @@ export async function addDevice(
       .trim() || 'device';
   const added = { name: wanted, epoch: 0, relay: signKey };
   const place = await amend(context, options, async ({ roster, record }) => {
-    const name = freeName(wanted, new Set(roster.present.map(({ number }) => nameIn(record, number))));
+    const isProved =
+      earlier &&
+      verifyingKey(earlier.signKey).verify(successorStatement(roster.group, signKey), earlier.signature);
+    const others = roster.present.filter((device) => !isProved || !equal(device.signKey, earlier.signKey));
+    const name = freeName(wanted, new Set(others.map(({ number }) => nameIn(record, number))));
     if (insists && name !== wanted)
       throw new PkError('exists', `the group has a device named ${wanted} already`, {
         advice: 'Choose another name, or revoke that device',

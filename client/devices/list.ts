@@ -44,7 +44,7 @@ export function devices(given: Context, options: DevicesOptions): Promise<Device
   const { trust } = options;
   const trusts = (key: Uint8Array): boolean =>
     fingerprintOf(key).replaceAll('-', '') === trust?.toLowerCase().replace(/[\s-]/g, '');
-  const context = { ...given, trusts };
+  const context = trust === undefined ? given : { ...given, trusts };
   return withLine(context, options, (line) =>
     line.retrying(async (link) => {
       const { roster, record, session } = await viewOn(context, link);

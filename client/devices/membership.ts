@@ -9,6 +9,8 @@ export class Membership {
   readonly #first: Keyring;
   #record: DeviceRecord | undefined;
   #signer: SigningKey | undefined;
+  /** What the store held when it was last read. */
+  #read: { text?: string; record?: DeviceRecord } = {};
   readonly #keys = new Map<number, Keyring>();
 
   /** `first` is the configuration's keys, which are those of epoch 0. */
@@ -53,22 +55,29 @@ export class Membership {
 
   /** Takes up what another process has stored meanwhile: an enrolment, more of the roster, or another pin. */
   reload(): void {
-    const [own, stored] = [this.#record, this.#stored()];
-    if (stored && (!own || !equal(own.signSk, stored.signSk) || stored.length >= own.length))
+    const [own, earlier, stored] = [this.#record, this.#read.record, this.#stored()];
+    if (
+      stored &&
+      stored !== own &&
+      (stored !== earlier || stored.length > (own?.length ?? 0)) &&
+      (!own || !equal(own.signSk, stored.signSk) || stored.length >= own.length)
+    )
       this.#use(stored);
   }
 
-  /** A device that cannot store it, as with a read-only home, knows it for as long as it runs. */
-  update(record: DeviceRecord): void {
+  /** Returns whether it was stored. If not, as with a read-only home, the device knows it for as long as it runs. */
+  update(record: DeviceRecord, mayStore = true): boolean {
     const own = this.#record;
-    if (own && equal(own.signSk, record.signSk) && own.length > record.length) return;
+    if (own && equal(own.signSk, record.signSk) && own.length > record.length) return false;
     this.#use(record);
     try {
       const stored = this.#stored();
-      if (stored && equal(stored.signSk, record.signSk) && stored.length <= record.length)
-        this.store.write(encodeRecord(record));
+      if (!mayStore || !stored || !equal(stored.signSk, record.signSk) || stored.length > record.length)
+        return false;
+      this.store.write(encodeRecord(record));
+      return true;
     } catch {
-      // It catches up again at its next start.
+      return false;
     }
   }
 
@@ -80,8 +89,12 @@ export class Membership {
   }
 
   end(): void {
-    this.store.remove();
     this.#use(undefined);
+    try {
+      this.store.remove();
+    } catch {
+      // What stays in a read-only home learns from the roster that it has left.
+    }
   }
 
   #use(record: DeviceRecord | undefined): void {
@@ -92,7 +105,9 @@ export class Membership {
   /** One that is left from another group's configuration does not count. */
   #stored(): DeviceRecord | undefined {
     const text = this.store.read();
-    const record = text === undefined ? undefined : decodeRecord(text, this.store.name);
+    if (text !== this.#read.text)
+      this.#read = { text, record: text === undefined ? undefined : decodeRecord(text, this.store.name) };
+    const { record } = this.#read;
     return record && equal(record.group, this.#first.verifier.bytes) ? record : undefined;
   }
 }

@@ -41,6 +41,11 @@ export function targetsOf(roster: Roster, record: DeviceRecord, name: string, st
       named[0] &&
       (each === named[0] || (named[0].number !== record.number && lineage(roster, named[0]).includes(each))),
   );
+  // A machine that has joined afresh is known by its name and fingerprint until its earlier entry has left.
+  const isNamesake = ({ number, signKey }: Device): boolean =>
+    number !== record.number &&
+    nameIn(record, number) === `${name.normalize('NFC')} ${fingerprintOf(signKey)}`;
+  if (revoked[0]?.number !== record.number) revoked.push(...roster.present.filter(isNamesake));
   const spared = stay.map((given) => {
     const [device, earlier] = bearers(roster, record, given);
     if (!device || device.removal || revoked.includes(device))
@@ -55,12 +60,11 @@ export function targetsOf(roster: Roster, record: DeviceRecord, name: string, st
   return { revoked: revoked.map(({ number }) => number), spared };
 }
 
-/** The revoked device, and all that it added at any remove, but never `own`. */
+/** The revoked device, and all that it added at any remove. `own` and the spared stay, with what they added. */
 export function leaving(roster: Roster, { revoked, spared }: Targets, own: number): Device[] {
-  return roster.present.filter(
-    (device) =>
-      device.number !== own &&
-      !spared.includes(device.number) &&
-      lineage(roster, device).some(({ number }) => revoked.includes(number)),
-  );
+  const judged = [...revoked, ...spared, own];
+  return roster.present.filter((device) => {
+    const nearest = lineage(roster, device).find(({ number }) => judged.includes(number));
+    return nearest !== undefined && nearest.number !== own && revoked.includes(nearest.number);
+  });
 }

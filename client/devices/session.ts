@@ -14,7 +14,6 @@ import { Session } from '../../protocol/extended/session.js';
 import type { Handshake } from '../../protocol/piknik/handshake.js';
 import type { Reader } from '../../protocol/reader.js';
 import type { Context } from '../context.js';
-import type { DeviceRecord } from './device-file.js';
 
 /** A connection whose greetings have been exchanged. */
 export interface Greeted {
@@ -42,9 +41,8 @@ export async function openSession(context: Context, greeted: Greeted): Promise<O
   const plain = (): Opened => ({
     session: greeted.isPk ? new Session(greeted, handshake, 'client') : undefined,
   });
-  const isAsPinned = (record?: DeviceRecord): boolean =>
-    Boolean(record && offer && equal(record.head, offer.head) && equal(record.relay, offer.relay));
-  if (offer && !isAsPinned(membership?.record)) membership?.reload();
+  // Whatever the relay says: another process may know of a change that it hides.
+  membership?.reload();
 
   let record = membership?.record;
   if (!membership || !record) {
@@ -73,14 +71,20 @@ export async function openSession(context: Context, greeted: Greeted): Promise<O
     offerStatement(handshake, record.group, offer, notice),
     offer.signature,
   );
-  if (isSigned && context.trusts?.(offer.relay))
-    membership.update((record = { ...record, relay: offer.relay }));
+  if (
+    isSigned &&
+    context.trusts?.(offer.relay) &&
+    !membership.update((record = { ...record, relay: offer.relay }))
+  )
+    throw new PkError('config', `cannot store the relay's key in ${membership.store.name}`, {
+      advice: 'Make that writable for this one command',
+    });
   const isRelayPinned = isSigned && equal(offer.relay, record.relay);
   const isBehind = offer.length > record.length || record.roster === '';
   const newest = isBehind ? await (await rare()).catchUp(context, session, record, offer) : record;
-  // Nothing that another relay says is kept: a thief could serve a change of its own making.
+  // Nothing that another relay says is kept: a thief could serve a change, or a fork, of its own making.
   if (newest.epoch > 0 && !isRelayPinned) throw (await rare()).anotherRelay(context, offer.relay);
-  if (isBehind) membership.update(newest);
+  if (isBehind) membership.update(newest, isRelayPinned || record.roster === '');
   if (newest.removal) throw (await rare()).removed(newest);
 
   const epoch = newest.epochs.findLastIndex(({ encryptSk }) => encryptSk) + 1;

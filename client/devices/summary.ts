@@ -38,7 +38,11 @@ function namesOf(roster: Roster, known: KnownKeys): Map<number, string> {
   for (const device of roster.devices.values()) {
     const wanted = openLabel(device, known)?.name.normalize('NFC') ?? '';
     const holder = holders.get(wanted);
-    const isFree = wanted !== '' && (!holder || (holder.removal?.index ?? Infinity) < device.number);
+    const isFree =
+      wanted !== '' &&
+      (!holder ||
+        holder.removal?.by === holder.number ||
+        (holder.removal?.index ?? Infinity) < device.number);
     const name = isFree ? wanted : `${wanted} ${fingerprintOf(device.signKey)}`.trim();
     holders.set(name, device);
     names.set(device.number, name);

@@ -43,3 +43,8 @@ export function deviceSessionKeys(
   const [relayShare, share] = role === 'relay' ? [own.publicKey, peer] : [peer, own.publicKey];
   return { psk: derive(psk, 'device session', h1, relayShare, share, secret), h1, share };
 }
+
+/** Signed by a device that joins afresh, with its earlier key, so that it may keep its name. */
+export function successorStatement(group: Uint8Array, signKey: Uint8Array): Uint8Array {
+  return statement('successor', group, signKey);
+}

@@ -35,6 +35,7 @@ type SignatureLabel =
   | 'relay share'
   | 'device proof'
   | 'acknowledgement'
+  | 'successor'
   | 'sender';
 
 type OtherLabel =

@@ -30,6 +30,7 @@ const INTRODUCTION = {
       browser: flag,
       insists: flag,
       group: v.optional(bytes(32)),
+      earlier: v.optional(v.object({ signKey: bytes(32), signature: bytes(64) })),
     }),
   ),
 };

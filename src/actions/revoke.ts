@@ -6,8 +6,9 @@ import { callOf, contextOf, type Invocation } from '../invocation.js';
 import { escapeText } from '../terminal/escape.js';
 import { readLine } from '../terminal/prompt.js';
 
-const CUT_OFF = `The keys change. piknik, older versions of pk, earlier grants and any copied
-configuration file will be cut off. \`pk invite\` or a new \`pk grant\` lets them back in.`;
+const CUT_OFF = `The keys change. piknik, older versions of pk, earlier grants, any copied
+configuration file and all open requests will be cut off. \`pk invite\` or a new
+\`pk grant\` lets a machine back in.`;
 
 const listed = (heading: string, devices: NamedDevice[]): string[] =>
   devices.length === 0
@@ -23,11 +24,11 @@ const names = (devices: NamedDevice[]): string => escapeText(devices.map(({ name
 function planText({ removes, stays, changesKeys }: Change): string {
   const cascade =
     removes.length > 1
-      ? ['A device goes with the one that added it. Keep one that you trust with -stay NAME.']
+      ? ['A device goes with the one that added it. -stay NAME keeps one that you trust.']
       : [];
   const ending = changesKeys
     ? CUT_OFF
-    : 'This device removes itself. It keeps the keys until a full device runs `pk rotate`.';
+    : 'This device removes itself. It keeps the keys until another runs `pk rotate`.';
   return `${[...listed('Removed:', removes), ...cascade, ...listed('Staying:', stays), ending].join('\n\n')}\n`;
 }
 

@@ -31,11 +31,16 @@ function linkOrRename(partial: string, file: string): void {
   }
 }
 
-function write(file: string, text: string, isNew: boolean): void {
+function write(file: string, text: string, isNew: boolean, beside: string | undefined): void {
   const partial = `${file}.${process.pid}.new`;
   try {
     fs.rmSync(partial, { force: true });
     fs.writeFileSync(partial, text, { flag: 'wx', mode: 0o600, flush: true });
+    // Run by root in a user's home, pk must not lock that user out.
+    const owner =
+      process.geteuid?.() === 0 &&
+      [file, beside].map((each) => each && fs.statSync(each, { throwIfNoEntry: false })).find(Boolean);
+    if (owner && owner.uid !== 0) fs.chownSync(partial, owner.uid, owner.gid);
     if (isNew) linkOrRename(partial, file);
     else fs.renameSync(partial, file);
     syncFolderOf(file);
@@ -54,6 +59,8 @@ export function deviceStore(file: string, beside?: string): DeviceStore {
         return fs.statSync(file, { throwIfNoEntry: false }) && fs.readFileSync(file, 'utf8');
       } catch (error) {
         if (['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'].includes(systemCode(error) ?? '')) return undefined;
+        // Several users may share a configuration, and only one of them is the device.
+        if (systemCode(error) === 'EACCES' && fs.statSync(file).uid !== process.geteuid?.()) return undefined;
         throw failure('config', `cannot read ${file}`, error);
       }
     },
@@ -61,7 +68,7 @@ export function deviceStore(file: string, beside?: string): DeviceStore {
       try {
         if (beside !== undefined && !isPlainFile(beside))
           throw new PkError('config', 'this configuration is no file, so there is no place for a device key');
-        write(file, text, isNew);
+        write(file, text, isNew, beside);
       } catch (error) {
         throw failure('config', `cannot write ${file}`, error);
       }

@@ -81,6 +81,8 @@ function adviceFor(error: PkError, sources: Sources): string | undefined {
   const { connect = 'Connect' } = sources;
   if (isWorkingFolderGone(error)) return 'Change to another working folder: this one has been deleted';
   if (error.advice !== undefined) return error.advice;
+  if (error.code === 'denied' && error.message.startsWith('this device'))
+    return 'A new `pk invite` can give it more rights';
   if (error.message === 'the link has expired') return NEW_LINK;
   if (error.code === 'unreachable') return toReach(error, connect);
   if (/^whatever answers|takes no invitations/.test(error.message))

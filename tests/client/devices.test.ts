@@ -9,7 +9,8 @@ import { randomBytes, signingKey } from '../../crypto/primitives.js';
 import { MAX_DEVICES } from '../../protocol/devices/entry.js';
 import { MAX_ROSTER_LENGTH } from '../../protocol/devices/roster.js';
 import { sendEntries } from '../../protocol/devices/transfer.js';
-import { failureOf, MiB, noise, text } from '../support/bytes.js';
+import { join } from '../../src/index.js';
+import { event, failureOf, MiB, noise, text } from '../support/bytes.js';
 import { group, strangerDeed, watcher } from '../support/devices.js';
 import { middlebox } from '../support/relay.js';
 import { KEYS } from '../support/sandbox.js';
@@ -225,4 +226,65 @@ describe('limits', () => {
     await desk.client().revoke('phone');
     expect(await desk.names()).toEqual(['desk']);
   });
+});
+
+test('a running client knows of a change that another process stored, even if the relay has forgotten it', async () => {
+  const { desk, laptop, relay } = await group('laptop');
+  const running = desk.client();
+  await running.copy('before');
+  await desk.client().revoke('laptop');
+  await relay.restart(() => fs.rmSync(recordFile(relay, 2)));
+  await running.copy('after');
+  expect([(await failureOf(laptop.paste())).code, await desk.paste()]).toEqual(['revoked', 'after']);
+});
+
+test('the last full device cannot leave', async () => {
+  const { desk, laptop } = await group('laptop');
+  await laptop.client().revoke('laptop');
+  expect((await failureOf(desk.client().revoke('desk'))).message).toContain('the only full device');
+  expect(await desk.client().rotate()).toMatchObject({ changesKeys: true });
+});
+
+test('a device that joins afresh keeps its name, and is revoked by it', async () => {
+  const { desk, laptop, relay } = await group('laptop');
+  const [earlier, joined] = [laptop.copied(), event()];
+  await desk
+    .client()
+    .invite((code) => joined.resolve(join(relay.address, code, { file: laptop.file, force: true })));
+  expect(await joined).toMatchObject({ name: 'laptop' });
+  expect(await desk.client().devices()).toMatchObject([
+    { name: 'desk' },
+    { name: 'laptop' },
+    { name: 'laptop', left: true },
+  ]);
+  await desk.client().revoke('laptop');
+  for (const each of [laptop, earlier]) expect((await failureOf(each.paste())).code).toBe('revoked');
+});
+
+test('revoking the founder spares what the revoker, or a device that stays, has added', async () => {
+  const { laptop, home } = await group('laptop', 'home', 'other');
+  await laptop.invite('phone');
+  await home.invite('tv');
+  await laptop.client().revoke('desk', { stay: ['home'] });
+  expect(await laptop.names()).toEqual(['laptop', 'home', 'phone', 'tv']);
+  expect((await failureOf(laptop.client().revoke('tv', { stay: 'home' }))).code).toBe('invalid');
+});
+
+test('a relay with another key is served, but nothing of its roster is stored, and a pin must be', async () => {
+  const { desk, laptop, relay } = await group('laptop');
+  await desk.client().copy('x');
+  await relay.restart(() =>
+    [relay.spareKeyFile, `${relay.dataDir}/records/relay-key.json`].forEach((file) => fs.rmSync(file)),
+  );
+  await laptop.sign(() => ({ deed: strangerDeed() }));
+  expect([await desk.paste(), desk.record().length]).toEqual(['x', 2]);
+
+  const [trust] = /[\da-f-]{24}/.exec(relay.log.find(({ event }) => event === 'key').message);
+  const context = desk.context();
+  const readOnly = new Membership({ ...context.membership.store, write: () => JSON.parse('') }, context.keys);
+  expect((await failureOf(desk.client({ membership: readOnly }).devices({ trust }))).message).toContain(
+    'cannot store',
+  );
+  await desk.client().devices({ trust });
+  expect(desk.record().length).toBe(3);
 });

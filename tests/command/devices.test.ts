@@ -43,7 +43,7 @@ test('from the first invitation to a lost laptop', async () => {
   const unasked = await desk.run(['revoke', 'laptop']);
   expect(unasked).toMatchObject({ code: 1, stderr: expect.stringMatching(/nothing was changed.*-yes/) });
   expect(unasked.stdout).toMatch(
-    /Removed:\n.* laptop\n\nStaying:\n.* desk\n\n.*piknik, older versions of pk, earlier grants and any copied/,
+    /Removed:\n.* laptop\n\nStaying:\n.* desk\n\n.*piknik, older versions of pk, earlier grants, any copied/,
   );
   expect((await desk.run(['revoke', 'laptop'], 'n\n')).code).toBe(1);
   expect(await ok(laptop.run(['paste']))).toBe('old');
