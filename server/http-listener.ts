@@ -49,6 +49,7 @@ const endsOf = (socket: net.Socket): string =>
 
 export async function listenHttp(
   { address, tls }: HttpSettings,
+  source: string,
   dispatcher: Dispatcher,
   log: Log,
 ): Promise<HttpListener> {
@@ -82,7 +83,7 @@ export async function listenHttp(
     else socket.destroy();
   });
 
-  const listener = await bind(server, address, 'HttpListen', log);
+  const listener = await bind(server, address, source, log);
   return {
     address: listener.address,
     reload: () => tls && withCertificate(tls, (pems) => secured?.setSecureContext(pems)),

@@ -24,6 +24,8 @@ export interface RelaySettings {
   /** The flag that gave `listen`, if the key did not. */
   listenSource?: string;
   http?: HttpSettings;
+  /** The same for `http`. */
+  httpSource?: string;
   /** The page's address as the world sees it. */
   publicUrl?: string;
   metrics?: Address;
@@ -163,14 +165,16 @@ export class RunningRelay implements Relay {
     ));
 
   async #listen(): Promise<void> {
-    const { listen, listenSource = 'Listen', http, metrics, log } = this.#settings;
+    const { listen, listenSource = 'Listen', http, httpSource = 'HttpListen', metrics, log } = this.#settings;
     const keep = (listener: Listener): string => {
       this.#listeners.push(listener);
       return formatAddress(listener.address);
     };
     const places = [(this.address = keep(await listenTcp(listen, listenSource, this.dispatcher, log)))];
     if (http) {
-      this.#http = await (await import('./http-listener.js')).listenHttp(http, this.dispatcher, log);
+      this.#http = await (
+        await import('./http-listener.js')
+      ).listenHttp(http, httpSource, this.dispatcher, log);
       // A page on loopback, beside a relay that is not, stands behind a proxy whose address is unknown here.
       const isLocal = ({ host }: Address): boolean => /^(?:127\.|::1$|localhost$)/.test(host);
       if (!isLocal(http.address) || isLocal(listen))

@@ -2,7 +2,7 @@ import { parseEndpoint } from '../../client/node/endpoint.js';
 import { DEFAULT_PORT, formatAddress, isEveryInterface } from '../../io/address.js';
 import { DEFAULT_CONNECT } from '../config/config.js';
 import { configPath } from '../config/file.js';
-import { listenAddress } from '../config/values.js';
+import { httpAddress, listenAddress } from '../config/values.js';
 import {
   clientFile,
   createConfigFile,
@@ -29,9 +29,11 @@ function addresses({ connect, listen }: Invocation['flags']): { Connect: string;
 /** Returns the block for a relay on another machine. */
 export async function initialize(invocation: Invocation, file: string): Promise<Block> {
   const { Connect, Listen } = addresses(invocation.flags);
+  const { http } = invocation.flags;
+  const HttpListen = http ? formatAddress(httpAddress(http, '-http')) : undefined;
   prepareConfigFile(file);
   const keys = await newKeys(invocation);
-  await createConfigFile(file, clientFile(keys, { Connect, Listen }));
+  await createConfigFile(file, clientFile(keys, { Connect, Listen, HttpListen }));
   return { Listen, ...relayKeys(keys) };
 }
 

@@ -35,7 +35,11 @@ export async function run(invocation: Invocation): Promise<void> {
     await initialize(invocation, file);
     log({ event: 'initialized', message: `wrote new keys to ${file}` });
   }
-  const starting = RunningRelay.open({ ...settings(), listenSource: flags.listen ? '-listen' : 'Listen' });
+  const starting = RunningRelay.open({
+    ...settings(),
+    listenSource: flags.listen ? '-listen' : 'Listen',
+    httpSource: flags.http ? '-http' : 'HttpListen',
+  });
 
   // In place before the relay listens, since these signals kill by default.
   const logStatus = async (): Promise<void> => {

@@ -50,6 +50,7 @@ function relayService(invocation: Invocation, config: Config): string {
   const dataDir = nats ? IN_MEMORY : settings.dataDir;
   const command = commandFor('server', invocation, config, [
     'listen',
+    'http',
     'maxclients',
     'maxlen',
     'timeout',

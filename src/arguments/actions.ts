@@ -137,6 +137,7 @@ export const ACTIONS = {
     options: [
       'init',
       'listen',
+      'http',
       'datadir',
       'maxclients',
       'maxlen',
@@ -146,7 +147,11 @@ export const ACTIONS = {
       'json',
       'quiet',
     ],
-    examples: ['pk server -init', 'pk server -listen 127.0.0.1:8075 -maxlen 100'],
+    examples: [
+      'pk server -init',
+      'pk server -init -http 8076',
+      'pk server -listen 127.0.0.1:8075 -maxlen 100',
+    ],
   },
   invite: {
     summary: 'show a code that gives another machine the keys',
@@ -199,7 +204,18 @@ export const ACTIONS = {
     isRare: true,
     summary: 'print a systemd or launchd unit for server or sync',
     operands: '<server|sync>',
-    options: ['config', 'listen', 'datadir', 'maxclients', 'maxlen', 'channel', 'clipper', 'folder', 'json'],
+    options: [
+      'config',
+      'listen',
+      'http',
+      'datadir',
+      'maxclients',
+      'maxlen',
+      'channel',
+      'clipper',
+      'folder',
+      'json',
+    ],
     examples: ['pk service server | sudo tee /etc/systemd/system/pk.service', 'pk service sync'],
   },
   genkeys: {

@@ -72,6 +72,7 @@ export const OPTIONS = {
   exec: { value: 'COMMAND', summary: 'run this shell command on each clip, which is its input' },
   datadir: { value: 'DIR', summary: 'where to keep clips; :memory: keeps nothing' },
   listen: { value: 'ADDR', summary: 'host:port to listen on' },
+  http: { value: 'ADDR', summary: 'also serve the page and the WebSocket on this host:port (HttpListen)' },
   maxclients: { value: 'N', parse: wholeNumber, summary: 'clients served at once (10000)' },
   maxlen: { value: 'MiB', parse: wholeNumber, summary: 'largest clip accepted (0, no limit)' },
   allow: { value: 'RIGHTS', summary: 'read, write or read-write (read-write)' },

@@ -15,7 +15,7 @@ import { DEFAULT_LISTEN, type Config } from './config.js';
 import { isPlainFile } from './device-store.js';
 import { natsSettings } from './nats.js';
 import { publicUrlOf } from './public-url.js';
-import { checking, configError, listenAddress, positive, transferLimits } from './values.js';
+import { checking, configError, httpAddress, listenAddress, positive, transferLimits } from './values.js';
 
 /** A configuration, and what the command takes as flags. */
 export interface RelayConfig extends Config {
@@ -79,5 +79,5 @@ function httpSettings({ httpListen, tlsCert, tlsKey, file }: Config): RelaySetti
     tlsCert && tlsKey
       ? { cert: besideConfig(file, tlsCert, 'TlsCert'), key: besideConfig(file, tlsKey, 'TlsKey') }
       : undefined;
-  return { address: parseAddress(httpListen, 'HttpListen'), tls };
+  return { address: httpAddress(httpListen, 'HttpListen'), tls };
 }

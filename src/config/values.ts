@@ -54,6 +54,11 @@ export function listenAddress(text: string, source: string, port = DEFAULT_PORT)
   return parseAddress(text, source, { host: '0.0.0.0', port });
 }
 
+/** The page's address has no usual port, so a host alone will not do. */
+export function httpAddress(text: string, source: string): Address {
+  return parseAddress(text, source, { host: '0.0.0.0' });
+}
+
 /** `value`, unless it is unset or 0. */
 export function positive(value: number | undefined, name: string, fallback: number): number {
   if (value !== undefined && !(value >= 0)) throw configError(`${name} must be a number, 0 or more`);

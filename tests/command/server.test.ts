@@ -1,7 +1,8 @@
+import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { noise } from '../support/bytes.js';
 import { rawSocket } from '../support/relay.js';
-import { fails, KEYS, machine, ok } from '../support/sandbox.js';
+import { fails, freePort, KEYS, machine, ok } from '../support/sandbox.js';
 
 const host = () => machine({ SignSk: undefined, EncryptSk: undefined });
 
@@ -47,7 +48,22 @@ test('an address that is in use is named, with the key or flag that gave it', as
   const { address } = await host().serve();
   const inUse = (source) => new RegExp(`cannot listen on ${address}: .*in use.* another in ${source}\\.`);
   await fails(host().run(['server', '-listen', address]), inUse('-listen'));
+  await fails(host().run(['server', '-http', address]), inUse('-http'));
   await fails(machine({}).run(['ui', '-listen', address]), inUse('-listen'));
   for (const key of ['Listen', 'HttpListen', 'MetricsListen'])
     await fails(machine({ [key]: address }).run(['server']), inUse(key));
+});
+
+test('-init writes -http into the new file, and an invitation then shows the page', async () => {
+  const user = machine();
+  const [listen, http] = [`127.0.0.1:${await freePort()}`, `127.0.0.1:${await freePort()}`];
+  await fails(
+    user.run(['server', '-init', '-listen', listen, '-http', 'localhost']),
+    /-http must be host:port/,
+  );
+  expect(fs.existsSync(user.file)).toBe(false);
+  await user.serve(['-init', '-listen', listen, '-http', http]);
+  expect(fs.readFileSync(user.file, 'utf8')).toContain(`HttpListen = "${http}"`);
+  expect(await (await fetch(`http://${http}/`)).text()).toMatch(/<html/);
+  await user.start(['invite']).until('stdout', new RegExp(`open http://${http}/#\\S+\\n\\n.*[▀▄█]`, 's'));
 });
