@@ -20,6 +20,11 @@ const NO_NODE_PARTS = {
   regex: '\\/node\\/|\\/io\\/(?!deadline)',
   message: 'This code also runs in browsers.',
 };
+/** These need nothing of Node's but its Buffer, which the page's build supplies. */
+const NO_NODE_PARTS_BUT_TAR = {
+  ...NO_NODE_PARTS,
+  regex: '\\/node\\/(?!files\\/(tar-reader|tar-writer|names)\\.js)|\\/io\\/(?!deadline)',
+};
 const NO_OPENING = {
   regex: '\\/sealing\\/|\\/crypto\\/(keys|xchacha)',
   message: 'The relay imports nothing that decrypts content.',
@@ -68,6 +73,6 @@ export default defineConfig(
   importRule('client/**', 'client', NO_NODE, NO_NODE_PARTS),
   importRule('client/node/**', 'client'),
   importRule('desktop/**', 'desktop'),
-  importRule('web/**', 'web', NO_NODE, NO_NODE_PARTS),
+  importRule('web/**', 'web', NO_NODE, NO_NODE_PARTS_BUT_TAR),
   importRule('src/**', 'src'),
 );

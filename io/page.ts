@@ -1,4 +1,4 @@
-// Serves the built page, for the relay and for `pk ui` alike.
+// Serves the built pages, for the relay and for `pk ui` alike.
 import fs from 'node:fs';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import path from 'node:path';
@@ -10,9 +10,14 @@ import { PkError } from '../protocol/errors.js';
 const TYPES = new Map([
   ['index.html', 'text/html; charset=utf-8'],
   ['main.js', 'text/javascript; charset=utf-8'],
+  ['link.html', 'text/html; charset=utf-8'],
+  ['link.js', 'text/javascript; charset=utf-8'],
   ['style.css', 'text/css; charset=utf-8'],
   ['icon.svg', 'image/svg+xml'],
 ]);
+
+/** A link's id. Some mail programs escape the # that follows it. */
+const LINK = /^[a-z2-7]{26}(?:%23[a-z2-7]*)?$/i;
 
 const POLICY = [
   "default-src 'none'",
@@ -33,6 +38,7 @@ const PAGE_HEADERS = {
   'referrer-policy': 'no-referrer',
   'cross-origin-opener-policy': 'same-origin',
   'cross-origin-resource-policy': 'same-origin',
+  'x-robots-tag': 'noindex, nofollow',
   connection: 'close',
 };
 
@@ -69,7 +75,7 @@ export function loadPage(): (request: IncomingMessage, response: ServerResponse)
   );
   return ({ method, url = '/', headers }, response) => {
     const name = url.split('?')[0]?.split('/').pop() ?? '';
-    const file = files.get(name || 'index.html');
+    const file = files.get(LINK.test(name) ? 'link.html' : name || 'index.html');
     if (method !== 'GET' && method !== 'HEAD') return answerText(response, 405, 'Only GET is served.\n');
     if (!file)
       return answerText(response, 404, "There is no such file. The page's address ends in a slash.\n");

@@ -8,11 +8,11 @@ import { formatSize } from '../protocol/units.js';
 
 export const MAX_SIZE = 512 * MiB;
 
-export function checkSize(size: number, what: string): void {
+export function checkSize(size: number, what: string, command = 'the pk command'): void {
   if (size > MAX_SIZE) {
     throw new PkError(
       'too-large',
-      `${what} is ${formatSize(size)}, and this page handles up to ${formatSize(MAX_SIZE)}. Use the pk command for it`,
+      `${what} is ${formatSize(size)}, and this page handles up to ${formatSize(MAX_SIZE)}. Use ${command} for it`,
     );
   }
 }

@@ -3,7 +3,7 @@ import type { Context } from '../client/context.js';
 import { copy, type CopyOptions } from '../client/copy.js';
 import { formatSize } from '../protocol/units.js';
 import { checkSize, MAX_SIZE, piecesOfBlob } from './blobs.js';
-import { acting, announce, byId, input, part } from './dom.js';
+import { acting, announce, byId, input, onDrop, part } from './dom.js';
 import { transferring } from './transfers.js';
 
 export interface Destination {
@@ -92,12 +92,5 @@ export function setUpComposer(context: Context, destination: Destination): void 
       text.focus();
     }
   });
-  for (const type of ['dragover', 'dragleave', 'drop'] as const) {
-    document.addEventListener(type, (event) => {
-      if (!event.dataTransfer?.types.includes('Files')) return;
-      event.preventDefault();
-      document.body.classList.toggle('dropping', type === 'dragover');
-      if (type === 'drop') take(event.dataTransfer.files);
-    });
-  }
+  onDrop(({ files }) => take(files));
 }

@@ -53,3 +53,15 @@ export function acting(action: () => Promise<unknown>): () => void {
 
 export const button = (label: string, action: () => Promise<unknown>, className = ''): HTMLButtonElement =>
   element('button', { type: 'button', className, onclick: acting(action) }, label);
+
+/** For files that are dropped anywhere on the page. */
+export function onDrop(take: (dropped: DataTransfer) => void): void {
+  for (const type of ['dragover', 'dragleave', 'drop'] as const) {
+    document.addEventListener(type, (event) => {
+      if (!event.dataTransfer?.types.includes('Files')) return;
+      event.preventDefault();
+      document.body.classList.toggle('dropping', type === 'dragover');
+      if (type === 'drop') take(event.dataTransfer);
+    });
+  }
+}

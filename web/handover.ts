@@ -5,7 +5,7 @@ import { PkError } from '../protocol/errors.js';
 import { MINUTE } from '../protocol/units.js';
 import { element } from './dom.js';
 
-export function download(blob: Blob, { name, type }: ClipInfo): void {
+export function download(blob: Blob, { name, type }: Pick<ClipInfo, 'name' | 'type'>): void {
   const href = URL.createObjectURL(blob);
   element('a', { href, download: name ?? `clip${extensionOf(type)}` }).click();
   setTimeout(() => URL.revokeObjectURL(href), MINUTE);

@@ -5,7 +5,6 @@ import { memoryStore, type DeviceStore } from '../client/devices/device-file.js'
 import { Membership } from '../client/devices/membership.js';
 import { keyringOf } from '../client/gift.js';
 import { utf8 } from '../crypto/bytes.js';
-import { randomBytes } from '../crypto/primitives.js';
 import {
   checkFields,
   decodeObject,
@@ -15,8 +14,7 @@ import {
   type Shape,
 } from '../protocol/extended/json.js';
 import { GIFT } from '../protocol/sealing/pairing.js';
-import { BlobBuilder } from './blobs.js';
-import { connectWebSocket } from './socket.js';
+import { surroundings } from './surroundings.js';
 
 /** `device` is this one's name. `record` is its device file. `bridge` and `ttl` come only from `pk ui`. */
 const IDENTITY = {
@@ -71,22 +69,6 @@ const recordStore: DeviceStore = {
   },
   remove: forgetIdentity,
 };
-
-/** The relay is wherever the page came from. */
-export function surroundings(device: string, bridge?: string): Omit<Context, 'keys'> {
-  const url = new URL(bridge ? `./?${bridge}` : '.', location.href);
-  url.protocol = location.protocol === 'https:' ? 'wss:' : 'ws:';
-  return {
-    ...DEFAULTS,
-    relay: location.host,
-    connect: (signal) => connectWebSocket(url, signal),
-    createSpool: () => new BlobBuilder(),
-    now: Date.now,
-    elapsed: () => performance.now(),
-    random: randomBytes,
-    device: () => device,
-  };
-}
 
 export function contextOf(identity: Identity): Context {
   const keys = keyringOf(identity);

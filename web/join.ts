@@ -5,7 +5,8 @@ import { join } from '../client/pairing.js';
 import { PkError } from '../protocol/errors.js';
 import type { Gift } from '../protocol/sealing/pairing.js';
 import { byId, input, part, sentence } from './dom.js';
-import { parseIdentity, saveIdentity, surroundings, type Identity } from './identity.js';
+import { parseIdentity, saveIdentity, type Identity } from './identity.js';
+import { surroundings } from './surroundings.js';
 
 function guessDevice(): string {
   const first = (names: string[]): string | undefined =>

@@ -1,4 +1,4 @@
-// Builds the browser page, gzipped, as it is served.
+// Builds the main page and the page for a link, gzipped, as they are served.
 import fs from 'node:fs';
 import path from 'node:path';
 import { gzipSync } from 'node:zlib';
@@ -15,7 +15,16 @@ const browserPrimitives = {
 export async function buildPage(common) {
   const page = await build({
     ...common,
-    entryPoints: ['web/main.ts', 'web/style.css', 'web/index.html', 'web/icon.svg'],
+    entryPoints: [
+      'web/main.ts',
+      'web/style.css',
+      'web/index.html',
+      'web/icon.svg',
+      'web/link/link.ts',
+      'web/link/link.html',
+    ],
+    entryNames: '[name]',
+    alias: { 'node:buffer': './web/archive/buffer.ts' },
     loader: { '.html': 'copy', '.svg': 'copy' },
     outdir: 'dist/page',
     platform: 'browser',

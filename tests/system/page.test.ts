@@ -1,63 +1,17 @@
 // The page in Debian's Chromium, beside the command.
-import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import http from 'node:http';
-import axe from 'axe-core';
 import jsQR from 'jsqr';
-import { chromium } from 'playwright-core';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
 import { Session } from '../../protocol/extended/session.js';
+import { expectAccessible, press, shows, visit } from '../support/browser.js';
 import { digest, failureOf, MiB, noise, text } from '../support/bytes.js';
 import { groupOn } from '../support/devices.js';
 import { png } from '../support/png.js';
 import { middlebox, portOf, testRelay, unmarked } from '../support/relay.js';
 import { fails, freePort, ok, temporaryFolder } from '../support/sandbox.js';
 
-let browser;
-beforeAll(async () => {
-  const executablePath = execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim();
-  // No name resolves but the test's own, so the browser reaches nothing beyond loopback.
-  const args = [
-    '--disable-gpu',
-    '--disable-quic',
-    '--no-proxy-server',
-    '--host-resolver-rules=MAP relay.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
-  ];
-  browser = await chromium.launch({ executablePath, args });
-});
-afterAll(() => browser?.close());
-
-/** A browser of its own. The test fails on a script error, a dialog, or a request to anywhere else. */
-async function visit(url, options = {}) {
-  const context = await browser.newContext({
-    permissions: ['clipboard-read', 'clipboard-write'],
-    ...options,
-  });
-  const page = await context.newPage();
-  const surprises = [];
-  page.on('pageerror', (error) => surprises.push(error.message));
-  page.on('dialog', (dialog) => (surprises.push(dialog.message()), dialog.dismiss()));
-  page.on(
-    'console',
-    (message) => /Content Security|Trusted/.test(message.text()) && surprises.push(message.text()),
-  );
-  page.on(
-    'request',
-    (request) => new URL(request.url()).origin === new URL(url).origin || surprises.push(request.url()),
-  );
-  onTestFinished(async () => {
-    await context.close();
-    expect(surprises).toEqual([]);
-  });
-  page.setDefaultTimeout(Number(process.env.POLL_TIMEOUT ?? 60_000));
-  await page.goto(url);
-  return page;
-}
-
-const press = (scope, name) => scope.getByRole('button', { name, exact: true }).click();
-const shows = (page, selector, pattern) =>
-  expect.poll(() => page.locator(selector).innerText()).toMatch(pattern);
 const cards = (page) => page.locator('#clips > li');
 const card = (page, hasText) => cards(page).filter({ hasText });
 const stored = (page) => page.evaluate(() => [sessionStorage.length, localStorage.length]);
@@ -84,13 +38,6 @@ async function sendText(page, words) {
 async function downloaded(page, scope) {
   const [download] = await Promise.all([page.waitForEvent('download'), press(scope, 'Download')]);
   return [download.suggestedFilename(), digest(fs.readFileSync(await download.path()))];
-}
-
-async function expectAccessible(page) {
-  await page.evaluate(axe.source);
-  const { violations } = await page.evaluate(() => globalThis.axe.run());
-  expect(violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`)).toEqual([]);
-  expect(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth)).toBe(true);
 }
 
 test('a typed code joins, for the tab or for good, until the device is forgotten', async () => {

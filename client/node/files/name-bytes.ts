@@ -1,6 +1,6 @@
 // A file's name is bytes, and need not be UTF-8. Here it is a string in which each stray byte, 80 to FF, is the
 // lone surrogate U+DC80 to U+DCFF, as in Python (PEP 383). So different names are always different strings.
-import { isUtf8 } from 'node:buffer';
+import { Buffer, isUtf8 } from 'node:buffer';
 
 const STRAY = /([\udc80-\udcff])/u;
 const EACH_STRAY = /[\udc80-\udcff]/gu;

@@ -1,10 +1,11 @@
 // Names that came from another machine, made into names that this one can hold.
-import path from 'node:path';
+import { Buffer } from 'node:buffer';
 import { systemCode } from '../../../protocol/errors.js';
 import { bytesOf, escaped } from './name-bytes.js';
 
 const MAX_NAME_SIZE = 255;
-const MAX_RENAMES = 1000;
+const MAX_PATH = 4096;
+export const MAX_RENAMES = 1000;
 
 // eslint-disable-next-line no-control-regex
 const NOT_ON_WINDOWS = /[\0-\x1f<>:"/\\|?*]|[. ]$/g;
@@ -23,8 +24,8 @@ function portable(name: string): string {
   return escaped(WINDOWS_DEVICE.test(name) ? `_${name}` : name).replace(NOT_ON_WINDOWS, '_');
 }
 
-function withSuffix(name: string, suffix: string, size?: number): string {
-  const found = path.posix.extname(name);
+export function withSuffix(name: string, suffix: string, size?: number): string {
+  const found = /(?<=.)\.[^.]*$/s.exec(name)?.[0] ?? '';
   const extension = found.length <= 16 ? found : '';
   return shortened(name.slice(0, name.length - extension.length), suffix + extension, size);
 }
@@ -34,6 +35,14 @@ export function component(name: string, platform: string = process.platform): st
   const single = platform === 'win32' ? portable(name) : name.replace(/[/\0]/g, '_');
   if (['', '.', '..'].includes(single)) return '_'.repeat(single.length || 1);
   return bytesOf(single).length > MAX_NAME_SIZE ? withSuffix(single, '') : single;
+}
+
+/** The components of an archive's entry, if it stays inside the folder. */
+export function entryParts(name: string, unsafe: (name: string, why: string) => Error): string[] {
+  if (name.length > MAX_PATH) throw unsafe(name.slice(0, 100), 'has no usable name');
+  const parts = name.split('/').filter((part) => part !== '' && part !== '.');
+  if (parts.includes('..') || name.startsWith('/')) throw unsafe(name, 'leads out of the folder');
+  return parts;
 }
 
 /**

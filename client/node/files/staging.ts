@@ -5,12 +5,11 @@ import path from 'node:path';
 import { PkError } from '../../../protocol/errors.js';
 import { arrivingMode, dateOf, ifSupported, makeFolder, OWNER_READS } from './attributes.js';
 import { native } from './name-bytes.js';
-import { createUnderSomeName } from './names.js';
+import { createUnderSomeName, entryParts } from './names.js';
 import { discard, makePrivateFolder, replaceable, type Placing } from './place.js';
 import { Publication, type Attributes, type Node } from './publish.js';
 
 const MAX_ENTRIES = 1_000_000;
-const MAX_PATH = 4096;
 
 const unsafe = (name: string, why: string): PkError =>
   new PkError(
@@ -18,12 +17,7 @@ const unsafe = (name: string, why: string): PkError =>
     `the archive's entry ${name} ${why}, so nothing was restored. To look at the archive, give -o a file's name`,
   );
 
-function partsOf(name: string): string[] {
-  if (name.length > MAX_PATH) throw unsafe(name.slice(0, 100), 'has no usable name');
-  const parts = name.split('/').filter((part) => part !== '' && part !== '.');
-  if (parts.includes('..') || name.startsWith('/')) throw unsafe(name, 'leads out of the folder');
-  return parts;
-}
+const partsOf = (name: string): string[] => entryParts(name, unsafe);
 
 export class Staging {
   readonly #target: string;

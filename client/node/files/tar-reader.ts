@@ -1,5 +1,6 @@
 // Reads V7, ustar, GNU and pax archives, in whatever pieces they come. Tar libraries read pax names only as UTF-8,
 // which merges different names, and take an archive that is cut between two entries for a whole one.
+import { Buffer } from 'node:buffer';
 import { Collector, MiB } from '../../../crypto/bytes.js';
 import { PkError } from '../../../protocol/errors.js';
 import { isTarHeader, TAR_BLOCK } from '../../media-type.js';

@@ -1,4 +1,5 @@
 // The headers of a POSIX tar: ustar, with pax records for what that cannot hold. Tar libraries write names only as UTF-8.
+import { Buffer } from 'node:buffer';
 import { TAR_BLOCK } from '../../media-type.js';
 import { bytesOf } from './name-bytes.js';
 

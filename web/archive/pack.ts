@@ -1,0 +1,85 @@
+// What the user has dropped or picked, with each folder as one tar. No content is read until it is sent.
+import type { FileFacts } from '../../client/clip-info.js';
+import { TAR } from '../../client/media-type.js';
+import { shortened } from '../../client/node/files/names.js';
+import { encodeHeader, END_OF_ARCHIVE, paddingFor } from '../../client/node/files/tar-writer.js';
+import { PkError } from '../../protocol/errors.js';
+import { SECOND } from '../../protocol/units.js';
+import { MAX_ENTRIES } from './names.js';
+
+export interface Parcel {
+  /** As the user knows it. */
+  title: string;
+  content: Blob;
+  facts: { name?: string; type?: string; file?: FileFacts };
+}
+
+/** A folder has no `file`. */
+interface Member {
+  path: string;
+  file?: File;
+}
+
+export const fileParcel = (file: File): Parcel => ({
+  title: file.name,
+  content: file,
+  facts: { name: shortened(file.name), file: { modified: Math.floor(file.lastModified) } },
+});
+
+function checkCount({ length }: Member[]): void {
+  if (length > MAX_ENTRIES)
+    throw new PkError('limit', `this page sends folders of up to ${MAX_ENTRIES} entries. Use pk send -to`);
+}
+
+function folderParcel(title: string, members: Member[]): Parcel {
+  checkCount(members);
+  const parts = members.flatMap(({ path, file }) => {
+    const name = file ? path : `${path}/`;
+    const size = file?.size ?? 0;
+    const seconds = Math.floor((file?.lastModified ?? Date.now()) / SECOND);
+    const [kind, mode] = file ? (['file', 0o644] as const) : (['folder', 0o755] as const);
+    const header = encodeHeader({ kind, name, alias: name, mode, seconds, size });
+    return file ? [header, file, paddingFor(size)] : [header];
+  });
+  return {
+    title,
+    content: new Blob([...parts, END_OF_ARCHIVE] as BlobPart[]),
+    facts: { name: shortened(title, '.tar'), type: TAR, file: { archive: true } },
+  };
+}
+
+/** From an input with `webkitdirectory`, which leaves out empty folders. */
+export function pickedFolder(files: File[]): Parcel {
+  const members = files.map((file) => ({ path: file.webkitRelativePath, file }));
+  return folderParcel(members[0]?.path.split('/')[0] ?? '', members);
+}
+
+const fileOf = (entry: FileSystemEntry): Promise<File> =>
+  new Promise((resolve, reject) => (entry as FileSystemFileEntry).file(resolve, reject));
+
+async function walk(entry: FileSystemEntry, path: string, members: Member[]): Promise<void> {
+  members.push({ path, file: entry.isFile ? await fileOf(entry) : undefined });
+  checkCount(members);
+  if (entry.isFile) return;
+  const reader = (entry as FileSystemDirectoryEntry).createReader();
+  for (;;) {
+    // A browser gives a long listing in parts.
+    const some = await new Promise<FileSystemEntry[]>((resolve, reject) =>
+      reader.readEntries(resolve, reject),
+    );
+    if (some.length === 0) return;
+    for (const child of some) await walk(child, `${path}/${child.name}`, members);
+  }
+}
+
+/** It must be called within the event, after which a browser withdraws the items. */
+export function droppedParcels({ items }: DataTransfer): Promise<Parcel[]> {
+  const parcels = Array.from(items, async (item) => {
+    const [entry, file] = [item.webkitGetAsEntry(), item.getAsFile()];
+    if (!entry?.isDirectory) return file ? [fileParcel(file)] : [];
+    const members: Member[] = [];
+    await walk(entry, entry.name, members);
+    return [folderParcel(entry.name, members)];
+  });
+  return Promise.all(parcels).then((each) => each.flat());
+}

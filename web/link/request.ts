@@ -1,0 +1,96 @@
+// A link that takes something: files, folders and texts, sent one after another.
+import type { Holder } from '../../client/links/holder.js';
+import { hasCode, PkError } from '../../protocol/errors.js';
+import { formatSize } from '../../protocol/units.js';
+import { droppedParcels, fileParcel, pickedFolder, type Parcel } from '../archive/pack.js';
+import { checkSize, MAX_SIZE, piecesOfBlob } from '../blobs.js';
+import { acting, button, byId, element, input, onDrop, part, sentence } from '../dom.js';
+import { transferring } from '../transfers.js';
+import { expiry, guardLeaving, hasEnded, say, show, showFailure } from './view.js';
+
+export async function offerRequest(holder: Holder): Promise<void> {
+  const text = byId('text', HTMLTextAreaElement);
+  let queue: Promise<unknown> = Promise.resolve();
+  let waiting = 0;
+
+  async function showRoom(): Promise<void> {
+    const { maxBytes, expires } = await holder.room({});
+    say(
+      'room',
+      `${maxBytes > 0 ? `Room for ${formatSize(maxBytes)}` : 'No room is left'} · ${expiry(expires)}`,
+    );
+  }
+
+  async function upload({ title, content, facts }: Parcel): Promise<void> {
+    checkSize(content.size, 'it', 'pk send -to');
+    await transferring(`Sending ${title}`, (call) =>
+      holder.upload(piecesOfBlob(content), { ...call, ...facts, size: content.size }),
+    );
+  }
+
+  /** Resolves with whether it has arrived. */
+  function send(parcel: Parcel): Promise<boolean> {
+    const status = element('p', { className: 'hint' }, 'Not there yet. Keep this page open.');
+    const size = element('span', { className: 'facts' }, formatSize(parcel.content.size));
+    const title = element('bdi', { className: 'name grow' }, parcel.title);
+    const row = element(
+      'li',
+      { className: 'card' },
+      element('div', { className: 'row' }, title, size),
+      status,
+    );
+    part('sent').prepend(row);
+    row.scrollIntoView({ block: 'nearest' });
+    waiting++;
+    const sending = queue.then(async () => {
+      try {
+        await upload(parcel);
+        Object.assign(status, { className: 'arrived', textContent: '✓ It has arrived safely.' });
+        showRoom().catch(() => undefined);
+        return true;
+      } catch (error) {
+        Object.assign(status, { className: 'error', textContent: `Not sent. ${sentence(error)}` });
+        if (hasEnded(error)) showFailure(error);
+        else if (!hasCode(error, 'too-large'))
+          row.append(button('Try again', () => (row.remove(), send(parcel))));
+        row.scrollIntoView({ block: 'nearest' });
+        return false;
+      } finally {
+        waiting--;
+      }
+    });
+    queue = sending;
+    return sending;
+  }
+
+  const take = (parcels: () => Parcel[] | Promise<Parcel[]>): void =>
+    acting(async () => Promise.all((await parcels()).map(send)))();
+
+  function onPick(buttonId: string, inputId: string, parcelsOf: (files: File[]) => Parcel[]): void {
+    const picker = input(inputId);
+    part(buttonId).onclick = () => picker.click();
+    picker.onchange = () => {
+      const files = [...(picker.files ?? [])];
+      picker.value = '';
+      if (files.length > 0) take(() => parcelsOf(files));
+    };
+  }
+
+  say('command', 'pk send -to');
+  await showRoom();
+  say('limit', `Up to ${formatSize(MAX_SIZE)} each`);
+  guardLeaving(() => waiting > 0);
+  onPick('pick', 'files', (files) => files.map(fileParcel));
+  onPick('pick-folder', 'folder', (files) => [pickedFolder(files)]);
+  onDrop((dropped) => take(() => droppedParcels(dropped)));
+  const sendButton = byId('send', HTMLButtonElement);
+  sendButton.onclick = acting(async () => {
+    const { value } = text;
+    if (value === '') throw new PkError('input', 'type a text first');
+    sendButton.disabled = true;
+    const hasArrived = await send({ title: 'Your text', content: new Blob([value]), facts: {} });
+    sendButton.disabled = false;
+    if (hasArrived && text.value === value) text.value = '';
+  });
+  show('request');
+}

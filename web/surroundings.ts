@@ -1,0 +1,21 @@
+// What a client takes from the browser, apart from keys.
+import { DEFAULTS, type Context } from '../client/context.js';
+import { randomBytes } from '../crypto/primitives.js';
+import { BlobBuilder } from './blobs.js';
+import { connectWebSocket } from './socket.js';
+
+/** The relay is wherever the page came from. */
+export function surroundings(device: string, bridge?: string): Omit<Context, 'keys'> {
+  const url = new URL(bridge ? `./?${bridge}` : '.', location.href);
+  url.protocol = location.protocol === 'https:' ? 'wss:' : 'ws:';
+  return {
+    ...DEFAULTS,
+    relay: location.host,
+    connect: (signal) => connectWebSocket(url, signal),
+    createSpool: () => new BlobBuilder(),
+    now: Date.now,
+    elapsed: () => performance.now(),
+    random: randomBytes,
+    device: () => device,
+  };
+}
