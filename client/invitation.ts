@@ -2,7 +2,6 @@
 import { Deadline } from '../io/deadline.js';
 import { onAbort } from '../protocol/abort.js';
 import { connectionClosed, hasCode, PkError } from '../protocol/errors.js';
-import type { Message } from '../protocol/extended/messages.js';
 import { makeCode, parseCode } from '../protocol/pairing/code.js';
 import {
   framed,
@@ -17,6 +16,7 @@ import { PURPOSES, type Carrier, type Party, type Purpose } from '../protocol/se
 import type { Context } from './context.js';
 import type { Line } from './line.js';
 import { connect, sessionFor, type Dialer } from './link.js';
+import type { Served } from './links/context.js';
 
 /** For one invitation, over all its connections. */
 const MAX_CODES = 5;
@@ -31,10 +31,8 @@ const invitationExpired = (purpose: Purpose): PkError =>
 
 export type Guest = Dialer & Pick<Context, 'random' | 'timeout'>;
 
-export interface Invitation {
+export interface Invitation extends Served {
   code: string;
-  /** Set if the relay serves a page. */
-  page?: Message<'invited'>['page'];
 }
 
 /** Whatever ends a try, and whoever is to blame for that, the user must hear that there was one. */
@@ -63,11 +61,11 @@ export function offer(
       throw new PkError('code', `the relay has cut the invitation off ${MAX_CODES} times. Nobody tried it`);
     const session = sessionFor(link, 'an invitation');
     await session.send({ type: 'invite', link: purpose === 'link' || undefined });
-    const { number, page } = await session.receive('invited');
+    const { number, page, url } = await session.receive('invited');
     const code = makeCode(number, random);
     const deadline = new Deadline(() => link.close(invitationExpired(purpose)), end - context.now()).start();
     onAbort(link.signal, () => deadline.stop());
-    await onCode({ code: code.text, page });
+    await onCode({ code: code.text, page, url, isPinned: link.isRelayPinned === true });
     line.recovered();
     link.allowWaiting();
 

@@ -1,6 +1,4 @@
 // `HttpListen`: the page, and the same protocol in a WebSocket, on any path, under the same limits as TCP.
-import { createPrivateKey, X509Certificate } from 'node:crypto';
-import fs from 'node:fs';
 import http from 'node:http';
 import https from 'node:https';
 import type net from 'node:net';
@@ -8,8 +6,9 @@ import { WebSocketServer } from 'ws';
 import type { Address } from '../io/address.js';
 import { loadPage } from '../io/page.js';
 import { onUpgrade, overWebSocket, WEBSOCKET_OPTIONS } from '../io/websocket.js';
-import { failure } from '../protocol/errors.js';
 import { MINUTE } from '../protocol/units.js';
+import type { AcmeSettings } from './acme/settings.js';
+import type { CertificateSource, KeyPair } from './certificate.js';
 import type { Dispatcher, Waiting } from './dispatch.js';
 import { bind, type Listener } from './listener.js';
 import type { Log } from './log.js';
@@ -17,27 +16,9 @@ import type { Log } from './log.js';
 export interface HttpSettings {
   address: Address;
   /** Paths of PEM files. */
-  tls?: { cert: string; key: string };
-}
-
-export interface HttpListener extends Listener {
-  /** Reads the certificate and its key again. */
-  reload(): void;
-}
-
-function withCertificate<Result>(
-  tls: { cert: string; key: string },
-  use: (pems: { cert: Buffer; key: Buffer }) => Result,
-): Result {
-  try {
-    const [cert, key] = [fs.readFileSync(tls.cert), fs.readFileSync(tls.key)];
-    // OpenSSL takes a key of another type without a word, and then fails every handshake.
-    if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key)))
-      throw new Error("the key is not the certificate's");
-    return use({ cert, key });
-  } catch (error) {
-    throw failure('config', `cannot use TlsCert ${tls.cert} with TlsKey ${tls.key}`, error);
-  }
+  tls?: KeyPair;
+  /** In place of `tls`. */
+  acme?: AcmeSettings;
 }
 
 /** For one file of the page, on a slow link. */
@@ -48,18 +29,19 @@ const endsOf = (socket: net.Socket): string =>
   `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
 
 export async function listenHttp(
-  { address, tls }: HttpSettings,
+  address: Address,
   source: string,
+  certificate: CertificateSource | undefined,
   dispatcher: Dispatcher,
   log: Log,
-): Promise<HttpListener> {
+): Promise<Listener> {
   const waiting = new Map<string, Waiting>();
   const page = loadPage();
   const respond: http.RequestListener = (request, response) => {
     waiting.get(endsOf(request.socket))?.extend(DOWNLOAD_TIME);
     page(request, response);
   };
-  const secured = tls && withCertificate(tls, (pems) => https.createServer(pems, respond));
+  const secured = certificate && https.createServer(certificate.options, respond);
   const server = secured ?? http.createServer(respond);
   const upgrader = new WebSocketServer({ ...WEBSOCKET_OPTIONS, noServer: true, clientTracking: false });
 
@@ -84,9 +66,9 @@ export async function listenHttp(
   });
 
   const listener = await bind(server, address, source, log);
+  if (secured) certificate.serve(secured);
   return {
     address: listener.address,
-    reload: () => tls && withCertificate(tls, (pems) => secured?.setSecureContext(pems)),
     close() {
       listener.close();
       for (const place of waiting.values()) place.dismiss();

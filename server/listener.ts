@@ -22,7 +22,14 @@ export function cannotListen(address: Address, source: string, cause: unknown): 
     EACCES: `Choose another port in ${source}${address.port < 1024 ? `. ${lowPort}` : ''}`,
     EADDRINUSE: `Stop whatever uses that port, or choose another in ${source}`,
   };
-  const advice = mends[systemCode(cause) ?? ''] ?? `Check that ${source} names an address of this machine`;
+  const mendsForDomain: typeof mends = {
+    EACCES: `A certificate needs that port. ${lowPort}, which \`sudo pk service server -install\` gives`,
+    EADDRINUSE: `A certificate needs that port. Stop whatever uses it, or put the relay behind that web server, with -http in place of ${source}`,
+  };
+  const isForDomain = /domain/i.test(source);
+  const advice =
+    (isForDomain ? mendsForDomain : mends)[systemCode(cause) ?? ''] ??
+    `Check that ${source} names an address of this machine`;
   return failure('listen', `cannot listen on ${formatAddress(address)}`, cause, advice);
 }
 

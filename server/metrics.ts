@@ -4,6 +4,7 @@ import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client';
 import type { Address } from '../io/address.js';
 import { describe } from '../protocol/errors.js';
 import { SECOND } from '../protocol/units.js';
+import type { CertificateSource } from './certificate.js';
 import type { Dispatcher } from './dispatch.js';
 import { bind, type Listener } from './listener.js';
 import type { Log } from './log.js';
@@ -13,6 +14,7 @@ export interface Observed {
   status(): Promise<RelayStatus>;
   check(): Promise<void>;
   counts: Dispatcher['counts'];
+  certificate?: CertificateSource;
 }
 
 const GAUGES: Record<keyof RelayStatus, [name: string, help: string]> = {
@@ -54,6 +56,26 @@ function createScrape(relay: Observed): () => Promise<[type: string, text: strin
     });
   counter('pk_requests_total', 'Requests that were allowed.', 'operation', relay.counts.requests);
   counter('pk_failures_total', 'Connections that ended in a failure.', 'code', relay.counts.failures);
+  const { certificate } = relay;
+  const gauge = (name: string, help: string, value: () => number): Gauge =>
+    new Gauge({
+      name,
+      help,
+      registers,
+      collect() {
+        this.set(value());
+      },
+    });
+  if (certificate) {
+    gauge(
+      'pk_certificate_expiry_timestamp_seconds',
+      'When the certificate ends, or 0 if there is none yet.',
+      () => (certificate.status().expires ?? 0) / SECOND,
+    );
+    gauge('pk_certificate_overdue', '1 if it should have been got or replaced by now.', () =>
+      Number(certificate.status().overdue),
+    );
+  }
   return async () => {
     const status = await relay.status();
     for (const { key, gauge } of gauges) gauge.set(status[key]);

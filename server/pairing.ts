@@ -17,7 +17,8 @@ import type { Rate } from './rate.js';
 
 export const JOIN_RATE = { perNetwork: 10, inAll: 600 };
 
-export async function invite({ peer, session, invitations, page, limits, standing }: Serving): Promise<void> {
+export async function invite(serving: Serving): Promise<void> {
+  const { peer, session, invitations, page, publicUrl, limits, standing } = serving;
   const meeting = await invitations.open(standing.member.groupId);
   // An inviter may be suspended while its user types on the other machine. The invitation's life bounds the wait.
   peer.connection.setPatience({ read: Infinity });
@@ -27,7 +28,7 @@ export async function invite({ peer, session, invitations, page, limits, standin
   ).start();
   onAbort(peer.signal, () => meeting.close());
   try {
-    await session.send({ type: 'invited', number: meeting.number, page });
+    await session.send({ type: 'invited', number: meeting.number, page, url: publicUrl });
     for (let turn = 0; ; turn++) {
       // Listening meanwhile is what notices an inviter that has gone.
       const reply = session.receive('pair');

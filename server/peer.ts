@@ -5,6 +5,7 @@ import { Reader } from '../protocol/reader.js';
 import { SECOND } from '../protocol/units.js';
 import type { Member, Operation } from './access.js';
 import type { Group } from './backend.js';
+import type { CertificateSource } from './certificate.js';
 import type { RelayKey } from './devices/relay-key.js';
 import type { Rosters, Tenancy } from './devices/rosters.js';
 import type { Standing } from './devices/standing.js';
@@ -28,6 +29,7 @@ export interface Shared {
   /** Where the relay serves its page, if it does. */
   page?: Message<'invited'>['page'];
   publicUrl?: string;
+  certificate?: CertificateSource;
 }
 
 /** What an authenticated client is served from. */

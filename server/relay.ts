@@ -5,11 +5,12 @@ import { MARK_SEED_SIZE, markedChallenge } from '../protocol/extended/mark.js';
 import { count } from '../protocol/units.js';
 import { Directory, type AccessEntry } from './access.js';
 import { openLocalBackend, type Backend } from './backend.js';
+import type { CertificateSource } from './certificate.js';
 import { RelayKey } from './devices/relay-key.js';
 import { Rosters } from './devices/rosters.js';
 import { Visits } from './devices/visits.js';
 import { Dispatcher, type DispatchOptions } from './dispatch.js';
-import type { HttpListener, HttpSettings } from './http-listener.js';
+import type { HttpSettings } from './http-listener.js';
 import type { RelayLimits } from './limits.js';
 import { Links } from './links/links.js';
 import { listenTcp, type Listener } from './listener.js';
@@ -79,7 +80,6 @@ export class RunningRelay implements Relay {
   readonly #directory: Directory;
   readonly #shared: Shared;
   readonly #listeners: Listener[] = [];
-  #http: HttpListener | undefined;
   #reloading: Promise<unknown> = Promise.resolve();
   #stopped: Promise<void> | undefined;
 
@@ -156,7 +156,7 @@ export class RunningRelay implements Relay {
   };
 
   reloadCertificate(): void {
-    this.#http?.reload();
+    this.#shared.certificate?.reload();
   }
 
   readonly stop = (): Promise<void> =>
@@ -165,43 +165,60 @@ export class RunningRelay implements Relay {
     ));
 
   async #listen(): Promise<void> {
-    const { listen, listenSource = 'Listen', http, httpSource = 'HttpListen', metrics, log } = this.#settings;
+    const { listen, listenSource = 'Listen', http, metrics, log } = this.#settings;
     const keep = (listener: Listener): string => {
       this.#listeners.push(listener);
       return formatAddress(listener.address);
     };
     const places = [(this.address = keep(await listenTcp(listen, listenSource, this.dispatcher, log)))];
-    if (http) {
-      this.#http = await (
-        await import('./http-listener.js')
-      ).listenHttp(http, httpSource, this.dispatcher, log);
-      // A page on loopback, beside a relay that is not, stands behind a proxy whose address is unknown here.
-      const isLocal = ({ host }: Address): boolean => /^(?:127\.|::1$|localhost$)/.test(host);
-      if (!isLocal(http.address) || isLocal(listen))
-        this.#shared.page = {
-          port: this.#http.address.port,
-          secure: http.tls !== undefined,
-          local: isLocal(http.address),
-        };
-      places.push(`${http.tls ? 'wss' : 'ws'}://${(this.httpAddress = keep(this.#http))}`);
-    }
+    this.#shared.certificate = http && (await this.#certificateFor(http));
     if (metrics) {
       const observed = {
         status: this.status,
         check: () => this.#backend.check(),
         counts: this.dispatcher.counts,
+        certificate: this.#shared.certificate,
       };
       this.metricsAddress = keep(await (await import('./metrics.js')).listenMetrics(metrics, observed, log));
-      places.push(`http://${this.metricsAddress}/metrics`);
     }
+    // Last, so that a relay that cannot start spends no try for a certificate.
+    if (http) {
+      this.httpAddress = keep(await this.#listenHttp(http));
+      places.push(`${this.#shared.certificate ? 'wss' : 'ws'}://${this.httpAddress}`);
+    }
+    if (this.metricsAddress) places.push(`http://${this.metricsAddress}/metrics`);
     log({
       event: 'listening',
       message: `listening on ${places.join(' and ')} with clips in ${this.#backend.name}`,
     });
   }
 
+  async #certificateFor({ address, tls, acme }: HttpSettings): Promise<CertificateSource | undefined> {
+    const { now = Date.now, log } = this.#settings;
+    if (tls) return (await import('./certificate.js')).certificateFiles(tls, now);
+    if (!acme) return undefined;
+    const { Renewal } = await import('./acme/renewal.js');
+    return new Renewal(acme, { host: address.host, records: this.#backend.records, now, log });
+  }
+
+  async #listenHttp(http: HttpSettings): Promise<Listener> {
+    const { listen, httpSource = 'HttpListen', log } = this.#settings;
+    const { address, acme } = http;
+    const { certificate } = this.#shared;
+    const { listenHttp } = await import('./http-listener.js');
+    const listener = await listenHttp(address, httpSource, certificate, this.dispatcher, log);
+    const { port } = listener.address;
+    // A page on loopback, beside a relay that is not, stands behind a proxy whose address is unknown here.
+    const isLocal = ({ host }: Address): boolean => /^(?:127\.|::1$|localhost$)/.test(host);
+    if (!isLocal(address) || isLocal(listen))
+      this.#shared.page = { port, secure: certificate !== undefined, local: isLocal(address) };
+    if (acme) this.#shared.publicUrl ??= new URL(`https://${acme.domain}:${port}`).href;
+    return listener;
+  }
+
   async #release(): Promise<void> {
     for (const listener of this.#listeners) listener.close();
+    await this.#shared.certificate?.close();
     await this.dispatcher.stop();
     await Promise.all([this.#reloading, this.#shared.visits.settle(), this.#shared.links.close()]);
     await this.#directory.closeGroups(true).finally(() => this.#backend.close());

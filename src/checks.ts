@@ -28,6 +28,8 @@ export const CHECKS = [
   'rights',
   'limits',
   'device',
+  // Only for a relay that has TLS of its own.
+  'certificate',
 ] as const;
 
 export interface Finding {
@@ -95,6 +97,21 @@ function limits({
   return { result: usedBytes > 0.95 * maxStoreBytes ? 'warning' : 'ok', message: parts.join(', ') };
 }
 
+function certificate(
+  { expires, overdue }: NonNullable<Message<'report'>['certificate']>,
+  now: number,
+): Finding {
+  const see = "See the relay's log";
+  if (expires === undefined)
+    return { result: 'warning', message: `none yet, so HTTPS does not work. ${see}` };
+  const day = new Date(expires).toISOString().slice(0, 10);
+  if (expires <= now) return { result: 'warning', message: `expired on ${day}. ${see}` };
+  const message = `expires on ${day}, in ${formatDuration(expires - now)}`;
+  return overdue
+    ? { result: 'warning', message: `${message}, and has not been renewed. ${see}` }
+    : ok(message);
+}
+
 /** Yields a finding for each of `CHECKS` in turn. What it throws is the failure of the next one. */
 export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding, void, undefined> {
   const warnings: string[] = [];
@@ -142,6 +159,7 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
     yield rights(context, report);
     yield limits(report);
     yield await standing(context, link);
+    if (report.certificate) yield certificate(report.certificate, report.time);
   } finally {
     link.close();
   }

@@ -5,7 +5,7 @@ import type { Arguments } from './arguments/parse.js';
 import { clientContext } from './config/client.js';
 import type { Config } from './config/config.js';
 import { loadConfig } from './config/file.js';
-import { httpAddress, listenAddress } from './config/values.js';
+import { domainName, httpAddress, listenAddress } from './config/values.js';
 import { fullPath } from './paths.js';
 import type { Sources } from './terminal/advice.js';
 import type { Reporter } from './terminal/reporter.js';
@@ -22,7 +22,7 @@ export function configOf(
   { flags, reporter }: Invocation,
   onWarning = (warning: string): unknown => reporter.warn(warning),
 ): Config {
-  const { connect, listen, http, datadir } = flags;
+  const { connect, listen, http, domain, datadir } = flags;
   const config = loadConfig(flags.config, { onWarning });
   reporter.sources = sourcesOf(flags);
   return {
@@ -30,6 +30,7 @@ export function configOf(
     connect: connect ? parseEndpoint(connect, '-connect').text : (connect ?? config.connect),
     listen: listen ? formatAddress(listenAddress(listen, '-listen')) : (listen ?? config.listen),
     httpListen: http ? formatAddress(httpAddress(http, '-http')) : (http ?? config.httpListen),
+    domain: domain ? domainName(domain, '-domain') : (domain ?? config.domain),
     channel: flags.channel ?? (process.env.PK_CHANNEL || config.channel),
     dataDir: datadir && datadir !== ':memory:' ? fullPath(datadir, '-datadir') : datadir || config.dataDir,
     timeout: flags.timeout ?? config.timeout,

@@ -117,10 +117,12 @@ const MESSAGES = {
     maxStreamBytes: integer(),
     maxClipBytes: maybe(integer()),
     maxAge: maybe(integer()),
+    certificate: maybe(v.object({ expires: maybe(integer(0, LAST_TIME)), overdue: v.boolean() })),
   }),
   invite: () => ({ link: flag }),
   invited: () => ({
     number: integer(1, 999_999_999),
+    url: maybe(text(1024)),
     page: maybe(page()),
   }),
   pair: () => ({ message: bytes(1, MAX_PAIRING_MESSAGE) }),

@@ -149,7 +149,8 @@ async function serve(serving: Serving, request: Request): Promise<void> {
   }
 }
 
-async function report({ standing, store, limits, storeLimits, now }: Serving): Promise<Message<'report'>> {
+async function report(serving: Serving): Promise<Message<'report'>> {
+  const { standing, store, limits, storeLimits, now, certificate } = serving;
   const whole = (limit: number): number => Math.min(Math.floor(limit), Number.MAX_SAFE_INTEGER);
   const ifSet = (limit: number): number | undefined => (limit === Infinity ? undefined : whole(limit));
   return {
@@ -165,5 +166,6 @@ async function report({ standing, store, limits, storeLimits, now }: Serving): P
     maxStreamBytes: whole(limits.maxStreamBytes),
     maxClipBytes: ifSet(limits.maxClipBytes),
     maxAge: ifSet(storeLimits.maxAge),
+    certificate: certificate?.status(),
   };
 }

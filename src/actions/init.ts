@@ -1,8 +1,9 @@
 import { parseEndpoint } from '../../client/node/endpoint.js';
 import { DEFAULT_PORT, formatAddress, isEveryInterface } from '../../io/address.js';
+import { acmeSettings } from '../config/acme.js';
 import { DEFAULT_CONNECT } from '../config/config.js';
 import { configPath } from '../config/file.js';
-import { httpAddress, listenAddress } from '../config/values.js';
+import { domainName, httpAddress, listenAddress } from '../config/values.js';
 import {
   clientFile,
   createConfigFile,
@@ -29,11 +30,12 @@ function addresses({ connect, listen }: Invocation['flags']): { Connect: string;
 /** Returns the block for a relay on another machine. */
 export async function initialize(invocation: Invocation, file: string): Promise<Block> {
   const { Connect, Listen } = addresses(invocation.flags);
-  const { http } = invocation.flags;
+  const { http, domain } = invocation.flags;
   const HttpListen = http ? formatAddress(httpAddress(http, '-http')) : undefined;
+  const Domain = acmeSettings({ domain: domain && domainName(domain, '-domain') })?.domain;
   prepareConfigFile(file);
   const keys = await newKeys(invocation);
-  await createConfigFile(file, clientFile(keys, { Connect, Listen, HttpListen }));
+  await createConfigFile(file, clientFile(keys, { Connect, Listen, HttpListen, Domain }));
   return { Listen, ...relayKeys(keys) };
 }
 

@@ -3,7 +3,10 @@ import type { Invitation } from '../../client/invitation.js';
 import { invite } from '../../client/pairing.js';
 
 import { clientContext } from '../config/client.js';
+import { publicUrlOf } from '../config/public-url.js';
+import { checking } from '../config/values.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
+import { believedPlace } from '../public-place.js';
 import { isOutside, obstacle, pageOf, reachOf, type Reach } from '../reach.js';
 import { allowFlag, describeRights } from '../rights.js';
 import { qrCode } from '../terminal/qr-code.js';
@@ -12,9 +15,10 @@ import { escapeText, shellWord } from '../terminal/escape.js';
 const joinLine = (place: string, code: string): string => escapeText(`pk join ${shellWord(place)} ${code}`);
 
 /** What to type, with the line that works on another machine first. */
-function instructions(reach: Reach, page: URL | undefined, code: string): string[] {
+function instructions(reach: Reach, page: URL | undefined, isPublic: boolean, code: string): string[] {
   const lines = (places: string[]): string => places.map((place) => `  ${joinLine(place, code)}`).join('\n');
   const own = lines([reach.endpoint.text]);
+  if (page && isPublic) return ['On the other machine, run:', lines([page.href])];
   if (!reach.open) return ['On the other machine, run:', own];
   // The page's address leads to the relay too.
   const [first, ...others] = obstacle(reach) ? (page && isOutside(page) ? [page.href] : []) : reach.elsewhere;
@@ -31,12 +35,16 @@ export async function run(invocation: Invocation): Promise<void> {
   const context = clientContext(config);
   const reach = await reachOf(config);
   const address = reach.endpoint.text;
+  const ownPlace = checking(config, () => publicUrlOf(config));
+  const call = callOf(invocation);
 
   let codes = 0;
-  const show = async ({ code, page: served }: Invitation): Promise<void> => {
-    const home = pageOf(reach, served);
+  const show = async ({ code, ...served }: Invitation): Promise<void> => {
+    const named = ownPlace ?? believedPlace(reach, served, config, call.onWarning);
+    const home = named ? new URL(named) : pageOf(reach, served.page);
+    const publicPlace = home && isOutside(home) ? named : undefined;
     const page = home && `${home.href}#${code}`;
-    const paragraphs = instructions(reach, home, code);
+    const paragraphs = instructions(reach, home, publicPlace !== undefined, code);
     if (page) {
       const where = isOutside(home) ? 'on a phone, scan this, or' : 'in a browser on this machine,';
       paragraphs.push(`Or ${where} open ${escapeText(page)}`, await qrCode(page, process.stdout.isTTY));
@@ -48,11 +56,11 @@ export async function run(invocation: Invocation): Promise<void> {
     paragraphs.push(`The code gives ${escapeText(gives)} to whoever types it first. It lasts ten minutes.\n`);
     const elsewhere = reach.open && reach.elsewhere;
     await reporter.answer(
-      [{ event: 'invited', code, address, command: joinLine(address, code), elsewhere, page }],
+      [{ event: 'invited', code, address, command: joinLine(publicPlace ?? address, code), elsewhere, page }],
       paragraphs.join('\n\n'),
     );
   };
-  const paired = await invite(context, show, { ...callOf(invocation), ...rights });
+  const paired = await invite(context, show, { ...call, ...rights });
   const outcome = paired.notEnrolled
     ? `${paired.device} has joined, with the shared keys. Nobody was enrolled: ${paired.notEnrolled}.`
     : `${paired.device} has joined. Its fingerprint is ${paired.fingerprint}.`;

@@ -2,11 +2,11 @@ import fs from 'node:fs';
 import { MiB } from '../../crypto/bytes.js';
 import { onAbort } from '../../protocol/abort.js';
 import { describe } from '../../protocol/errors.js';
-import { count, formatSize } from '../../protocol/units.js';
+import { count, formatSize, SECOND } from '../../protocol/units.js';
 import type { LogEntry } from '../../server/log.js';
-import { RunningRelay, type RelaySettings, type RelayStatus } from '../../server/relay.js';
+import { RunningRelay, type RelayStatus } from '../../server/relay.js';
 import { configPath } from '../config/file.js';
-import { relaySettings } from '../config/relay.js';
+import { needingRestart, relaySettings, type RelayConfig } from '../config/relay.js';
 import { configOf, type Invocation } from '../invocation.js';
 import { jsonLine } from '../terminal/reporter.js';
 import { initialize } from './init.js';
@@ -20,25 +20,42 @@ function statusLine({ clients, strangers, clips, bytes, waiting, streams }: Rela
   return `status: ${connections}; ${store}; ${count(streams, 'stream')}, ${count(waiting, 'waiting puller')}`;
 }
 
+/** Calls `listener` once the files have been still for a moment, so that it sees no half-written one. */
+function onChange(files: string[], listener: () => void): () => void {
+  let timer: NodeJS.Timeout | undefined;
+  const changed = (): void => {
+    clearTimeout(timer);
+    timer = setTimeout(listener, SECOND);
+  };
+  for (const file of files) fs.watchFile(file, { interval: SECOND / 2 }, changed);
+  return () => {
+    clearTimeout(timer);
+    for (const file of files) fs.unwatchFile(file, changed);
+  };
+}
+
 export async function run(invocation: Invocation): Promise<void> {
   const { flags, reporter, signal } = invocation;
   const log = (entry: LogEntry): void => {
-    if (flags.quiet && !['status', 'error', 'damaged'].includes(entry.event)) return;
+    if (flags.quiet && !['status', 'error', 'damaged', 'terms', 'restart'].includes(entry.event)) return;
     const time = new Date().toISOString();
     const text = `${time} ${entry.peer ? `${entry.peer}${entry.access ? ` (${entry.access})` : ''}: ` : ''}${entry.message}`;
     reporter.line(reporter.json ? jsonLine({ time, ...entry }) : text);
   };
   const limits = { maxClients: flags.maxclients, maxClipBytes: (flags.maxlen ?? 0) * MiB };
-  const settings = (): RelaySettings => relaySettings({ ...configOf(invocation), ...limits, log });
+  const read = (): RelayConfig => ({ ...configOf(invocation), ...limits, log });
   const file = configPath(flags.config);
   if (flags.init && !fs.existsSync(file)) {
     await initialize(invocation, file);
     log({ event: 'initialized', message: `wrote new keys to ${file}` });
   }
+  const config = read();
+  const settings = relaySettings(config);
+  const forDomain = flags.domain ? '-domain' : 'Domain';
   const starting = RunningRelay.open({
-    ...settings(),
+    ...settings,
     listenSource: flags.listen ? '-listen' : 'Listen',
-    httpSource: flags.http ? '-http' : 'HttpListen',
+    httpSource: flags.http ? '-http' : config.httpListen ? 'HttpListen' : forDomain,
   });
 
   // In place before the relay listens, since these signals kill by default.
@@ -48,14 +65,23 @@ export async function run(invocation: Invocation): Promise<void> {
   };
   for (const name of STATUS_SIGNALS) process.on(name, () => void logStatus().catch(() => undefined));
 
+  const reloadFile = async (relay: RunningRelay): Promise<void> => {
+    const changed = read();
+    await relay.reload(relaySettings(changed).access);
+    const keys = needingRestart(config, changed);
+    const entry = {
+      event: 'restart',
+      message: `changed, but not in force until a restart: ${keys.join(', ')}`,
+      keys,
+    };
+    if (keys.length > 0) log(entry);
+  };
   const reload = async (relay: RunningRelay): Promise<void> => {
     const keeping =
       (what: string) =>
       (error: unknown): void =>
         log({ event: 'error', message: `${describe(error)}. The earlier ${what} in force` });
-    await Promise.resolve()
-      .then(() => relay.reload(settings().access))
-      .catch(keeping('keys stay'));
+    await reloadFile(relay).catch(keeping('keys stay'));
     await Promise.resolve()
       .then(() => relay.reloadCertificate())
       .catch(keeping('certificate stays'));
@@ -63,6 +89,10 @@ export async function run(invocation: Invocation): Promise<void> {
   process.on('SIGHUP', () => void starting.then(reload, () => undefined));
 
   const relay = await starting;
+  // Windows has no signal to send.
+  const watched = process.platform === 'win32' ? [file, ...Object.values({ ...settings.http?.tls })] : [];
+  const stopWatching = onChange(watched, () => void reload(relay));
   await new Promise((resolve) => onAbort(signal, resolve));
+  stopWatching();
   await relay.stop();
 }

@@ -138,6 +138,7 @@ export const ACTIONS = {
       'init',
       'listen',
       'http',
+      'domain',
       'datadir',
       'maxclients',
       'maxlen',

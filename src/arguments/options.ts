@@ -73,6 +73,7 @@ export const OPTIONS = {
   datadir: { value: 'DIR', summary: 'where to keep clips; :memory: keeps nothing' },
   listen: { value: 'ADDR', summary: 'host:port to listen on' },
   http: { value: 'ADDR', summary: 'also serve the page and the WebSocket on this host:port (HttpListen)' },
+  domain: { value: 'NAME', summary: "serve HTTPS as this name, accepting Let's Encrypt's terms (Domain)" },
   maxclients: { value: 'N', parse: wholeNumber, summary: 'clients served at once (10000)' },
   maxlen: { value: 'MiB', parse: wholeNumber, summary: 'largest clip accepted (0, no limit)' },
   allow: { value: 'RIGHTS', summary: 'read, write or read-write (read-write)' },

@@ -54,6 +54,10 @@ export interface Config {
   publicUrl?: string;
   /** `false` turns links off on a relay. */
   links?: boolean;
+  /** The name for which a relay gets its own certificate. */
+  domain?: string;
+  acmeDirectory?: string;
+  acmeEmail?: string;
   tlsCert?: string;
   tlsKey?: string;
   dataDir?: string;

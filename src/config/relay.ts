@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { GiB } from '../../crypto/bytes.js';
 import { parseAddress } from '../../io/address.js';
 import { HEARTBEAT } from '../../protocol/extended/session.js';
@@ -11,6 +12,7 @@ import { IN_MEMORY } from '../../server/store/data-folder.js';
 import { FIXED_STORE_LIMITS } from '../../server/store/store.js';
 import { besideConfig, stateFolder } from '../paths.js';
 import { accessEntries } from './access.js';
+import { acmeSettings } from './acme.js';
 import { DEFAULT_LISTEN, type Config } from './config.js';
 import { isPlainFile } from './device-store.js';
 import { natsSettings } from './nats.js';
@@ -29,8 +31,43 @@ export interface RelayConfig extends Config {
 
 /** Checks what a relay needs of a configuration, and fills in the defaults. The secret content keys stay behind. */
 export function relaySettings(config: RelayConfig): RelaySettings {
-  return checking(config, () => ({
-    access: accessEntries(config),
+  return checking(config, () => {
+    const settings = { access: accessEntries(config), ...fixedSettings(config) };
+    if (settings.http?.acme) checkKeepsCertificate(settings);
+    return { ...settings, log: config.log ?? (() => undefined) };
+  });
+}
+
+/** The keys of the file that differ in `changed`, and that a running relay cannot take up. */
+export function needingRestart(running: RelayConfig, changed: RelayConfig): string[] {
+  const inForce = fixedSettings(running);
+  const matters = (key: keyof Config): boolean => {
+    try {
+      return !isDeepStrictEqual(fixedSettings({ ...running, [key]: changed[key] }), inForce);
+    } catch {
+      // It is sound only beside another change.
+      return true;
+    }
+  };
+  return (Object.keys({ ...running, ...changed }) as (keyof Config)[])
+    .filter(matters)
+    .map((key) => key.replace(/^./, (letter) => letter.toUpperCase()));
+}
+
+function checkKeepsCertificate({ nats, dataDir }: Pick<RelaySettings, 'nats' | 'dataDir'>): void {
+  if (nats)
+    throw configError(
+      "a domain does not go with Nats, since the authority's check may reach any of the relays. Use TlsCert, or let the load balancer do TLS",
+    );
+  if (dataDir === IN_MEMORY)
+    throw configError(
+      'a domain needs a data folder, or each start would ask for a new certificate. Name one with -datadir',
+    );
+}
+
+/** What holds from the start of a relay to its end. */
+function fixedSettings(config: RelayConfig): Omit<RelaySettings, 'access' | 'log'> {
+  return {
     ...addressAndFolder(config),
     spareKeyFile: config.file && isPlainFile(config.file) ? `${config.file}.relay` : undefined,
     http: httpSettings(config),
@@ -42,7 +79,6 @@ export function relaySettings(config: RelayConfig): RelaySettings {
       maxBytes: positive(config.maxStoreBytes, 'MaxStoreBytes', 20 * GiB),
       maxAge: positive(config.maxAge, 'MaxAge', Infinity) * SECOND,
     },
-    log: config.log ?? (() => undefined),
     limits: {
       ...transferLimits(config),
       maxClients: positive(config.maxClients, 'maxClients', 10_000),
@@ -54,7 +90,7 @@ export function relaySettings(config: RelayConfig): RelaySettings {
       invitationLife: INVITATION_LIFE,
       grace: 5 * SECOND,
     },
-  }));
+  };
 }
 
 function addressAndFolder({
@@ -71,7 +107,12 @@ function addressAndFolder({
   return { listen, dataDir: path.join(stateFolder(), `relay-${host}-${listen.port}`) };
 }
 
-function httpSettings({ httpListen, tlsCert, tlsKey, file }: Config): RelaySettings['http'] {
+function httpSettings(config: Config): RelaySettings['http'] {
+  const { httpListen, tlsCert, tlsKey, file } = config;
+  const acme = acmeSettings(config);
+  if (acme && (tlsCert || tlsKey))
+    throw configError('a domain gets its own certificate. Leave out either that, or TlsCert and TlsKey');
+  if (acme) return { address: httpAddress(httpListen || '443', 'HttpListen'), acme };
   if (!tlsCert !== !tlsKey) throw configError('TlsCert and TlsKey go together. Set both, or neither');
   if (tlsCert && !httpListen) throw configError('TlsCert is for HttpListen, which is not set');
   if (!httpListen) return undefined;

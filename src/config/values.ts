@@ -59,6 +59,19 @@ export function httpAddress(text: string, source: string): Address {
   return parseAddress(text, source, { host: '0.0.0.0' });
 }
 
+const HOST_NAME = /^(?=.{1,253}$)(?:(?!-)[a-z\d-]{1,63}(?<!-)\.)+[a-z][a-z\d-]{0,61}[a-z\d]$/;
+
+/** As a certificate has it: in lower case and ASCII, with no dot at the end. */
+export function domainName(text: string, source: string): string {
+  const given = text.trim();
+  const host = /[\s/\\:@?#%]/.test(given) ? undefined : URL.parse(`https://${given}`)?.hostname;
+  const name = host?.replace(/\.$/, '') ?? '';
+  if (HOST_NAME.test(name)) return name;
+  throw configError(
+    `${source} must be a full host name, as in relay.example.org: no IP address, https://, port or *`,
+  );
+}
+
 /** `value`, unless it is unset or 0. */
 export function positive(value: number | undefined, name: string, fallback: number): number {
   if (value !== undefined && !(value >= 0)) throw configError(`${name} must be a number, 0 or more`);

@@ -57,6 +57,8 @@ const SUBJECTS: [keyof Sources, RegExp][] = [
 
 function toReach({ message, cause }: PkError, source: string): string {
   if (/\bcertificate\b/.test(describe(cause))) return UNTRUSTED;
+  if (/alert handshake failure/.test(message))
+    return 'A relay with -domain answers so until it has its certificate. See its log';
   if (/ the proxy /.test(message)) return `Check the proxy, and that ${source} names the relay`;
   if (['ENOTFOUND', 'EAI_AGAIN'].includes(systemCode(cause) ?? ''))
     return `Check the network, and the host's name in ${source}`;

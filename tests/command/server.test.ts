@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { noise } from '../support/bytes.js';
-import { rawSocket } from '../support/relay.js';
+import { rawSocket, tcpServer, testRelay } from '../support/relay.js';
 import { fails, freePort, KEYS, machine, ok } from '../support/sandbox.js';
 
 const host = () => machine({ SignSk: undefined, EncryptSk: undefined });
@@ -66,4 +66,36 @@ test('-init writes -http into the new file, and an invitation then shows the pag
   expect(fs.readFileSync(user.file, 'utf8')).toContain(`HttpListen = "${http}"`);
   expect(await (await fetch(`http://${http}/`)).text()).toMatch(/<html/);
   await user.start(['invite']).until('stdout', new RegExp(`open http://${http}/#\\S+\\n\\n.*[▀▄█]`, 's'));
+});
+
+test('a reload names the changed settings that need a restart, and no others', async () => {
+  const owner = host();
+  const relay = await owner.serve(['-timeout', '20']);
+  const unheeded = { Timeout: 5, Connect: '127.0.0.1:2', MaxWaitingPullers: 100, Psk: KEYS.SignPk };
+  owner.configure({ ...unheeded, MaxAge: 60, HttpListen: '127.0.0.1:0', TlsCert: 'a', TlsKey: 'b' });
+  relay.child.kill('SIGHUP');
+  await relay.until('stderr', /reloaded 1 key.*\n.*until a restart: .*\n/);
+  const keys = /until a restart: (.*)/.exec(relay.read('stderr'))[1].split(', ');
+  expect(keys.sort()).toEqual(['HttpListen', 'MaxAge', 'TlsCert', 'TlsKey']);
+});
+
+test('an invitation leads to PublicUrl, unless that is only the word of whoever is on the path', async () => {
+  const relay = await testRelay({ publicUrl: 'https://relay.test/pk' });
+  const proxy = await tcpServer((client) =>
+    client.once('data', () => {
+      client.write('HTTP/1.1 200 OK\r\n\r\n');
+      void rawSocket(relay.address).then((socket) => client.pipe(socket).pipe(client));
+    }),
+  );
+  const invited = async (config) => {
+    const inviter = relay.machine(config).start(['invite']);
+    await inviter.until('stdout', /ten minutes/);
+    return inviter.read('stdout') + inviter.read('stderr');
+  };
+  const leadsTo = (place) => new RegExp(`run:\\n\\n  pk join ${place} \\S+\\n.* open ${place}#`, 's');
+  expect(await invited({})).toMatch(leadsTo('https://relay.test/pk/'));
+  const unproven = await invited({ Proxy: `http://${proxy}` });
+  expect(unproven).toMatch(/this connection cannot prove/);
+  expect(unproven).not.toMatch(/(join|open) https:/);
+  expect(await invited({ PublicUrl: 'https://own.test' })).toMatch(leadsTo('https://own.test/'));
 });

@@ -45,7 +45,8 @@ const shellQuote = (word) => `'${word.replaceAll("'", `'\\''`)}'`;
 
 /** Starts a program in a process group of its own, which is killed when the test ends. */
 export function launch([command, ...args], options = {}) {
-  const child = spawn(command, args, { detached: true, ...options });
+  const env = { PK_ACME_DIRECTORY: process.env.PK_ACME_DIRECTORY, ...(options.env ?? process.env) };
+  const child = spawn(command, args, { detached: true, ...options, env });
   const output = { stdout: [], stderr: [] };
   for (const name of ['stdout', 'stderr']) child[name]?.on('data', (piece) => output[name].push(piece));
   child.stdin?.on('error', () => {});

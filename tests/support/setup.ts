@@ -1,5 +1,8 @@
 import fc from 'fast-check';
 
+// No test can reach a public authority: a relay that names none gets a closed port. `launch` passes this on.
+process.env.PK_ACME_DIRECTORY = 'https://127.0.0.1:1/directory';
+
 // Seeded, so that a run is repeatable. For a longer search, set PROPERTY_SEED, and PROPERTY_SECONDS for each property.
 const seconds = Number(process.env.PROPERTY_SECONDS ?? 0);
 

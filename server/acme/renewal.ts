@@ -1,0 +1,197 @@
+// `Domain`: when a certificate is asked for, and which one is served meanwhile.
+import { X509Certificate } from 'node:crypto';
+import type https from 'node:https';
+import type { TLSSocket } from 'node:tls';
+import { onAbort } from '../../protocol/abort.js';
+import { describe } from '../../protocol/errors.js';
+import { DAY, formatDuration, HOUR, MINUTE } from '../../protocol/units.js';
+import {
+  partway,
+  readCertificate,
+  type Certificate,
+  type CertificateSource,
+  type CertificateStatus,
+  type KeyPair,
+} from '../certificate.js';
+import type { Log } from '../log.js';
+import type { Records } from '../records.js';
+import { ACME_TLS, chooseProtocol, openHttpProofs } from './challenges.js';
+import type { AcmeSettings } from './settings.js';
+import { openAccount, parseState, saveState, stateKey, termsOf, type AcmeState } from './state.js';
+
+const RENEW_AT = 2 / 3;
+const TRY_TIME = 2 * MINUTE;
+const MAX_RETRY_AFTER = 7 * DAY;
+const MAX_REASON = 500;
+/** Timers stand still while a machine sleeps, and clocks are set. */
+const LONGEST_SLEEP = 10 * MINUTE;
+
+/** At most four tries fall in any hour, where Let's Encrypt allows five failures. */
+export const backOff = (tries: number): number => Math.min(5 * MINUTE * 2 ** (tries - 1), 6 * HOUR);
+
+const RELOAD = process.platform === 'win32' ? 'saving the configuration file' : 'SIGHUP';
+
+const dateOf = (time: number): string => new Date(time).toISOString();
+
+export interface RenewalOptions {
+  /** Where the page listens. */
+  host: string;
+  records: Records;
+  now: () => number;
+  log: Log;
+}
+
+export class Renewal implements CertificateSource {
+  readonly options: https.ServerOptions;
+  readonly #settings: AcmeSettings;
+  readonly #relay: RenewalOptions;
+  readonly #closing = new AbortController();
+  #state: AcmeState;
+  #current: Certificate | undefined;
+  #proof: KeyPair | undefined;
+  #server: https.Server | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #trying: Promise<void> | undefined;
+
+  constructor(settings: AcmeSettings, relay: RenewalOptions) {
+    this.#settings = settings;
+    this.#relay = relay;
+    this.#state = parseState(settings, relay.records.peek(stateKey(settings)));
+    try {
+      this.#current = this.#state.pair && this.#checked(this.#state.pair);
+    } catch (error) {
+      relay.log({ event: 'damaged', message: `the stored certificate is of no use: ${describe(error)}` });
+    }
+    this.options = { ...this.#current, ALPNCallback: chooseProtocol(settings.domain, () => this.#proof) };
+  }
+
+  serve(server: https.Server): void {
+    this.#server = server;
+    // That protocol is a handshake and no more.
+    server.on('secureConnection', (socket: TLSSocket) => socket.alpnProtocol === ACME_TLS && socket.end());
+    const { now, log } = this.#relay;
+    const { tries } = this.#state;
+    if (this.#current) this.#announce('serving the', this.#current);
+    // A try in the future was made under a wrong clock.
+    if (tries && tries.last > now())
+      this.#state.tries = { ...tries, last: now(), next: now() + backOff(tries.count) };
+    if (tries && this.#nextTry() > now()) log({ event: 'error', message: this.#lastFailure() });
+    this.#schedule();
+  }
+
+  status(): CertificateStatus {
+    const { tries } = this.#state;
+    const hasFailed = tries !== undefined && (tries.count > 1 || !this.#trying);
+    return { expires: this.#current?.expires, overdue: hasFailed || !this.#current };
+  }
+
+  /** Whoever has mended the cause need not wait. */
+  reload(): void {
+    if (this.#state.tries && !this.#trying) this.#state.tries.next = 0;
+    this.#schedule();
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort(new Error('the relay was stopped'));
+    clearTimeout(this.#timer);
+    await this.#trying;
+  }
+
+  #nextTry(): number {
+    return this.#state.tries?.next ?? (this.#current ? partway(this.#current, RENEW_AT) : 0);
+  }
+
+  #schedule(): void {
+    clearTimeout(this.#timer);
+    if (this.#trying || this.#closing.signal.aborted) return;
+    const wait = this.#nextTry() - this.#relay.now();
+    if (wait > 0) this.#timer = setTimeout(() => this.#schedule(), Math.min(wait, LONGEST_SLEEP));
+    else
+      this.#trying = this.#try().then(() => {
+        this.#trying = undefined;
+        this.#schedule();
+      });
+  }
+
+  async #try(): Promise<void> {
+    const { now, log } = this.#relay;
+    const count = (this.#state.tries?.count ?? 0) + 1;
+    const tries: AcmeState['tries'] = { count, last: now(), next: now() + backOff(count) };
+    this.#state.tries = tries;
+    try {
+      await this.#save();
+      const certificate = this.#checked(await this.#order(tries));
+      this.#server?.setSecureContext((this.#current = certificate));
+      this.#state.pair = { cert: certificate.cert, key: certificate.key };
+      // It would be asked for again at once, and without end.
+      if (now() > partway(certificate, RENEW_AT - 0.1))
+        throw new Error("the new one is due for renewal already. Check this machine's clock");
+      this.#state.tries = undefined;
+    } catch (error) {
+      tries.failure = describe(error).slice(0, MAX_REASON);
+    }
+    await this.#save().catch((error: unknown) =>
+      log({ event: 'error', message: `cannot store the certificate's state: ${describe(error)}` }),
+    );
+    if (tries.failure === undefined && this.#current) this.#announce('got a', this.#current);
+    else if (!this.#closing.signal.aborted) log({ event: 'error', message: this.#lastFailure() });
+  }
+
+  async #order(tries: NonNullable<AcmeState['tries']>): Promise<KeyPair> {
+    const { host, records, now, log } = this.#relay;
+    const { domain, directory } = this.#settings;
+    const { orderCertificate } = await import('./order.js');
+    const accountKey = await openAccount(records, this.#settings);
+    const http = tries.count % 2 === 0 ? await openHttpProofs(host, log) : undefined;
+    const life = new AbortController();
+    const release = onAbort(this.#closing.signal, (reason) => life.abort(reason));
+    const late = new Error(`the authority did not finish in ${formatDuration(TRY_TIME)}`);
+    const timer = setTimeout(() => life.abort(late), TRY_TIME);
+    try {
+      return await orderCertificate({
+        ...this.#settings,
+        accountKey,
+        signal: life.signal,
+        onTerms: (terms) => {
+          this.#state.terms = terms?.slice(0, MAX_REASON);
+          const message = `asking for a certificate for ${domain}, which accepts ${termsOf(directory, this.#state)}`;
+          log({ event: 'terms', message });
+        },
+        onBusy: (wait) => (tries.next = Math.max(tries.next, now() + Math.min(wait, MAX_RETRY_AFTER))),
+        proveByTls: (proof) => (this.#proof = proof),
+        proveByHttp: http && ((token, proof) => http.answers.set(token, proof)),
+      });
+    } catch (error) {
+      throw life.signal.aborted ? life.signal.reason : error;
+    } finally {
+      this.#proof = undefined;
+      http?.close();
+      clearTimeout(timer);
+      release();
+    }
+  }
+
+  #checked(pair: KeyPair): Certificate {
+    const certificate = readCertificate(pair);
+    if (!new X509Certificate(pair.cert).checkHost(this.#settings.domain))
+      throw new Error('the certificate is for another name');
+    return certificate;
+  }
+
+  #save(): Promise<void> {
+    return saveState(this.#relay.records, this.#settings, this.#state);
+  }
+
+  #announce(verb: string, { expires }: Certificate): void {
+    const message = `${verb} certificate for ${this.#settings.domain}, good until ${dateOf(expires)}`;
+    this.#relay.log({ event: 'certificate', message });
+  }
+
+  #lastFailure(): string {
+    const reason = (this.#state.tries?.failure ?? 'the last try was cut short').replace(/\.$/, '');
+    const meanwhile = this.#current
+      ? `The one that ends at ${dateOf(this.#current.expires)} is served meanwhile`
+      : 'HTTPS does not work until then';
+    return `cannot get a certificate for ${this.#settings.domain}: ${reason}. The next try is at ${dateOf(this.#nextTry())}, or at once on ${RELOAD}. ${meanwhile}`;
+  }
+}
