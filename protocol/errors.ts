@@ -30,6 +30,7 @@ export type ErrorCode =
   | 'protocol'
   | 'refused'
   | 'revoked'
+  | 'service'
   | 'spent'
   | 'spool'
   | 'stale'

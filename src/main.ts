@@ -26,6 +26,8 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
     // This is what Node makes of a byte that is not UTF-8.
     if (argv.some((argument) => argument.includes('\ufffd')))
       Object.assign(parsed, (await import('./exact-paths.js')).withExactPaths(parsed, argv));
+    const pipe = process.env.PK_SERVICE_PIPE;
+    if (pipe) (await import('./service/stop-pipe.js')).listenForStop(pipe, interruption);
     const action = await LOADERS[parsed.action]();
     const running = action.run({ ...parsed, reporter, signal });
     // Only now: an action starts by reading the configuration, and blocks for as long as that is a silent pipe.

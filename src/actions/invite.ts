@@ -18,7 +18,14 @@ const joinLine = (place: string, code: string): string => escapeText(`pk join ${
 function instructions(reach: Reach, page: URL | undefined, isPublic: boolean, code: string): string[] {
   const lines = (places: string[]): string => places.map((place) => `  ${joinLine(place, code)}`).join('\n');
   const own = lines([reach.endpoint.text]);
-  if (page && isPublic) return ['On the other machine, run:', lines([page.href])];
+  if (page && isPublic) {
+    const otherwise = reach.open ? 'Or on this machine:' : 'Or, as this machine connects:';
+    return [
+      'On the other machine, run:',
+      lines([page.href]),
+      ...(reach.endpoint.url ? [] : [otherwise, own]),
+    ];
+  }
   if (!reach.open) return ['On the other machine, run:', own];
   // The page's address leads to the relay too.
   const [first, ...others] = obstacle(reach) ? (page && isOutside(page) ? [page.href] : []) : reach.elsewhere;

@@ -6,7 +6,7 @@ import { count, formatSize, SECOND } from '../../protocol/units.js';
 import type { LogEntry } from '../../server/log.js';
 import { RunningRelay, type RelayStatus } from '../../server/relay.js';
 import { configPath } from '../config/file.js';
-import { needingRestart, relaySettings, type RelayConfig } from '../config/relay.js';
+import { addressSources, needingRestart, relaySettings, type RelayConfig } from '../config/relay.js';
 import { configOf, type Invocation } from '../invocation.js';
 import { jsonLine } from '../terminal/reporter.js';
 import { initialize } from './init.js';
@@ -51,12 +51,7 @@ export async function run(invocation: Invocation): Promise<void> {
   }
   const config = read();
   const settings = relaySettings(config);
-  const forDomain = flags.domain ? '-domain' : 'Domain';
-  const starting = RunningRelay.open({
-    ...settings,
-    listenSource: flags.listen ? '-listen' : 'Listen',
-    httpSource: flags.http ? '-http' : config.httpListen ? 'HttpListen' : forDomain,
-  });
+  const starting = RunningRelay.open({ ...settings, ...addressSources(flags, config) });
 
   // In place before the relay listens, since these signals kill by default.
   const logStatus = async (): Promise<void> => {

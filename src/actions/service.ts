@@ -1,81 +1,57 @@
 import fs from 'node:fs';
-import os from 'node:os';
-import path from 'node:path';
 import { PkError } from '../../protocol/errors.js';
-import { IN_MEMORY } from '../../server/store/data-folder.js';
-import type { OptionName } from '../arguments/options.js';
+import { termsOf } from '../../server/acme/state.js';
 import { clientContext } from '../config/client.js';
-import type { Config } from '../config/config.js';
-import { relaySettings } from '../config/relay.js';
+import { configPath } from '../config/file.js';
 import { syncSettings } from '../config/sync.js';
 import { configOf, type Invocation } from '../invocation.js';
-import { fullPath, homeFolder } from '../paths.js';
-import { launchAgent } from '../service/launchd.js';
-import { agentUnit, relayUnit } from '../service/systemd.js';
+import { fullPath } from '../paths.js';
+import { isRoot } from '../service/account.js';
+import { commandFor } from '../service/command.js';
+import { relayFile } from '../service/config-file.js';
+import { allOrNothing, install, uninstall, type Service } from '../service/install.js';
+import { launchAgent, launchd, logOf } from '../service/launchd.js';
+import { firstCertificate, relayService, type RelayService } from '../service/relay.js';
+import type { Kind, Supervisor } from '../service/supervisor.js';
+import { systemctl, SYSTEM_UNIT } from '../service/systemctl.js';
+import { agentUnit, userRelayUnit } from '../service/systemd.js';
+import { startupScript, windowsStartup } from '../service/windows.js';
+import { escapeText } from '../terminal/escape.js';
 
-/** Where `StateDirectory=pk` puts it. */
-const STATE_DIRECTORY = '/var/lib/pk';
-
-/** This Node and this pk by their full paths, since a service has no shell's PATH. `passed` flags go along if given. */
-function commandFor(
-  action: string,
-  { flags }: Invocation,
-  { file = '' }: Config,
-  passed: OptionName[],
-): string[] {
-  const more = passed.flatMap((name) => (flags[name] === undefined ? [] : [`-${name}`, String(flags[name])]));
-  return [
-    process.execPath,
-    fs.realpathSync(process.argv[1] ?? ''),
-    action,
-    '-config',
-    fullPath(file, '-config'),
-    ...more,
-  ];
+interface Target {
+  kind: Kind;
+  /** Whether it is one of systemd's system units. */
+  isSystem: boolean;
+  supervisor: () => Supervisor;
+  unit: (command: string[]) => string;
 }
 
-const logFile = (name: string): string => path.join(homeFolder(), 'Library', 'Logs', `pk-${name}.log`);
-
-/** A user who has no entry in the system's list has only a number, which systemd takes too. */
-function userName(): string {
-  try {
-    return os.userInfo().username;
-  } catch {
-    return String(process.getuid?.());
-  }
-}
-
-function relayService(invocation: Invocation, config: Config): string {
-  const { listen, http, metrics, nats, ...settings } = relaySettings(config);
-  const dataDir = nats ? IN_MEMORY : settings.dataDir;
-  const command = commandFor('server', invocation, config, [
-    'listen',
-    'http',
-    'maxclients',
-    'maxlen',
-    'timeout',
-    'datatimeout',
-  ]);
+/** A relay's printed unit is a system unit for anybody, since sudo may be the next thing in the pipe. */
+function targetOf(kind: Kind, isPrinted: boolean): Target {
+  const own = { kind, isSystem: false };
+  if (process.platform === 'win32')
+    return {
+      ...own,
+      supervisor: () => windowsStartup(kind),
+      unit: (command) => startupScript(kind, command),
+    };
   if (process.platform === 'darwin')
-    return launchAgent('server', [...command, '-datadir', dataDir], logFile('server'));
-
-  // A folder that the relay has been using stays in use, so that no clip is left behind.
-  const usesStateDirectory = dataDir !== IN_MEMORY && !config.dataDir && !fs.existsSync(dataDir);
-  const writable = usesStateDirectory || dataDir === IN_MEMORY ? undefined : dataDir;
-  if (writable && !fs.existsSync(writable))
-    invocation.reporter.warn(`make ${writable} before the service starts`, true);
-  return relayUnit({
-    command: [...command, '-datadir', usesStateDirectory ? STATE_DIRECTORY : dataDir],
-    user: userName(),
-    writable,
-    usesStateDirectory,
-    bindsLowPort: [listen, http?.address, metrics].some(
-      (address) => address && address.port > 0 && address.port < 1024,
-    ),
-  });
+    return {
+      ...own,
+      supervisor: () => launchd(kind),
+      unit: (command) => launchAgent(kind, command, logOf(kind)),
+    };
+  const isSystem = kind === 'server' && (isPrinted || isRoot());
+  const unit = kind === 'server' ? userRelayUnit : agentUnit;
+  return { kind, isSystem, supervisor: () => systemctl(kind, isSystem), unit };
 }
 
-function agentService(invocation: Invocation, config: Config): string {
+function serviceOf(
+  invocation: Invocation,
+  { kind, isSystem, unit }: Target,
+): Service & Partial<RelayService> {
+  const config = configOf(invocation);
+  if (kind === 'server') return relayService(invocation, config, isSystem ? undefined : unit);
   clientContext(config);
   syncSettings(config);
   const { clipper, folder } = invocation.flags;
@@ -84,16 +60,96 @@ function agentService(invocation: Invocation, config: Config): string {
     folder: folder && fullPath(folder, '-folder'),
     clipper: clipper && !/(?:^|:)\d+$/.test(clipper) ? fullPath(clipper, '-clipper') : clipper,
   };
-  const command = commandFor('sync', { ...invocation, flags }, config, ['channel', 'clipper', 'folder']);
-  return process.platform === 'darwin' ? launchAgent('sync', command, logFile('sync')) : agentUnit(command);
+  return { unit: unit(commandFor('sync', flags, config, ['channel', 'clipper', 'folder'])) };
+}
+
+const text = (lines: (string | undefined)[]): string =>
+  lines.map((line) => (line ? `${escapeText(line)}\n` : '')).join('');
+
+async function reportCertificate(
+  { reporter, signal }: Invocation,
+  { dataDir, acme }: Partial<RelayService>,
+  { reload }: Supervisor,
+): Promise<void> {
+  if (!dataDir || !acme) return;
+  reporter.note('Waiting for the certificate…');
+  const state = await firstCertificate(dataDir, acme, signal);
+  const { pair, terms, tries } = state;
+  const page = `https://${acme.domain}`;
+  await reporter.answer(
+    [{ event: 'certificate', domain: acme.domain, issued: pair !== undefined, terms }],
+    text([
+      `Asking for a certificate accepts ${termsOf(acme.directory, state)}.`,
+      pair && `${page} has its certificate, and the relay renews it.`,
+    ]),
+  );
+  const reason = (tries?.failure ?? 'the authority has not answered').replace(/\.$/, '');
+  if (!pair)
+    reporter.warn(
+      `${page} has no certificate yet: ${reason}. The relay keeps trying. To try at once, ${reload}`,
+      true,
+    );
+}
+
+async function installService(invocation: Invocation, target: Target): Promise<void> {
+  const { flags, reporter, signal } = invocation;
+  const supervisor = target.supervisor();
+  supervisor.check?.();
+  const { config, service, warning } = await allOrNothing(async (onFailure) => {
+    const named =
+      target.kind === 'server' ? await relayFile(invocation, target.isSystem, onFailure) : flags.config;
+    const service = serviceOf({ ...invocation, flags: { ...flags, config: named } }, target);
+    const warning = await install(supervisor, service, onFailure, signal);
+    return { config: fullPath(configPath(named), '-config'), service, warning };
+  });
+  const { file, log, when } = supervisor;
+  const { user, dataDir } = service;
+  await reporter.answer(
+    [{ event: 'installed', file, config, user, dataDir, log }],
+    text([
+      `pk ${target.kind} is running${user ? ` as ${user}` : ''}, and starts ${warning ? 'when you log in' : when}.`,
+      `  Unit    ${file}`,
+      `  Config  ${config}`,
+      dataDir && `  Data    ${dataDir}`,
+      `  Log     ${log}`,
+    ]),
+  );
+  if (warning) reporter.warn(warning, true);
+  if (user === 'root')
+    reporter.warn(
+      `the relay runs as root, which owns ${config}. To avoid that, give the file to another user, or the keys by \`-config -\``,
+      true,
+    );
+  await reportCertificate(invocation, service, supervisor);
+}
+
+async function uninstallService(
+  { reporter }: Invocation,
+  { kind, isSystem, ...target }: Target,
+): Promise<void> {
+  const supervisor = target.supervisor();
+  const { file } = supervisor;
+  const removed = await uninstall(supervisor);
+  if (!removed && kind === 'server' && !isSystem && fs.existsSync(SYSTEM_UNIT))
+    throw new PkError('service', `${SYSTEM_UNIT} is the system's`, { advice: 'Run this with sudo' });
+  await reporter.answer(
+    [{ event: 'uninstalled', file, removed }],
+    text([
+      removed ? `Stopped pk ${kind}, and removed ${file}. Keys and clips stay.` : `There is no ${file}.`,
+    ]),
+  );
 }
 
 export async function run(invocation: Invocation): Promise<void> {
-  const [kind] = invocation.operands;
+  const { operands, flags, reporter } = invocation;
+  const [kind] = operands;
   if (kind !== 'server' && kind !== 'sync')
     throw new PkError('usage', 'it is pk service server, or pk service sync');
-  if (process.platform === 'win32')
-    throw new PkError('invalid', `Windows has no units. Start \`pk ${kind}\` from the Task Scheduler`);
-  const unit = (kind === 'server' ? relayService : agentService)(invocation, configOf(invocation));
-  await invocation.reporter.answer([{ event: 'service', unit }], unit);
+  if (flags.install && flags.uninstall) throw new PkError('usage', 'it is -install or -uninstall, not both');
+  const target = targetOf(kind, !flags.install && !flags.uninstall);
+  if (flags.install) return installService(invocation, target);
+  if (flags.uninstall) return uninstallService(invocation, target);
+  const { unit } = serviceOf(invocation, target);
+  await reporter.answer([{ event: 'service', unit }], unit);
+  reporter.note(`To write and start it, run \`pk service ${kind} -install\`.`);
 }

@@ -203,12 +203,15 @@ export const ACTIONS = {
   },
   service: {
     isRare: true,
-    summary: 'print a systemd or launchd unit for server or sync',
+    summary: 'start server or sync at boot or log-in, or print the unit for that',
     operands: '<server|sync>',
     options: [
+      'install',
+      'uninstall',
       'config',
       'listen',
       'http',
+      'domain',
       'datadir',
       'maxclients',
       'maxlen',
@@ -217,7 +220,7 @@ export const ACTIONS = {
       'folder',
       'json',
     ],
-    examples: ['pk service server | sudo tee /etc/systemd/system/pk.service', 'pk service sync'],
+    examples: ['sudo pk service server -install -domain relay.example.org', 'pk service sync -install'],
   },
   genkeys: {
     isRare: true,

@@ -91,6 +91,8 @@ export const OPTIONS = {
   yes: { summary: 'do not ask first' },
   trust: { value: 'FINGERPRINT', summary: 'from now on, know the relay by this key, as its log shows it' },
   init: { summary: 'first make keys, as pk init does, if there is no configuration' },
+  install: { summary: 'write the unit, enable it and start it' },
+  uninstall: { summary: 'stop the service, and remove the unit that -install wrote' },
   password: { summary: 'derive the keys from a password' },
   code: { summary: 'show a short code in place of the link, and wait for it to be typed' },
   to: { value: 'LINK', summary: "answer somebody's request; with -, the link is asked for" },

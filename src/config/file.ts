@@ -6,7 +6,7 @@ import { expandHome, fullPath, homeFolder } from '../paths.js';
 import type { Config } from './config.js';
 import { inFile, parseConfig, type ParseOptions } from './parse.js';
 
-const MAX_CONFIG_SIZE = MiB;
+export const MAX_CONFIG_SIZE = MiB;
 
 export const NAME_ANOTHER = 'name another file with -config or PK_CONFIG';
 

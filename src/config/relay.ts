@@ -38,6 +38,18 @@ export function relaySettings(config: RelayConfig): RelaySettings {
   });
 }
 
+/** The flag or key that gave each address, for the error if it cannot be bound. */
+export function addressSources(
+  flags: { listen?: string; http?: string; domain?: string },
+  { httpListen }: Config,
+): { listenSource: string; httpSource: string } {
+  const forDomain = flags.domain ? '-domain' : 'Domain';
+  return {
+    listenSource: flags.listen ? '-listen' : 'Listen',
+    httpSource: flags.http ? '-http' : httpListen ? 'HttpListen' : forDomain,
+  };
+}
+
 /** The keys of the file that differ in `changed`, and that a running relay cannot take up. */
 export function needingRestart(running: RelayConfig, changed: RelayConfig): string[] {
   const inForce = fixedSettings(running);

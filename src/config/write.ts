@@ -66,7 +66,7 @@ export function prepareConfigFile(file: string, mayExist = false): void {
 }
 
 /** Writes a file that only its owner can read. It never replaces one, since those keys may be the only copy. */
-export async function createConfigFile(file: string, text: string): Promise<void> {
+export async function createConfigFile(file: string, text: string | Uint8Array): Promise<void> {
   let created = false;
   try {
     const fd = fs.openSync(file, 'wx', 0o600);

@@ -1,6 +1,6 @@
 import { PkError } from '../../protocol/errors.js';
 
-export interface RelayService {
+interface SystemRelay {
   command: string[];
   user: string;
   /** Absent if systemd is to make the data folder, or if there is none. */
@@ -19,34 +19,50 @@ function quoted(word: string): string {
 const commandLine = (command: string[]): string =>
   command.map((word, index) => quoted(index > 0 ? word.replaceAll('$', '$$$$') : word)).join(' ');
 
+const relaySection = (command: string[]): string => `[Service]
+ExecStart=${commandLine(command)}
+ExecReload=kill -HUP $MAINPID
+Restart=on-failure
+RestartSec=2
+LimitCORE=0
+UMask=0077`;
+
+/** A user's own systemd can neither grant a capability nor build a sandbox. */
+export function userRelayUnit(command: string[]): string {
+  return `# ~/.config/systemd/user/pk.service
+[Unit]
+Description=pk relay
+
+${relaySection(command)}
+NoNewPrivileges=yes
+
+[Install]
+WantedBy=default.target
+`;
+}
+
 export function relayUnit({
   command,
   user,
   writable,
   usesStateDirectory,
   bindsLowPort,
-}: RelayService): string {
+}: SystemRelay): string {
   const capabilities = bindsLowPort ? 'CAP_NET_BIND_SERVICE' : '';
   const folder = usesStateDirectory
     ? 'StateDirectory=pk\nStateDirectoryMode=0700\n'
     : writable
       ? `ReadWritePaths=${quoted(writable)}\n`
       : '';
-  return `# Save as /etc/systemd/system/pk.service, then: systemctl enable --now pk
+  return `# /etc/systemd/system/pk.service
 [Unit]
 Description=pk relay
 After=network-online.target
 Wants=network-online.target
 
-[Service]
-ExecStart=${commandLine(command)}
-ExecReload=kill -HUP $MAINPID
+${relaySection(command)}
 User=${quoted(user)}
-Restart=on-failure
-RestartSec=2
 LimitNOFILE=65536
-LimitCORE=0
-UMask=0077
 ${folder}
 # MemoryDenyWriteExecute is left out: Node compiles code as it runs.
 CapabilityBoundingSet=${capabilities}
@@ -78,7 +94,7 @@ WantedBy=multi-user.target
 }
 
 export function agentUnit(command: string[]): string {
-  return `# Save as ~/.config/systemd/user/pk-sync.service, then: systemctl --user enable --now pk-sync
+  return `# ~/.config/systemd/user/pk-sync.service
 [Unit]
 Description=pk clipboard sync
 PartOf=graphical-session.target

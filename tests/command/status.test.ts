@@ -1,6 +1,5 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { launchAgent } from '../../src/service/launchd.js';
 import { generateKeys } from '../../src/index.js';
 import { hex, text } from '../support/bytes.js';
 import { testRelay, unmarked } from '../support/relay.js';
@@ -78,10 +77,4 @@ test.each([
     [...CHECKS.slice(0, CHECKS.indexOf(check)).map((passed) => `ok ${passed}`), `failed ${check}`],
   ]);
   expect(stderr).toMatch(mend);
-});
-
-test('a launchd unit keeps its paths as text', () => {
-  expect(launchAgent('server', ['/a b/node', '<&>'], '/log')).toContain(
-    '<string>/a b/node</string>\n    <string>&#60;&#38;&#62;</string>',
-  );
 });

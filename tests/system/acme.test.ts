@@ -97,6 +97,14 @@ test('restarts do not bring the next try nearer, a reload does, and that one goe
   expect(await ok(host.sh('echo x | pk send'))).toMatch(/^https:\/\/relay\.test:8443\//);
 });
 
+test('a clock that makes every new certificate due does not cause a flood of orders', async () => {
+  const { authority, host, served } = await world({ Domain: 'relay.test' });
+  fs.writeFileSync(host.path('ahead.cjs'), 'const { now } = Date; Date.now = () => now() + 100 * 864e5;');
+  const relay = host.start(['server'], { env: { NODE_OPTIONS: '--require ./ahead.cjs' } });
+  await relay.until('stderr', /due for renewal already.*The next try is at/);
+  expect([(await served()).subjectAltName, authority.count('Added order')]).toEqual(['DNS:relay.test', 1]);
+});
+
 test('each name has a certificate of its own, even one too long for a subject', async () => {
   const { authority, host, served, serve } = await world();
   const long = `${'a'.repeat(63)}.bücher.test`;

@@ -1,0 +1,30 @@
+// The command line of a unit.
+import fs from 'node:fs';
+import { PkError } from '../../protocol/errors.js';
+import type { OptionName } from '../arguments/options.js';
+import type { Config } from '../config/config.js';
+import type { Invocation } from '../invocation.js';
+import { fullPath } from '../paths.js';
+import type { Kind } from './supervisor.js';
+
+/** Homebrew and Snap delete a version's folder after an upgrade, and keep a link to the current one. */
+export function lastingPath(file: string): string {
+  const linked = file
+    .replace(/\/Cellar\/([^/]+)\/[^/]+\//, '/opt/$1/')
+    .replace(/(\/snap\/[^/]+)\/x?\d+\//, '$1/current/');
+  return fs.existsSync(linked) ? linked : file;
+}
+
+/** This pk by full paths, since a service has no shell's PATH. `passed` flags go along if given. */
+export function commandFor(
+  kind: Kind,
+  flags: Invocation['flags'],
+  { file }: Config,
+  passed: OptionName[],
+): string[] {
+  if (!file)
+    throw new PkError('config', 'a service gets none of these variables, so it needs a configuration file');
+  const more = passed.flatMap((name) => (flags[name] === undefined ? [] : [`-${name}`, String(flags[name])]));
+  const program = [process.execPath, fs.realpathSync(process.argv[1] ?? '')];
+  return [...program.map(lastingPath), kind, '-config', fullPath(file, '-config'), ...more];
+}
