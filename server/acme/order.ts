@@ -1,6 +1,6 @@
 // One try for a certificate (RFC 8555, section 7). Only this file loads the ACME client.
 import { setTimeout as sleep } from 'node:timers/promises';
-import acme from 'acme-client';
+import type acme from 'acme-client';
 import { SECOND } from '../../protocol/units.js';
 import type { KeyPair } from '../certificate.js';
 import type { AcmeSettings } from './settings.js';
@@ -20,6 +20,9 @@ export interface Attempt extends AcmeSettings {
 
 /** The longest name that fits a certificate's subject. A longer one is only among its alternative names. */
 const MAX_COMMON_NAME = 64;
+
+/** A plain import would rise to the top of the library's bundle, and load with it. */
+const library = async (): Promise<typeof acme> => (await import('acme-client')).default;
 
 async function settled<Item extends { status: string }>(
   ask: () => Promise<Item | undefined>,
@@ -50,8 +53,9 @@ async function prove(client: acme.Client, order: acme.Order, attempt: Attempt): 
   const proof = await client.getChallengeKeyAuthorization(challenge);
   if (byHttp) proveByHttp(challenge.token, proof);
   else {
+    const { crypto } = await library();
     // Of the same type as the relay's own key, or OpenSSL would keep both and choose.
-    const [key, cert] = await acme.crypto.createAlpnCertificate(authorization, proof, newPrivateKey());
+    const [key, cert] = await crypto.createAlpnCertificate(authorization, proof, newPrivateKey());
     proveByTls({ key: key.toString(), cert: cert.toString() });
   }
   await client.completeChallenge(challenge);
@@ -65,7 +69,8 @@ async function prove(client: acme.Client, order: acme.Order, attempt: Attempt): 
 
 export async function orderCertificate(attempt: Attempt): Promise<KeyPair> {
   const { domain, directory, email, accountKey, signal } = attempt;
-  const client = new acme.Client({ directoryUrl: directory, accountKey });
+  const { Client, crypto } = await library();
+  const client = new Client({ directoryUrl: directory, accountKey });
   (client as unknown as { http: { request: Transport } }).http.request = createTransport(
     signal,
     attempt.onBusy,
@@ -83,7 +88,7 @@ export async function orderCertificate(attempt: Attempt): Promise<KeyPair> {
 
   const key = newPrivateKey();
   const commonName = domain.length <= MAX_COMMON_NAME ? domain : undefined;
-  const [, request] = await acme.crypto.createCsr({ commonName, altNames: [domain] }, key);
+  const [, request] = await crypto.createCsr({ commonName, altNames: [domain] }, key);
   await client.finalizeOrder(order, request);
   const finished = await settled(ask, signal);
   if (finished.status !== 'valid') throw new Error(`the order was refused: ${detailOf(finished.error)}`);

@@ -220,7 +220,11 @@ export const ACTIONS = {
       'folder',
       'json',
     ],
-    examples: ['sudo pk service server -install -domain relay.example.org', 'pk service sync -install'],
+    examples: [
+      'sudo pk service server -install -domain relay.example.org',
+      'sudo pk service server -install -config - < relay.toml',
+      'pk service sync -install',
+    ],
   },
   genkeys: {
     isRare: true,

@@ -97,6 +97,21 @@ test('a newer format is refused, and a damaged certificate is replaced', async (
   await expect.poll(() => said(relay)).toMatch(/is of no use.*cannot get a certificate/s);
 });
 
+test('the library loads the ACME client only for a try', async () => {
+  const script = `
+    import { createRequire } from 'node:module';
+    const { startRelay, loadConfig } = await import(${JSON.stringify(path.join(ROOT, 'dist/index.js'))});
+    const isLoaded = () => Object.keys(createRequire('/').cache).some((file) => file.includes('/acme-client/'));
+    console.log(isLoaded());
+    let relay;
+    await new Promise((failed) => (relay = startRelay({ ...loadConfig(), log: ({ event }) => event === 'error' && failed() })));
+    await (await relay).stop();
+    console.log(isLoaded());`;
+  const host = machine({ Domain: 'relay.test', HttpListen: '127.0.0.1:0', DataDir: 'data' });
+  const running = host.startCommand([process.execPath, '--input-type=module', '-e', script]);
+  expect(await ok(running.done)).toBe('false\ntrue\n');
+});
+
 test('no hour holds five tries', () => {
   expect([1, 2, 3, 4].reduce((sum, count) => sum + backOff(count), 0)).toBeGreaterThan(HOUR);
   expect(backOff(10_000)).toBe(6 * HOUR);
