@@ -4,7 +4,7 @@ import { piecesOf } from '../protocol/connection.js';
 import { hasCode, PkError } from '../protocol/errors.js';
 import { MAX_KEEP, type Listing, type Message, type MessageType } from '../protocol/extended/messages.js';
 import type { Session } from '../protocol/extended/session.js';
-import { openBody } from './clip-body.js';
+import { expanded, openBody } from './clip-body.js';
 import { bodyLength, checkFresh, describeClip, skip, type ClipInfo } from './clip-info.js';
 import { collect } from './content.js';
 import { channelOf, type CallOptions, type Context } from './context.js';
@@ -103,7 +103,7 @@ export async function clear(context: Context, options: CallOptions): Promise<voi
 /** Deletes one clip, without fetching it: it is a move that starts at the body's end. */
 export async function remove(
   context: Context,
-  { channel: name, id, size }: HistoryEntry,
+  { channel: name, id, size, compressedSize = size }: HistoryEntry,
   options: CallOptions,
 ): Promise<void> {
   const channel = channelOf(context, { channel: name }).id;
@@ -111,7 +111,7 @@ export async function remove(
     const download = await Download.start(context, line, {
       channel,
       sequence: id,
-      offset: bodyLength(channel, size),
+      offset: bodyLength(channel, compressedSize),
       move: true,
     });
     await download.confirm();
@@ -147,7 +147,7 @@ export async function entriesOf(
       const needsContent = info.type === undefined || (wanted !== '' && info.preview !== undefined);
       const content =
         needsContent && !info.once && info.size <= MAX_SEARCHED
-          ? await peek(context, line, channel, listing)
+          ? await peek(context, line, channel, listing, info)
           : undefined;
       if (matches(info.name) || matches(content && asText(content))) {
         entries.push({ item: index + 1, id: listing.sequence, ...(content && sniff(content)), ...info });
@@ -160,10 +160,18 @@ export async function entriesOf(
 }
 
 /** Reads a small clip without claiming it. It fails with `empty` if the clip has gone meanwhile. */
-async function peek(context: Context, line: Line, channel: string, listing: Listing): Promise<Uint8Array> {
+async function peek(
+  context: Context,
+  line: Line,
+  channel: string,
+  listing: Listing,
+  info: ClipInfo,
+): Promise<Uint8Array> {
   try {
     const download = await Download.start(context, line, { channel, sequence: listing.sequence, peek: true });
-    const content = await collect(openBody(context, channel, listing, piecesOf(download.read)));
+    const content = await collect(
+      expanded(context, channel, info, openBody(context, channel, listing, piecesOf(download.read))),
+    );
     await download.release();
     return content;
   } catch (error) {

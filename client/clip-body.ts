@@ -7,6 +7,7 @@ import { Reader } from '../protocol/reader.js';
 import { openBlob } from '../protocol/sealing/blob.js';
 import { ChunkedContent } from '../protocol/sealing/chunked.js';
 import { CheckedSpool } from '../protocol/spool.js';
+import type { ClipInfo } from './clip-info.js';
 import { keysAt, type Context } from './context.js';
 
 /**
@@ -31,4 +32,17 @@ export async function* openBody(
   } finally {
     await spool.close();
   }
+}
+
+/** The content of a clip whose body has been opened. It never gives more than the size that was signed. */
+export function expanded(
+  context: Context,
+  channel: string,
+  { size, compressedSize }: ClipInfo,
+  opened: Pieces,
+): Pieces {
+  if (compressedSize === undefined) return opened;
+  return (async function* (): Pieces {
+    yield* (await import('./compression/clips.js')).expandClip(context, channel, opened, size);
+  })();
 }

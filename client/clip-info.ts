@@ -36,6 +36,8 @@ export interface ClipInfo {
   name?: string;
   /** The start of a text. */
   preview?: string;
+  /** Set if it travels compressed: the bytes that it then has. */
+  compressedSize?: number;
   /** Set when the clip was made from files. */
   file?: FileFacts;
 }
@@ -57,7 +59,7 @@ export function manifestOf(
   kind: ContentKind,
 ): OpenedManifest {
   if (!head || !manifest) throw new PkError('unverified', `the ${kind} has no manifest`);
-  if (id !== DEFAULT_CHANNEL) checkKeyId(keys, checkHeader(head, kind, id), kind);
+  if (id !== DEFAULT_CHANNEL || kind === 'stream') checkKeyId(keys, checkHeader(head, kind, id), kind);
   const opened = openManifest({ keys, head, group, cid }, manifest, kind);
   if (channelNamed(keys, opened.channel).id !== id)
     throw new PkError('unverified', `the ${kind} is from another channel`);
@@ -97,13 +99,24 @@ export function openListing(context: Context, id: Channel['id'], listing: Listin
     sender,
     digest,
     proof,
+    original,
     ...manifest
   } = manifestOf({ keys, group: record?.group }, id, listing, 'clip');
-  if (size === undefined || manifest.expires === undefined)
+  if (
+    size === undefined ||
+    manifest.expires === undefined ||
+    manifest.direct ||
+    (original && original.size === undefined)
+  )
     throw new PkError('unverified', "the manifest is not a clip's");
   if (length !== bodyLength(id, size))
     throw new PkError('unverified', 'the clip is not of the size that its sender gave');
-  const info = { ...manifest, size, once: manifest.once ?? false, ...standing };
+  const info: ClipInfo = { ...manifest, size, once: manifest.once ?? false, ...standing };
+  if (original) {
+    Object.assign(info, original, { compressedSize: size });
+    // To a pk that knows no better, it is a file of gzip.
+    if (id === DEFAULT_CHANNEL && info.name) info.name = info.name.replace(/\.gz$/, '');
+  }
   const timing = relayTime === undefined ? undefined : { relayTime, waited };
   if (!record) return { info, timing, isFromNewcomer: sender !== undefined };
 

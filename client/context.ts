@@ -5,6 +5,8 @@ import { TRANSFER_DEFAULTS } from '../protocol/defaults.js';
 import { PkError } from '../protocol/errors.js';
 import { HEARTBEAT, type Heartbeat } from '../protocol/extended/session.js';
 import type { Reader } from '../protocol/reader.js';
+import type { Zlib } from './compression/zlib.js';
+import type { Lan } from './direct/attempt.js';
 import type { Entered } from './link.js';
 import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
 import type { Freshness } from '../protocol/sealing/checks.js';
@@ -47,6 +49,13 @@ export interface Context {
   /** The channel of a call that names none. */
   channel: string;
   keep?: number;
+  /** What a call that is silent on them does. */
+  compress?: boolean;
+  direct?: boolean;
+  /** Without it, the web's streams compress. */
+  zlib?(): Promise<Zlib>;
+  /** Absent where no direct path may be tried: in a browser, behind a proxy, or beside a relay on loopback. */
+  lan?(): Promise<Lan | undefined>;
   /** This machine's name, for manifests. If it is enrolled, that is the roster's. */
   device(): string;
 }

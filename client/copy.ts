@@ -18,7 +18,7 @@ import { Reader } from '../protocol/reader.js';
 import { sealBlob } from '../protocol/sealing/blob.js';
 import type { Channel } from '../protocol/sealing/channel.js';
 import { ChunkedContent } from '../protocol/sealing/chunked.js';
-import { sealManifest } from '../protocol/sealing/manifest.js';
+import { sealManifest, type Manifest } from '../protocol/sealing/manifest.js';
 import { LAST_TIME, SECOND } from '../protocol/units.js';
 import { openBody } from './clip-body.js';
 import type { FileFacts } from './clip-info.js';
@@ -46,6 +46,8 @@ export interface CopyOptions extends CallOptions {
   /** The size, if it is known. It gives the progress a total, and lets the relay refuse early. */
   size?: number;
   file?: FileFacts;
+  /** Compress it, where that pays. An older pk cannot read the result, or on the default channel gets gzip. */
+  compress?: boolean;
   /** Nobody asked for this copy by name. It then pushes out no file, folder or read-once clip that was sent on purpose. */
   automatic?: boolean;
   /** @internal When it was copied, if it has waited since. */
@@ -55,6 +57,8 @@ export interface CopyOptions extends CallOptions {
 export interface CopyResult {
   /** Bytes of content. */
   size: number;
+  /** Set if it was compressed. */
+  compressedSize?: number;
 }
 
 const MAX_NAME_SIZE = 255;
@@ -92,6 +96,8 @@ interface Sealed {
 /** A clip as it is read: its content, and what the manifest will say of it. */
 class Draft {
   size = 0;
+  /** Set if it is compressed. */
+  compressedSize: number | undefined;
   /** For an automatic copy: the deliberate clips that it may push out. */
   replaces: number[] | undefined;
   readonly context: Context;
@@ -115,6 +121,24 @@ class Draft {
     }
   }
 
+  /** On the default channel only the call's own word counts, since others get gzip from there. */
+  async compressed(content: Pieces): Promise<Pieces> {
+    const { context, channel, options } = this;
+    const { compress = context.compress && channel.id !== DEFAULT_CHANNEL && !options.automatic } = options;
+    if (!compress) return content;
+    const { pieces, isCompressed } = await (
+      await import('./compression/clips.js')
+    ).compressClip(context, channel.id, content);
+    if (!isCompressed) return pieces;
+    this.compressedSize = 0;
+    return counting(pieces, (bytes) => (this.compressedSize = bytes));
+  }
+
+  /** How much of the content `bytes` of what is sealed stand for. */
+  contentIn(bytes: number): number {
+    return this.compressedSize ? Math.ceil((bytes / this.compressedSize) * this.size) : bytes;
+  }
+
   /** What `sendClip` needs for the end of a copy. */
   ending(sealed: Sealed): Pick<Outgoing, 'epoch' | 'commit' | 'onRelayTime'> {
     const { onWarning } = this.options;
@@ -127,6 +151,18 @@ class Draft {
       commit: (link) => this.#commit(sealed, link),
       onRelayTime: sealed.keys.link ? undefined : onWarning && checkClock,
     };
+  }
+
+  #whenCompressed(original: Manifest['original']): Partial<Manifest> & { critical?: string[] } {
+    const {
+      compressedSize: size,
+      options: { name },
+    } = this;
+    if (size === undefined) return {};
+    const outside = { size, original, file: undefined, preview: undefined };
+    return this.channel.id === DEFAULT_CHANNEL
+      ? { ...outside, type: 'application/gzip', name: name && `${name}.gz` }
+      : { ...outside, critical: ['original'] };
   }
 
   #life(): number {
@@ -142,6 +178,13 @@ class Draft {
     const { type, preview } = sniff(this.#start);
     const { membership } = context;
     const record = membership?.record;
+    // A preview would show a secret without consuming it, or counting as a fetch.
+    const facts = {
+      size,
+      type: this.options.type ?? type,
+      file,
+      preview: once || keys.link ? undefined : preview,
+    };
     const manifest = {
       channel: this.channel.name,
       time,
@@ -151,11 +194,11 @@ class Draft {
       size,
       once,
       device: context.device(),
-      type: this.options.type ?? type,
+      type: facts.type,
       name,
       file,
-      // A preview would show a secret without consuming it, or counting as a fetch.
-      preview: once || keys.link ? undefined : preview,
+      preview: facts.preview,
+      ...this.#whenCompressed(facts),
       sender: record?.number,
       digest: record && digest?.value,
     };
@@ -175,17 +218,18 @@ export async function copy(context: Context, content: Pieces, options: CopyOptio
   await withLine(context, options, async (line) => {
     if (options.automatic)
       draft.replaces = await (await import('./automatic.js')).replaceable(context, line, draft.options);
-    const input = draft.read(readContent(content, line.signal));
+    signerOf(await line.keys());
+    const input = await draft.compressed(draft.read(readContent(content, line.signal)));
     return draft.channel.id === DEFAULT_CHANNEL
       ? copyBlob(line, draft, input)
       : copyChunks(line, draft, input);
   });
-  return { size: draft.size };
+  const { size, compressedSize } = draft;
+  return compressedSize === undefined ? { size } : { size, compressedSize };
 }
 
 async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void> {
   const { context, channel, options } = draft;
-  signerOf(await line.keys());
   // The input may be slow to come, and the keys may change meanwhile. So it is awaited, and sealed only on a link.
   const reader = Reader.over(input);
   const first = await reader.upTo(CHUNK_SIZE);
@@ -202,7 +246,7 @@ async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void
     type: 'copy',
     channel: channel.id,
     head,
-    length: total ? chunkedLength(total) : undefined,
+    length: total && draft.compressedSize === undefined ? chunkedLength(total) : undefined,
     signPk: keys.link && keys.verifier.bytes,
   } as const;
   try {
@@ -210,7 +254,7 @@ async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void
       request,
       body,
       ...draft.ending({ keys, head, digest: content.digest }),
-      measure: (offset) => ({ bytes: contentLength(offset), total }),
+      measure: (offset) => ({ bytes: draft.contentIn(contentLength(offset)), total }),
     });
     if (!isStored)
       throw new PkError('not-stored', "the group's keys were changed during the copy, so nothing was stored");
@@ -233,7 +277,9 @@ async function copyBlob(line: Line, draft: Draft, input: Pieces): Promise<void> 
     };
     const signature = await sealBlob(
       { keys, signer: signerOf(keys), nonce: context.random(NONCE_SIZE), onSigning },
-      counting(input, (bytes) => line.progress({ phase: 'encrypting', bytes, total: options.size })),
+      counting(input, (bytes) =>
+        line.progress({ phase: 'encrypting', bytes: draft.contentIn(bytes), total: options.size }),
+      ),
       spool,
     );
     const { length } = spool;
@@ -244,7 +290,10 @@ async function copyBlob(line: Line, draft: Draft, input: Pieces): Promise<void> 
         request: { type: 'copy', channel: DEFAULT_CHANNEL, head: signature, length },
         body: { from: (offset) => spool.read(offset), acknowledge: () => undefined },
         ...draft.ending({ keys, head: signature }),
-        measure: (offset) => ({ bytes: Math.max(offset - BLOB_OVERHEAD, 0), total: draft.size }),
+        measure: (offset) => ({
+          bytes: draft.contentIn(Math.max(offset - BLOB_OVERHEAD, 0)),
+          total: draft.size,
+        }),
       }).catch((error: unknown) => {
         if (!hasCode(error, 'connection-lost', 'timeout') || length <= CHUNK_RECORD) throw error;
         const advice =

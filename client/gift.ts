@@ -14,6 +14,7 @@ export function giftOf(context: Context, options: CallOptions): Gift {
     keyId,
     channel: channelOf(context, options).name,
     device: context.device(),
+    direct: context.direct || undefined,
   };
 }
 

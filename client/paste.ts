@@ -5,9 +5,9 @@ import { CHUNK_RECORD, CHUNK_SIZE, cutShort } from '../protocol/extended/chunks.
 import { DEFAULT_CHANNEL } from '../protocol/extended/messages.js';
 import { Reader } from '../protocol/reader.js';
 import { ChunkedContent } from '../protocol/sealing/chunked.js';
-import { openBody } from './clip-body.js';
+import { expanded, openBody } from './clip-body.js';
 import { checkFresh, openListing, type ClipInfo } from './clip-info.js';
-import { counting, deliver, type Sink } from './content.js';
+import { counting, deliver, type Checkpoints, type Sink } from './content.js';
 import { channelOf, keysAt, type CallOptions, type Context } from './context.js';
 import { Download } from './extended/download.js';
 import { withLine } from './line.js';
@@ -64,24 +64,38 @@ export async function paste(
     options.onClip?.(info);
     const sink = await openSink(info, clip.claimed ?? false);
 
-    const total = info.size;
-    const isBlob = channel === DEFAULT_CHANNEL;
+    const { size: total, compressedSize = total } = info;
     const received = (start: number): Pieces =>
-      counting(piecesOf(download.read), (bytes) =>
-        line.progress({ phase: 'receiving', bytes: Math.min(start + bytes, total), total }),
-      );
+      counting(piecesOf(download.read), (bytes) => {
+        const share =
+          compressedSize === total ? start + bytes : Math.ceil(((start + bytes) / compressedSize) * total);
+        line.progress({ phase: 'receiving', bytes: Math.min(share, total), total });
+      });
     const written = (bytes: number): void => line.progress({ phase: 'writing', bytes, total });
-    const content = isBlob
-      ? counting(openBody(context, channel, clip, received(0)), written)
-      : await openChunks(
-          Object.assign(new ChunkedContent(keysAt(context, clip.epoch), clip.head), {
-            expectedDigest: digest,
-          }),
-          download,
-          received,
-          sink,
-          options,
-        );
+    const bodyFrom = (chunk: number, heldBytes: number): Reader => {
+      if (chunk > 0) download.skipTo(chunk * CHUNK_RECORD);
+      if (heldBytes > 0) options.onResume?.(heldBytes);
+      return Reader.over(received(chunk * CHUNK_SIZE), cutShort);
+    };
+    let content: Pieces;
+    if (channel === DEFAULT_CHANNEL) {
+      content = counting(
+        expanded(context, channel, info, openBody(context, channel, clip, received(0))),
+        written,
+      );
+    } else {
+      const chunked = Object.assign(new ChunkedContent(keysAt(context, clip.epoch), clip.head), {
+        expectedDigest: digest,
+      });
+      const { checkpoints } = sink;
+      if (!checkpoints) content = expanded(context, channel, info, chunked.open(bodyFrom(0, 0)).pieces);
+      else if (info.compressedSize === undefined)
+        content = await resumeChunks(chunked, checkpoints, signal, bodyFrom);
+      else
+        content = await (
+          await import('./compression/clips.js')
+        ).resumeBlocks(context, chunked, { checkpoints, size: total, signal }, bodyFrom);
+    }
     await deliver(content, sink, signal);
     await download.confirm();
     return info;
@@ -89,20 +103,16 @@ export async function paste(
 }
 
 /** Skips what the sink already holds of the clip, once that has verified again. */
-async function openChunks(
+async function resumeChunks(
   chunked: ChunkedContent,
-  download: Download,
-  received: (start: number) => Pieces,
-  { checkpoints }: Sink,
-  { signal, onResume }: PasteOptions,
+  checkpoints: Checkpoints,
+  signal: AbortSignal | undefined,
+  bodyFrom: (chunk: number, heldBytes: number) => Reader,
 ): Promise<Pieces> {
   const scratch = new Scratch();
-  const first = await checkpoints?.recover((...chunk) => !signal?.aborted && chunked.held(...chunk, scratch));
+  const first = await checkpoints.recover((...chunk) => !signal?.aborted && chunked.held(...chunk, scratch));
   signal?.throwIfAborted();
-  if (first) {
-    download.skipTo(first * CHUNK_RECORD);
-    onResume?.(first * CHUNK_SIZE);
-  }
-  const reader = Reader.over(received((first ?? 0) * CHUNK_SIZE), cutShort);
-  return chunked.open(reader, first, (index, signature) => checkpoints?.note(index, signature)).pieces;
+  return chunked.open(bodyFrom(first, first * CHUNK_SIZE), first, (index, signature) =>
+    checkpoints.note(index, signature),
+  ).pieces;
 }

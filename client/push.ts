@@ -1,29 +1,26 @@
-import { loadBulkBlake2b } from '../crypto/blake2b-bulk.js';
 import { toHex } from '../crypto/bytes.js';
-import type { Keyring } from '../crypto/keys.js';
-import { NONCE_SIZE } from '../crypto/xchacha.js';
 import type { Pieces } from '../protocol/connection.js';
 import { PkError } from '../protocol/errors.js';
-import { CHUNK_SIZE, chunkedHeader, HEADER_NONCE_SIZE } from '../protocol/extended/chunks.js';
-import { DEFAULT_CHANNEL, type Opening, type Receipt } from '../protocol/extended/messages.js';
+import { DEFAULT_CHANNEL, type Offer, type Receipt } from '../protocol/extended/messages.js';
 import type { Session } from '../protocol/extended/session.js';
 import { STREAM_VERSION } from '../protocol/piknik/handshake.js';
-import type { Channel } from '../protocol/sealing/channel.js';
-import { ChunkedContent } from '../protocol/sealing/chunked.js';
-import { sealManifest } from '../protocol/sealing/manifest.js';
-import { NONCE_PREFIX_SIZE, PiknikStream, piknikStreamHeader } from '../protocol/sealing/piknik-stream.js';
-import { isReceiptFor, type StreamTransfer } from '../protocol/sealing/stream.js';
+import type { Subject } from '../protocol/sealing/direct.js';
+import { isReceiptFor } from '../protocol/sealing/stream.js';
 import { count } from '../protocol/units.js';
 import { clockProblem } from './clock.js';
 import { counting, readContent } from './content.js';
 import { channelOf, keysAt, signerOf, type Context } from './context.js';
-import { gather } from './gather.js';
+import { checkCopyOptions, type CopyOptions } from './copy.js';
+import { DirectPullers } from './direct/pusher.js';
 import { withLine } from './line.js';
 import { sessionFor, type Link } from './link.js';
 import { requestPush } from './piknik/streams.js';
-import { contentId, withinLimits, type StreamOptions } from './stream-limits.js';
+import { contentId, lanFor, withinLimits, type StreamOptions } from './stream-limits.js';
+import { sealForPiknik, sealInChunks } from './stream-sealing.js';
 
-export interface PushOptions extends StreamOptions {
+export interface PushOptions extends StreamOptions, Pick<CopyOptions, 'name' | 'type' | 'file' | 'size'> {
+  /** Compress it, where that pays and every puller can read it. */
+  compress?: boolean;
   /** Wait for a puller if there is none. */
   wait?: boolean;
   /** Wait for at least this many pullers. */
@@ -37,101 +34,132 @@ export interface PushResult {
   confirmed?: number;
   /** piknik pullers, which cannot confirm. The relay says that it sent them everything. */
   unconfirmed?: number;
+  /** Set if it was compressed: the bytes that it then had. */
+  compressedSize?: number;
+  /** Set if the direct path is on: how many pullers it went to each way. */
+  routes?: { direct: number; relay: number };
 }
 
-type Seal = (keys: Keyring, content: Pieces) => { opening: Opening; stream: StreamTransfer };
-
-/** The result seals with the time at which it is called, which may be after a long wait. */
-async function sealerFor(context: Context, channel: Channel, cid: Uint8Array): Promise<Seal> {
-  if (channel.id === DEFAULT_CHANNEL) {
-    const createHash = await loadBulkBlake2b();
-    return (keys, content) => {
-      const header = piknikStreamHeader(keys, context.now(), context.random(NONCE_PREFIX_SIZE));
-      return {
-        opening: {},
-        stream: new PiknikStream(keys, header, cid, createHash).seal(signerOf(keys), content),
-      };
-    };
-  }
-  return (keys, content) => {
-    const signer = signerOf(keys);
-    const head = chunkedHeader('stream', keys.keyId, channel.id, context.random(HEADER_NONCE_SIZE));
-    const facts = {
-      channel: channel.name,
-      time: context.now(),
-      device: context.device(),
-      type: 'application/octet-stream',
-    };
-    const manifest = sealManifest({ keys, head, cid }, signer, facts, context.random(NONCE_SIZE));
-    return {
-      opening: { head, manifest },
-      stream: new ChunkedContent(keys, head, cid).seal(signer, gather(content, CHUNK_SIZE)),
-    };
-  };
+/** The pullers that the relay has accepted. `offers` is set if every one of them made one. */
+interface Audience {
+  receivers: number;
+  offers?: Offer[];
 }
+
+const MAX_OFFERS = 10_000;
 
 export async function push(context: Context, content: Pieces, options: PushOptions): Promise<PushResult> {
   const { receivers = 1, wait = options.receivers !== undefined } = options;
   if (!Number.isSafeInteger(receivers) || receivers < 1)
     throw new PkError('invalid', 'a push needs 1 receiver or more');
-  const channel = channelOf(context, options);
-  const seal = await sealerFor(context, channel, contentId(options));
+  checkCopyOptions(options);
+  const [channel, cid] = [channelOf(context, options).id, contentId(options)];
 
   return withLine(
     context,
     options,
     async (line) => {
       signerOf(await line.keys());
-      if (channel.id !== DEFAULT_CHANNEL) sessionFor(await line.link(), 'a named channel');
+      if (channel !== DEFAULT_CHANNEL) sessionFor(await line.link(), 'a named channel');
       if (wait) sessionFor(await line.link(), 'waiting for pullers');
-      const request = async (link: Link): Promise<number> => {
-        if (!link.session) return requestPush(link).then(() => 0);
-        await link.session.send({ type: 'push', channel: channel.id, wait, receivers });
+      const request = async (link: Link): Promise<Audience> => {
+        if (!link.session) return requestPush(link).then(() => ({ receivers: 0 }));
+        await link.session.send({ type: 'push', channel, wait, receivers, negotiate: link.notice && true });
         line.recovered();
         link.allowWaiting();
-        return (await link.session.receive('accepted')).receivers ?? 0;
+        return hearAudience(link.session);
       };
       // Until the stream starts, nothing has been read that a new connection could not send.
-      const accepted = await (wait ? line.retrying(request) : line.asking(request));
+      const audience = await (wait ? line.retrying(request) : line.asking(request));
 
       return line.once(async (link) => {
         const problem = link.relayTime && clockProblem(context.now() - link.relayTime(), context.ttl);
         if (problem) options.onWarning?.(problem);
         let size = 0;
-        const onCount = (bytes: number): void => line.progress({ phase: 'sending', bytes: (size = bytes) });
-        const { opening, stream } = seal(
-          keysAt(context, link.epoch),
-          counting(readContent(content, link.signal), onCount),
-        );
-        const pieces = withinLimits(context, link, stream);
-        if (!link.session) return sendToPiknik(link, pieces).then(() => ({ size }));
-
-        const { session } = link;
-        const expected = Math.max(accepted, receivers);
-        const hearing = hearReceipts(session, expected);
-        hearing.then(
-          () => link.close(new PkError('protocol', 'the relay sent delivered out of turn')),
-          link.close,
-        );
-        await session.send({ type: 'stream', ...opening });
-        for await (const piece of pieces) await session.sendData(piece);
-        await session.send({ type: 'end' });
-
-        const heard = await hearing;
-        const valid = heard.receipts.filter((receipt) => isReceiptFor(stream.end(), receipt));
-        const confirmed = new Set(valid.map(({ nonce }) => toHex(nonce))).size;
-        const unconfirmed = channel.id === DEFAULT_CHANNEL ? heard.unconfirmed : 0;
-        if (confirmed + unconfirmed < expected) {
-          throw new PkError(
-            'unconfirmed',
-            `${confirmed + unconfirmed} of ${count(expected, 'puller')} confirmed the whole stream`,
-          );
+        const onCount = (bytes: number): void =>
+          line.progress({
+            phase: 'sending',
+            bytes: (size = bytes),
+            ...(options.size && { total: options.size }),
+          });
+        const input = counting(readContent(content, link.signal), onCount);
+        const subject = { keys: keysAt(context, link.epoch), channel, cid };
+        if (link.session) {
+          const result = await sendToPk(context, link, subject, input, {
+            ...options,
+            ...audience,
+            receivers: Math.max(audience.receivers, receivers),
+          });
+          return { size, ...result };
         }
-        return { size, confirmed, unconfirmed };
+        await sendToPiknik(link, withinLimits(context, link, await sealForPiknik(context, subject, input)));
+        return { size };
       });
     },
     STREAM_VERSION,
   );
+}
+
+async function hearAudience(session: Session): Promise<Audience> {
+  const { receivers = 0, offers: hasOffers } = await session.receive('accepted');
+  if (!hasOffers) return { receivers };
+  if (receivers > MAX_OFFERS) throw new PkError('protocol', 'the relay sent too long a list');
+  const offers: Offer[] = [];
+  while (offers.length < receivers) offers.push(await session.receive('offer'));
+  return { receivers, offers };
+}
+
+async function sendToPk(
+  context: Context,
+  link: Link,
+  subject: Subject,
+  input: Pieces,
+  options: PushOptions & Audience,
+): Promise<Omit<PushResult, 'size'>> {
+  const session = sessionFor(link, 'this push');
+  const { receivers, offers } = options;
+  const compress = offers && (options.compress ?? context.compress);
+  const chunked =
+    (offers ?? subject.channel !== DEFAULT_CHANNEL)
+      ? await sealInChunks(context, subject, channelOf(context, options), input, { ...options, compress })
+      : undefined;
+  const stream = chunked?.stream ?? (await sealForPiknik(context, subject, input));
+  const lan = await lanFor(context, options);
+  const direct = new DirectPullers(context, subject, offers ?? [], link.signal);
+  if (lan && chunked) await direct.listen(lan, chunked.key);
+
+  const hearing = hearReceipts(session, receivers, direct.drop);
+  hearing.then(() => link.close(new PkError('protocol', 'the relay sent delivered out of turn')), link.close);
+  await session.send({ type: 'stream', ...chunked?.opening(direct.place) });
+  const seats = await direct.meet();
+  if (seats.length > 0) await session.send({ type: 'bypass', seats });
+  const routes = { direct: seats.length, relay: receivers - seats.length };
+  for await (const piece of withinLimits(context, link, stream)) {
+    await (routes.direct === 0
+      ? session.sendData(piece)
+      : Promise.all([direct.send(piece), routes.relay > 0 && session.sendData(piece)]));
+    link.signal.throwIfAborted();
+    if (direct.count + routes.relay === 0)
+      throw new PkError('no-receivers', 'every puller left before the end of the stream');
+  }
+  direct.finish();
+  await session.send({ type: 'end' });
+
+  const heard = await hearing;
+  const valid = heard.receipts.filter((receipt) => isReceiptFor(stream.end(), receipt));
+  const confirmed = new Set(valid.map(({ nonce }) => toHex(nonce))).size;
+  const unconfirmed = chunked ? 0 : heard.unconfirmed;
+  if (confirmed + unconfirmed < receivers)
+    throw new PkError(
+      'unconfirmed',
+      `${confirmed + unconfirmed} of ${count(receivers, 'puller')} confirmed the whole stream`,
+    );
+  return {
+    confirmed,
+    unconfirmed,
+    ...(compress && { compressedSize: stream.sealedBytes() }),
+    ...((options.direct ?? context.direct) && { routes }),
+  };
 }
 
 async function sendToPiknik(link: Link, pieces: Pieces): Promise<void> {
@@ -146,12 +174,14 @@ async function sendToPiknik(link: Link, pieces: Pieces): Promise<void> {
 async function hearReceipts(
   session: Session,
   most: number,
+  onLeft: (seat: number) => void,
 ): Promise<{ receipts: Receipt[]; unconfirmed: number }> {
   const receipts: Receipt[] = [];
   for (;;) {
-    const message = await session.receive('receipt', 'delivered');
+    const message = await session.receive('receipt', 'left', 'delivered');
     if (message.type === 'delivered') return { receipts, unconfirmed: message.unconfirmed };
-    if (receipts.push(message) > most)
+    if (message.type === 'left') onLeft(message.seat);
+    else if (receipts.push(message) > most)
       throw new PkError('protocol', 'the relay sent more receipts than there are pullers');
   }
 }

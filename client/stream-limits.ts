@@ -5,11 +5,14 @@ import { PkError } from '../protocol/errors.js';
 import type { StreamTransfer } from '../protocol/sealing/stream.js';
 import { formatDuration, formatSize } from '../protocol/units.js';
 import type { CallOptions, Context } from './context.js';
+import type { Lan } from './direct/attempt.js';
 import type { Link } from './link.js';
 
 export interface StreamOptions extends CallOptions {
   /** A label that both ends must share, 128 bytes at most. It is never sent. */
   cid?: string;
+  /** Try the direct path, which the other end must want too. The default is the configuration's `direct`. */
+  direct?: boolean;
 }
 
 const MAX_CID_SIZE = 128;
@@ -19,6 +22,13 @@ export function contentId({ cid = '' }: StreamOptions): Uint8Array {
   if (bytes.length > MAX_CID_SIZE)
     throw new PkError('limit', `a content id (-cid) is ${MAX_CID_SIZE} bytes at most`);
   return bytes;
+}
+
+export function lanFor(
+  context: Context,
+  { direct = context.direct }: StreamOptions,
+): Promise<Lan | undefined> | undefined {
+  return direct ? context.lan?.() : undefined;
 }
 
 /** The stream's pieces, for as long as it keeps within this client's own limits. */

@@ -9,13 +9,16 @@ import { verifyBlob } from '../protocol/piknik/blob.js';
 import { Reader } from '../protocol/reader.js';
 import { checkKeyId } from '../protocol/sealing/checks.js';
 import type { Spool } from '../protocol/spool.js';
-import { openBody } from './clip-body.js';
+import { expanded, openBody } from './clip-body.js';
 import { bodyLength, checkFresh, openListing, skip, type ClipInfo } from './clip-info.js';
+import { deliver, type Sink } from './content.js';
 import { channelOf, keysAt, type CallOptions, type Context } from './context.js';
 import { Line } from './line.js';
 import { sessionFor, type Link } from './link.js';
 import { checkIn } from './report.js';
 import { WatchOrder } from './watch-order.js';
+
+const NOWHERE: Sink = { write: () => Promise.resolve(), finish: () => Promise.resolve() };
 
 export interface WatchOptions extends CallOptions {
   /** Called on each connection, once the relay is watching: no later copy is missed. */
@@ -83,6 +86,17 @@ export async function* watch(
           body,
           spool,
         );
+      // Whoever acts on a clip's content must not be the one to find that it does not expand.
+      if (
+        hasBody(clip) &&
+        described.info.compressedSize !== undefined &&
+        described.info.size <= (maxSize ?? Infinity)
+      )
+        await deliver(
+          expanded(context, channel, described.info, openBody(context, channel, clip, spool.read())),
+          NOWHERE,
+          line.signal,
+        );
       return described;
     });
     await session.receive('end');
@@ -107,10 +121,14 @@ export async function* watch(
       const content = (): Pieces => {
         if (held !== spool)
           throw new PkError('invalid', "a watched clip's content is gone once the next clip is asked for");
-        return openBody(context, channel, clip, held.read());
+        return expanded(context, channel, info, openBody(context, channel, clip, held.read()));
       };
       const once = info.once || (clip.once ?? false);
-      yield { info: { ...info, once }, age, content: hasBody(clip) && !once ? content : undefined };
+      yield {
+        info: { ...info, once },
+        age,
+        content: hasBody(clip) && !once && info.size <= (maxSize ?? Infinity) ? content : undefined,
+      };
     }
   } finally {
     line.close();

@@ -1,7 +1,7 @@
 // One stream's fan-out. It goes at the pace of its slowest puller, and so buffers nothing.
 import { Deadline } from '../io/deadline.js';
 import { PkError } from '../protocol/errors.js';
-import type { Opening } from '../protocol/extended/messages.js';
+import type { Offer, Opening } from '../protocol/extended/messages.js';
 import { Handoff } from '../protocol/handoff.js';
 import { formatDuration } from '../protocol/units.js';
 import type { Broadcast, Outcome, Seat } from './hub.js';
@@ -12,7 +12,9 @@ export const pusherLeft = (): PkError =>
 export class LocalSeat implements Seat {
   readonly pieces = new Handoff<Uint8Array>();
   readonly outcome: Promise<Outcome>;
+  readonly offer: Offer | undefined;
   isOpen = false;
+  isBypassed = false;
   hasLeft = false;
   /** Whoever holds the seat now: the waiting list, then the broadcast. */
   onLeave: () => void = () => undefined;
@@ -21,7 +23,8 @@ export class LocalSeat implements Seat {
   readonly #opening = new Promise<Opening | Error>((resolve) => (this.#setOpening = resolve));
   #settle: (outcome: Outcome) => void = () => undefined;
 
-  constructor(onStalled: (reason: Error) => void) {
+  constructor(onStalled: (reason: Error) => void, offer?: Offer) {
+    this.offer = offer;
     this.#onStalled = onStalled;
     this.outcome = new Promise((resolve) => (this.#settle = resolve));
   }
@@ -83,6 +86,19 @@ export class LocalBroadcast implements Broadcast {
     return this.#seats.length;
   }
 
+  get offers(): Offer[] | undefined {
+    const offers = this.#seats.flatMap(({ offer }) => offer ?? []);
+    return offers.length === this.receivers ? offers : undefined;
+  }
+
+  bypass(seats: number[], onLost: (seat: number) => void): void {
+    for (const [index, seat] of this.#seats.entries()) {
+      if (!seats.includes(index) || !seat.offer?.card) continue;
+      seat.isBypassed = true;
+      void seat.outcome.then((outcome) => outcome === 'lost' && onLost(index));
+    }
+  }
+
   get deserted(): AbortSignal {
     return this.#deserted.signal;
   }
@@ -94,7 +110,7 @@ export class LocalBroadcast implements Broadcast {
   /** A puller stalls only by holding another up. So a lone one may sit in a pager. */
   async send(piece: Uint8Array, isLast = false): Promise<void> {
     if (isLast) this.#end();
-    const behind = new Set(this.#present);
+    const behind = new Set([...this.#present].filter(({ isBypassed }) => !isBypassed));
     const total = behind.size;
     let stall: Deadline | undefined;
     await Promise.allSettled(

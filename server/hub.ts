@@ -1,7 +1,7 @@
 // The stream hub: one of the relay's two seams. tests/support/hub-contract.ts states what any must do.
 import type { Pieces } from '../protocol/connection.js';
 import { PkError } from '../protocol/errors.js';
-import type { Opening, Receipt } from '../protocol/extended/messages.js';
+import type { Offer, Opening, Receipt } from '../protocol/extended/messages.js';
 import { count } from '../protocol/units.js';
 
 /** How a stream ended for one puller. piknik's pullers cannot confirm. */
@@ -20,9 +20,14 @@ export interface Seat {
 /** A pusher's hold on a channel, and on the pullers that were waiting there. */
 export interface Broadcast {
   readonly receivers: number;
+  /** By seat, if every puller made one. */
+  readonly offers: Offer[] | undefined;
+
   /** Aborts, with `no-receivers`, when every puller has been lost. */
   readonly deserted: AbortSignal;
   open(opening: Opening): void;
+  /** These seats get the opening and the end, but no piece. `onLost` is told of each that is lost. */
+  bypass(seats: number[], onLost: (seat: number) => void): void;
   /** With `isLast`, a puller that takes `piece` has the whole stream, and may leave at once. */
   send(piece: Uint8Array, isLast?: boolean): Promise<void>;
   /** Ends the stream, frees the channel, and waits for every puller to leave. */
@@ -40,7 +45,7 @@ export interface PushRequest {
 /** Joins pushers to pullers. Channels are ids in hex, and '' is the default channel. */
 export interface StreamHub {
   /** Fails with `busy` under a stream, or `limit`. `onStalled` must make the puller stop using its piece. */
-  join(channel: string, onStalled: (reason: Error) => void): Promise<Seat>;
+  join(channel: string, onStalled: (reason: Error) => void, offer?: Offer): Promise<Seat>;
   /** Fails with `no-receivers`, or with `busy` under another push. */
   begin(channel: string, request: PushRequest): Promise<Broadcast>;
   /** On this relay. */

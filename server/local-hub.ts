@@ -1,5 +1,6 @@
 import { untilAborted } from '../protocol/abort.js';
 
+import type { Offer } from '../protocol/extended/messages.js';
 import { LocalBroadcast, LocalSeat } from './broadcast.js';
 import {
   checkReceivers,
@@ -29,11 +30,11 @@ export class LocalHub implements StreamHub {
   }
 
   // eslint-disable-next-line @typescript-eslint/require-await -- refusals must be rejections
-  async join(id: string, onStalled: (reason: Error) => void): Promise<Seat> {
+  async join(id: string, onStalled: (reason: Error) => void, offer?: Offer): Promise<Seat> {
     const channel = this.#channel(id);
     const obstacle = obstacleToPull(channel.streaming, channel.pullers.size, this.#limits);
     if (obstacle) throw obstacle;
-    const seat = new LocalSeat(onStalled);
+    const seat = new LocalSeat(onStalled, offer);
     seat.onLeave = () => {
       if (channel.pullers.delete(seat)) this.#changed(id, channel);
     };

@@ -13,6 +13,7 @@ import { joinGroup, type Joined, type JoinOptions } from './join.js';
 export type { ChannelInfo, HistoryEntry } from '../client/catalogue.js';
 export type { ClipInfo } from '../client/clip-info.js';
 export type { Content, WatchedClip } from '../client/client.js';
+export type { StreamInfo } from '../client/pull.js';
 export type { Progress } from '../client/context.js';
 export type { Change } from '../client/devices/change.js';
 export type { DeviceInfo } from '../client/devices/list.js';

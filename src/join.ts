@@ -148,7 +148,12 @@ export async function joinGroup(
       joined.hadKeys = true;
       return heldContext;
     }
-    const text = clientFile(gift, { Connect: address, Channel: gift.channel || undefined, DeviceName: name });
+    const text = clientFile(gift, {
+      Connect: address,
+      Channel: gift.channel || undefined,
+      DeviceName: name,
+      Direct: gift.direct,
+    });
     const context = clientContext({ ...parseConfig(text), timeout: options.timeout });
     if (force && fs.lstatSync(file, { throwIfNoEntry: false })) joined.setAside = setAside(file);
     await createConfigFile(file, text);

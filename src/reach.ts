@@ -1,6 +1,7 @@
 // How another machine can reach a relay that this one reaches on loopback.
-import os from 'node:os';
+
 import { isLoopback, parseEndpoint, type Endpoint } from '../client/node/endpoint.js';
+import { ownAddresses } from '../client/node/lan.js';
 import { formatAddress, isEveryInterface, type Address } from '../io/address.js';
 import { connectSocket } from '../io/socket.js';
 import { hasCode, systemCode } from '../protocol/errors.js';
@@ -17,29 +18,13 @@ export interface Reach {
   elsewhere: string[];
 }
 
-const MAX_HOSTS = 4;
-
 /** On loopback, but nobody's own choice: a listener answers here only if it is on every interface. */
 const SPARE_LOOPBACK = '127.80.75.1';
 
-/** The bridges of containers and virtual machines, which no other machine can reach. */
-const INNER_BRIDGE = /^(?:docker|br-|virbr|veth|cni|podman|lx[cd]br|vmnet|vboxnet|vEthernet)/;
-
 /** This machine's addresses on its networks: IPv4, or IPv6 if it has none. */
 export function ownHosts(): string[] {
-  let interfaces: ReturnType<typeof os.networkInterfaces>;
-  try {
-    interfaces = os.networkInterfaces();
-  } catch {
-    // Android does not let a program list them.
-    return [];
-  }
-  const usable = Object.entries(interfaces)
-    .sort(([left], [right]) => Number(INNER_BRIDGE.test(left)) - Number(INNER_BRIDGE.test(right)))
-    .flatMap(([, each = []]) => each)
-    .filter(({ internal, address }) => !internal && !/^fe80:/i.test(address));
-  const ipv4 = usable.filter(({ family }) => family === 'IPv4');
-  return (ipv4.length > 0 ? ipv4 : usable).slice(0, MAX_HOSTS).map(({ address }) => address);
+  const { ipv4, ipv6 } = ownAddresses();
+  return ipv4.length > 0 ? ipv4 : ipv6;
 }
 
 export const isThisMachine = (host: string): boolean => isLoopback(host) || isEveryInterface(host);

@@ -19,11 +19,11 @@ import { withKeys, type Surroundings } from './context.js';
 import { enter } from './entrance.js';
 
 export type FetchOptions = Omit<PasteOptions, 'channel' | 'item' | 'id' | 'wait'>;
-export type UploadOptions = Omit<CopyOptions, 'channel' | 'ttl' | 'keep' | 'once' | 'automatic'>;
+export type UploadOptions = Omit<CopyOptions, 'channel' | 'ttl' | 'keep' | 'once' | 'automatic' | 'compress'>;
 
 /** What a sender says of itself proves nothing here, and is not passed on. */
-export function fromOutsider({ size, time, once, type, name, file }: ClipInfo): ClipInfo {
-  return { channel: '', size, time, once, type, name, file };
+export function fromOutsider({ size, compressedSize, time, once, type, name, file }: ClipInfo): ClipInfo {
+  return { channel: '', size, compressedSize, time, once, type, name, file };
 }
 
 /** For a context that only asks. */
@@ -83,7 +83,7 @@ export class Holder {
       const sizes = `${formatSize(options.size ?? 0)}, and the request has room for ${formatSize(maxBytes)}`;
       throw new PkError('too-large', `that is ${sizes}`);
     }
-    return copy(this.#context(await keysToUpload(id, secret)), content, options);
+    return copy(this.#context(await keysToUpload(id, secret)), content, { ...options, compress: false });
   }
 
   async #clip(options: CallOptions): Promise<{ context: Context; info: ClipInfo }> {

@@ -81,6 +81,8 @@ class Inbox {
   async #open(listing: Listing): Promise<Upload> {
     const context = asMember(this.#context, await keysOfUpload(this.#id, this.#boxSk, listing.head));
     const info = fromOutsider(describeClip(context, this.#channel, listing));
+    // The relay has counted it against the request's limit as it is stored.
+    if (info.compressedSize !== undefined) throw new PkError('protocol', 'an upload must not be compressed');
     const take: Upload['take'] = async (openSink, options) => {
       const onClip = (): void => options.onClip?.(info);
       await paste(context, () => openSink(info, true), { ...options, onClip, id: listing.sequence }, true);

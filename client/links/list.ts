@@ -64,7 +64,7 @@ async function listAll(context: Context, options: CallOptions): Promise<Listed[]
 
 function infoOf({ listed, note }: Listed): LinkInfo {
   const { state, created, expires, size = 0, once = false, password = false, maxBytes, uses, clips } = listed;
-  const common = { state, created, expires, device: note?.device, size };
+  const common = { state, created, expires, device: note?.device, size: note?.size ?? size };
   const id = spell(listed.id);
   return maxBytes === undefined
     ? { id, kind: 'clip', ...common, name: note?.name, once, password, fetches: uses }

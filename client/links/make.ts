@@ -108,7 +108,13 @@ export async function send(
     once,
     password: password === undefined ? undefined : true,
   };
-  const { address, ttl } = await register(context, placeOf, link, { ...terms, note: { name } }, options);
+  const { address, ttl } = await register(
+    context,
+    placeOf,
+    link,
+    { ...terms, note: { name, size: options.size } },
+    options,
+  );
   try {
     const keys = clipKeys(address.id, encryptSk, signer.publicKey, signer);
     const { size } = await copy(asMember(context, keys), content, { ...options, ttl: ttl / SECOND });

@@ -1,11 +1,15 @@
 import { randomBytes } from '../../crypto/primitives.js';
+import { isEveryInterface } from '../../io/address.js';
 import { connectSocket, keepAlive, SocketConnection } from '../../io/socket.js';
 import { TemporarySpool } from '../../io/spool.js';
 import type { Connection } from '../../protocol/connection.js';
 import type { Context } from '../context.js';
-import { chooseProxy, parseEndpoint, type Endpoint, type Proxy } from './endpoint.js';
+import { chooseProxy, isLoopback, parseEndpoint, type Endpoint, type Proxy } from './endpoint.js';
 
-export type Platform = Pick<Context, 'relay' | 'connect' | 'createSpool' | 'now' | 'elapsed' | 'random'>;
+export type Platform = Pick<
+  Context,
+  'relay' | 'connect' | 'createSpool' | 'now' | 'elapsed' | 'random' | 'zlib' | 'lan'
+>;
 
 async function connect(
   { address, url }: Endpoint,
@@ -38,5 +42,10 @@ export function nodePlatform(
     // Not `performance`, which is slow to load.
     elapsed: () => process.uptime() * 1000,
     random: randomBytes,
+    zlib: async () => (await import('./zlib.js')).nodeZlib,
+    lan: async () =>
+      proxy || isLoopback(endpoint.address.host) || isEveryInterface(endpoint.address.host)
+        ? undefined
+        : (await import('./lan.js')).lan,
   };
 }

@@ -19,13 +19,16 @@ export const CHUNK_OVERHEAD = CHUNK_PREFIX + SIGNATURE_SIZE;
 /** A full chunk as it is sent and stored. */
 export const CHUNK_RECORD = CHUNK_SIZE + CHUNK_OVERHEAD;
 
+/** The default channel has no id, and only its streams have a header. */
+const inHeader = (channel: string): string => channel || '0'.repeat(64);
+
 export function chunkedHeader(
   kind: ContentKind,
   keyId: Uint8Array,
   channel: string,
   nonce: Uint8Array,
 ): Uint8Array {
-  return concat([u8(FORMAT_VERSION), u8(KINDS[kind]), keyId, fromHex(channel), nonce]);
+  return concat([u8(FORMAT_VERSION), u8(KINDS[kind]), keyId, fromHex(inHeader(channel)), nonce]);
 }
 
 /** Checks that `header` is of this kind and channel, and returns its key id. */
@@ -33,7 +36,7 @@ export function checkHeader(header: Uint8Array, kind: ContentKind, channel: stri
   if (
     header.length !== HEADER_SIZE ||
     header[1] !== KINDS[kind] ||
-    toHex(header.subarray(10, 42)) !== channel
+    toHex(header.subarray(10, 42)) !== inHeader(channel)
   ) {
     throw new PkError('unverified', `the header is not that of a ${kind} on this channel`);
   }

@@ -25,7 +25,11 @@ type KeyLabel =
   | 'link proof'
   | 'link salt'
   | 'link content'
-  | 'link note';
+  | 'link note'
+  | 'checkpoint'
+  | 'direct card'
+  | 'direct key'
+  | 'direct proof';
 
 type SignatureLabel =
   | 'chunk'

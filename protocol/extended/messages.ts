@@ -41,6 +41,7 @@ const clip = {
 const opening = { head: maybe(head), manifest: maybe(manifest) };
 const page = (): v.GenericSchema<unknown, { port: number; secure: boolean; local: boolean }> =>
   v.object({ port: integer(1, 65535), secure: v.boolean(), local: v.boolean() });
+const offer = { card: maybe(bytes(1, 1024)) };
 const receipt = { nonce: bytes(TOKEN_SIZE), mac: bytes(32) };
 
 /** Functions, so that a run builds only the few that it meets. */
@@ -99,9 +100,12 @@ const MESSAGES = {
   watch: () => ({ channel, after: maybe(integer()), maxLength: maybe(integer()) }),
   watching: () => ({ after: integer() }),
 
-  push: () => ({ channel, wait: flag, receivers: maybe(integer(1)) }),
-  pull: () => ({ channel }),
-  accepted: () => ({ receivers: maybe(integer()) }),
+  push: () => ({ channel, wait: flag, receivers: maybe(integer(1)), negotiate: flag }),
+  pull: () => ({ channel, offer: maybe(v.object(offer)) }),
+  accepted: () => ({ receivers: maybe(integer()), offers: flag }),
+  offer: () => offer,
+  bypass: () => ({ seats: v.pipe(v.array(integer()), v.maxLength(MAX_KEEP)) }),
+  left: () => ({ seat: integer() }),
   stream: () => opening,
   receipt: () => receipt,
   delivered: () => ({ unconfirmed: integer() }),
@@ -181,7 +185,10 @@ export type Message<Type extends MessageType = MessageType> = {
 /** A clip as the relay describes it. Only its manifest can be believed. */
 export type Listing = Shape<typeof clip>;
 
-/** What precedes a named channel's stream. The default channel's has neither field. */
+/** Says that a puller reads all that a stream's manifest can ask for. With `card`, it would take the direct path. */
+export type Offer = Shape<typeof offer>;
+
+/** What precedes a stream in the chunked format. A piknik stream has neither field. */
 export type Opening = Shape<typeof opening>;
 
 export type Receipt = Shape<typeof receipt>;

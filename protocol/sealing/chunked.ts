@@ -2,6 +2,7 @@
 import { clone, NO_BYTES, Scratch, u32, u64 } from '../../crypto/bytes.js';
 import type { Keyring } from '../../crypto/keys.js';
 import {
+  aeadSeal,
   chacha20,
   sha256,
   SIGNATURE_SIZE,
@@ -81,6 +82,16 @@ export class ChunkedContent {
     );
     if (isHeld) this.digest.add(signature);
     return isHeld;
+  }
+
+  /** Vouches for a block of compressed content that has verified, with whatever else a resume needs. */
+  checkpointTag(index: number, state: Uint8Array, content: Uint8Array): Uint8Array {
+    const key = derive(this.#key, 'checkpoint', u64(index), state);
+    return aeadSeal({ key, nonce: new Uint8Array(12), associated: content }, NO_BYTES);
+  }
+
+  directKey(): Uint8Array {
+    return derive(this.#key, 'direct key');
   }
 
   async *#seal(signer: SigningKey, content: Pieces): Pieces {

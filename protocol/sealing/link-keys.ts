@@ -6,7 +6,7 @@ import type { Keyring } from '../../crypto/keys.js';
 import { KEY_SIZE, scrypt, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
 import { PkError } from '../errors.js';
 import { HEADER_NONCE_SIZE } from '../extended/chunks.js';
-import { bytes, text, type Shape } from '../extended/json.js';
+import { bytes, integer, text, type Shape } from '../extended/json.js';
 import { derive, labelled } from '../extended/labels.js';
 import { kindByte, type LinkSecret } from '../links/address.js';
 import { channelOfLink, linkKeyId } from '../links/wire.js';
@@ -74,7 +74,12 @@ export async function keysOfUpload(id: Uint8Array, boxSk: Uint8Array, header: Ui
   return uploadKeys(id, secret, enc);
 }
 
-const NOTE = { device: text(64), name: v.optional(text(255)), boxSk: v.optional(bytes(KEY_SIZE)) };
+const NOTE = {
+  device: text(64),
+  name: v.optional(text(255)),
+  size: v.optional(integer()),
+  boxSk: v.optional(bytes(KEY_SIZE)),
+};
 const NOTE_PADDING = 256;
 
 export type Note = Shape<typeof NOTE>;

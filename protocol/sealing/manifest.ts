@@ -28,6 +28,19 @@ import { doesNotOpen } from './checks.js';
 
 const words = text(MAX_MANIFEST_JSON);
 
+const file = v.optional(
+  v.object({
+    archive: flag,
+    mode: v.optional(integer(0, 0o7777)),
+    modified: v.optional(integer(-LAST_TIME, LAST_TIME)),
+  }),
+);
+
+export const MAX_HOSTS = 8;
+
+/** Where one end of a stream can be dialled. */
+export const PLACE = { port: integer(1, 65535), hosts: v.pipe(v.array(text(45)), v.maxLength(MAX_HOSTS)) };
+
 const FIELDS = {
   channel: words,
   time: integer(0, LAST_TIME),
@@ -40,13 +53,11 @@ const FIELDS = {
   type: words,
   name: v.optional(words),
   preview: v.optional(words),
-  file: v.optional(
-    v.object({
-      archive: flag,
-      mode: v.optional(integer(0, 0o7777)),
-      modified: v.optional(integer(-LAST_TIME, LAST_TIME)),
-    }),
+  file,
+  original: v.optional(
+    v.object({ size: v.optional(integer()), type: words, preview: v.optional(words), file }),
   ),
+  direct: v.optional(v.object(PLACE)),
   sender: v.optional(integer()),
   digest: v.optional(bytes(32)),
 };
@@ -78,7 +89,7 @@ const senderStatement = (group: Uint8Array, head: Uint8Array, start: Uint8Array)
 export function sealManifest(
   subject: Subject,
   signer: SigningKey,
-  manifest: Manifest,
+  manifest: Manifest & { critical?: string[] },
   nonce: Uint8Array,
   deviceKey?: SigningKey,
 ): Uint8Array {

@@ -42,6 +42,7 @@ export const GIFT = {
   encryptSk: bytes(32),
   keyId: bytes(8),
   channel: text(128),
+  direct: flag,
 };
 
 const ENROLLED = {

@@ -11,7 +11,7 @@ import type { Serving } from '../peer.js';
 
 export async function push(
   serving: Serving,
-  { channel, wait, receivers = 1 }: Message<'push'>,
+  { channel, wait, receivers = 1, negotiate }: Message<'push'>,
 ): Promise<void> {
   const { peer, session, hub, verifier, limits } = serving;
   // Listening from the start is what notices a pusher that dies while it waits.
@@ -29,17 +29,31 @@ export async function push(
   onAbort(broadcast.deserted, peer.fail);
   onAbort(peer.signal, () => broadcast.close());
   try {
-    await session.send({ type: 'accepted', receivers: broadcast.receivers });
+    const offers = negotiate ? broadcast.offers : undefined;
+    await session.send(
+      { type: 'accepted', receivers: broadcast.receivers, offers: offers && true },
+      ...(offers ?? []).map((offer) => ({ type: 'offer' as const, ...offer })),
+    );
     const { head, manifest } = await opening;
-    if (channel !== DEFAULT_CHANNEL) {
+    const isChunked = channel !== DEFAULT_CHANNEL || (offers !== undefined && head !== undefined);
+    if (isChunked) {
       if (!head || !manifest)
-        throw new PkError('invalid', 'a stream on a named channel needs its header and manifest');
+        throw new PkError('invalid', 'a stream in the chunked format needs its header and manifest');
       checkHeader(head, 'stream', channel);
       verifyManifest(verifier, head, manifest);
     }
-    broadcast.open(channel === DEFAULT_CHANNEL ? {} : { head, manifest });
-    await forward(serving, channel, broadcast);
-    await session.receive('end');
+    broadcast.open(isChunked ? { head, manifest } : {});
+    await forward(serving, isChunked, broadcast);
+    let last = await session.receive('end', 'bypass');
+    if (last.type === 'bypass' && offers) {
+      broadcast.bypass(
+        last.seats,
+        (seat) => void session.send({ type: 'left', seat }).catch(() => undefined),
+      );
+      await forward(serving, isChunked, broadcast);
+      last = await session.receive('end');
+    }
+    if (last.type !== 'end') throw new PkError('protocol', 'the peer sent bypass out of turn');
 
     session.receive().catch(peer.fail);
     const outcomes = await untilAborted(broadcast.finish(), peer.signal);
@@ -56,8 +70,12 @@ export async function push(
 }
 
 /** The pullers verify the chunks. The relay follows only the framing that piknik's pullers depend on. */
-async function forward({ session, limits }: Serving, channel: string, broadcast: Broadcast): Promise<void> {
-  const scanner = channel === DEFAULT_CHANNEL ? new StreamScanner() : undefined;
+async function forward(
+  { session, limits }: Serving,
+  isChunked: boolean,
+  broadcast: Broadcast,
+): Promise<void> {
+  const scanner = isChunked ? undefined : new StreamScanner();
   let bytes = 0;
   for await (const piece of piecesOf(session.body)) {
     bytes += piece.length;
@@ -69,8 +87,11 @@ async function forward({ session, limits }: Serving, channel: string, broadcast:
   if (scanner && !scanner.ended) throw new PkError('protocol', 'the stream stops before its end');
 }
 
-export async function pull({ peer, session, hub }: Serving, { channel }: Message<'pull'>): Promise<void> {
-  const seat = await hub.join(channel, peer.close);
+export async function pull(
+  { peer, session, hub }: Serving,
+  { channel, offer }: Message<'pull'>,
+): Promise<void> {
+  const seat = await hub.join(channel, peer.close, offer);
   // A puller's one message is its receipt, so this read also notices its death. The pusher checks the receipt.
   const receipt = session.receive('receipt').then(({ nonce, mac }) => seat.leave({ nonce, mac }));
   receipt.catch(peer.close);

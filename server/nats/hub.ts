@@ -1,4 +1,6 @@
 // One group's stream hub on NATS. A document for each channel says who waits and who pushes. The bytes go by post.
+import { fromHex, toHex } from '../../crypto/bytes.js';
+import type { Offer } from '../../protocol/extended/messages.js';
 import { untilAborted } from '../../protocol/abort.js';
 import { LocalBroadcast, LocalSeat, pusherLeft } from '../broadcast.js';
 import {
@@ -17,10 +19,13 @@ import { freshId } from './holds.js';
 import type { Mailbox } from './post.js';
 import { remoteSeat, seatHandler } from './remote-seat.js';
 
+/** A card is in hex. */
+type Listed = Mailbox & { offer?: { card?: string } };
+
 interface StreamDocument {
-  waiting: Mailbox[];
+  waiting: Listed[];
   /** Set during a push. */
-  push?: { hold: string; seats: Mailbox[] };
+  push?: { hold: string; seats: Listed[] };
 }
 
 export class NatsHub implements StreamHub {
@@ -42,11 +47,11 @@ export class NatsHub implements StreamHub {
     cluster.sweepers.add(this.#sweep);
   }
 
-  async join(id: string, onStalled: (reason: Error) => void): Promise<Seat> {
+  async join(id: string, onStalled: (reason: Error) => void, offer?: Offer): Promise<Seat> {
     const { post, holds } = this.#cluster;
     const key = this.#prefix + (id || 'default');
     const box = freshId();
-    const seat = new LocalSeat(onStalled);
+    const seat = new LocalSeat(onStalled, offer);
     const entry = { seat, key, isListed: false };
     const cleanUps = [holds.hold(box), post.open(box, seatHandler(seat))];
     this.#seats.set(box, entry);
@@ -60,7 +65,7 @@ export class NatsHub implements StreamHub {
         if ([...waiting, ...(push?.seats ?? [])].some((each) => each.box === box)) return;
         const obstacle = obstacleToPull(push !== undefined, waiting.length, this.#limits);
         if (obstacle) throw obstacle;
-        waiting.push({ relay: post.relay, box });
+        waiting.push({ relay: post.relay, box, offer: offer && { card: offer.card && toHex(offer.card) } });
       });
     } catch (error) {
       seat.leave('lost');
@@ -91,7 +96,13 @@ export class NatsHub implements StreamHub {
         if (Array.isArray(taken)) {
           this.#streams++;
           const seats = taken.map(
-            (mailbox) => this.#seats.get(mailbox.box)?.seat ?? remoteSeat(post, mailbox),
+            ({ offer, ...mailbox }) =>
+              this.#seats.get(mailbox.box)?.seat ??
+              remoteSeat(
+                post,
+                mailbox,
+                offer && { card: offer.card === undefined ? undefined : fromHex(offer.card) },
+              ),
           );
           const broadcast = new LocalBroadcast(seats, this.#limits.stallTime, () => {
             this.#streams--;

@@ -3,7 +3,7 @@ import * as v from 'valibot';
 import { KiB, NO_BYTES, slicesOf, utf8 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import { bytes, checkFields, decodeObject, encodeJson } from '../../protocol/extended/json.js';
-import { head, manifest } from '../../protocol/extended/messages.js';
+import { head, manifest, type Offer } from '../../protocol/extended/messages.js';
 import { LocalSeat, pusherLeft } from '../broadcast.js';
 import type { Outcome } from '../hub.js';
 import type { Mailbox, Handler, Post } from './post.js';
@@ -32,8 +32,8 @@ export function seatHandler(seat: LocalSeat): Handler {
 }
 
 /** The pusher's end: a seat like any other, whose pieces go on to `mailbox`. */
-export function remoteSeat(post: Post, mailbox: Mailbox): LocalSeat {
-  const seat = new LocalSeat((reason) => void post.call(mailbox, 'stall', utf8(reason.message)));
+export function remoteSeat(post: Post, mailbox: Mailbox, offer?: Offer): LocalSeat {
+  const seat = new LocalSeat((reason) => void post.call(mailbox, 'stall', utf8(reason.message)), offer);
   const tell = async (verb: string, payload?: Uint8Array): Promise<void> => {
     if (!(await post.call(mailbox, verb, payload))) throw new PkError('connection-lost', 'the puller left');
   };

@@ -1,4 +1,4 @@
-import { copy } from '../../client/copy.js';
+import { copy, type CopyResult } from '../../client/copy.js';
 import type { FileContent } from '../../client/node/files/source.js';
 import { PkError } from '../../protocol/errors.js';
 import { formatSize } from '../../protocol/units.js';
@@ -6,6 +6,7 @@ import { clientContext } from '../config/client.js';
 import type { Config } from '../config/config.js';
 import { standardInput, type Input } from '../input.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
+import { SlowCopy } from '../slow-copy.js';
 
 export async function inputOf(invocation: Invocation, config: Config): Promise<Input | FileContent> {
   const { operands, flags, reporter } = invocation;
@@ -21,12 +22,36 @@ export async function inputOf(invocation: Invocation, config: Config): Promise<I
   });
 }
 
+/** Lengths leak content, so only paths are compressed unasked: nobody can mix guesses in with a secret there. */
+export function compressionOf({ flags, operands }: Invocation, config: Config): boolean | undefined {
+  return flags.compress ?? config.compress ?? (operands.some((operand) => operand !== '-') || undefined);
+}
+
+export function describeSize({ size, compressedSize = size }: CopyResult): string {
+  return (
+    formatSize(size) + (compressedSize < 0.95 * size ? `, compressed to ${formatSize(compressedSize)}` : '')
+  );
+}
+
 export async function run(invocation: Invocation): Promise<void> {
   const { reporter, flags } = invocation;
   const config = configOf(invocation);
   const context = clientContext(config);
   const { content, ...input } = await inputOf(invocation, config);
-  const { ttl, keep, once } = flags;
-  const { size } = await copy(context, content, { ...callOf(invocation), ...input, ttl, keep, once });
-  await reporter.done({ event: 'copied', channel: context.channel, size }, `Copied ${formatSize(size)}.`);
+  const { ttl, keep, once, compress } = flags;
+  const watch = reporter.isWatched && compress === undefined ? new SlowCopy(context) : undefined;
+  const result = await copy(context, watch?.read(content) ?? content, {
+    ...callOf(invocation),
+    ...input,
+    ttl,
+    keep,
+    once,
+    compress,
+  });
+  await reporter.done(
+    { event: 'copied', channel: context.channel, ...result },
+    `Copied ${describeSize(result)}.`,
+  );
+  if (result.compressedSize === undefined && (await watch?.wouldGain(result.size)))
+    reporter.note('That was slow, and it would shrink: -compress makes such a copy faster.');
 }

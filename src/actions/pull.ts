@@ -1,4 +1,4 @@
-import { pull } from '../../client/pull.js';
+import { pull, type StreamInfo } from '../../client/pull.js';
 import { clientContext } from '../config/client.js';
 import { configOf, contentIdOf, type Invocation } from '../invocation.js';
 import { withOutput } from '../output/choose.js';
@@ -7,12 +7,22 @@ export async function run(invocation: Invocation): Promise<void> {
   const config = configOf(invocation);
   const context = clientContext(config);
   const onWaiting = (): void => invocation.reporter.note('Waiting for a push.');
+  let stream: StreamInfo = {};
+  const onStream = (info: StreamInfo): void => {
+    stream = info;
+    if (info.route)
+      invocation.reporter.note(`It comes ${info.route === 'direct' ? 'directly' : 'through the relay'}.`);
+  };
   await withOutput(invocation, config, async (open, call) => {
-    const size = await pull(context, await open(undefined, false), {
+    const options = {
       ...call,
       cid: contentIdOf(invocation),
+      direct: invocation.flags.direct,
       onWaiting,
-    });
-    return { event: 'pulled', channel: context.channel, size };
+      onStream,
+    };
+    const size = await pull(context, (info) => open(info, false), options);
+    const { name, file, route } = stream;
+    return { event: 'pulled', channel: context.channel, size, name, file, route };
   });
 }

@@ -1,24 +1,31 @@
 import { push } from '../../client/push.js';
-import { count, formatSize } from '../../protocol/units.js';
-import { standardInput } from '../input.js';
-import { callOf, contentIdOf, contextOf, type Invocation } from '../invocation.js';
+import { count } from '../../protocol/units.js';
+import { clientContext } from '../config/client.js';
+import { callOf, configOf, contentIdOf, type Invocation } from '../invocation.js';
+import { compressionOf, describeSize, inputOf } from './copy.js';
 
 export async function run(invocation: Invocation): Promise<void> {
   const { flags, reporter } = invocation;
-  const context = contextOf(invocation);
-  const { content, onProgress } = await standardInput(invocation);
-  const { wait, receivers } = flags;
+  const config = configOf(invocation);
+  const context = clientContext(config);
+  const { content, ...input } = await inputOf(invocation, config);
+  const { wait, receivers, direct } = flags;
   const result = await push(context, content, {
     ...callOf(invocation),
-    onProgress,
+    ...input,
     cid: contentIdOf(invocation),
+    compress: compressionOf(invocation, config),
     wait,
     receivers,
+    direct,
   });
 
-  const { size, confirmed, unconfirmed } = result;
+  const { confirmed, unconfirmed, routes } = result;
+  const ways = [routes?.direct && 'directly', routes?.relay && 'through the relay']
+    .filter(Boolean)
+    .join(' and ');
   const sentences = [
-    `Sent ${formatSize(size)}.`,
+    `Sent ${describeSize(result)}${ways && `, ${ways}`}.`,
     confirmed ? `${count(confirmed, 'puller')} confirmed it.` : '',
     unconfirmed ? `${count(unconfirmed, 'piknik puller')} cannot confirm.` : '',
     confirmed === undefined ? "piknik's relay cannot say whether it arrived." : '',

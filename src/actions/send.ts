@@ -10,11 +10,11 @@ import { placeOfLinks } from '../links/place.js';
 import { lifeLeft, showLink } from '../links/show.js';
 import { obstacle, reachOf } from '../reach.js';
 import { escapeText, shellWord } from '../terminal/escape.js';
-import { inputOf } from './copy.js';
+import { compressionOf, inputOf } from './copy.js';
 
 async function answerRequest(invocation: Invocation, given: string): Promise<void> {
   const { flags, reporter } = invocation;
-  const idle = (['ttl', 'once', 'password', 'code'] as const).find((name) => flags[name]);
+  const idle = (['ttl', 'once', 'password', 'code', 'compress'] as const).find((name) => flags[name]);
   if (idle)
     throw new PkError('usage', `-${idle} does not go with -to: whoever made the request has set its terms`);
   const config = configIfAny(invocation);
@@ -52,7 +52,15 @@ export async function run(invocation: Invocation): Promise<void> {
 
   const { content, ...input } = await inputOf(invocation, config);
   const { ttl, once } = flags;
-  const options = { ...callOf(invocation), ...input, ttl, once, password, onCode: flags.code && onCode };
+  const options = {
+    ...callOf(invocation),
+    ...input,
+    ttl,
+    once,
+    password,
+    compress: compressionOf(invocation, config),
+    onCode: flags.code && onCode,
+  };
   const sent = await send(context, placeOfLinks(config), content, options);
   const report = { event: 'sent', ...sent, once: once ?? false };
   if (flags.code)

@@ -20,7 +20,7 @@ export const ACTIONS = {
   copy: {
     summary: 'store files, folders or standard input on the relay',
     operands: '[PATH...]',
-    options: ['ttl', 'keep', 'once', 'skip-errors', 'clipboard', 'force', ...CLIENT],
+    options: ['ttl', 'keep', 'once', 'compress', 'skip-errors', 'clipboard', 'force', ...CLIENT],
     examples: [
       'echo hello | pk copy',
       'pk copy report.pdf photos/',
@@ -39,19 +39,35 @@ export const ACTIONS = {
     examples: ['pk move > secret.txt', 'pk move -wait -channel jobs'],
   },
   push: {
-    summary: 'stream standard input to everyone who is pulling',
-    options: ['cid', 'wait', 'receivers', ...CLIENT],
-    examples: ['tail -f app.log | pk push', 'tar c project | pk push -cid backup -receivers 2'],
+    summary: 'stream files, folders or standard input to all who pull',
+    operands: '[PATH...]',
+    options: ['cid', 'wait', 'receivers', 'compress', 'direct', 'skip-errors', ...CLIENT],
+    examples: [
+      'tail -f app.log | pk push',
+      'pk push -wait project/',
+      'pk push -compress -cid backup -receivers 2 < dump.sql',
+    ],
   },
   pull: {
     summary: 'wait for one stream and write it to standard output',
-    options: ['cid', 'o', 'force', 'preserve', ...CLIENT],
-    examples: ['pk pull', 'pk pull -cid backup | tar x'],
+    options: ['cid', 'o', 'force', 'preserve', 'direct', ...CLIENT],
+    examples: ['pk pull', 'pk pull -o .', 'pk pull -cid backup > dump.sql'],
   },
   send: {
     summary: 'store files or standard input for anyone, and print a link',
     operands: '[PATH...]',
-    options: ['ttl', 'once', 'password', 'code', 'to', 'skip-errors', 'clipboard', 'force', ...CONNECTED],
+    options: [
+      'ttl',
+      'once',
+      'password',
+      'code',
+      'to',
+      'compress',
+      'skip-errors',
+      'clipboard',
+      'force',
+      ...CONNECTED,
+    ],
     meanings: {
       ttl: 'end the link after this long, as in 10m, 2h or 7d (1d)',
       once: 'end the link at its first fetch',

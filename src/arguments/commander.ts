@@ -23,7 +23,11 @@ export function check(
 ): { operands: string[]; flags: Flags } {
   const command = commandFor(action);
   const spelled = [...options].flatMap(([name, value]) =>
-    value === true ? `--${name}` : [value].flat().map((each) => `--${name}=${each}`),
+    typeof value === 'boolean'
+      ? value
+        ? `--${name}`
+        : []
+      : [value].flat().map((each) => `--${name}=${each}`),
   );
   try {
     command.parse([...spelled, '--', ...operands], { from: 'user' });
@@ -35,7 +39,7 @@ export function check(
   // commander would spell a name with a dash in camel case.
   const values = command.options.map((option): [string, unknown] => [
     option.name(),
-    command.getOptionValue(option.attributeName()),
+    options.get(option.name()) === false ? false : command.getOptionValue(option.attributeName()),
   ]);
   return {
     operands: command.args,

@@ -26,7 +26,6 @@ const FOR_OPERANDS: Partial<Record<ActionName, string>> = {
   paste: FOR_A_PASTE,
   move: FOR_A_PASTE,
   pull: 'Name a file to write with -o PATH, a label with -cid LABEL, or a channel with -channel NAME',
-  push: 'It reads standard input: `pk push < FILE`, or `tar c FOLDER | pk push`. `pk copy PATH` stores one instead',
   history: 'Look for a text with -search TEXT, or name a channel with -channel NAME',
   list: "For one channel's clips, run `pk history -channel NAME`",
   clear: 'Name a channel with -channel NAME',

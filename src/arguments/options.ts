@@ -7,6 +7,8 @@ export interface OptionSpec {
   parse?: (text: string) => number;
   /** It may be given several times. */
   isList?: true;
+  /** A switch whose `=false` is kept, since it is not the same as silence. */
+  canBeOff?: true;
 }
 
 /** An unsigned integer in any of Go's spellings, such as 10, 0x10, 010 and 1_000. */
@@ -66,6 +68,8 @@ export const OPTIONS = {
   keep: { value: 'N', parse: fromOne, summary: 'keep a history of N clips on the channel from now on' },
   once: { summary: 'delete the clip at its first paste' },
   item: { value: 'N', parse: fromOne, summary: 'take this item of the history; 1 is the newest' },
+  compress: { canBeOff: true, summary: 'compress, where that pays; -compress=false never does (Compress)' },
+  direct: { canBeOff: true, summary: 'try a connection that leaves the relay out (Direct)' },
   wait: { summary: 'wait for the other side, if it is not there yet' },
   receivers: { value: 'N', parse: fromOne, summary: 'wait for at least N pullers' },
   search: { value: 'TEXT', summary: 'only clips whose name or text contains this' },
@@ -110,7 +114,9 @@ export type Flags = {
       ? string[]
       : (typeof OPTIONS)[Name] extends { value: string }
         ? string
-        : true;
+        : (typeof OPTIONS)[Name] extends { canBeOff: true }
+          ? boolean
+          : true;
 };
 
 export function optionNamed(name: string): OptionSpec | undefined {

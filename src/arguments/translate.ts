@@ -8,7 +8,7 @@ export interface Translation {
   action?: ActionName;
   help: boolean;
   /** By name. A switch is `true`. */
-  options: Map<string, string | string[] | true>;
+  options: Map<string, string | string[] | boolean>;
   operands: string[];
   /** The first flag that is neither an option nor an action. */
   unknownOption?: string;
@@ -30,7 +30,7 @@ function isOn(name: string, value = 'true'): boolean {
 export function translate(argv: readonly string[]): Translation {
   const rest = [...argv];
   const actionFlags = new Set<ActionName>();
-  const options = new Map<string, string | string[] | true>();
+  const options = new Map<string, string | string[] | boolean>();
   const words: string[] = [];
   const unknown: string[] = [];
   let help = false;
@@ -52,7 +52,7 @@ export function translate(argv: readonly string[]): Translation {
       }
       const given = option.value ? (value ?? rest.shift()) : isOn(name, value);
       if (given === undefined) throw usage(`-${name} needs a value: -${name} ${option.value}`);
-      if (given === false) options.delete(name);
+      if (given === false && !option.canBeOff) options.delete(name);
       else options.set(name, option.isList ? [options.get(name) ?? [], given].flat().map(String) : given);
     }
   }

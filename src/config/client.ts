@@ -24,6 +24,8 @@ export function clientContext(config: Config): Context {
     heartbeat: DEFAULTS.heartbeat,
     channel: config.channel ?? '',
     keep: config.keep || undefined,
+    compress: config.compress,
+    direct: config.direct,
     device: () => membership?.name ?? ownName(),
   }));
 }

@@ -48,6 +48,8 @@ export interface Config {
   maxWaitingPullers?: number;
   channel?: string;
   keep?: number;
+  compress?: boolean;
+  direct?: boolean;
   deviceName?: string;
   proxy?: string;
   httpListen?: string;

@@ -92,6 +92,8 @@ const readTopLevel = table<Omit<Config, 'file' | 'deviceFile'> & { version: numb
   maxWaitingPullers: ['MaxWaitingPullers', number],
   channel: ['Channel', text],
   keep: ['Keep', number],
+  compress: ['Compress', boolean],
+  direct: ['Direct', boolean],
   deviceName: ['DeviceName', text],
   proxy: ['Proxy', text],
   httpListen: ['HttpListen', text],

@@ -9,7 +9,7 @@ import { failure, PkError, systemCode } from '../../protocol/errors.js';
 import { escapeText } from '../terminal/escape.js';
 import { NAME_ANOTHER } from './file.js';
 
-export type Block = Record<string, string | string[] | bigint | undefined>;
+export type Block = Record<string, string | string[] | bigint | boolean | undefined>;
 
 /** A reader has no `signSk`. */
 type DeviceKeys = Omit<Keys, 'signSk'> & { signSk?: Uint8Array; keyId?: Uint8Array };

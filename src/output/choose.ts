@@ -9,9 +9,9 @@ import { callOf, type Invocation } from '../invocation.js';
 import type { Report } from '../terminal/reporter.js';
 import { standardOutput } from './standard.js';
 
-type OpenOutput = (info: ClipInfo | undefined, durable: boolean) => Sink | Promise<Sink>;
+type OpenOutput = (info: Partial<ClipInfo>, durable: boolean) => Sink | Promise<Sink>;
 
-function notForTerminals({ name = 'files' }: ClipInfo): PkError {
+function notForTerminals({ name = 'files' }: Partial<ClipInfo>): PkError {
   const message = `the clip is a folder or several files (${name.replace(/\.tar$/, '')}), which a terminal cannot show`;
   return new PkError('binary-output', message, { advice: 'Use `-o .` to restore that in this folder' });
 }
@@ -28,14 +28,14 @@ export async function withOutput(
   if (flags.clipboard) {
     if (flags.o !== undefined) throw new PkError('usage', 'give either -o or -clipboard');
     const open = (await import('../system-clipboard.js')).clipboardOutput(config);
-    return reporter.done(await receive((info) => open(info?.size ?? 0), call), 'It is on the clipboard.');
+    return reporter.done(await receive((info) => open(info.size ?? 0), call), 'It is on the clipboard.');
   }
   if (flags.o === undefined || ['-', '/dev/stdout', '/dev/fd/1'].includes(flags.o)) {
     // A progress line would be mixed into content that goes to the terminal.
     const onProgress = isatty(1) ? undefined : call.onProgress;
     const raw = flags.o !== undefined;
     const open: OpenOutput = (info, durable) => {
-      if (info?.file?.archive && !raw && isatty(1)) throw notForTerminals(info);
+      if (info.file?.archive && !raw && isatty(1)) throw notForTerminals(info);
       return standardOutput({ raw, durable });
     };
     const report = await receive(open, { ...call, onProgress });

@@ -25,14 +25,14 @@ export class Reporter {
   sources: Sources = {};
   readonly #quiet: boolean;
   /** A person is watching standard error. */
-  readonly #watched: boolean;
+  readonly isWatched: boolean;
   readonly #progress = new ProgressLine();
   #said: Promise<unknown> | undefined;
 
   constructor({ json = false, quiet = false }: { json?: boolean; quiet?: boolean }) {
     this.json = json;
     this.#quiet = quiet;
-    this.#watched = !quiet && !json && isatty(2);
+    this.isWatched = !quiet && !json && isatty(2);
   }
 
   /** Writes what the user asked for to standard output. */
@@ -57,13 +57,13 @@ export class Reporter {
 
   /** A line for a person. Scripts get silence. */
   note(text: string): void {
-    if (this.#watched) this.line(text);
+    if (this.isWatched) this.line(text);
   }
 
   /** Lines for a person, which are safe already. */
   async show(text: string): Promise<void> {
     this.#progress.clear();
-    if (this.#watched) await writeTo(process.stderr, `${text}\n`).catch(() => undefined);
+    if (this.isWatched) await writeTo(process.stderr, `${text}\n`).catch(() => undefined);
   }
 
   /** Something that happened on the way: an object on standard error with -json, else a line for a person. */
@@ -80,7 +80,7 @@ export class Reporter {
   }
 
   readonly progress = (progress: Progress): void => {
-    if (this.#watched) this.#progress.update(progress);
+    if (this.isWatched) this.#progress.update(progress);
   };
 
   readonly retrying = ({ message }: PkError): void => this.note(`pk: ${message}. Trying again.`);

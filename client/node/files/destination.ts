@@ -14,9 +14,10 @@ import { cannotWrite, discard, makePrivateFolder, notToBeReplaced, statOf, type 
 import type { Saving } from './saving.js';
 import { intoFolderUnnamed } from './unnamed.js';
 
+type Named = Pick<ClipInfo, 'name' | 'file'>;
+
 export interface Destination {
-  /** `info` is absent for a stream. */
-  open(info: ClipInfo | undefined, durable: boolean): Promise<Sink>;
+  open(info: Named | undefined, durable: boolean): Promise<Sink>;
   paths(): string[];
   close(mayResume: boolean): Promise<void>;
 }
@@ -64,7 +65,7 @@ interface OnDisk extends Destination {
 
 /** An interrupted caller stops waiting for a write. Closing waits for it, or it would remove files from under it. */
 function onDisk(
-  begin: (info: ClipInfo | undefined, durable: boolean) => Saving | Promise<Saving>,
+  begin: (info: Named | undefined, durable: boolean) => Saving | Promise<Saving>,
   target: string,
   saving?: Saving,
 ): OnDisk {
@@ -98,7 +99,7 @@ function onDisk(
 function oneFile(target: string, placing: Placing): Destination {
   const file = new PartialFile(target, placing);
   let isArchive = false;
-  const begin = (info: ClipInfo | undefined): Saving => {
+  const begin = (info: Named | undefined): Saving => {
     isArchive = info?.file?.archive ?? false;
     return file.describe(info?.file);
   };
@@ -131,7 +132,7 @@ function newFolder(target: string, placing: Placing): Destination {
   };
 }
 
-async function intoFolder(folder: string, info: ClipInfo | undefined, placing: Placing): Promise<Saving> {
+async function intoFolder(folder: string, info: Named | undefined, placing: Placing): Promise<Saving> {
   if (info?.file?.archive) return (await import('./unpack.js')).unpackInto(folder, placing);
   if (!info?.name) return intoFolderUnnamed(folder, placing);
   const name = acceptedName(folder, component(path.posix.basename(info.name)), placing);

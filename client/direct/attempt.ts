@@ -1,0 +1,91 @@
+// One try at meeting the other end of a stream over TCP, by dialling and listening at once.
+import { onAbort } from '../../protocol/abort.js';
+import type { Connection } from '../../protocol/connection.js';
+import { Reader } from '../../protocol/reader.js';
+import { answer, introduce, type Card, type Meeting } from '../../protocol/sealing/direct.js';
+
+/** This machine's networks. A browser has none to offer. */
+export interface Lan {
+  /** Its addresses that another machine might reach. */
+  hosts(): string[];
+  /** Whether `host` is an address that may be dialled. */
+  mayDial(host: string): boolean;
+  dial(host: string, port: number, signal: AbortSignal): Promise<Connection>;
+  /** Returns the port, which for 0 is any. It listens until `signal` aborts. */
+  listen(port: number, accept: (connection: Connection) => void, signal: AbortSignal): Promise<number>;
+}
+
+/** The pusher's one byte, on the connection that it has chosen. */
+export const CHOSEN = 1;
+
+/** The puller listens only once the stream has reached it, so the pusher's first dials come too early. */
+const REDIAL = 40;
+const MAX_STRANGERS = 64;
+
+export class Attempt {
+  readonly #lan: Lan;
+  readonly #own: Omit<Meeting, 'connection' | 'reader'>;
+  readonly #onMet: (token: string, meeting: Meeting) => void;
+  readonly #life = new AbortController();
+  /** Those that have not proved themselves, oldest first. */
+  readonly #strangers = new Set<Connection>();
+
+  /** `onMet` owns the connection that it is given. */
+  constructor(
+    lan: Lan,
+    own: Omit<Meeting, 'connection' | 'reader'>,
+    onMet: (token: string, meeting: Meeting) => void,
+  ) {
+    this.#lan = lan;
+    this.#own = own;
+    this.#onMet = onMet;
+  }
+
+  /** Gives `undefined` if it cannot listen, and can only dial. */
+  listen(port: number, isKnown: (token: string) => boolean): Promise<number | undefined> {
+    const accept = (connection: Connection): void =>
+      this.#meet(connection, (meeting) => answer(meeting, isKnown));
+    return this.#lan.listen(port, accept, this.#life.signal).catch(() => undefined);
+  }
+
+  /** With `isRepeated`, each address is tried until it takes a connection. */
+  dial({ hosts, port, token }: Card, isRepeated: boolean): void {
+    const { signal } = this.#life;
+    for (const host of new Set(hosts.filter((each) => this.#lan.mayDial(each)))) {
+      const ring = (): void => {
+        this.#lan.dial(host, port, signal).then(
+          (connection) => {
+            clearInterval(timer);
+            this.#meet(connection, (meeting) => introduce(meeting, token).then(() => token));
+          },
+          () => undefined,
+        );
+      };
+      const timer = isRepeated ? setInterval(ring, REDIAL) : undefined;
+      onAbort(signal, () => clearInterval(timer));
+      if (!signal.aborted) ring();
+    }
+  }
+
+  readonly end = (): void => {
+    this.#life.abort();
+    for (const connection of this.#strangers) connection.close();
+  };
+
+  #meet(connection: Connection, prove: (meeting: Meeting) => Promise<string>): void {
+    if (this.#life.signal.aborted) return connection.close();
+    if (this.#strangers.add(connection).size > MAX_STRANGERS) [...this.#strangers][0]?.close();
+    const meeting = { ...this.#own, connection, reader: new Reader(connection.read) };
+    prove(meeting).then(
+      (token) => {
+        this.#strangers.delete(connection);
+        if (this.#life.signal.aborted) connection.close();
+        else this.#onMet(token, meeting);
+      },
+      () => {
+        this.#strangers.delete(connection);
+        connection.close();
+      },
+    );
+  }
+}

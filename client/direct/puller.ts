@@ -1,0 +1,106 @@
+// The puller's side of the direct path: it offers itself, and takes the stream whichever way that comes.
+import { readUint, toHex } from '../../crypto/bytes.js';
+import { Deadline } from '../../io/deadline.js';
+import { onAbort } from '../../protocol/abort.js';
+import type { Connection, Source } from '../../protocol/connection.js';
+import { PkError } from '../../protocol/errors.js';
+import { cutShort } from '../../protocol/extended/chunks.js';
+import { TOKEN_SIZE } from '../../protocol/extended/messages.js';
+import type { Session } from '../../protocol/extended/session.js';
+import type { Card, Meeting, Place } from '../../protocol/sealing/direct.js';
+import { SECOND } from '../../protocol/units.js';
+import type { Context } from '../context.js';
+import type { Link } from '../link.js';
+import { Attempt, CHOSEN, type Lan } from './attempt.js';
+
+/** The pusher has chosen long before. */
+const TRY_TIME = SECOND;
+const FIRST_PRIVATE_PORT = 49152;
+
+/** A puller may wait for hours, and listens only once a stream has come. So it names a port that is likely to be free then. */
+export function makeCard(context: Context, lan: Lan): Card {
+  const port = FIRST_PRIVATE_PORT + (readUint(context.random(2)) % (65536 - FIRST_PRIVATE_PORT));
+  return { port, hosts: lan.hosts(), token: toHex(context.random(TOKEN_SIZE)) };
+}
+
+const pusherLeft = (cause?: unknown): PkError =>
+  new PkError('interrupted', 'the direct connection to the pusher ended early', { cause });
+
+export interface Way {
+  source: Source;
+  /** What it means if `source` ends too soon. */
+  endedEarly: () => Error;
+  /** Set on the direct path. Resolves once the relay has ended the stream too. */
+  relayEnded?: Promise<unknown>;
+}
+
+export async function findWay(
+  context: Context,
+  lan: Lan,
+  { link, session }: { link: Link; session: Session },
+  { key, card, place }: { key: Uint8Array; card: Card; place: Place },
+): Promise<Way> {
+  const met = new Set<Connection>();
+  let choose: (meeting: Meeting) => void = () => undefined;
+  const chosen = new Promise<Meeting>((resolve) => (choose = resolve));
+  const attempt = new Attempt(
+    lan,
+    { key, role: 'puller', random: (length) => context.random(length) },
+    (_, meeting) => {
+      met.add(meeting.connection);
+      meeting.reader.uint(1).then(
+        (byte) => (byte === CHOSEN ? choose(meeting) : meeting.connection.close()),
+        () => meeting.connection.close(),
+      );
+    },
+  );
+  const deadline = new Deadline(attempt.end, TRY_TIME).start();
+  const closeAllBut = (kept?: Connection, reason?: Error): void => {
+    deadline.stop();
+    attempt.end();
+    for (const connection of met) if (connection !== kept) connection.close(reason);
+  };
+  onAbort(link.signal, (reason) => closeAllBut(undefined, reason));
+  void attempt.listen(card.port, (token) => token === card.token);
+  attempt.dial({ ...place, token: card.token }, false);
+
+  // This read also notices the end of the session, and the direct path ends with that.
+  const relayed = session.body();
+  relayed.catch(link.close);
+  // The end of a short stream may come through the relay before its bytes have come directly.
+  const overdue = new Deadline(() => link.close(pusherLeft()), context.timeout);
+  const closed = new Promise<never>((_, reject) => onAbort(link.signal, reject));
+  const viaRelay = async (): Promise<Uint8Array | Meeting> => {
+    const piece = await relayed;
+    if (piece) return piece;
+    if (!way.isFound) overdue.start();
+    return chosen;
+  };
+  const way = { isFound: false };
+  const first = await Promise.race([chosen, closed, viaRelay()]).finally(() => {
+    way.isFound = true;
+    overdue.stop();
+  });
+
+  if (first instanceof Uint8Array) {
+    closeAllBut();
+    const pieces = [first];
+    return {
+      source: () => (pieces.length > 0 ? Promise.resolve(pieces.pop()) : session.body()),
+      endedEarly: cutShort,
+    };
+  }
+  const { connection, reader } = first;
+  closeAllBut(connection);
+  const relayEnded = relayed.then((piece) => {
+    if (piece) link.close(new PkError('protocol', 'the relay sent a stream that comes directly'));
+    else connection.setPatience({ read: context.heartbeat.silence });
+  }, link.close);
+  const source: Source = async () => {
+    const isAtEnd = await reader.atEnd().catch((error: unknown) => {
+      throw link.signal.aborted ? error : pusherLeft(error);
+    });
+    return isAtEnd ? undefined : reader.some(Infinity);
+  };
+  return { source, endedEarly: pusherLeft, relayEnded };
+}

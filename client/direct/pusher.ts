@@ -1,0 +1,90 @@
+// The pusher's side of the direct path: it finds the pullers that it can reach, and feeds them itself.
+import { u8 } from '../../crypto/bytes.js';
+import { onAbort, untilAborted } from '../../protocol/abort.js';
+import type { Connection } from '../../protocol/connection.js';
+import { connectionClosed } from '../../protocol/errors.js';
+import type { Offer } from '../../protocol/extended/messages.js';
+import { openCard, type Card, type Place, type Subject } from '../../protocol/sealing/direct.js';
+import { SECOND } from '../../protocol/units.js';
+import type { Context } from '../context.js';
+import { Attempt, CHOSEN, type Lan } from './attempt.js';
+
+/** With what goes before and after, a try that fails costs under 300 ms. */
+const TRY_TIME = 240;
+const MAX_DIRECT = 16;
+/** As on the relay: how long one puller may hold up the others. */
+const STALL_TIME = 30 * SECOND;
+
+export class DirectPullers {
+  /** Where the pusher listens, for the manifest. */
+  place: Place | undefined;
+  readonly #context: Context;
+  readonly #signal: AbortSignal;
+  /** By token. A seat is a puller's place in the relay's list. */
+  readonly #cards = new Map<string, Card & { seat: number }>();
+  readonly #met = new Map<number, Connection>();
+  readonly #receivers: number;
+  #attempt: Attempt | undefined;
+  #onAllMet = (): void => undefined;
+
+  /** Everything closes when `signal` aborts. */
+  constructor(context: Context, subject: Subject, offers: Offer[], signal: AbortSignal) {
+    this.#context = context;
+    this.#signal = signal;
+    this.#receivers = offers.length;
+    for (const [seat, offer] of offers.entries()) {
+      const card = offer.card && this.#cards.size < MAX_DIRECT && openCard(subject, offer.card);
+      if (card) this.#cards.set(card.token, { ...card, seat });
+    }
+    onAbort(signal, (reason) => {
+      this.#attempt?.end();
+      for (const connection of this.#met.values()) connection.close(reason);
+    });
+  }
+
+  get count(): number {
+    return this.#met.size;
+  }
+
+  async listen(lan: Lan, key: Uint8Array): Promise<void> {
+    if (this.#cards.size === 0) return;
+    const random = (length: number): Uint8Array => this.#context.random(length);
+    this.#attempt = new Attempt(lan, { key, role: 'pusher', random }, (token, { connection }) => {
+      const seat = this.#cards.get(token)?.seat;
+      if (seat === undefined || this.#met.has(seat)) return connection.close();
+      connection.setPatience({ write: this.#receivers > 1 ? STALL_TIME : this.#context.dataTimeout });
+      connection.write([u8(CHOSEN)]).catch(() => undefined);
+      if (this.#met.set(seat, connection).size === this.#cards.size) this.#onAllMet();
+    });
+    const port = await this.#attempt.listen(0, (token) => this.#cards.has(token));
+    this.place = { port: port ?? 1, hosts: port ? lan.hosts() : [] };
+  }
+
+  /** After the manifest has been sent. Returns the seats that the relay need not feed. */
+  async meet(): Promise<number[]> {
+    if (!this.#attempt) return [];
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const over = new Promise<void>((resolve) => (timer = setTimeout((this.#onAllMet = resolve), TRY_TIME)));
+    for (const card of this.#cards.values()) this.#attempt.dial(card, true);
+    if (this.#met.size < this.#cards.size) await untilAborted(over, this.#signal).catch(() => undefined);
+    clearTimeout(timer);
+    this.#attempt.end();
+    return [...this.#met.keys()];
+  }
+
+  /** A puller whose connection fails is dropped. It then gives no receipt. */
+  async send(piece: Uint8Array): Promise<void> {
+    await Promise.all(
+      [...this.#met].map(([seat, connection]) => connection.write([piece]).catch(() => this.drop(seat))),
+    );
+  }
+
+  readonly drop = (seat: number): void => {
+    this.#met.get(seat)?.close();
+    this.#met.delete(seat);
+  };
+
+  finish(): void {
+    for (const connection of this.#met.values()) void connection.finish(connectionClosed(), Infinity);
+  }
+}
