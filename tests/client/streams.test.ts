@@ -120,9 +120,9 @@ test('another content id opens nothing', async () => {
 });
 
 test.each([
-  ['the relay’s MaxStreamBytes', { relay: { maxStreamBytes: 1015 } }],
-  ['the pusher’s MaxStreamBytes', { pusher: { maxStreamBytes: 1015 } }],
-  ['the puller’s MaxStreamBytes', { puller: { maxStreamBytes: 1015 } }],
+  ['the relay’s MaxStreamBytes', { relay: { maxStreamBytes: 999 + 2 * 69 } }],
+  ['the pusher’s MaxStreamBytes', { pusher: { maxStreamBytes: 999 + 2 * 69 } }],
+  ['the puller’s MaxStreamBytes', { puller: { maxStreamBytes: 999 + 69 } }],
 ])('a stream over %s fails', async (_, config) => {
   const relay = await testRelay(config.relay);
   for (const [size, outcome] of [

@@ -60,7 +60,7 @@ test.each([
   ['paste notes.txt', /too many operands.* -o PATH/, 2],
   ['pull notes.txt', /too many operands.* -o PATH/, 2],
   ['notes.txt', /unknown action notes\.txt\. .*pk copy PATH.*pk paste -o PATH/, 2],
-  ['push notes.txt', /pk push < FILE/, 2],
+  ['push notes.txt', /cannot read notes.txt/, 1],
   ['watch cat', /-exec/, 2],
   ['history invoice', /-search/, 2],
   ['server init', /-init/, 2],

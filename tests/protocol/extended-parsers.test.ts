@@ -20,7 +20,7 @@ const CHANNEL = 'ab'.repeat(32);
 const split = fc.integer({ min: 1, max: 300 });
 
 const TYPES =
-  'ping refused data end done release copy commit ack stored paste clip confirm history list channel clear watch watching push pull accepted stream receipt delivered status report invite invited pair link linked links listed unlink about described'.split(
+  'ping refused data end done release copy commit ack stored paste clip confirm history list channel clear watch watching push pull accepted stream receipt delivered status report invite invited pair link linked links listed unlink about described offer bypass left'.split(
     ' ',
   );
 const maybe = (...values) => fc.constantFrom(undefined, ...values, ...values);

@@ -29,6 +29,35 @@ export function hubContract(create) {
       expect(digest(bytes)).toBe(digest(Buffer.concat([noise(MiB, 1), noise(MiB, 2)])));
   });
 
+  test('offers reach the pusher if all made one, and a bypassed seat gets only the opening and the end', async () => {
+    const [here, there] = await create(LIMITS);
+    const card = new Uint8Array(40).fill(7);
+    const seats = [
+      await there.join(CHANNEL, ignore, { card }),
+      await there.join(CHANNEL, ignore, {}),
+      await there.join(CHANNEL, ignore, { card }),
+    ];
+    const broadcast = await here.begin(CHANNEL, { receivers: 3 });
+    expect(broadcast.offers.map((offer) => offer.card && digest(offer.card))).toEqual([
+      digest(card),
+      undefined,
+      digest(card),
+    ]);
+    const [pulled, lost] = [seats.slice(0, 2).map((seat) => drain(seat, RECEIPT)), event()];
+    broadcast.open({});
+    broadcast.bypass([0, 1, 2], lost.resolve);
+    await broadcast.send(Buffer.from('piece'));
+    seats[2].leave('lost');
+    expect([await lost, await broadcast.finish()]).toEqual([2, [RECEIPT, RECEIPT, 'lost']]);
+    expect((await Promise.all(pulled)).map(text)).toEqual(['', 'piece']);
+
+    const mixed = [await there.join('', ignore, {}), await here.join('', ignore)];
+    const next = await here.begin('', { receivers: 2 });
+    expect(next.offers).toBeUndefined();
+    next.close();
+    for (const seat of mixed) seat.leave('lost');
+  });
+
   test('it refuses with a reason, channel by channel', async () => {
     const [here, there] = await create(LIMITS);
     const code = async (work) => (await failureOf(work)).code;

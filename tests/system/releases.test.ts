@@ -305,6 +305,21 @@ describe.each(RELEASES)('beside pk $version', (release) => {
       expect(await desk.paste()).toBe('back\n');
     });
 
+    test('its puller gets a plain stream beside a new one, and its paste gets gzip or a refusal', async () => {
+      const relay = await testRelay();
+      const [old, user] = [relay.machine({}, { program: released.program }), relay.machine()];
+      const content = 'pk '.repeat(100_000);
+      fs.writeFileSync(user.path('text'), content);
+      for (const channel of ['', 'work']) {
+        const pulls = [old, user].map((each) => ok(each.run(['pull', '-channel', channel])));
+        await ok(user.run(['push', '-receivers', '2', '-channel', channel, 'text']));
+        expect((await Promise.all(pulls)).map(digest)).toEqual([digest(content), digest(content)]);
+        await ok(user.run(['copy', '-compress', '-channel', channel, 'text']));
+      }
+      expect(digest(await ok(old.sh('pk paste -o . && gunzip < text.gz')))).toBe(digest(content));
+      await fails(old.run(['paste', '-channel', 'work']), /newer pk/);
+    });
+
     test('its relay is named as too old for links, and its command sees nothing of those on a new one', async () => {
       const old = await machine({}, { program: released.program }).serve();
       await fails(machine({ Connect: old.address }).run(['send'], 'x'), /Upgrade pk on the relay/);
