@@ -146,7 +146,7 @@ export async function entriesOf(
       // A piknik client's clip has no manifest, so only its content can tell what it is.
       const needsContent = info.type === undefined || (wanted !== '' && info.preview !== undefined);
       const content =
-        needsContent && !info.once && info.size <= MAX_SEARCHED
+        needsContent && !info.once && Math.max(info.size, info.compressedSize ?? 0) <= MAX_SEARCHED
           ? await peek(context, line, channel, listing, info)
           : undefined;
       if (matches(info.name) || matches(content && asText(content))) {

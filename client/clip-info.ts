@@ -113,7 +113,7 @@ export function openListing(context: Context, id: Channel['id'], listing: Listin
     throw new PkError('unverified', 'the clip is not of the size that its sender gave');
   const info: ClipInfo = { ...manifest, size, once: manifest.once ?? false, ...standing };
   if (original) {
-    Object.assign(info, original, { compressedSize: size });
+    Object.assign(info, { preview: undefined, file: undefined }, original, { compressedSize: size });
     // To a pk that knows no better, it is a file of gzip.
     if (id === DEFAULT_CHANNEL && info.name) info.name = info.name.replace(/\.gz$/, '');
   }

@@ -2,6 +2,7 @@
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import { KiB, MiB, slicesOf } from '../crypto/bytes.js';
+import { onAbort } from '../protocol/abort.js';
 import type { Connection, Patience } from '../protocol/connection.js';
 import { connectionClosed, describe, PkError } from '../protocol/errors.js';
 import { formatDuration, SECOND } from '../protocol/units.js';
@@ -163,14 +164,12 @@ export class SocketConnection implements Connection {
 export function connectSocket(address: Address, signal: AbortSignal): Promise<SocketConnection> {
   return new Promise((resolve, reject) => {
     const connection = new SocketConnection((onread) => net.connect({ ...dialOptions(address), onread }));
-    const abort = (): void => {
+    const stopListening = onAbort(signal, (reason) => {
       connection.close();
-      reject(signal.reason as Error);
-    };
-    signal.addEventListener('abort', abort);
+      reject(reason);
+    });
     connection.socket.once('error', reject).once('connect', () => {
-      signal.removeEventListener('abort', abort);
-
+      stopListening();
       resolve(connection);
     });
   });

@@ -112,14 +112,16 @@ export class LocalBroadcast implements Broadcast {
     if (isLast) this.#end();
     const behind = new Set([...this.#present].filter(({ isBypassed }) => !isBypassed));
     const total = behind.size;
-    let stall: Deadline | undefined;
+    const startStall = (): Deadline => new Deadline(() => this.#drop(behind), this.#stallTime).start();
+    // Those that are bypassed wait for the same pusher.
+    let stall = total < this.#present.size ? startStall() : undefined;
     await Promise.allSettled(
       [...behind].map(async (seat) => {
         const taken = seat.pieces.put(piece);
         if (isLast) seat.pieces.close();
         await taken;
         behind.delete(seat);
-        if (total > 1) stall ??= new Deadline(() => this.#drop(behind), this.#stallTime).start();
+        if (total > 1) stall ??= startStall();
       }),
     );
     stall?.stop();

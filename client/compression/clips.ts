@@ -1,7 +1,8 @@
 // A compressed clip: plain gzip on the default channel, so that piknik's users can unpack it, and blocks on any other.
-import { clone, concat, KiB, readUint, u64 } from '../../crypto/bytes.js';
+import { clone, concat, KiB, NO_BYTES, readUint, u64 } from '../../crypto/bytes.js';
 import { equal } from '../../crypto/primitives.js';
 import type { Pieces } from '../../protocol/connection.js';
+import { PkError } from '../../protocol/errors.js';
 import { CHUNK_SIZE } from '../../protocol/extended/chunks.js';
 import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
 import { Reader } from '../../protocol/reader.js';
@@ -46,10 +47,11 @@ export async function* expandClip(context: Context, channel: string, packed: Pie
     : unpackBlocks(zlib, Reader.over(packed, doesNotExpand), { size });
 }
 
-/** Where the block after a held one starts, and the chunks' digest before the chunk that it starts in. */
-const STATE_SIZE = 8 + 32;
-/** A checkpoint has the room of a signature. */
-const NOTE_SIZE = 64;
+/**
+ * A checkpoint has the 64 bytes of a signature. It says where the next block starts, and the digest of the chunks before
+ * the one that it starts in. That chunk is fetched twice, so it also has the start of the digest with it. The rest is a tag.
+ */
+const [BEFORE, AFTER, TAG, NOTE_SIZE] = [8, 40, 52, 64];
 
 /**
  * As `expandClip`, for a sink that may hold the start. Deflate cannot be run again to the same bytes, so a held block
@@ -61,12 +63,16 @@ export async function resumeBlocks(
   { checkpoints, size, signal }: { checkpoints: Checkpoints; size: number; signal?: AbortSignal },
   bodyFrom: (chunk: number, heldBytes: number) => Reader,
 ): Promise<Pieces> {
-  let start = 0;
+  const tagOf = (at: number, state: Uint8Array, content: Uint8Array): Uint8Array =>
+    chunked.checkpointTag(at, state, content).subarray(0, NOTE_SIZE - TAG);
+  const digestNow = (): Uint8Array => chunked.digest.value.subarray(0, TAG - AFTER);
+  let [start, after] = [0, NO_BYTES];
   let index = await checkpoints.recover((at, content, note) => {
-    const [state, tag] = [note.subarray(0, STATE_SIZE), note.subarray(STATE_SIZE)];
-    const expected = chunked.checkpointTag(at, state, content);
-    if (signal?.aborted || !equal(tag.subarray(0, expected.length), expected)) return false;
-    [start, chunked.digest.value] = [readUint(state.subarray(0, 8)), clone(state.subarray(8))];
+    if (signal?.aborted || !equal(note.subarray(TAG), tagOf(at, note.subarray(0, TAG), content)))
+      return false;
+    start = readUint(note.subarray(0, BEFORE));
+    chunked.digest.value = clone(note.subarray(BEFORE, AFTER));
+    after = clone(note.subarray(AFTER, TAG));
     return true;
   });
   signal?.throwIfAborted();
@@ -78,12 +84,15 @@ export async function resumeBlocks(
   const onBlock = (content: Uint8Array, read: number): void => {
     const digest = digests.get(Math.floor((start + read) / CHUNK_SIZE));
     if (content.length < BLOCK_SIZE || !digest) return;
-    const [state, note] = [concat([u64(start + read), digest]), new Uint8Array(NOTE_SIZE)];
-    note.set(concat([state, chunked.checkpointTag(index, state, content)]));
-    checkpoints.note(index++, note);
+    const state = concat([u64(start + read), digest, digestNow()]);
+    checkpoints.note(index, concat([state, tagOf(index, state, content)]));
+    index++;
   };
   return (async function* (): Pieces {
-    await reader.exactly(start % CHUNK_SIZE);
+    if ((await reader.exactly(start % CHUNK_SIZE)).length > 0 && !equal(digestNow(), after))
+      throw new PkError('unverified', 'what an earlier paste had saved is not of this clip', {
+        advice: 'Run it again',
+      });
     yield* unpackBlocks(zlib, reader, { size: size - held, onBlock });
   })();
 }

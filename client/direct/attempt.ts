@@ -1,6 +1,7 @@
 // One try at meeting the other end of a stream over TCP, by dialling and listening at once.
 import { onAbort } from '../../protocol/abort.js';
 import type { Connection } from '../../protocol/connection.js';
+import { PkError } from '../../protocol/errors.js';
 import { Reader } from '../../protocol/reader.js';
 import { answer, introduce, type Card, type Meeting } from '../../protocol/sealing/direct.js';
 
@@ -15,11 +16,11 @@ export interface Lan {
   listen(port: number, accept: (connection: Connection) => void, signal: AbortSignal): Promise<number>;
 }
 
-/** The pusher's one byte, on the connection that it has chosen. */
-export const CHOSEN = 1;
+/** The puller's one byte once it will keep a connection, and the pusher's on the one that it has chosen. */
+export const READY = 1;
 
 /** The puller listens only once the stream has reached it, so the pusher's first dials come too early. */
-const REDIAL = 40;
+const REDIAL = 60;
 const MAX_STRANGERS = 64;
 
 export class Attempt {
@@ -76,7 +77,13 @@ export class Attempt {
     if (this.#life.signal.aborted) return connection.close();
     if (this.#strangers.add(connection).size > MAX_STRANGERS) [...this.#strangers][0]?.close();
     const meeting = { ...this.#own, connection, reader: new Reader(connection.read) };
-    prove(meeting).then(
+    const settle = async (): Promise<string> => {
+      const token = await prove(meeting);
+      if (meeting.role === 'pusher' && (await meeting.reader.uint(1)) !== READY)
+        throw new PkError('protocol', 'the puller is not ready');
+      return token;
+    };
+    settle().then(
       (token) => {
         this.#strangers.delete(connection);
         if (this.#life.signal.aborted) connection.close();

@@ -1,5 +1,5 @@
 // The puller's side of the direct path: it offers itself, and takes the stream whichever way that comes.
-import { readUint, toHex } from '../../crypto/bytes.js';
+import { readUint, toHex, u8 } from '../../crypto/bytes.js';
 import { Deadline } from '../../io/deadline.js';
 import { onAbort } from '../../protocol/abort.js';
 import type { Connection, Source } from '../../protocol/connection.js';
@@ -11,7 +11,7 @@ import type { Card, Meeting, Place } from '../../protocol/sealing/direct.js';
 import { SECOND } from '../../protocol/units.js';
 import type { Context } from '../context.js';
 import type { Link } from '../link.js';
-import { Attempt, CHOSEN, type Lan } from './attempt.js';
+import { Attempt, READY, type Lan } from './attempt.js';
 
 /** The pusher has chosen long before. */
 const TRY_TIME = SECOND;
@@ -48,8 +48,9 @@ export async function findWay(
     { key, role: 'puller', random: (length) => context.random(length) },
     (_, meeting) => {
       met.add(meeting.connection);
+      meeting.connection.write([u8(READY)]).catch(() => undefined);
       meeting.reader.uint(1).then(
-        (byte) => (byte === CHOSEN ? choose(meeting) : meeting.connection.close()),
+        (byte) => (byte === READY ? choose(meeting) : meeting.connection.close()),
         () => meeting.connection.close(),
       );
     },

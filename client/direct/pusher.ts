@@ -7,7 +7,7 @@ import type { Offer } from '../../protocol/extended/messages.js';
 import { openCard, type Card, type Place, type Subject } from '../../protocol/sealing/direct.js';
 import { SECOND } from '../../protocol/units.js';
 import type { Context } from '../context.js';
-import { Attempt, CHOSEN, type Lan } from './attempt.js';
+import { Attempt, READY, type Lan } from './attempt.js';
 
 /** With what goes before and after, a try that fails costs under 300 ms. */
 const TRY_TIME = 240;
@@ -47,13 +47,14 @@ export class DirectPullers {
   }
 
   async listen(lan: Lan, key: Uint8Array): Promise<void> {
+    this.#signal.throwIfAborted();
     if (this.#cards.size === 0) return;
     const random = (length: number): Uint8Array => this.#context.random(length);
     this.#attempt = new Attempt(lan, { key, role: 'pusher', random }, (token, { connection }) => {
       const seat = this.#cards.get(token)?.seat;
       if (seat === undefined || this.#met.has(seat)) return connection.close();
       connection.setPatience({ write: this.#receivers > 1 ? STALL_TIME : this.#context.dataTimeout });
-      connection.write([u8(CHOSEN)]).catch(() => undefined);
+      connection.write([u8(READY)]).catch(() => undefined);
       if (this.#met.set(seat, connection).size === this.#cards.size) this.#onAllMet();
     });
     const port = await this.#attempt.listen(0, (token) => this.#cards.has(token));

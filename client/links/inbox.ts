@@ -30,6 +30,11 @@ export interface InboxOptions extends Omit<CallOptions, 'channel'> {
 /** A new pk may make sense of an `unsupported` one, so only these are junk for good. */
 const isJunk = (error: unknown): boolean => hasCode(error, 'wrong-key', 'unverified', 'protocol');
 
+/** The relay has counted an upload against the request's limit as it is stored. */
+function checkPlain({ compressedSize }: ClipInfo): void {
+  if (compressedSize !== undefined) throw new PkError('protocol', 'an upload must not be compressed');
+}
+
 class Inbox {
   readonly #context: Context;
   readonly #id: Uint8Array;
@@ -81,10 +86,12 @@ class Inbox {
   async #open(listing: Listing): Promise<Upload> {
     const context = asMember(this.#context, await keysOfUpload(this.#id, this.#boxSk, listing.head));
     const info = fromOutsider(describeClip(context, this.#channel, listing));
-    // The relay has counted it against the request's limit as it is stored.
-    if (info.compressedSize !== undefined) throw new PkError('protocol', 'an upload must not be compressed');
+    checkPlain(info);
     const take: Upload['take'] = async (openSink, options) => {
-      const onClip = (): void => options.onClip?.(info);
+      const onClip = (fetched: ClipInfo): void => {
+        checkPlain(fetched);
+        options.onClip?.(info);
+      };
       await paste(context, () => openSink(info, true), { ...options, onClip, id: listing.sequence }, true);
     };
     return { info, take };

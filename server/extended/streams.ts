@@ -43,9 +43,9 @@ export async function push(
       verifyManifest(verifier, head, manifest);
     }
     broadcast.open(isChunked ? { head, manifest } : {});
-    await forward(serving, isChunked, broadcast);
+    const bytes = await forward(serving, isChunked, broadcast);
     let last = await session.receive('end', 'bypass');
-    if (last.type === 'bypass' && offers) {
+    if (last.type === 'bypass' && offers && bytes === 0) {
       broadcast.bypass(
         last.seats,
         (seat) => void session.send({ type: 'left', seat }).catch(() => undefined),
@@ -74,7 +74,7 @@ async function forward(
   { session, limits }: Serving,
   isChunked: boolean,
   broadcast: Broadcast,
-): Promise<void> {
+): Promise<number> {
   const scanner = isChunked ? undefined : new StreamScanner();
   let bytes = 0;
   for await (const piece of piecesOf(session.body)) {
@@ -85,6 +85,7 @@ async function forward(
     await broadcast.send(piece, scanner?.ended);
   }
   if (scanner && !scanner.ended) throw new PkError('protocol', 'the stream stops before its end');
+  return bytes;
 }
 
 export async function pull(

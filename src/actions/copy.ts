@@ -22,9 +22,13 @@ export async function inputOf(invocation: Invocation, config: Config): Promise<I
   });
 }
 
-/** Lengths leak content, so only paths are compressed unasked: nobody can mix guesses in with a secret there. */
-export function compressionOf({ flags, operands }: Invocation, config: Config): boolean | undefined {
-  return flags.compress ?? config.compress ?? (operands.some((operand) => operand !== '-') || undefined);
+/** Lengths leak content, so only files and folders are compressed unasked. A pipe that is named as a path is not. */
+export function compressionOf(
+  { flags }: Invocation,
+  config: Config,
+  input: Pick<FileContent, 'file'> | Omit<Input, 'content'>,
+): boolean | undefined {
+  return flags.compress ?? config.compress ?? ('file' in input || undefined);
 }
 
 export function describeSize({ size, compressedSize = size }: CopyResult): string {

@@ -14,7 +14,7 @@ export async function run(invocation: Invocation): Promise<void> {
     ...callOf(invocation),
     ...input,
     cid: contentIdOf(invocation),
-    compress: compressionOf(invocation, config),
+    compress: compressionOf(invocation, config, input),
     wait,
     receivers,
     direct,

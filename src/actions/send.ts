@@ -58,7 +58,7 @@ export async function run(invocation: Invocation): Promise<void> {
     ttl,
     once,
     password,
-    compress: compressionOf(invocation, config),
+    compress: compressionOf(invocation, config, input),
     onCode: flags.code && onCode,
   };
   const sent = await send(context, placeOfLinks(config), content, options);

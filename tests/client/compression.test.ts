@@ -3,12 +3,15 @@ import { deflateRawSync, gunzipSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { packBlocks, unpackBlocks } from '../../client/compression/blocks.js';
+import { resumeBlocks } from '../../client/compression/clips.js';
+import { chunkedHeader } from '../../protocol/extended/chunks.js';
+import { ChunkedContent } from '../../protocol/sealing/chunked.js';
 import { expand, webZlib } from '../../client/compression/zlib.js';
 import { copy } from '../../client/copy.js';
 import { destinationAt } from '../../client/node/files/destination.js';
 import { paste as pasteInto } from '../../client/paste.js';
 import { nodeZlib } from '../../client/node/zlib.js';
-import { u32 } from '../../crypto/bytes.js';
+import { Scratch, u32 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import { clientContext } from '../../src/config/client.js';
 import { receive } from '../../src/index.js';
@@ -69,6 +72,21 @@ describe.each([
     ["falls short of the clip's size", block(MiB, noise(MiB)), MiB + 1],
   ])('refuses a block that %s', async (_, packed, size) => {
     expect((await failureOf(unpack(packed, size))).code).toBe('unverified');
+  });
+
+  test('lets go of its input when that is no gzip', async () => {
+    const released = event();
+    const input = (async function* () {
+      try {
+        yield* inPieces(noise(MiB), 4096);
+      } finally {
+        released.resolve('released');
+      }
+    })();
+    expect([(await failureOf(collect(expand(zlib, 'gunzip', input, MiB)))).code, await released]).toEqual([
+      'unverified',
+      'released',
+    ]);
   });
 
   test('stops a gzip at the signed size, without reading on', async () => {
@@ -205,4 +223,39 @@ test('a link is compressed, through cuts too', async () => {
   const { link } = await relay.client({ connect: path.address }).send(MIXED, { compress: true });
   expect((await relay.status()).bytes).toBeLessThan(3.7 * MiB);
   expect(digest(await receive(link))).toBe(digest(MIXED));
+});
+
+test("blocks that were forged in the chunk where a paste goes on do not pass for the device's", async () => {
+  const context = clientContext(keys);
+  const header = chunkedHeader('clip', context.keys.keyId, 'ab'.repeat(32), noise(32));
+  async function sealed(seed) {
+    const blocks = [block(MiB, deflateRawSync(Buffer.alloc(MiB, seed))), block(MiB, noise(MiB))];
+    const [chunked, packed] = [new ChunkedContent(context.keys, header), Buffer.concat(blocks)];
+    const records = [0, 1].map((index) =>
+      Buffer.from(
+        chunked.sealChunk(
+          context.keys.signer,
+          packed.subarray(index * MiB, (index + 1) * MiB),
+          index === 1,
+          new Scratch(),
+        ),
+      ),
+    );
+    return { body: Buffer.concat(records), expectedDigest: chunked.digest.value };
+  }
+  const [genuine, forged, held] = [await sealed(1), await sealed(2), {}];
+  const checkpoints = {
+    note: (_, note) => (held.note ??= note),
+    recover: async (isHeld) => Number(Boolean(held.note) && isHeld(0, Buffer.alloc(MiB, 2), held.note)),
+  };
+  const paste = async ({ body }) => {
+    const chunked = Object.assign(new ChunkedContent(context.keys, header), {
+      expectedDigest: genuine.expectedDigest,
+    });
+    return collect(
+      await resumeBlocks(context, chunked, { checkpoints, size: 2 * MiB }, () => readerOf(body)),
+    );
+  };
+  await failureOf(paste(forged));
+  expect((await failureOf(paste(genuine))).message).toContain('is not of this clip');
 });

@@ -29,6 +29,7 @@ test('paths given to push and send are compressed, and anything else only when a
     [pushing('project'), true],
     [pushing('-compress=false project'), false],
     [pushing('< project/a'), false],
+    [`cat project/a | (${pushing('/dev/fd/3')}) 3<&0`, false],
     [pushing('-compress < project/a'), true],
     ['pk send project', true],
     ['pk send -ttl 1h -compress=false project', false],

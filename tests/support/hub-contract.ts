@@ -58,6 +58,25 @@ export function hubContract(create) {
     for (const seat of mixed) seat.leave('lost');
   });
 
+  test('a puller that holds up one that is bypassed is dropped', async () => {
+    const [here, there] = await create({ ...LIMITS, stallTime: 50 });
+    const stalled = event();
+    const seats = [
+      await there.join(CHANNEL, ignore, { card: new Uint8Array(1) }),
+      await there.join(CHANNEL, stalled.resolve, {}),
+    ];
+    const broadcast = await here.begin(CHANNEL, { receivers: 2 });
+    const pulled = drain(seats[0], RECEIPT);
+    broadcast.open({});
+    broadcast.bypass([0], ignore);
+    await broadcast.send(Buffer.from('piece'));
+    expect([(await stalled).code, await broadcast.finish(), text(await pulled)]).toEqual([
+      'timeout',
+      [RECEIPT, 'lost'],
+      '',
+    ]);
+  });
+
   test('it refuses with a reason, channel by channel', async () => {
     const [here, there] = await create(LIMITS);
     const code = async (work) => (await failureOf(work)).code;
