@@ -14,11 +14,15 @@ export function invite(
   return withLine(context, options, async (line) => {
     sessionFor(await line.link(), 'an invitation');
     const welcome = await Welcome.prepare(context, line, options);
+    const failures: unknown[] = [];
     await offer(context, line, 'keys', onCode, async (party) => {
       await giveKeys(party, (joiner) => welcome.giftFor(joiner)).catch((cause: unknown) => {
-        throw welcome.paired ? welcome.failure(cause) : cause;
+        // Once the code was right, it is no stranger's try.
+        if (!welcome.paired) throw cause;
+        failures.push(welcome.failure(cause));
       });
     });
+    if (failures.length > 0) throw failures[0];
     return welcome.paired ?? { device: '' };
   });
 }

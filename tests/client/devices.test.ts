@@ -13,7 +13,7 @@ import { join } from '../../src/index.js';
 import { event, failureOf, MiB, noise, text } from '../support/bytes.js';
 import { group, strangerDeed, watcher } from '../support/devices.js';
 import { middlebox } from '../support/relay.js';
-import { KEYS } from '../support/sandbox.js';
+import { KEYS, machine } from '../support/sandbox.js';
 
 const recordFile = (relay, index) =>
   path.join(relay.dataDir, 'records', `roster.${KEYS.SignPk}.${index}.json`);
@@ -287,4 +287,13 @@ test('a relay with another key is served, but nothing of its roster is stored, a
   );
   await desk.client().devices({ trust });
   expect(desk.record().length).toBe(3);
+});
+
+test('an inviter that refuses a right code says why', async () => {
+  const { desk, relay } = await group('laptop');
+  const joined = event();
+  const onCode = (code) =>
+    joined.resolve(failureOf(join(relay.address, code, { file: machine().file, name: 'laptop' })));
+  for (const { message } of [await failureOf(desk.client().invite(onCode)), await joined])
+    expect(message).toContain('has a device named laptop already');
 });
