@@ -4,13 +4,14 @@ import { macosClipboard } from './clipboards/macos.js';
 import { osc52Clipboard, tmuxClipboard } from './clipboards/terminal.js';
 import { waylandClipboard } from './clipboards/wayland.js';
 import { windowsClipboard } from './clipboards/windows.js';
+import { wslClipboard } from './clipboards/wsl.js';
 import { X11Clipboard } from './clipboards/x11/clipboard.js';
 
 export const BACKENDS = {
   x11: (): Clipboard => new X11Clipboard(),
   wayland: () => waylandClipboard,
   macos: () => macosClipboard,
-  windows: () => windowsClipboard,
+  windows: () => (process.platform === 'win32' ? windowsClipboard : wslClipboard),
   tmux: tmuxClipboard,
   osc52: () => osc52Clipboard,
 } satisfies Record<string, () => Clipboard>;

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type * as Library from 'pngjs';
 
 /** A little over an 8K screen. */
-const MAX_PIXELS = 36_000_000;
+export const MAX_PIXELS = 36_000_000;
 /** The library makes an object of each row. */
 const MAX_SIDE = 65_535;
 const HEADER_END = 33;

@@ -11,6 +11,9 @@ export interface Tool {
   install: string;
 }
 
+/** Windows looks for a program in the working folder before the PATH, so that must be a safe one. */
+const ON_WINDOWS = process.platform === 'win32' ? { windowsHide: true, cwd: process.env.SystemRoot } : {};
+
 export const complained = (error: unknown, pattern: RegExp): boolean =>
   error instanceof PkError && pattern.test(error.message);
 
@@ -47,7 +50,7 @@ export async function ask(
     stdio: ['ignore', 'pipe', 'pipe'],
     timeout: OWNER_TIME,
     killSignal: 'SIGKILL',
-    windowsHide: true,
+    ...ON_WINDOWS,
   });
   const output = new Collector();
   const tooLarge = new Promise<undefined>((resolve) => {
@@ -73,7 +76,7 @@ export async function tell(tool: Tool, args: string[], input: Uint8Array): Promi
     detached,
     timeout: OWNER_TIME,
     killSignal: 'SIGKILL',
-    windowsHide: true,
+    ...ON_WINDOWS,
   });
   child.stdin.end(input);
   await outcome(tool, child, 'exit').finally(() => child.stderr.destroy());
@@ -87,7 +90,7 @@ export function follow(
   onOutput: () => void,
   signal: AbortSignal,
 ): Promise<never> {
-  const child = spawn(tool.command, args, { stdio: 'pipe', windowsHide: true });
+  const child = spawn(tool.command, args, { stdio: 'pipe', ...ON_WINDOWS });
   child.stdout.on('data', onOutput);
   onAbort(signal, () => child.kill());
   return new Promise((_, reject) => {

@@ -4,7 +4,7 @@ import type { Progress } from '../client/context.js';
 import { readAtRest } from '../io/file.js';
 import type { Pieces } from '../protocol/connection.js';
 import type { Invocation } from './invocation.js';
-import { checkIsStream, writeTo } from './terminal/standard-streams.js';
+import { checkIsStream, isPipe, writeTo } from './terminal/standard-streams.js';
 
 export interface Input {
   content: Pieces;
@@ -33,7 +33,7 @@ export function standardInput(invocation: Invocation): Input | Promise<Input> {
   const { reporter } = invocation;
   const stats = fs.fstatSync(0);
   // A read from a pipe can block for ever, so it stays off the thread pool, which an exit waits for.
-  if (stats.isFIFO() || stats.isSocket()) {
+  if (isPipe(stats, 'stdin')) {
     checkIsStream(process.stdin, 'input');
     return { content: process.stdin, onProgress: reporter.progress };
   }

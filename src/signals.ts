@@ -17,7 +17,8 @@ export function chooseSignals(isRelay: boolean): string[] {
   // Unheard, this would open Node's debugger, and so the keys, to every user of the machine.
   process.on('SIGUSR1', ignore);
   // A relay takes a hangup to mean "reload". Node undoes what nohup does, whose mark is that no output is a terminal.
-  if (!isRelay && (isatty(2) || isatty(1))) return ['SIGINT', 'SIGTERM', 'SIGHUP'];
+  if (!isRelay && (process.platform === 'win32' || isatty(2) || isatty(1)))
+    return ['SIGINT', 'SIGTERM', 'SIGHUP'];
   process.on('SIGHUP', ignore);
   return ['SIGINT', 'SIGTERM'];
 }
@@ -37,5 +38,6 @@ export function dieOf({ signal }: Interruption): void {
   // Node makes pipes non-blocking, and undoes that only at an exit. The next command on them would fail with EAGAIN.
   for (const stream of [process.stdin, process.stdout, process.stderr])
     (stream as { _handle?: { setBlocking?(isBlocking: boolean): void } })._handle?.setBlocking?.(true);
-  process.kill(process.pid, signal);
+  // Windows cannot send the hangup that it reports when a console closes.
+  process.kill(process.pid, process.platform === 'win32' ? 'SIGTERM' : signal);
 }

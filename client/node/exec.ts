@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { untilAborted } from '../../protocol/abort.js';
 import type { Pieces } from '../../protocol/connection.js';
@@ -7,8 +7,15 @@ import type { ClipInfo } from '../clip-info.js';
 /** The least that any system's pipe holds. */
 const PIPE_SIZE = 8192;
 
-/** An environment cannot hold a NUL. */
-const plain = (text = ''): string => text.replaceAll('\0', '');
+/** An environment cannot hold a NUL. And cmd.exe reads a variable's value as part of the command. */
+const plain = (text = ''): string =>
+  process.platform === 'win32' ? text.replace(/[\p{Cc}"&|<>^%!]/gu, '_') : text.replaceAll('\0', '');
+
+/** By its full path, since Windows looks in the current folder first. */
+function killWindowsTree(pid: number): void {
+  const taskkill = `${process.env.SystemRoot ?? 'C:\\Windows'}\\System32\\taskkill.exe`;
+  spawnSync(taskkill, ['/F', '/T', '/PID', String(pid)], { stdio: 'ignore', windowsHide: true });
+}
 
 function factsOf({
   channel,
@@ -65,8 +72,9 @@ export async function runOnClip(
       : `the command ${killer ? `was killed by ${killer}` : `exited with ${code}`}`;
   } catch (error) {
     // Killed before its input is closed, or it would take a part of the clip for the whole.
-    if (detached && child.pid && child.exitCode === null && !child.signalCode)
-      process.kill(-child.pid, 'SIGKILL');
+    const pid = child.exitCode === null && !child.signalCode ? child.pid : undefined;
+    if (pid && process.platform === 'win32') killWindowsTree(pid);
+    if (pid && detached) process.kill(-pid, 'SIGKILL');
     else child.kill();
     throw error;
   }

@@ -60,12 +60,14 @@ const plainDefaults = {
 };
 
 export async function buildCommand(common) {
-  const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
+  const { dependencies, optionalDependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
   // CommonJS, because V8 can cache a script's compiled code, and Node starts one sooner than a module.
   const script = {
     ...common,
     format: 'cjs',
-    external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
+    external: Object.keys({ ...dependencies, ...optionalDependencies }).filter(
+      (name) => !BUNDLED.includes(name),
+    ),
     // The bundler would turn patterns with \p{…} into calls, which it then keeps even where they are unused.
     supported: { 'dynamic-import': false, 'regexp-unicode-property-escapes': true },
     define: { 'import.meta.dirname': '__dirname' },

@@ -3,7 +3,8 @@ import { isatty } from 'node:tty';
 import type { Sink } from '../../client/content.js';
 import { KiB, utf8 } from '../../crypto/bytes.js';
 import { FileWriter, syncFile } from '../../io/file.js';
-import { checkIsStream, writeTo } from '../terminal/standard-streams.js';
+import { PkError } from '../../protocol/errors.js';
+import { checkIsStream, isPipe, writeTo } from '../terminal/standard-streams.js';
 import { TextGuard } from '../terminal/text-guard.js';
 
 export interface StandardOptions {
@@ -21,10 +22,21 @@ function terminalOutput(guard: TextGuard | undefined): Sink {
   };
 }
 
+/** PowerShell adds the user's own folder of modules to this variable, for itself and all that it starts. */
+const isUnderPowerShell = (): boolean =>
+  process.platform === 'win32' &&
+  (process.env.PSModulePath ?? '')
+    .split(';')
+    .some((folder) => /PowerShell\\Modules/i.test(folder) && !/Program Files|system32/i.test(folder));
+
 export function standardOutput({ raw, durable }: StandardOptions): Sink {
   if (isatty(1)) return terminalOutput(raw ? undefined : new TextGuard());
   const stats = fs.fstatSync(1);
-  if (stats.isFIFO() || stats.isSocket()) {
+  if (isPipe(stats, 'stdout')) {
+    if (durable && !raw && isUnderPowerShell())
+      throw new PkError('output', 'PowerShell may re-encode this output, which would be the only copy', {
+        advice: 'Use -o FILE. If the pipe is known to keep bytes as they are, use -o -',
+      });
     checkIsStream(process.stdout, 'output');
     return { write: (piece) => writeTo(process.stdout, piece), finish: () => Promise.resolve() };
   }

@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import type { Stats } from 'node:fs';
 import net from 'node:net';
 import { onAbort } from '../../protocol/abort.js';
 import { PkError } from '../../protocol/errors.js';
@@ -78,3 +79,7 @@ export function checkIsStream(
       `standard ${role} is a socket that is no byte stream. Put \`cat\` and a pipe between them`,
     );
 }
+
+/** On Windows, Node's `isFIFO` is never true, and only the stream that it makes tells a pipe. */
+export const isPipe = (stats: Stats, name: 'stdin' | 'stdout'): boolean =>
+  process.platform === 'win32' ? process[name] instanceof net.Socket : stats.isFIFO() || stats.isSocket();

@@ -54,6 +54,8 @@ export async function readTyping(echo: (bytes: Uint8Array) => void, signal: Abor
 
   function raise(name: NodeJS.Signals): void {
     stdin.setRawMode(false);
+    // On Windows a signal that is sent kills at once, with no cleaning up.
+    if (process.platform === 'win32' && process.emit(name, name)) return;
     // As the terminal would, to the whole job. After Ctrl-Z this returns when the job goes on.
     process.kill(process.platform === 'win32' ? process.pid : 0, name);
     if (name === 'SIGTSTP') stdin.setRawMode(true);

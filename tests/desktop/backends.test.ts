@@ -1,4 +1,4 @@
-// macOS and Windows cannot be run here, so this checks what is passed to their tools and what is made of the answers.
+// macOS and WSL cannot be run here, so this checks what is passed to their tools and what is made of the answers.
 import fs from 'node:fs';
 import { Script } from 'node:vm';
 import { describe, expect, test } from 'vitest';

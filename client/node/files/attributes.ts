@@ -3,7 +3,9 @@ import fs from 'node:fs';
 import { systemCode } from '../../../protocol/errors.js';
 import { native } from './name-bytes.js';
 
-export const OWNER_READS = 0o400;
+const OWNER_READS = 0o400;
+/** What the owner needs to sync a file. Windows syncs only through a descriptor that may write. */
+export const OWNER_SYNCS = process.platform === 'win32' ? 0o600 : OWNER_READS;
 const OWNER_ENTERS = 0o500;
 export const OWNER_ALL = 0o700;
 
@@ -12,6 +14,12 @@ let umask: number | undefined;
 /** Node has no other call for it. This one clears it for a moment, so it is made once, before any file is created. */
 // eslint-disable-next-line @typescript-eslint/no-deprecated
 export const currentUmask = (): number => (umask ??= process.umask());
+
+/** Windows knows only whether a file is read-only, which Node reports as if it held for everyone. */
+export function leavingMode(stats: fs.Stats): number {
+  if (process.platform !== 'win32') return stats.mode & 0o7777;
+  return stats.isFile() ? stats.mode & 0o644 : 0o755;
+}
 
 /** Set-id and sticky bits are never taken from another machine. */
 export function arrivingMode(sent: number, kind: 'file' | 'folder', preserve = false): number {

@@ -6,7 +6,7 @@ import { PkError } from '../../../protocol/errors.js';
 import type { ClipInfo } from '../../clip-info.js';
 import type { Sink } from '../../content.js';
 import { currentUmask, makeFolder } from './attributes.js';
-import { intoDevice } from './device.js';
+import { intoDevice, windowsDevice } from './device.js';
 import { nameOf, native } from './name-bytes.js';
 import { component, createUnderSomeName } from './names.js';
 import { PartialFile } from './partial.js';
@@ -32,11 +32,19 @@ function withoutClimbing(target: string): string {
   return /[^./]/.test(climb) ? [realPath(climb), ...parts.slice(end)].join('/') : target;
 }
 
+const pouring = (device: Saving): Destination => ({
+  open: () => Promise.resolve(device),
+  paths: () => device.paths,
+  close: () => device.close(false),
+});
+
 /** It finds what it can before anything is fetched, since a move through piknik's relay has no second chance. */
 export async function destinationAt(given: string, placing: Placing): Promise<Destination> {
   if (given === '') throw new PkError('output', '-o was given an empty path');
   currentUmask();
   try {
+    const device = windowsDevice(given);
+    if (device) return pouring(await intoDevice(device));
     const target = withoutClimbing(given);
     const stats = fs.statSync(native(target), { throwIfNoEntry: false });
     if (stats?.isDirectory()) {
@@ -44,14 +52,7 @@ export async function destinationAt(given: string, placing: Placing): Promise<De
       return onDisk((info, durable) => intoFolder(target, info, { ...placing, durable }), target);
     }
     if (target.endsWith('/') || target.endsWith(path.sep)) return newFolder(target, placing);
-    if (stats && !stats.isFile()) {
-      const device = await intoDevice(target, stats);
-      return {
-        open: () => Promise.resolve(device),
-        paths: () => device.paths,
-        close: () => device.close(false),
-      };
-    }
+    if (stats && !stats.isFile()) return pouring(await intoDevice(target, stats));
     // A link that the user names stands for its file.
     return oneFile(stats && statOf(target)?.isSymbolicLink() ? realPath(target) : target, placing);
   } catch (error) {

@@ -5,16 +5,22 @@ import { FileWriter, openFile, syncFile } from '../../../io/file.js';
 import { native } from './name-bytes.js';
 import { closeQuietly, type Saving } from './saving.js';
 
-export async function intoDevice(target: string, stats: fs.Stats): Promise<Saving> {
+/** Node would spell these so that Windows takes them for files. */
+export function windowsDevice(given: string): string | undefined {
+  const name = /^(?:[\\/]{2}\.[\\/]|\.[\\/])?(nul|con|prn|aux|(?:com|lpt)\d):?$/i.exec(given)?.[1];
+  return process.platform === 'win32' && name ? `\\\\.\\${name}` : undefined;
+}
+
+export async function intoDevice(target: string, stats?: fs.Stats): Promise<Saving> {
   const fd = await openFile(native(target), 'w');
-  if (stats.isFIFO()) return intoPipe(target, fd);
+  if (stats?.isFIFO()) return intoPipe(target, fd);
   const writer = new FileWriter(fd);
   return {
     paths: [target],
     write: (piece) => writer.write(piece),
     async finish() {
       await writer.flush();
-      if (stats.isBlockDevice()) await syncFile(fd);
+      if (stats?.isBlockDevice()) await syncFile(fd);
     },
     close() {
       void writer.settle().then(() => closeQuietly(fd));

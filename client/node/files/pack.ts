@@ -7,6 +7,7 @@ import type { Pieces } from '../../../protocol/connection.js';
 import { hasCode, PkError } from '../../../protocol/errors.js';
 import { applyCipher } from '../../../protocol/sealing/blob.js';
 import { CheckedSpool } from '../../../protocol/spool.js';
+import { leavingMode } from './attributes.js';
 import { escaped } from './name-bytes.js';
 import { readSmall, readWhole, SMALL_FILE } from './reading.js';
 import { encodeHeader, END_OF_ARCHIVE, paddingFor } from './tar-writer.js';
@@ -28,7 +29,7 @@ function headerOf({ name, alias, stats, target }: Entry, size: number): Uint8Arr
     alias: alias + slash,
     link,
     // The mode of a pipe or a device says nothing of who may read what came through it.
-    mode: link || slash || stats.isFile() ? stats.mode : 0o600,
+    mode: link || slash || stats.isFile() ? leavingMode(stats) : 0o600,
     seconds: Math.floor(stats.mtimeMs / 1000),
     size,
   });

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { closeFile, openFile, syncAll, syncFolder } from '../../../io/file.js';
 import { PkError, systemCode } from '../../../protocol/errors.js';
-import { dateOf, ifSupported, noWiderThan, OWNER_ALL, OWNER_READS } from './attributes.js';
+import { dateOf, ifSupported, noWiderThan, OWNER_ALL, OWNER_SYNCS } from './attributes.js';
 import { native } from './name-bytes.js';
 import { cannotWrite, Changes, notToBeReplaced, replaceable, writing, type Placing } from './place.js';
 
@@ -118,7 +118,7 @@ export class Publication {
   #settleFile(file: Node): void {
     const { attributes, existing } = file;
     if (!attributes) return;
-    const staged = attributes.mode | OWNER_READS;
+    const staged = attributes.mode | OWNER_SYNCS;
     if (existing && !this.#placing.preserve)
       attributes.mode = noWiderThan(existing, this.#from(file), attributes.mode);
     if (attributes.mode !== staged) chmod(this.#from(file), attributes.mode);

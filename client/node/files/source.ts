@@ -4,6 +4,7 @@ import type { Pieces } from '../../../protocol/connection.js';
 import { systemCode } from '../../../protocol/errors.js';
 import type { CopyOptions } from '../../copy.js';
 import { TAR } from '../../media-type.js';
+import { leavingMode } from './attributes.js';
 import { native } from './name-bytes.js';
 import { shortened } from './names.js';
 import { readWhole } from './reading.js';
@@ -48,7 +49,7 @@ export async function contentOfPaths(paths: string[], packing: Packing): Promise
     const { stats } = first;
     // A pipe or a device, such as <(command), is only bytes.
     if (!stats.isFile()) return { content: readAlone(first) };
-    const file = { mode: stats.mode & ~fs.constants.S_IFMT, modified: Math.floor(stats.mtimeMs) };
+    const file = { mode: leavingMode(stats), modified: Math.floor(stats.mtimeMs) };
     const name = shortened(first.name);
     if (name !== first.name) packing.warn(`the name is too long for a clip, and is sent as ${name}`);
     return { content: readAlone(first), name, size: stats.size, file };

@@ -2,8 +2,8 @@
 // It starts empty and every creation is exclusive, so the nodes know what each path is: nothing can be led through a link.
 import fs from 'node:fs';
 import path from 'node:path';
-import { PkError } from '../../../protocol/errors.js';
-import { arrivingMode, dateOf, ifSupported, makeFolder, OWNER_READS } from './attributes.js';
+import { PkError, systemCode } from '../../../protocol/errors.js';
+import { arrivingMode, dateOf, ifSupported, makeFolder, OWNER_SYNCS } from './attributes.js';
 import { native } from './name-bytes.js';
 import { createUnderSomeName, entryParts } from './names.js';
 import { discard, makePrivateFolder, replaceable, type Placing } from './place.js';
@@ -18,6 +18,17 @@ const unsafe = (name: string, why: string): PkError =>
   );
 
 const partsOf = (name: string): string[] => entryParts(name, unsafe);
+
+/** Windows lets few users make links, and FAT holds none. */
+function makeLink(target: string, link: string): boolean {
+  try {
+    fs.symlinkSync(native(target), native(link));
+  } catch (error) {
+    if (['EPERM', 'ENOTSUP', 'ENOSYS'].includes(systemCode(error) ?? '')) return false;
+    throw error;
+  }
+  return fs.lstatSync(native(link), { throwIfNoEntry: false }) !== undefined;
+}
 
 export class Staging {
   readonly #target: string;
@@ -54,15 +65,20 @@ export class Staging {
     const attributes = { mode: arrivingMode(mode, 'file', this.#placing.preserve), modified };
     node.attributes = attributes;
     const finish = (): void => {
-      ifSupported(() => fs.fchmodSync(fd, attributes.mode | OWNER_READS));
+      ifSupported(() => fs.fchmodSync(fd, attributes.mode | OWNER_SYNCS));
       ifSupported(() => fs.futimesSync(fd, new Date(), dateOf(modified)));
     };
     return { fd, finish };
   }
 
   addLink(name: string, target: string, modified: number): void {
-    const { node } = this.#create(name, 'link', (link) => fs.symlinkSync(native(target), native(link)));
-    ifSupported(() => fs.lutimesSync(native(this.#pathOf(node.path)), new Date(), dateOf(modified)));
+    const { node, result: isMade } = this.#create(name, 'link', (link) => makeLink(target, link));
+    if (isMade)
+      return ifSupported(() => fs.lutimesSync(native(this.#pathOf(node.path)), new Date(), dateOf(modified)));
+    const parts = partsOf(name);
+    const last = parts.pop() ?? '';
+    this.#folder(parts, name).children?.delete(last);
+    this.#placing.warn(`${name} is a link to ${target}, which this system refuses to make, and is left out`);
   }
 
   addHardLink(name: string, original: string): void {

@@ -1,0 +1,2 @@
+// The one place that loads koffi, which is native code. Only the clipboard of Windows needs it.
+export { default as koffi } from 'koffi';
