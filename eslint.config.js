@@ -51,7 +51,7 @@ function importRule(files, layer, ...more) {
 }
 
 export default defineConfig(
-  { ignores: ['dist/', '.demo/'] },
+  { ignores: ['dist/', 'release', '.demo/'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['tests/**/*.ts', '*.ts'], extends: [tseslint.configs.recommended] },

@@ -38,6 +38,10 @@ export function configured(name, program, { flags = [], serverFlags = [], extra 
 export const pk = configured('pk', PK);
 export const named = configured('pk, named channel', PK, { flags: ['-channel', 'bench'] });
 
+/** Absent unless PK_EXECUTABLE names it. */
+export const executable =
+  process.env.PK_EXECUTABLE && configured('pk, single executable', [process.env.PK_EXECUTABLE]);
+
 /** Absent unless PIKNIK_BIN names it. */
 export const piknik = process.env.PIKNIK_BIN && configured('piknik', [process.env.PIKNIK_BIN]);
 

@@ -1,9 +1,9 @@
 // Large clips and streams, and start-up.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { named, piknik, pk, plain } from './contenders.js';
+import { executable, named, piknik, pk, plain } from './contenders.js';
 import { median, MiB, printTable, randomFile, run, seconds, start, succeeded } from './processes.js';
 
-const CONTENDERS = [piknik, pk, named, plain];
+const CONTENDERS = [executable, piknik, pk, named, plain];
 
 export const RUNS = Number(process.env.BENCH_RUNS ?? 5);
 

@@ -1,11 +1,9 @@
 // Serves the built pages, for the relay and for `pk ui` alike.
-import fs from 'node:fs';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import path from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { toHex } from '../crypto/bytes.js';
 import { sha256 } from '../crypto/primitives.js';
-import { PkError } from '../protocol/errors.js';
+import { readPageFile } from './installation.js';
 
 const TYPES = new Map([
   ['index.html', 'text/html; charset=utf-8'],
@@ -42,9 +40,6 @@ const PAGE_HEADERS = {
   connection: 'close',
 };
 
-/** As seen from the library's bundle, from the command's, and from the source. */
-const PLACES = ['page', '../page', '../dist/page'];
-
 export function answerText(response: ServerResponse, status: number, text: string): void {
   response
     .writeHead(status, {
@@ -57,16 +52,9 @@ export function answerText(response: ServerResponse, status: number, text: strin
 
 /** The page's links are relative and any folder is its home, so it works under any path of a reverse proxy. */
 export function loadPage(): (request: IncomingMessage, response: ServerResponse) => void {
-  const folder = PLACES.map((place) => path.join(import.meta.dirname, place)).find((each) =>
-    fs.existsSync(each),
-  );
-  if (!folder)
-    throw new PkError('internal', 'the page is missing from this installation', {
-      advice: 'Install pk again',
-    });
   const files = new Map(
     [...TYPES].map(([name, type]) => {
-      const packed = fs.readFileSync(path.join(folder, `${name}.gz`));
+      const packed = readPageFile(`${name}.gz`);
       return [
         name,
         { type, packed, plain: gunzipSync(packed), etag: `W/"${toHex(sha256(packed)).slice(0, 32)}"` },

@@ -5,6 +5,7 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import { build } from 'esbuild';
 import { buildCommand } from './build/command.js';
+import { licenceOf, packagesOf } from './build/licences.js';
 import { buildPage } from './build/page.js';
 
 process.chdir(path.join(import.meta.dirname, '..'));
@@ -20,16 +21,8 @@ const common = {
 
 const built = [...(await buildCommand(common)), await buildPage(common)];
 
-const bundled = new Set(
-  built
-    .flatMap(({ metafile }) => Object.keys(metafile.inputs))
-    .flatMap((file) => /^node_modules\/(.*node_modules\/)?(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? []),
-);
-const licenceOf = (folder) => {
-  const file = fs.readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
-  return `${folder.split('node_modules/').pop()}\n\n${fs.readFileSync(path.join(folder, file), 'utf8')}`;
-};
-fs.writeFileSync('dist/BUNDLED-LICENSES.txt', [...bundled].map(licenceOf).join('\n\n'));
+const bundled = packagesOf(built.flatMap(({ metafile }) => Object.keys(metafile.inputs)));
+fs.writeFileSync('dist/BUNDLED-LICENSES.txt', bundled.map(licenceOf).join('\n\n'));
 
 await build({
   ...common,

@@ -21,9 +21,10 @@ export interface Invocation extends Arguments {
 export function configOf(
   { flags, reporter }: Invocation,
   onWarning = (warning: string): unknown => reporter.warn(warning),
+  load = loadConfig,
 ): Config {
   const { connect, listen, http, domain, datadir } = flags;
-  const config = loadConfig(flags.config, { onWarning });
+  const config = load(flags.config, { onWarning });
   reporter.sources = sourcesOf(flags);
   return {
     ...config,

@@ -22,6 +22,8 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
       return 0;
     }
     reporter = new Reporter(parsed.flags);
+    // It is for a relay alone, and no program that a client starts may inherit it.
+    if (parsed.action !== 'server') delete process.env.PK_PSK;
     const signals = chooseSignals(parsed.action === 'server');
     // This is what Node makes of a byte that is not UTF-8.
     if (argv.some((argument) => argument.includes('\ufffd')))

@@ -6,7 +6,7 @@ import path from 'node:path';
 import { build } from 'esbuild';
 
 /** What every run needs, and what is only an ES module. The rest is loaded from node_modules by the action that needs it. */
-const BUNDLED = [
+export const BUNDLED = [
   '@noble/ciphers',
   '@noble/curves',
   '@noble/ed25519',
@@ -92,19 +92,23 @@ export async function buildCommand(common) {
       outExtension: { '.js': '.cjs' },
     }),
   ];
+  await buildLauncher(common, 'src/launcher.ts', 'dist/pk.cjs');
+  fs.chmodSync('dist/pk.cjs', 0o755);
+  return built;
+}
+
+export async function buildLauncher(common, entry, outfile) {
   const contents = fs.readFileSync('dist/command.js');
   if (!isAscii(contents))
     throw new Error('the bundle must be ASCII: write other characters in a regular expression as escapes');
 
   await build({
     ...common,
-    entryPoints: ['src/launcher.ts'],
-    outfile: 'dist/pk.cjs',
+    entryPoints: [entry],
+    outfile,
     plugins: [plainDefaults],
     format: 'cjs',
     define: { BUILD_ID: JSON.stringify(createHash('sha256').update(contents).digest('hex').slice(0, 16)) },
     banner: { js: '#!/usr/bin/env node' },
   });
-  fs.chmodSync('dist/pk.cjs', 0o755);
-  return built;
 }

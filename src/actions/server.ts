@@ -5,6 +5,7 @@ import { describe } from '../../protocol/errors.js';
 import { count, formatSize, SECOND } from '../../protocol/units.js';
 import type { LogEntry } from '../../server/log.js';
 import { RunningRelay, type RelayStatus } from '../../server/relay.js';
+import { takeRelayKeys } from '../config/environment.js';
 import { configPath } from '../config/file.js';
 import { addressSources, needingRestart, relaySettings, type RelayConfig } from '../config/relay.js';
 import { configOf, type Invocation } from '../invocation.js';
@@ -43,9 +44,10 @@ export async function run(invocation: Invocation): Promise<void> {
     reporter.line(reporter.json ? jsonLine({ time, ...entry }) : text);
   };
   const limits = { maxClients: flags.maxclients, maxClipBytes: (flags.maxlen ?? 0) * MiB };
-  const read = (): RelayConfig => ({ ...configOf(invocation), ...limits, log });
+  const withKeys = takeRelayKeys();
+  const read = (): RelayConfig => ({ ...configOf(invocation, undefined, withKeys), ...limits, log });
   const file = configPath(flags.config);
-  if (flags.init && !fs.existsSync(file)) {
+  if (flags.init && !withKeys && !fs.existsSync(file)) {
     await initialize(invocation, file);
     log({ event: 'initialized', message: `wrote new keys to ${file}` });
   }

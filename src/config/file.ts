@@ -44,7 +44,7 @@ export function loadConfig(file?: string, { onWarning }: Pick<ParseOptions, 'onW
 }
 
 /** The file may be a pipe, as with `-config <(pass show pk)`, so its size is found by reading. */
-function readSmallFile(name: string): { bytes: Uint8Array; exposed: boolean } {
+export function readSmallFile(name: string): { bytes: Uint8Array; exposed: boolean } {
   const fd = fs.openSync(name, 'r');
   try {
     const stats = fs.fstatSync(fd);

@@ -1,5 +1,6 @@
 // The command line of a unit.
 import fs from 'node:fs';
+import { ownCommand } from '../../io/installation.js';
 import { PkError } from '../../protocol/errors.js';
 import type { OptionName } from '../arguments/options.js';
 import type { Config } from '../config/config.js';
@@ -25,6 +26,5 @@ export function commandFor(
   if (!file)
     throw new PkError('config', 'a service gets none of these variables, so it needs a configuration file');
   const more = passed.flatMap((name) => (flags[name] === undefined ? [] : [`-${name}`, String(flags[name])]));
-  const program = [process.execPath, fs.realpathSync(process.argv[1] ?? '')];
-  return [...program.map(lastingPath), kind, '-config', fullPath(file, '-config'), ...more];
+  return [...ownCommand().map(lastingPath), kind, '-config', fullPath(file, '-config'), ...more];
 }

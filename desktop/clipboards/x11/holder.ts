@@ -2,7 +2,7 @@
 // behind to hold it, until something else is copied or the display closes.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import path from 'node:path';
+import { ownCommand } from '../../../io/installation.js';
 import { onAbort } from '../../../protocol/abort.js';
 import { describe, PkError } from '../../../protocol/errors.js';
 import { SECOND } from '../../../protocol/units.js';
@@ -23,8 +23,9 @@ export const isHolder = (): boolean => process.env[VARIABLE] !== undefined && pr
 
 /** Resolves once the holder has the content on the clipboard. */
 export async function startHolder({ targets, time }: Content): Promise<void> {
+  const [program, ...script] = ownCommand();
   // It must hold none of pk's streams, or pk's reader would never see the end, and no folder that may be unmounted.
-  const child = spawn(process.execPath, [path.resolve(process.argv[1] ?? ''), 'sync'], {
+  const child = spawn(program, [...script, 'sync'], {
     cwd: '/',
     env: { ...process.env, [VARIABLE]: '1' },
     detached: true,

@@ -1,0 +1,73 @@
+// What an executable holds: the command, every file that it can come to require, and the page.
+import fs from 'node:fs';
+import { isBuiltin } from 'node:module';
+import path from 'node:path';
+import { build } from 'esbuild';
+import { BUNDLED } from '../build/command.js';
+import { packagesOf } from '../build/licences.js';
+
+/** What dependencies ask for, and work without. */
+const OPTIONAL = ['bufferutil', 'utf-8-validate', 'supports-color'];
+const COMMAND = 'dist/command.js';
+
+const filesUnder = (folder) =>
+  fs
+    .readdirSync(folder, { recursive: true })
+    .map((name) => `${folder}/${name.replaceAll('\\', '/')}`)
+    .filter((file) => fs.statSync(file).isFile());
+
+/** The bundler only traces here. Files stay apart, so that each is loaded once, and only when it is needed. */
+async function trace() {
+  const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
+  // Some are loaded through createRequire, which the bundler cannot follow.
+  const roots = Object.keys(dependencies).filter((name) => !BUNDLED.includes(name));
+  // Inside its wrapper, the command's `require` is a parameter, which the bundler would not follow either.
+  const command = fs.readFileSync(COMMAND, 'utf8').trim().split('\n').slice(1, -1);
+  const { metafile } = await build({
+    absWorkingDir: process.cwd(),
+    stdin: {
+      contents: [...command, ...roots.map((name) => `require('${name}');`)].join('\n'),
+      resolveDir: 'dist',
+      sourcefile: 'command.js',
+    },
+    bundle: true,
+    platform: 'node',
+    conditions: [],
+    preserveSymlinks: true,
+    external: OPTIONAL,
+    write: false,
+    metafile: true,
+    logLevel: 'error',
+  });
+  return metafile.inputs;
+}
+
+/** Each asset's bytes by its name. Beside a script NAME, NAME.imports says which asset each `require` means. */
+export async function gatherContents() {
+  const traced = await trace();
+  const assets = new Map(filesUnder('dist/page').map((file) => [file, fs.readFileSync(file)]));
+  for (const [file, { imports, format }] of Object.entries(traced)) {
+    if (format === 'esm' && !file.endsWith('.json') && file !== COMMAND)
+      throw new Error(`${file} is an ES module: add its package to BUNDLED`);
+    const lacking = imports.find(
+      (each) =>
+        each.external && !isBuiltin(each.path) && !OPTIONAL.includes(each.path) && each.path !== '<runtime>',
+    );
+    if (lacking) throw new Error(`${file} requires ${lacking.path}, which is not installed`);
+    const inside = imports.filter(({ external }) => !external).map((each) => [each.original, each.path]);
+    assets.set(file, fs.readFileSync(file));
+    assets.set(`${file}.imports`, JSON.stringify(Object.fromEntries(inside)));
+  }
+  const unreached = filesUnder('dist/parts').find((file) => !assets.has(file));
+  if (unreached) throw new Error(`${unreached} was not traced from the command`);
+  const packages = packagesOf(Object.keys(traced));
+  for (const folder of packages) {
+    const { optionalDependencies = {} } = JSON.parse(
+      fs.readFileSync(path.join(folder, 'package.json'), 'utf8'),
+    );
+    const forOneSystem = Object.keys(optionalDependencies).some((name) => name.includes('win32'));
+    if (forOneSystem || filesUnder(folder).some((file) => file.endsWith('.node')))
+      throw new Error(`${folder} has native code, which an executable cannot load from inside itself`);
+  }
+  return { assets, packages };
+}
