@@ -8,7 +8,7 @@ import { parseArgs } from 'node:util';
 import { inject } from 'postject';
 import { buildLauncher } from './build/command.js';
 import { licenceOf } from './build/licences.js';
-import { gatherContents } from './package/contents.js';
+import { gatherContents, nativeAssets } from './package/contents.js';
 import { nodeBinary, TARGETS } from './package/node-binary.js';
 
 const { values, positionals } = parseArgs({ options: { out: { type: 'string' } }, allowPositionals: true });
@@ -35,8 +35,10 @@ const licences = [
 assets.set('LICENSES.txt', licences);
 
 await buildLauncher({ bundle: true, platform: 'node' }, 'src/executable.ts', path.join(work, 'pk.cjs'));
+
+function blobFor(target) {
 const config = { main: 'pk.cjs', output: 'blob', disableExperimentalSEAWarning: true, assets: {} };
-for (const [index, [name, bytes]] of [...assets].entries()) {
+for (const [index, [name, bytes]] of [...assets, ...nativeAssets(target, packages)].entries()) {
   config.assets[name] = `asset-${index}`;
   fs.writeFileSync(path.join(work, config.assets[name]), bytes);
 }
@@ -46,7 +48,8 @@ execFileSync(nodeBinary(host).binary, ['--experimental-sea-config', 'config.json
   cwd: work,
   stdio: 'pipe',
 });
-const blob = fs.readFileSync(path.join(work, 'blob'));
+return fs.readFileSync(path.join(work, 'blob'));
+}
 
 fs.mkdirSync(out, { recursive: true });
 for (const target of targets) {
@@ -54,7 +57,7 @@ for (const target of targets) {
   const [partial, file] = [path.join(out, `.${name}`), path.join(out, name)];
   fs.copyFileSync(nodeBinary(target).binary, partial);
   fs.chmodSync(partial, 0o755);
-  await inject(partial, 'NODE_SEA_BLOB', blob, {
+  await inject(partial, 'NODE_SEA_BLOB', blobFor(target), {
     sentinelFuse: 'NODE_SEA_FUSE_fce680ab2cc467b6e072b8b5df1996b2',
     machoSegmentName: 'NODE_SEA',
   });

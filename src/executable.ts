@@ -4,6 +4,7 @@ import path from 'node:path';
 import { getRawAsset } from 'node:sea';
 import { compileFunction } from 'node:vm';
 import { launch } from './launch.js';
+import type * as Native from './native-asset.js';
 
 const COMMAND = 'dist/command.js';
 const loaded = new Map<string, { exports: unknown }>();
@@ -27,6 +28,10 @@ function requireFrom(parent: string): (request: string) => unknown {
 function load(name: string): unknown {
   const known = loaded.get(name);
   if (known) return known.exports;
+  if (name.endsWith('.node')) {
+    const { loadNative } = require('./native-asset.js') as typeof Native;
+    return loadNative(asset(name));
+  }
   const source = asset(name).toString();
   const unit = { exports: name.endsWith('.json') ? (JSON.parse(source) as unknown) : {} };
   loaded.set(name, unit);

@@ -5,9 +5,14 @@ import path from 'node:path';
 import { build } from 'esbuild';
 import { BUNDLED } from '../build/command.js';
 import { packagesOf } from '../build/licences.js';
+import { fetchPackage } from './node-binary.js';
 
 /** What dependencies ask for, and work without. */
 const OPTIONAL = ['bufferutil', 'utf-8-validate', 'supports-color'];
+/** koffi has a package of native code for each system, and pk uses it on Windows alone. */
+const KOFFI_NATIVE = '@koromix/koffi-';
+const KOFFI_WINDOWS = `${KOFFI_NATIVE}win32-x64`;
+const isLeftOut = (name) => OPTIONAL.includes(name) || name.startsWith(KOFFI_NATIVE);
 const COMMAND = 'dist/command.js';
 
 const filesUnder = (folder) =>
@@ -34,7 +39,7 @@ async function trace() {
     platform: 'node',
     conditions: [],
     preserveSymlinks: true,
-    external: OPTIONAL,
+    external: [...OPTIONAL, `${KOFFI_NATIVE}*`],
     write: false,
     metafile: true,
     logLevel: 'error',
@@ -51,17 +56,18 @@ export async function gatherContents() {
       throw new Error(`${file} is an ES module: add its package to BUNDLED`);
     const lacking = imports.find(
       (each) =>
-        each.external && !isBuiltin(each.path) && !OPTIONAL.includes(each.path) && each.path !== '<runtime>',
+        each.external && !isBuiltin(each.path) && !isLeftOut(each.path) && each.path !== '<runtime>',
     );
     if (lacking) throw new Error(`${file} requires ${lacking.path}, which is not installed`);
     const inside = imports.filter(({ external }) => !external).map((each) => [each.original, each.path]);
+    if (imports.some((each) => each.path === KOFFI_WINDOWS)) inside.push([KOFFI_WINDOWS, 'koffi.node']);
     assets.set(file, fs.readFileSync(file));
     assets.set(`${file}.imports`, JSON.stringify(Object.fromEntries(inside)));
   }
   const unreached = filesUnder('dist/parts').find((file) => !assets.has(file));
   if (unreached) throw new Error(`${unreached} was not traced from the command`);
   const packages = packagesOf(Object.keys(traced));
-  for (const folder of packages) {
+  for (const folder of packages.filter((each) => each !== 'node_modules/koffi')) {
     const { optionalDependencies = {} } = JSON.parse(
       fs.readFileSync(path.join(folder, 'package.json'), 'utf8'),
     );
@@ -70,4 +76,13 @@ export async function gatherContents() {
       throw new Error(`${folder} has native code, which an executable cannot load from inside itself`);
   }
   return { assets, packages };
+}
+
+/** The assets that only this target has. */
+export function nativeAssets(target, packages) {
+  if (target !== 'win-x64' || !packages.includes('node_modules/koffi')) return [];
+  const lock = JSON.parse(fs.readFileSync('package-lock.json', 'utf8'));
+  const { version, integrity } = lock.packages[`node_modules/${KOFFI_WINDOWS}`];
+  const folder = fetchPackage(KOFFI_WINDOWS, version, integrity);
+  return [['koffi.node', fs.readFileSync(path.join(folder, 'win32_x64', 'koffi.node'))]];
 }
