@@ -5,15 +5,18 @@ import { desktop } from './desktop.js';
 import { devices } from './devices.js';
 import { files } from './folders.js';
 import { handshake } from './handshake.js';
+import { links } from './links.js';
 import { pullers, siege, small, watchers } from './load.js';
 import { scaling } from './scaling.js';
 import { soak } from './soak.js';
-import { clip, pipes, startup, stream } from './transfers.js';
+import { clip, compress, pipes, startup, stream } from './transfers.js';
 
 const USUAL = { clip, stream, startup };
 const BENCHMARKS = {
   ...USUAL,
   pipes,
+  compress,
+  links,
   files,
   handshake,
   devices,

@@ -69,6 +69,21 @@ export const stream = () => compare('Stream 1 GiB', CONTENDERS, 1024 * MiB, push
 export const pipes = () =>
   compare('Stream 1 GiB, from a pipe into a pipe', CONTENDERS, 1024 * MiB, pushToPuller(true));
 
+const compressing = (contender) => ({
+  name: `${contender.name}, -compress`,
+  async start() {
+    const { command, ...rest } = await contender.start();
+    const flags = (action) => (['copy', 'push'].includes(action) ? ['-compress'] : []);
+    return { ...rest, command: (action) => command(action, ...flags(action)) };
+  },
+});
+
+export async function compress() {
+  const pair = (contender) => [contender, compressing(contender)];
+  await compare('Copy, then paste, 512 MiB of noise', pair(named), 512 * MiB, copyThenPaste);
+  await compare('Stream 1 GiB of noise, between pipes', pair(pk), 1024 * MiB, pushToPuller(true));
+}
+
 export async function startup() {
   const input = randomFile(1024);
   const emptyScript = randomFile(0).file;
