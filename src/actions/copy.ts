@@ -11,12 +11,16 @@ import { SlowCopy } from '../slow-copy.js';
 export async function inputOf(invocation: Invocation, config: Config): Promise<Input | FileContent> {
   const { operands, flags, reporter } = invocation;
   if (flags.clipboard && operands.length > 0) throw new PkError('usage', 'give either paths or -clipboard');
+  const isStandardInput = operands.length === 0 || (operands.length === 1 && operands[0] === '-');
+  const excluding = (['exclude', 'gitignore'] as const).find((name) => flags[name]);
+  if (excluding && isStandardInput)
+    throw new PkError('usage', `-${excluding} leaves things out of folders, so it needs a path, such as .`);
   if (flags.clipboard)
     return (await import('../system-clipboard.js')).clipboardInput(config, flags.force ?? false);
-  if (operands.length === 0 || (operands.length === 1 && operands[0] === '-'))
-    return standardInput(invocation);
+  if (isStandardInput) return standardInput(invocation);
   const { contentOfPaths } = await import('../../client/node/files/source.js');
   return contentOfPaths(operands, {
+    ...(excluding && (await import('../excluding.js')).excludingOf(invocation)),
     skipErrors: flags['skip-errors'],
     warn: (message) => reporter.warn(message, true),
   });

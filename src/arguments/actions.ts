@@ -20,7 +20,18 @@ export const ACTIONS = {
   copy: {
     summary: 'store files, folders or standard input on the relay',
     operands: '[PATH...]',
-    options: ['ttl', 'keep', 'once', 'compress', 'skip-errors', 'clipboard', 'force', ...CLIENT],
+    options: [
+      'ttl',
+      'keep',
+      'once',
+      'compress',
+      'exclude',
+      'gitignore',
+      'skip-errors',
+      'clipboard',
+      'force',
+      ...CLIENT,
+    ],
     examples: [
       'echo hello | pk copy',
       'pk copy report.pdf photos/',
@@ -41,7 +52,17 @@ export const ACTIONS = {
   push: {
     summary: 'stream files, folders or standard input to all who pull',
     operands: '[PATH...]',
-    options: ['cid', 'wait', 'receivers', 'compress', 'direct', 'skip-errors', ...CLIENT],
+    options: [
+      'cid',
+      'wait',
+      'receivers',
+      'compress',
+      'direct',
+      'exclude',
+      'gitignore',
+      'skip-errors',
+      ...CLIENT,
+    ],
     examples: [
       'tail -f app.log | pk push',
       'pk push -wait project/',
@@ -63,6 +84,8 @@ export const ACTIONS = {
       'code',
       'to',
       'compress',
+      'exclude',
+      'gitignore',
       'skip-errors',
       'clipboard',
       'force',

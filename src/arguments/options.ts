@@ -55,6 +55,12 @@ export const OPTIONS = {
   o: { value: 'PATH', summary: 'write this file, or restore into this folder; - is standard output' },
   force: { summary: 'let -o or join replace what exists, or -clipboard send a secret' },
   preserve: { summary: "let -o give the sender's modes, whatever the umask" },
+  exclude: {
+    value: 'PATTERN',
+    isList: true,
+    summary: 'leave out what matches, as in .gitignore; may be repeated',
+  },
+  gitignore: { summary: 'leave out what git ignores, and .git' },
   'skip-errors': { summary: 'leave out, with a warning, what cannot be read' },
   clipboard: { summary: 'use the system clipboard in place of standard input or output' },
   clipper: { value: 'ADDR', summary: 'also take copies on this loopback port or Unix socket' },

@@ -6,10 +6,15 @@ import { escaped, nameOf, native } from './name-bytes.js';
 
 export type Warn = (message: string) => void;
 
+/** Picks what to send of a folder's names, and gives the sieve for each folder among them. */
+export type Sieve = (folder: string, names: string[]) => { kept: string[]; below: (name: string) => Sieve };
+
 export interface Packing {
   /** Leave out what cannot be read, where it would fail the copy. */
   skipErrors?: boolean;
   warn: Warn;
+  sieve?: Sieve;
+  onWalked?: () => void;
 }
 
 /** A path that the user named. */
@@ -88,6 +93,7 @@ function* walkFrom(
   { source, name, alias }: Omit<Entry, 'stats'>,
   isRoot: boolean,
   packing: Packing,
+  sieveOf?: () => Sieve | undefined,
 ): Generator<Entry> {
   let entry: Entry;
   let names: string[] = [];
@@ -99,19 +105,23 @@ function* walkFrom(
     return skipOrFail(source, error, packing);
   }
   const { stats } = entry;
+  // Rules that cannot be used fail the copy even with `skipErrors`, as they may guard a secret.
+  const sifted = stats.isDirectory() ? sieveOf?.()?.(source, names) : undefined;
   if (isRoot || stats.isFile() || stats.isDirectory() || stats.isSymbolicLink()) yield entry;
   else packing.warn(`${name} is a socket, pipe or device, and is left out`);
 
   const aliasOf = aliasesAmong(names);
   const folder = source.endsWith(path.sep) ? source : source + path.sep;
-  for (const child of names) {
+  for (const child of sifted?.kept ?? names) {
     const place = { source: folder + child, name: `${name}/${child}`, alias: `${alias}/${aliasOf(child)}` };
-    yield* walkFrom(place, false, packing);
+    yield* walkFrom(place, false, packing, () => sifted?.below(child));
   }
 }
 
 /** Each root, then all that is under it. Links inside a folder are not followed. */
 export function* walk(roots: Root[], packing: Packing): Generator<Entry> {
   const aliasOf = aliasesAmong(roots.map((root) => root.name));
-  for (const root of roots) yield* walkFrom({ ...root, alias: aliasOf(root.name) }, true, packing);
+  for (const root of roots)
+    yield* walkFrom({ ...root, alias: aliasOf(root.name) }, true, packing, () => packing.sieve);
+  packing.onWalked?.();
 }

@@ -1,0 +1,23 @@
+// -exclude and -gitignore, with the note that says what they left out.
+import { sieveFor } from '../client/node/files/exclude.js';
+import type { Packing } from '../client/node/files/walk.js';
+import type { Invocation } from './invocation.js';
+
+const counted = (count: number, noun: string): string[] =>
+  count === 0 ? [] : [`${count} ${noun}${count === 1 ? '' : 's'}`];
+
+export function excludingOf({ flags, reporter }: Invocation): Pick<Packing, 'sieve' | 'onWalked'> {
+  const left = { files: 0, folders: 0 };
+  return {
+    sieve: sieveFor({
+      patterns: flags.exclude ?? [],
+      gitignore: flags.gitignore ?? false,
+      warn: (message) => reporter.warn(message, true),
+      onLeftOut: (isFolder) => void left[isFolder ? 'folders' : 'files']++,
+    }),
+    onWalked() {
+      const parts = [...counted(left.files, 'file'), ...counted(left.folders, 'folder')];
+      reporter.note(`Left out ${parts.join(' and ') || 'nothing'}.`);
+    },
+  };
+}
