@@ -31,6 +31,11 @@ const compressed = { sending: ['-compress'] };
 const direct = { both: ['-direct'] };
 const far = { isFar: true };
 
+const twice = (carry) => async (input) => {
+  const [first, second] = [await carry(input), await carry(input)];
+  return { ...second, time: first.time + second.time };
+};
+
 const sourceRow = (kind, { piknik, pk }) => ({
   piknik: piknik?.(kind),
   pk: pk(kind),
@@ -43,7 +48,11 @@ const ROWS = {
   'source-clip': {
     title: '24 MB of source code, stored and then fetched, so over the line twice',
     input: sourceCode,
-    ways: (all) => ({ ...sourceRow('clip', all), 'pk, a link': all.pk('link') }),
+    ways: (all) => ({
+      'the line': twice(all.line()),
+      ...sourceRow('clip', all),
+      'pk, a link': all.pk('link'),
+    }),
   },
   'source-stream': {
     title: '24 MB of source code, live through the relay',
