@@ -13,7 +13,7 @@ export function excludingOf({ flags, reporter }: Invocation): Pick<Packing, 'sie
       patterns: flags.exclude ?? [],
       gitignore: flags.gitignore ?? false,
       warn: (message) => reporter.warn(message, true),
-      onLeftOut: (isFolder) => void left[isFolder ? 'folders' : 'files']++,
+      onLeftOut: (isFolder) => left[isFolder ? 'folders' : 'files']++,
     }),
     onWalked() {
       const parts = [...counted(left.files, 'file'), ...counted(left.folders, 'folder')];
