@@ -10,7 +10,7 @@ import type { Context } from '../context.js';
 import { Attempt, READY, type Lan } from './attempt.js';
 
 /** With what goes before and after, a try that fails costs under 300 ms. */
-const TRY_TIME = 240;
+const TRY_TIME = 220;
 const MAX_DIRECT = 16;
 /** As on the relay: how long one puller may hold up the others. */
 const STALL_TIME = 30 * SECOND;
