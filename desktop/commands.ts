@@ -1,7 +1,7 @@
 // The commands of `[[Rule]]`s.
 import { piecesOfBytes } from '../client/content.js';
 import type { Context } from '../client/context.js';
-import { runOnClip } from '../client/node/exec.js';
+import { runOnClip } from './exec.js';
 
 const MAX_COMMANDS = 8;
 

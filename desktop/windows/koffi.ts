@@ -1,2 +1,2 @@
-// The one place that loads koffi, which is native code. Only the clipboard of Windows needs it.
+// The one place that loads koffi, which is native code. Only Windows needs it.
 export { default as koffi } from 'koffi';

@@ -2,14 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PkError } from '../../protocol/errors.js';
 import { OWNER_TIME } from '../clipboard.js';
-import { koffi } from './koffi.js';
-
-type Handle = number | bigint;
-type Call<Result = number> = (...args: (Handle | string | Uint8Array | null)[]) => Result;
-
-const [user, kernel] = [koffi.load('user32.dll'), koffi.load('kernel32.dll')];
-const bind = <Result = number>(library: typeof user, signature: string): Call<Result> =>
-  library.func(signature.replace(' ', ' __stdcall ').replaceAll('HANDLE', 'intptr_t')) as Call<Result>;
+import { bind, kernel, user, type Handle } from './calls.js';
 
 const createWindow = bind<Handle>(
   user,

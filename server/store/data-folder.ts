@@ -53,7 +53,9 @@ async function writeFormat(folder: string, format: number): Promise<void> {
 
 export function unusable(folder: string, cause: unknown): PkError {
   if (cause instanceof PkError) return cause;
-  const problem = systemCode(cause) === 'EEXIST' ? 'it is not a folder' : describe(cause);
+  let problem = systemCode(cause) === 'EEXIST' ? 'it is not a folder' : describe(cause);
+  if ((cause as { syscall?: string }).syscall === 'listen')
+    problem = `the relay locks it by a socket, which cannot be made there (${problem}). FAT and some shared folders hold none`;
   const mend = `Choose another with -datadir, or keep nothing with -datadir ${IN_MEMORY}`;
   return new PkError('store', `cannot use the data folder ${folder}: ${problem}. ${mend}`, { cause });
 }

@@ -1,7 +1,7 @@
 import type { ClipInfo } from '../../client/clip-info.js';
 import { collect, deliver } from '../../client/content.js';
 import { asText } from '../../client/media-type.js';
-import { runOnClip } from '../../client/node/exec.js';
+import { runOnClip } from '../../desktop/exec.js';
 import { watch } from '../../client/watch.js';
 import { MiB, utf8 } from '../../crypto/bytes.js';
 import type { Pieces } from '../../protocol/connection.js';

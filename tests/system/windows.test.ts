@@ -5,7 +5,7 @@ import { startAgent } from '../support/agent.js';
 import { digest, noise, text } from '../support/bytes.js';
 import { desk } from '../support/desktops.js';
 import { picture } from '../support/picture.js';
-import { testRelay } from '../support/relay.js';
+import { rawSocket, testRelay } from '../support/relay.js';
 import { fails, freePort, machine, ok } from '../support/sandbox.js';
 import { useWine } from '../support/wine.js';
 import { pixelsOf } from '../../desktop/pixels.js';
@@ -85,6 +85,32 @@ test('a name stays text in a command of cmd.exe', async () => {
   await expect
     .poll(async () => (await relay.client().copy('x', { name: 'a" & echo b' }), watcher.read('stdout')))
     .toMatch(/^"a_ _ echo b"\r\n/);
+});
+
+test('a command whose watcher dies is ended with its children', async () => {
+  const { relay, user } = await setUp();
+  fs.writeFileSync(
+    user.path('slow.cjs'),
+    `const server = require('net').createServer().listen(${await freePort()}, '127.0.0.1', () => console.log('port', server.address().port))`,
+  );
+  const watcher = user.start(['watch', '-json', '-exec', `${user.node} slow.cjs > log`]);
+  await expect.poll(() => watcher.read('stderr')).toContain('watching');
+  await relay.client().copy(noise(3_000_000));
+  await expect.poll(() => fs.readFileSync(user.path('log'), 'utf8')).toContain('port');
+  const { gone } = await rawSocket(`:${/\d+/.exec(fs.readFileSync(user.path('log'), 'utf8'))[0]}`).then(
+    (socket) => socket.resume(),
+  );
+  await watcher.kill();
+  expect(await gone.then(() => 'dead')).toBe('dead');
+});
+
+test('it sends and receives by a link, and replaces a read-only file by force', async () => {
+  const { linux, user } = await setUp();
+  await ok(linux.sh('echo new > ro; chmod 444 ro'));
+  fs.writeFileSync(user.path('ro'), 'old', { mode: 0o444 });
+  await ok(user.run(['receive', '-force', '-o', '.'], await ok(linux.run(['send', '-once', 'ro']))));
+  expect(fs.readdirSync(user.home).filter((name) => name.startsWith('.pk-'))).toEqual([]);
+  expect(await ok(machine().run(['receive'], await ok(user.run(['send', 'ro']))))).toBe('new\n');
 });
 
 test('its relay keeps a clip through a restart', async () => {

@@ -1,8 +1,8 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { untilAborted } from '../../protocol/abort.js';
-import type { Pieces } from '../../protocol/connection.js';
-import type { ClipInfo } from '../clip-info.js';
+import { untilAborted } from '../protocol/abort.js';
+import type { Pieces } from '../protocol/connection.js';
+import type { ClipInfo } from '../client/clip-info.js';
 
 /** The least that any system's pipe holds. */
 const PIPE_SIZE = 8192;
@@ -10,12 +10,6 @@ const PIPE_SIZE = 8192;
 /** An environment cannot hold a NUL. And cmd.exe reads a variable's value as part of the command. */
 const plain = (text = ''): string =>
   process.platform === 'win32' ? text.replace(/[\p{Cc}"&|<>^%!]/gu, '_') : text.replaceAll('\0', '');
-
-/** By its full path, since Windows looks in the current folder first. */
-function killWindowsTree(pid: number): void {
-  const taskkill = `${process.env.SystemRoot ?? 'C:\\Windows'}\\System32\\taskkill.exe`;
-  spawnSync(taskkill, ['/F', '/T', '/PID', String(pid)], { stdio: 'ignore', windowsHide: true });
-}
 
 function factsOf({
   channel,
@@ -51,12 +45,16 @@ export async function runOnClip(
 ): Promise<string | undefined> {
   // Input that does not fit in the pipe can be cut short, and then the shell's children must die too.
   const detached = info.size > PIPE_SIZE && process.platform !== 'win32';
+  // Without koffi, only the shell itself can be ended there.
+  const jobs =
+    process.platform === 'win32' ? await import('./windows/job.js').catch(() => undefined) : undefined;
   const child = spawn(command, {
     shell: true,
     detached,
     stdio: ['pipe', 'inherit', 'inherit'],
     env: { ...process.env, ...factsOf(info) },
   });
+  const release = child.pid === undefined ? undefined : jobs?.contain(child.pid);
   const exited = once(child, 'exit') as Promise<[number | null, string | null]>;
   exited.catch(() => undefined);
   child.stdin.on('error', () => undefined);
@@ -67,13 +65,14 @@ export async function runOnClip(
     }
     child.stdin.end();
     const [code, killer] = await untilAborted(exited, signal);
+    release?.(false);
     return code === 0
       ? undefined
       : `the command ${killer ? `was killed by ${killer}` : `exited with ${code}`}`;
   } catch (error) {
     // Killed before its input is closed, or it would take a part of the clip for the whole.
     const pid = child.exitCode === null && !child.signalCode ? child.pid : undefined;
-    if (pid && process.platform === 'win32') killWindowsTree(pid);
+    release?.(true);
     if (pid && detached) process.kill(-pid, 'SIGKILL');
     else child.kill();
     throw error;
