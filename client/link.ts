@@ -98,6 +98,7 @@ async function tryLink(
     const { session } = opened;
     const epoch = context.membership?.record?.epoch ?? 0;
     if (session) {
+      session.answersPings = context.heartbeat.answers ?? false;
       const heartbeat = setInterval(session.ping, context.heartbeat.interval);
       onAbort(signal, () => clearInterval(heartbeat));
     }

@@ -12,6 +12,11 @@ const TYPES = new Map([
   ['link.js', 'text/javascript; charset=utf-8'],
   ['style.css', 'text/css; charset=utf-8'],
   ['icon.svg', 'image/svg+xml'],
+  ['icon-192.png', 'image/png'],
+  ['icon-512.png', 'image/png'],
+  ['icon-full.png', 'image/png'],
+  ['manifest.json', 'application/manifest+json'],
+  ['worker.js', 'text/javascript; charset=utf-8'],
 ]);
 
 /** A link's id. Some mail programs escape the # that follows it. */
@@ -23,6 +28,7 @@ const POLICY = [
   "style-src 'self'",
   "img-src 'self' blob:",
   "connect-src 'self'",
+  "manifest-src 'self'",
   "base-uri 'none'",
   "form-action 'none'",
   "frame-ancestors 'none'",

@@ -8,6 +8,7 @@ import { hasCode } from '../protocol/errors.js';
 import { SECOND } from '../protocol/units.js';
 import { BlobBuilder, checkSize } from './blobs.js';
 import { Card } from './card.js';
+import { DiskSpool } from './disk-spool.js';
 import { acting, announce, element, input, part, sentence } from './dom.js';
 import { transferring } from './transfers.js';
 
@@ -162,6 +163,13 @@ export class Board {
       { ...entry, device: entry.device && senderOf(this.#context, entry) },
       {
         fetch: async (call) => (await this.#receive({ ...call, channel, id })).content,
+        fetchInto: (sink, call) =>
+          paste(
+            { ...this.#context, createSpool: () => new DiskSpool() },
+            () => sink,
+            { ...call, channel, id },
+            false,
+          ),
         remove: async () => {
           if (!card.isLastCopy)
             await remove(this.#context, entry, {}).catch(

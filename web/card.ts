@@ -1,13 +1,16 @@
 // One clip in the list.
 import type { ClipInfo } from '../client/clip-info.js';
+import type { Sink } from '../client/content.js';
 import type { CallOptions } from '../client/context.js';
 import { asText, SAMPLE_SIZE, sniff } from '../client/media-type.js';
 import { KiB, MiB } from '../crypto/bytes.js';
 import { formatDuration, formatSize, MINUTE, DAY } from '../protocol/units.js';
 import { checkSize } from './blobs.js';
+import { copyToClipboard } from './clipboard.js';
 import { announce, button, element } from './dom.js';
-import { copyToClipboard, download } from './handover.js';
+import { canShare, download, nameOf, share } from './handover.js';
 import { IMAGE_TYPES, kindOf, webAddress } from './kind.js';
+import { goesToDisk, saveToDisk } from './saving.js';
 import { transferring } from './transfers.js';
 
 /** Up to these sizes a clip is fetched for its preview, and up to the last it can be copied. */
@@ -17,6 +20,7 @@ const COPIED = 32 * MiB;
 
 export interface CardActions {
   fetch(call: CallOptions): Promise<Blob>;
+  fetchInto?: (sink: Sink, call: CallOptions) => Promise<unknown>;
   /** Absent if the relay cannot delete one clip. */
   remove?: () => Promise<void>;
 }
@@ -86,6 +90,14 @@ export class Card {
     return this.#content ?? transferring(`Receiving ${name}`, (call) => this.#actions.fetch(call));
   }
 
+  async #download(): Promise<void> {
+    const { fetchInto } = this.#actions;
+    if (!fetchInto || !goesToDisk(this.#info.size)) return download(await this.#get(), this.#info);
+    const name = nameOf(this.#info);
+    await saveToDisk(name, (sink) => transferring(`Receiving ${name}`, (call) => fetchInto(sink, call)));
+    announce(`Saved ${name}`);
+  }
+
   async #open(): Promise<void> {
     if (this.isLastCopy) return;
     // Marked first: the relay's list will soon lack this clip, and the card must stay.
@@ -105,11 +117,15 @@ export class Card {
     if (info.once && !this.#content) return [button('Open once', () => this.#open()), deletion];
     const isImage = kind === 'image';
     const canCopy = info.size <= COPIED && (isImage ? isSecureContext : info.preview !== undefined);
+    const wholeText = info.size <= PREVIEWED_TEXT ? this.#text : undefined;
     const href = kind === 'link' && this.#text !== undefined && webAddress(this.#text);
     return [
       canCopy &&
-        button('Copy', () => copyToClipboard(this.#get(), info, isImage).then(() => announce('Copied'))),
-      button('Download', async () => download(await this.#get(), info)),
+        button('Copy', () =>
+          copyToClipboard(this.#get(), info, isImage, wholeText).then(() => announce('Copied')),
+        ),
+      button('Download', () => this.#download()),
+      canShare(info) && button('Share', async () => share(await this.#get(), info)),
       href
         ? element('a', { className: 'button', href, target: '_blank', rel: 'noopener noreferrer' }, 'Open')
         : undefined,

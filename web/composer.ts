@@ -4,6 +4,7 @@ import { copy, type CopyOptions } from '../client/copy.js';
 import { formatSize } from '../protocol/units.js';
 import { checkSize, MAX_SIZE, piecesOfBlob } from './blobs.js';
 import { acting, announce, byId, input, onDrop, part } from './dom.js';
+import type { Sender } from './share-target.js';
 import { transferring } from './transfers.js';
 
 export interface Destination {
@@ -15,7 +16,7 @@ export interface Destination {
 
 const chosen = (id: string): number | undefined => Number(byId(id, HTMLSelectElement).value) || undefined;
 
-export function setUpComposer(context: Context, destination: Destination): void {
+export function setUpComposer(context: Context, destination: Destination): Sender {
   const form = byId('composer', HTMLFormElement);
   const text = byId('text', HTMLTextAreaElement);
   part('limit').textContent = `Up to ${formatSize(MAX_SIZE)}`;
@@ -93,4 +94,5 @@ export function setUpComposer(context: Context, destination: Destination): void 
     }
   });
   onDrop(({ files }) => take(files));
+  return { sendFiles, sendText: (value) => send(new Blob([value]), 'the text', settings()) };
 }

@@ -1,49 +1,32 @@
-// Hands content to the user: to their clipboard, or as a download.
+// Hands content to the user: as a download, or through the system's share sheet.
 import type { ClipInfo } from '../client/clip-info.js';
 import { extensionOf } from '../client/media-type.js';
-import { PkError } from '../protocol/errors.js';
 import { MINUTE } from '../protocol/units.js';
+import { confirmed } from './dialog.js';
 import { element } from './dom.js';
 
-export function download(blob: Blob, { name, type }: Pick<ClipInfo, 'name' | 'type'>): void {
+type Named = Pick<ClipInfo, 'name' | 'type'>;
+
+export const nameOf = ({ name, type }: Named): string => name ?? `clip${extensionOf(type)}`;
+
+export function download(blob: Blob, info: Named): void {
   const href = URL.createObjectURL(blob);
-  element('a', { href, download: name ?? `clip${extensionOf(type)}` }).click();
+  element('a', { href, download: nameOf(info) }).click();
   setTimeout(() => URL.revokeObjectURL(href), MINUTE);
 }
 
-/** Browsers take only PNG. */
-async function asPng(image: Blob, type: string | undefined): Promise<Blob> {
-  if (type === 'image/png') return image.slice(0, image.size, type);
-  const bitmap = await createImageBitmap(image);
-  const canvas = new OffscreenCanvas(bitmap.width, bitmap.height);
-  canvas.getContext('2d')?.drawImage(bitmap, 0, 0);
-  return canvas.convertToBlob();
-}
+const isText = ({ name, preview }: ClipInfo): boolean => name === undefined && preview !== undefined;
+const asFile = (parts: Blob[], info: Named): File => new File(parts, nameOf(info), { type: info.type });
 
-/** The older way, which is all that a page has over plain HTTP. */
-function copyBySelection(text: string): void {
-  const focused = document.activeElement;
-  const area = document.body.appendChild(
-    element('textarea', { value: text, className: 'unseen', readOnly: true }),
-  );
-  area.select();
-  // eslint-disable-next-line @typescript-eslint/no-deprecated
-  const isCopied = document.execCommand('copy');
-  area.remove();
-  if (focused instanceof HTMLElement) focused.focus();
-  if (!isCopied) throw new PkError('clipboard', 'this browser does not let the page copy. Use Download');
-}
+export const canShare = (info: ClipInfo): boolean =>
+  'canShare' in navigator && navigator.canShare(isText(info) ? { text: ' ' } : { files: [asFile([], info)] });
 
-/** The content may still be on its way: Safari allows a copy only if it starts within the tap. */
-export async function copyToClipboard(
-  content: Promise<Blob>,
-  { type }: ClipInfo,
-  isImage: boolean,
-): Promise<void> {
-  if (!isSecureContext) return copyBySelection(await (await content).text());
-  const ready = content.then((blob) =>
-    isImage ? asPng(blob, type) : blob.slice(0, blob.size, 'text/plain'),
-  );
-  const item = { [isImage ? 'image/png' : 'text/plain']: ready };
-  await Promise.all([content, navigator.clipboard.write([new ClipboardItem(item)])]);
+export async function share(content: Blob, info: ClipInfo): Promise<void> {
+  const data = isText(info) ? { text: await content.text() } : { files: [asFile([content], info)] };
+  const open = (): Promise<void> =>
+    navigator.share(data).catch((error: unknown) => {
+      if (!(error instanceof DOMException && error.name === 'AbortError')) throw error;
+    });
+  // The sheet opens only soon after a tap, and the content may have taken longer.
+  await (navigator.userActivation.isActive ? open() : confirmed('The clip has arrived', 'Share', [], open));
 }

@@ -5,6 +5,7 @@ import { memoryStore, type DeviceStore } from '../client/devices/device-file.js'
 import { Membership } from '../client/devices/membership.js';
 import { keyringOf } from '../client/gift.js';
 import { utf8 } from '../crypto/bytes.js';
+import { PkError } from '../protocol/errors.js';
 import {
   checkFields,
   decodeObject,
@@ -15,6 +16,7 @@ import {
 } from '../protocol/extended/json.js';
 import { GIFT } from '../protocol/sealing/pairing.js';
 import { surroundings } from './surroundings.js';
+import { needsSealing, seal, unseal } from './vault.js';
 
 /** `device` is this one's name. `record` is its device file. `bridge` and `ttl` come only from `pk ui`. */
 const IDENTITY = {
@@ -26,20 +28,65 @@ const IDENTITY = {
 
 export type Identity = Shape<typeof IDENTITY>;
 
-/** The number is the format's version. The path keeps two relays under one host apart. */
+/** The path keeps two relays under one host apart. */
 const STORAGE_KEY = `pk/1 ${new URL('.', location.href).pathname}`;
 
 export function parseIdentity(text: string): Identity {
   return checkFields(IDENTITY, decodeObject(utf8(text), 'the stored keys'), 'the stored keys');
 }
 
+/** All that the page of pk ui stores. Whatever takes its port next can read the storage. */
+const BRIDGED = 'pk ui';
+
+const storedText = (): string | null =>
+  sessionStorage.getItem(STORAGE_KEY) ?? localStorage.getItem(STORAGE_KEY);
+
+function storedIdentity(): Identity | undefined {
+  const text = storedText();
+  if (text === BRIDGED)
+    throw new PkError(
+      'code',
+      'the page of pk ui keeps no keys over a reload. Run pk ui again for a new link',
+    );
+  return text === null ? undefined : parseIdentity(unseal(text));
+}
+
+/** In one step, so that a storage that is full, or a browser that stops, keeps what it has. */
+function store(storage: Storage, identity: Identity): void {
+  storage.setItem(
+    STORAGE_KEY,
+    identity.bridge ? BRIDGED : seal(new TextDecoder().decode(encodeJson(identity))),
+  );
+}
+
+/** Seals keys that are stored as they are. If that fails they still work, and the next visit tries again. */
+function carryOver(): void {
+  for (const name of ['sessionStorage', 'localStorage'] as const) {
+    try {
+      const text = window[name].getItem(STORAGE_KEY);
+      if (text !== null && needsSealing(text)) store(window[name], parseIdentity(text));
+    } catch {
+      continue;
+    }
+  }
+}
+carryOver();
+
 export function loadIdentity(): { identity: Identity; isRemembered: boolean } | undefined {
   try {
-    const remembered = localStorage.getItem(STORAGE_KEY);
-    const text = sessionStorage.getItem(STORAGE_KEY) ?? remembered;
-    return text === null ? undefined : { identity: parseIdentity(text), isRemembered: remembered !== null };
+    const identity = storedIdentity();
+    return identity && { identity, isRemembered: localStorage.getItem(STORAGE_KEY) !== null };
   } catch {
     return undefined;
+  }
+}
+
+/** The error, if something is stored that gives no keys. */
+export function whyNoIdentity(): unknown {
+  try {
+    return void storedIdentity();
+  } catch (error) {
+    return error;
   }
 }
 
@@ -48,13 +95,8 @@ export function forgetIdentity(): void {
 }
 
 export function saveIdentity(identity: Identity, isRemembered: boolean): void {
-  forgetIdentity();
-  // The record from pk ui is its machine's own, and stays in memory.
-  const kept = { ...identity, record: identity.bridge ? undefined : identity.record };
-  (isRemembered ? localStorage : sessionStorage).setItem(
-    STORAGE_KEY,
-    new TextDecoder().decode(encodeJson(kept)),
-  );
+  store(isRemembered ? localStorage : sessionStorage, identity);
+  (isRemembered ? sessionStorage : localStorage).removeItem(STORAGE_KEY);
 }
 
 /** The device's record, inside whichever identity is stored. */
@@ -64,8 +106,7 @@ const recordStore: DeviceStore = {
   write(record) {
     const storage = sessionStorage.getItem(STORAGE_KEY) === null ? localStorage : sessionStorage;
     const stored = loadIdentity()?.identity;
-    // In one step, so that a storage that is full keeps what it has.
-    if (stored) storage.setItem(STORAGE_KEY, new TextDecoder().decode(encodeJson({ ...stored, record })));
+    if (stored) store(storage, { ...stored, record });
   },
   remove: forgetIdentity,
 };

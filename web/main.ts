@@ -5,8 +5,17 @@ import { SECOND } from '../protocol/units.js';
 import { Board } from './board.js';
 import { setUpComposer } from './composer.js';
 import { acting, input, part, sentence, showProblem } from './dom.js';
-import { contextOf, forgetIdentity, loadIdentity, saveIdentity, type Identity } from './identity.js';
+import {
+  contextOf,
+  forgetIdentity,
+  loadIdentity,
+  saveIdentity,
+  whyNoIdentity,
+  type Identity,
+} from './identity.js';
+import { offerInstallation } from './install.js';
 import { askToJoin, redeemToken } from './join.js';
+import { offerShare } from './share-target.js';
 
 const LEAVING_TIME = 5 * SECOND;
 
@@ -29,7 +38,7 @@ async function identify(fragment: string): Promise<{ identity: Identity; isRemem
   // A link never replaces keys that are here: whoever made it would then get all that is sent.
   if (stored && fragment)
     showProblem(new Error('this device has keys already. To use that code, forget the device first'));
-  return stored ?? askToJoin(fragment || undefined);
+  return stored ?? askToJoin(fragment || undefined, whyNoIdentity());
 }
 
 const fragment = takeFragment();
@@ -41,9 +50,17 @@ part('problem').lastElementChild?.addEventListener('click', () => showProblem())
 const { identity, isRemembered } = await identify(fragment);
 const context = contextOf(identity);
 const board = new Board(context, identity.channel);
-setUpComposer(context, { channel: () => board.channel, depth: () => board.depth(), onSent: board.refresh });
+const sender = setUpComposer(context, {
+  channel: () => board.channel,
+  depth: () => board.depth(),
+  onSent: board.refresh,
+});
 
 part('board').hidden = part('forget').hidden = false;
+
+// A worker of pk ui's would outlive it, on a port that any program can take.
+if (identity.bridge === undefined) void offerInstallation();
+offerShare(sender).catch(showProblem);
 
 // The next program on that loopback port could read what pk ui's page had remembered.
 part('remembering').hidden = identity.bridge !== undefined;

@@ -77,7 +77,7 @@ class BrowserConnection implements Connection {
   }
 }
 
-export function connectWebSocket(url: URL, signal: AbortSignal): Promise<Connection> {
+function open(url: URL, signal: AbortSignal): Promise<Connection> {
   return new Promise((resolve, reject) => {
     const socket = new WebSocket(url);
     const stopListening = onAbort(signal, () => socket.close());
@@ -87,4 +87,24 @@ export function connectWebSocket(url: URL, signal: AbortSignal): Promise<Connect
       resolve(new BrowserConnection(socket));
     };
   });
+}
+
+let hasFailed = false;
+
+/** Firefox delays a WebSocket by up to a minute after several have failed, so plain requests wait out an outage. */
+export async function connectWebSocket(url: URL, signal: AbortSignal): Promise<Connection> {
+  if (hasFailed) {
+    const answer = await fetch('icon.svg', { method: 'HEAD', cache: 'no-store', signal }).catch(
+      () => undefined,
+    );
+    if (!answer || answer.status >= 500) throw new Error('it does not answer');
+  }
+  try {
+    const connection = await open(url, signal);
+    hasFailed = false;
+    return connection;
+  } catch (error) {
+    hasFailed = true;
+    throw error;
+  }
 }

@@ -10,6 +10,7 @@ export function surroundings(device: string, bridge?: string): Omit<Context, 'ke
   url.protocol = location.protocol === 'https:' ? 'wss:' : 'ws:';
   return {
     ...DEFAULTS,
+    heartbeat: { ...DEFAULTS.heartbeat, answers: true },
     relay: location.host,
     connect: (signal) => connectWebSocket(url, signal),
     createSpool: () => new BlobBuilder(),

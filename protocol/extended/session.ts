@@ -31,6 +31,8 @@ export interface Heartbeat {
   interval: number;
   /** How long a peer may say nothing while it is awaited. */
   silence: number;
+  /** Whether a client also answers each ping with one. A hidden tab's timers may run only once a minute. */
+  answers?: boolean;
 }
 
 export const HEARTBEAT: Heartbeat = { interval: 15 * SECOND, silence: 45 * SECOND };
@@ -71,6 +73,7 @@ export class Session {
   /** What goes with the next write. At first, that is a client's opcode and version. */
   readonly #queued: Uint8Array[];
   #pinging = false;
+  answersPings = false;
   #payloadLeft = 0;
   #peeked: Message | undefined;
 
@@ -175,6 +178,7 @@ export class Session {
       }
       if (message.type === 'refused' && this.#role === 'client') throw errorOf(message);
       if (message.type !== 'ping') return message;
+      if (this.answersPings) this.ping();
     }
   }
 }

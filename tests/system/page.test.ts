@@ -389,8 +389,14 @@ describe('pk ui', () => {
     await shows(page, '#connection', /^Connected/);
     await sendText(page, 'through the bridge');
     expect(text(await relay.client().paste())).toBe('through the bridge');
+    expect(
+      await page.evaluate(async () => [
+        Object.values({ ...sessionStorage, ...localStorage }),
+        await navigator.serviceWorker.getRegistrations(),
+      ]),
+    ).toEqual([['pk ui'], []]);
     await page.reload();
-    await card(page, 'through the bridge').waitFor();
+    await shows(page, '#join-error', /keeps no keys over a reload/);
     await shows(await visit(url), '#join-error', /link has been used/);
     expect((await served.kill('SIGTERM')).code).toBe(0);
   });

@@ -10,7 +10,8 @@ import { safeName } from '../archive/names.js';
 import { zipInto } from '../archive/zip.js';
 import { BlobBuilder, checkSize } from '../blobs.js';
 import { announce, button, element, part, sentence } from '../dom.js';
-import { copyToClipboard, download } from '../handover.js';
+import { copyToClipboard } from '../clipboard.js';
+import { download } from '../handover.js';
 import { transferring } from '../transfers.js';
 import { expiry, guardLeaving, hasEnded, say, show, showFailure } from './view.js';
 
@@ -63,7 +64,7 @@ export function offerClip(holder: Holder, info: ClipInfo): void {
     const save = (): void => download(content, { name });
     const text = kind === 'text' ? asText(new Uint8Array(await content.arrayBuffer())) : undefined;
     const copy = async (): Promise<void> => {
-      await copyToClipboard(Promise.resolve(content), info, false);
+      await copyToClipboard(Promise.resolve(content), info, false, text);
       isAtRisk = false;
       announce('Copied');
     };
