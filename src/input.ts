@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import { isatty } from 'node:tty';
 import type { Progress } from '../client/context.js';
-import { readAtRest } from '../io/file.js';
+import { readAtRest, readFile } from '../io/file.js';
 import type { Pieces } from '../protocol/connection.js';
 import type { Invocation } from './invocation.js';
-import { checkIsStream, isPipe, writeTo } from './terminal/standard-streams.js';
+import { checkIsStream, isPipe, statsOf, writeTo } from './terminal/standard-streams.js';
 
 export interface Input {
   content: Pieces;
@@ -31,7 +31,7 @@ async function fromTerminal({ flags, reporter, signal }: Invocation): Promise<In
 export function standardInput(invocation: Invocation): Input | Promise<Input> {
   if (isatty(0)) return fromTerminal(invocation);
   const { reporter } = invocation;
-  const stats = fs.fstatSync(0);
+  const stats = statsOf(0);
   // A read from a pipe can block for ever, so it stays off the thread pool, which an exit waits for.
   if (isPipe(stats, 'stdin')) {
     checkIsStream(process.stdin, 'input');
@@ -39,8 +39,8 @@ export function standardInput(invocation: Invocation): Input | Promise<Input> {
   }
   // Not process.stdin: it would take a folder for empty input, and so wipe the clipboard.
   return {
-    content: readAtRest(0, stats),
-    size: stats.isFile() ? stats.size : undefined,
+    content: stats ? readAtRest(0, stats) : readFile(0),
+    size: stats?.isFile() ? stats.size : undefined,
     onProgress: reporter.progress,
   };
 }

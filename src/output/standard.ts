@@ -4,7 +4,7 @@ import type { Sink } from '../../client/content.js';
 import { KiB, utf8 } from '../../crypto/bytes.js';
 import { FileWriter, syncFile } from '../../io/file.js';
 import { PkError } from '../../protocol/errors.js';
-import { checkIsStream, isPipe, writeTo } from '../terminal/standard-streams.js';
+import { checkIsStream, isPipe, statsOf, writeTo } from '../terminal/standard-streams.js';
 import { TextGuard } from '../terminal/text-guard.js';
 
 export interface StandardOptions {
@@ -31,7 +31,7 @@ const isUnderPowerShell = (): boolean =>
 
 export function standardOutput({ raw, durable }: StandardOptions): Sink {
   if (isatty(1)) return terminalOutput(raw ? undefined : new TextGuard());
-  const stats = fs.fstatSync(1);
+  const stats = statsOf(1);
   if (isPipe(stats, 'stdout')) {
     if (durable && !raw && isUnderPowerShell())
       throw new PkError('output', 'PowerShell may re-encode this output, which would be the only copy', {
@@ -50,7 +50,7 @@ export function standardOutput({ raw, durable }: StandardOptions): Sink {
     },
     async finish() {
       await writer?.flush();
-      if (durable && (stats.isFile() || stats.isBlockDevice())) await syncFile(1);
+      if (durable && (!stats || stats.isFile() || stats.isBlockDevice())) await syncFile(1);
     },
   };
 }

@@ -6,7 +6,7 @@ import type { ReadStream } from 'node:tty';
 import { KiB } from '../../crypto/bytes.js';
 import { untilAborted } from '../../protocol/abort.js';
 import { PkError } from '../../protocol/errors.js';
-import { isPipe } from './standard-streams.js';
+import { isPipe, statsOf } from './standard-streams.js';
 
 const MAX_LINE = 4 * KiB;
 
@@ -80,7 +80,7 @@ async function nextByte(isStream: boolean): Promise<number | undefined> {
 }
 
 async function fromPipe(): Promise<string> {
-  const stats = fs.fstatSync(0);
+  const stats = statsOf(0);
   const line: number[] = [];
   for (let byte; (byte = await nextByte(isPipe(stats, 'stdin'))) !== undefined && byte !== 0x0a;) {
     if (line.push(byte) > MAX_LINE) throw tooLong();

@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import type { Stats } from 'node:fs';
+
 import net from 'node:net';
 import { onAbort } from '../../protocol/abort.js';
 import { PkError } from '../../protocol/errors.js';
@@ -80,6 +80,18 @@ export function checkIsStream(
     );
 }
 
+/** `undefined` for a handle that Windows lets pk use, but not ask about. */
+export function statsOf(fd: 0 | 1): fs.Stats | undefined {
+  try {
+    return fs.fstatSync(fd);
+  } catch (error) {
+    if (process.platform === 'win32') return undefined;
+    throw error;
+  }
+}
+
 /** On Windows, Node's `isFIFO` is never true, and only the stream that it makes tells a pipe. */
-export const isPipe = (stats: Stats, name: 'stdin' | 'stdout'): boolean =>
-  process.platform === 'win32' ? process[name] instanceof net.Socket : stats.isFIFO() || stats.isSocket();
+export const isPipe = (stats: fs.Stats | undefined, name: 'stdin' | 'stdout'): boolean =>
+  process.platform === 'win32'
+    ? process[name] instanceof net.Socket
+    : Boolean(stats?.isFIFO() || stats?.isSocket());

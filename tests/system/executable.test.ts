@@ -1,4 +1,4 @@
-// The single executable for this machine, with no Node on the path.
+// The single executables: this machine's with no Node on the path, arm64's under qemu, and Windows' under Wine.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
@@ -9,6 +9,7 @@ import { desk } from '../support/desktops.js';
 import { natsNodes } from '../support/nats.js';
 import { testRelay } from '../support/relay.js';
 import { freePort, machine, ok, ROOT } from '../support/sandbox.js';
+import { useWine } from '../support/wine.js';
 
 const out = fs.mkdtempSync(path.join(os.tmpdir(), 'pk-release-'));
 const executable = path.join(out, `pk-linux-${process.arch}`);
@@ -16,9 +17,15 @@ const bare = (config?, program = executable) => machine(config, { program: [prog
 
 beforeAll(() => {
   const script = path.join(ROOT, 'scripts', 'package.js');
-  execFileSync(process.execPath, [script, '--out', out, `linux-${process.arch}`], { stdio: 'pipe' });
+  execFileSync(
+    process.execPath,
+    [script, '--out', out, ...new Set([`linux-${process.arch}`, 'linux-arm64', 'win-x64'])],
+    { stdio: 'pipe' },
+  );
 }, 300_000);
 afterAll(() => fs.rmSync(out, { recursive: true }));
+
+const windows = useWine();
 
 test('it has checksums and licences', () => {
   expect(execFileSync('sha256sum', ['-c', 'SHA256SUMS'], { cwd: out }).toString()).toMatch(/pk-linux.*: OK/);
@@ -81,5 +88,18 @@ test('it starts itself to hold an X11 clipboard', async () => {
   const run = (...args) => ok(user.startCommand([executable, ...args], { env: { PATH: out } }).done);
   await ok(user.run(['copy'], 'held'));
   await run('paste', '-clipboard');
-  await user.holds("held");
+  await user.holds('held');
+});
+
+test('those for arm64 and Windows carry a compressed link, and Windows its clipboard too', async () => {
+  const relay = await testRelay();
+  const arm = relay.machine(
+    {},
+    { program: ['qemu-aarch64-static', '-L', '/usr/aarch64-linux-gnu', path.join(out, 'pk-linux-arm64')] },
+  );
+  const user = windows({ Connect: relay.address }, [path.join(out, 'pk-win-x64.exe')]);
+  const content = 'from arm64 '.repeat(1000);
+  await ok(user.run(['receive', '-clipboard'], await ok(arm.run(['send', '-compress'], content))));
+  await ok(user.run(['copy', '-clipboard']));
+  expect((await ok(arm.run(['paste']))) === content).toBe(true);
 });
