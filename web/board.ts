@@ -8,13 +8,17 @@ import { hasCode } from '../protocol/errors.js';
 import { SECOND } from '../protocol/units.js';
 import { BlobBuilder, checkSize } from './blobs.js';
 import { Card } from './card.js';
+import { ChannelList } from './channels.js';
+import { makeLink } from './make-link.js';
+import { showDepth } from './options.js';
 import { DiskSpool } from './disk-spool.js';
-import { acting, announce, element, input, part, sentence } from './dom.js';
+import { acting, announce, input, part, sentence, showProblem } from './dom.js';
 import { transferring } from './transfers.js';
 
 const PAGE_SIZE = 30;
 const SEARCH_DELAY = 200;
 const RETRY_DELAY = 10 * SECOND;
+const LOOK_INTERVAL = 5 * SECOND;
 
 function showConnection(text: string, className: '' | 'up' | 'down'): void {
   Object.assign(part('connection'), { textContent: text, className, hidden: false });
@@ -33,20 +37,23 @@ export class Board {
   /** By the clip's id. */
   readonly #cards = new Map<number, Card>();
   #shown = PAGE_SIZE;
-  #isPlain = false;
+
+  #isLoading = false;
+  readonly #mayLink: boolean;
+  readonly #channels: ChannelList;
   #watching = new AbortController();
   #refreshing = new AbortController();
 
-  constructor(context: Context, channel: string) {
+  /** Without `mayLink`, this page's address is no place for a link. */
+  constructor(context: Context, channel: string, mayLink: boolean) {
+    this.#mayLink = mayLink;
+    this.#channels = new ChannelList(channel, (picked) => this.#switchTo(picked));
     this.#context = context;
     let searchTimer: ReturnType<typeof setTimeout> | undefined;
     input('search').oninput = () => {
       clearTimeout(searchTimer);
       searchTimer = setTimeout(this.refresh, SEARCH_DELAY);
     };
-    input('channel').value = channel;
-    input('channel').onchange = () => this.#switchTo(input('channel').value);
-    input('channel').onfocus = () => void this.#offerChannels().catch(() => undefined);
     part('more').onclick = () => {
       this.#shown += PAGE_SIZE;
       this.refresh();
@@ -54,29 +61,31 @@ export class Board {
     part('fetch').onclick = acting(() =>
       transferring('Receiving the clip', (call) => this.#fetchPlain(call)),
     );
-    // The relay announces new clips, but not those that another device has taken.
+    // The relay announces new clips, but not those that another device has taken or cleared.
     document.addEventListener('visibilitychange', () => document.hidden || this.refresh());
+    setInterval(() => {
+      const isQuiet = !document.hidden && !this.#isLoading && input('search').value === '';
+      if (isQuiet && part('connection').className === 'up' && !part('filters').hidden) this.refresh();
+    }, LOOK_INTERVAL);
     addEventListener('beforeunload', (event) => {
       const holdsLastCopy = [...this.#cards.values()].some((card) => card.isLastCopy);
       if (holdsLastCopy || part('transfers').childElementCount > 0) event.preventDefault();
     });
     setInterval(() => this.#cards.forEach((card) => card.tick()), 15 * SECOND);
     this.#showRights();
-    this.#switchTo(channel);
-  }
-
-  async depth(): Promise<number | undefined> {
-    if (this.#isPlain) return undefined;
-    return (await list(this.#context, {})).find(({ channel }) => channel === this.channel.normalize())?.keep;
+    this.#switchTo(this.#channels.current);
   }
 
   readonly refresh = (): void => {
-    if (this.#isPlain) return;
+    if (part('filters').hidden) return;
     this.#refreshing.abort();
     const { signal } = (this.#refreshing = new AbortController());
-    this.#load(signal).catch((error: unknown) => {
-      if (!signal.aborted && part('clips').childElementCount === 0) showState(sentence(error), true);
-    });
+    this.#isLoading = true;
+    void this.#load(signal)
+      .catch((error: unknown) => {
+        if (!signal.aborted && part('clips').childElementCount === 0) showState(sentence(error), true);
+      })
+      .finally(() => (this.#isLoading &&= signal !== this.#refreshing.signal));
   };
 
   /** A device learns its keys from the roster, so this can change once it has connected. */
@@ -93,12 +102,19 @@ export class Board {
     const { signal } = (this.#watching = new AbortController());
     this.#keepOnly([]);
     this.#shown = PAGE_SIZE;
+    showDepth(1);
     showState('Loading…');
     showConnection('Connecting…', '');
     this.#follow(signal).catch((error: unknown) => {
       if (signal.aborted) return;
       if (hasCode(error, 'unsupported') && !this.#context.membership?.record?.epoch)
         return this.#becomePlain();
+      if (hasCode(error, 'denied') && error.message.includes('may only write')) {
+        this.#showRights();
+        part('filters').hidden = true;
+        showConnection('Connected', 'up');
+        return showState('This device may only send.');
+      }
       showConnection('Not connected', 'down');
       this.#showRights();
       if (hasCode(error, 'revoked')) {
@@ -118,12 +134,16 @@ export class Board {
   }
 
   async #follow(signal: AbortSignal): Promise<void> {
+    let wasCut = false;
     const onWatching = (): void => {
+      // What failed while the relay was away is no longer true.
+      if (wasCut) showProblem();
       showConnection('Connected', 'up');
       this.#showRights();
       this.refresh();
     };
     const onRetry = (): void => {
+      wasCut = true;
       showConnection('Reconnecting…', '');
       if (this.#cards.size === 0) showState('The relay cannot be reached. This page keeps trying.', true);
     };
@@ -153,12 +173,14 @@ export class Board {
       ? 'No clip matches.'
       : 'No clips here yet. Send one above, or run pk copy on another machine.';
     showState(this.#cards.size === 0 ? nothing : '');
+    await this.#showChannels(signal);
     // A preview that fails leaves its card as it is, and the buttons report for themselves.
     for (const card of cards) if (!signal.aborted) await card.loadPreview(signal).catch(() => undefined);
   }
 
   #add(entry: HistoryEntry): Card {
     const { id, channel } = entry;
+    const mayWrite = !part('composer').hidden;
     const card: Card = new Card(
       { ...entry, device: entry.device && senderOf(this.#context, entry) },
       {
@@ -170,16 +192,19 @@ export class Board {
             { ...call, channel, id },
             false,
           ),
-        remove: async () => {
-          if (!card.isLastCopy)
-            await remove(this.#context, entry, {}).catch(
-              (error: unknown) => hasCode(error, 'empty') || Promise.reject(error as Error),
-            );
-          card.isLastCopy = false;
-          part('clips-heading').focus();
-          announce('Deleted');
-          this.refresh();
-        },
+        link: mayWrite && this.#mayLink ? (fetch) => makeLink(this.#context, entry, fetch) : undefined,
+        remove: !mayWrite
+          ? undefined
+          : async () => {
+              if (!card.isLastCopy)
+                await remove(this.#context, entry, {}).catch(
+                  (error: unknown) => hasCode(error, 'empty') || Promise.reject(error as Error),
+                );
+              card.isLastCopy = false;
+              part('clips-heading').focus();
+              announce('Deleted');
+              this.refresh();
+            },
       },
     );
     this.#cards.set(id, card);
@@ -212,16 +237,18 @@ export class Board {
     return { info, content: sink.blob };
   }
 
-  async #offerChannels(): Promise<void> {
-    const names = (await list(this.#context, {})).map(({ channel }) => channel).filter(Boolean);
-    part('channels').replaceChildren(...names.map((value) => element('option', { value })));
+  async #showChannels(signal: AbortSignal): Promise<void> {
+    const channels = await list(this.#context, { signal });
+    this.#channels.offer(channels.map(({ channel }) => channel));
+    const keep = channels.find(({ channel }) => channel === this.channel)?.keep;
+    // An empty channel is not listed, though it keeps its depth.
+    if (keep) showDepth(keep);
   }
 
   /** piknik's relay has a clip and nothing more. */
   #becomePlain(): void {
-    this.#isPlain = true;
     this.channel = '';
-    part('filters').hidden = part('options').hidden = true;
+    part('filters').hidden = part('options').hidden = part('devices-panel').hidden = true;
     part('plain').hidden = false;
     showConnection('piknik relay', 'up');
     showState('');

@@ -8,6 +8,7 @@ import { formatDuration, formatSize, MINUTE, DAY } from '../protocol/units.js';
 import { checkSize } from './blobs.js';
 import { copyToClipboard } from './clipboard.js';
 import { announce, button, element } from './dom.js';
+import { listingOf, saveAsZip } from './folder.js';
 import { canShare, download, nameOf, share } from './handover.js';
 import { IMAGE_TYPES, kindOf, webAddress } from './kind.js';
 import { goesToDisk, saveToDisk } from './saving.js';
@@ -21,7 +22,8 @@ const COPIED = 32 * MiB;
 export interface CardActions {
   fetch(call: CallOptions): Promise<Blob>;
   fetchInto?: (sink: Sink, call: CallOptions) => Promise<unknown>;
-  /** Absent if the relay cannot delete one clip. */
+  link?: (fetch: () => Promise<Blob>) => Promise<void>;
+  /** Absent if this device or its relay cannot delete one clip. */
   remove?: () => Promise<void>;
 }
 
@@ -35,6 +37,7 @@ export class Card {
   #content: Blob | undefined;
   #text: string | undefined;
   #imageUrl: string | undefined;
+  #listing: HTMLElement | undefined;
 
   constructor(info: ClipInfo, actions: CardActions) {
     this.#info = info;
@@ -98,6 +101,12 @@ export class Card {
     announce(`Saved ${name}`);
   }
 
+  async #list(): Promise<void> {
+    this.#listing = await listingOf(await this.#get());
+    this.#render();
+    this.#listing.querySelector('button')?.focus();
+  }
+
   async #open(): Promise<void> {
     if (this.isLastCopy) return;
     // Marked first: the relay's list will soon lack this clip, and the card must stay.
@@ -112,7 +121,7 @@ export class Card {
 
   #buttons(kind: string): (HTMLElement | false | undefined)[] {
     const info = this.#info;
-    const { remove } = this.#actions;
+    const { remove, link } = this.#actions;
     const deletion = remove && button(this.isLastCopy ? 'Discard' : 'Delete', remove, 'quiet last');
     if (info.once && !this.#content) return [button('Open once', () => this.#open()), deletion];
     const isImage = kind === 'image';
@@ -124,7 +133,10 @@ export class Card {
         button('Copy', () =>
           copyToClipboard(this.#get(), info, isImage, wholeText).then(() => announce('Copied')),
         ),
-      button('Download', () => this.#download()),
+      kind === 'folder' && !this.#listing && button('List files', () => this.#list()),
+      kind === 'folder' && button('Save as zip', async () => saveAsZip(await this.#get(), info.name)),
+      (kind !== 'folder' || goesToDisk(info.size)) && button('Download', () => this.#download()),
+      link && button('Link', () => link(() => this.#get())),
       canShare(info) && button('Share', async () => share(await this.#get(), info)),
       href
         ? element('a', { className: 'button', href, target: '_blank', rel: 'noopener noreferrer' }, 'Open')
@@ -144,7 +156,12 @@ export class Card {
     const badge = element('span', { className: once ? 'badge once' : 'badge' }, once ? 'read once' : kind);
     const parts = [
       element('div', { className: 'row' }, badge, this.#facts),
-      name !== undefined && element('p', { className: 'name' }, element('bdi', {}, name)),
+      name !== undefined &&
+        element(
+          'p',
+          { className: 'name' },
+          element('bdi', {}, kind === 'folder' ? name.replace(/\.tar$/, '') : name),
+        ),
       this.#imageUrl && element('img', { src: this.#imageUrl, alt: name ?? 'An image' }),
       text && element('pre', { className: `${kind.toLowerCase()}${isOpened ? ' whole' : ''}` }, text),
       once &&
@@ -156,6 +173,7 @@ export class Card {
             : 'Opening it deletes it from the relay.',
         ),
       element('div', { className: 'row' }, ...this.#buttons(kind)),
+      this.#listing,
     ];
     this.element.replaceChildren(...parts.filter((each) => each instanceof HTMLElement));
     this.tick();

@@ -2,6 +2,9 @@
 import type { Context } from '../client/context.js';
 import { copy, type CopyOptions } from '../client/copy.js';
 import { formatSize } from '../protocol/units.js';
+import { droppedParcels, fileParcel, pickedFolder, together, type Parcel } from './archive/pack.js';
+import { IMAGE_TYPES } from './kind.js';
+import { chosenOptions, setUpOptions } from './options.js';
 import { checkSize, MAX_SIZE, piecesOfBlob } from './blobs.js';
 import { acting, announce, byId, input, onDrop, part } from './dom.js';
 import type { Sender } from './share-target.js';
@@ -9,23 +12,19 @@ import { transferring } from './transfers.js';
 
 export interface Destination {
   channel(): string;
-  /** How many clips the channel holds, or `undefined` if the relay has no history. */
-  depth(): Promise<number | undefined>;
+
   onSent(): void;
 }
-
-const chosen = (id: string): number | undefined => Number(byId(id, HTMLSelectElement).value) || undefined;
 
 export function setUpComposer(context: Context, destination: Destination): Sender {
   const form = byId('composer', HTMLFormElement);
   const text = byId('text', HTMLTextAreaElement);
-  part('limit').textContent = `Up to ${formatSize(MAX_SIZE)}`;
-  const settings = (): CopyOptions => ({
-    channel: destination.channel(),
-    ttl: chosen('ttl'),
-    keep: chosen('keep'),
-    once: input('once').checked || undefined,
-  });
+  part('limit').textContent =
+    `Several files go as one clip, of up to ${formatSize(MAX_SIZE)}. An older pk cannot read a compressed one.`;
+  setUpOptions(context.ttl);
+  const settings = (): CopyOptions => ({ channel: destination.channel(), ...chosenOptions() });
+  /** Paste was pressed, and the browser would not give the clipboard. */
+  let isPasteAwaited = false;
 
   async function send(content: Blob, title: string, options: CopyOptions): Promise<void> {
     await transferring(`Sending ${title}`, (call) =>
@@ -39,32 +38,45 @@ export function setUpComposer(context: Context, destination: Destination): Sende
     const { value } = text;
     // An empty clip would wipe the channel.
     if (value === '') return text.focus();
-    await send(new Blob([value]), 'the text', settings());
+    await sendWords(value);
     if (text.value === value) text.value = '';
   }
 
-  async function sendFiles(files: File[]): Promise<void> {
-    const options = settings();
-    for (const { name, size } of files) {
-      checkSize(size, name);
-      if (size === 0) throw new Error(`${name} is empty or a folder. Use the pk command for it`);
-    }
-    // Each file is a clip, and a shallow channel would keep only the last.
-    const depth = files.length > 1 ? (options.keep ?? (await destination.depth()) ?? 1) : 1;
-    if (files.length > depth) {
-      throw new Error(
-        `this channel holds ${depth} of the ${files.length} files. Set History higher, or send them one at a time`,
-      );
-    }
-    for (const file of files)
-      await send(file, file.name, {
-        ...options,
-        name: file.name,
-        file: { modified: Math.floor(file.lastModified) },
-      });
+  async function sendParcels(parcels: Parcel[]): Promise<void> {
+    if (parcels.length === 0) return;
+    const { title, content, facts } = together(parcels);
+    const what = parcels.length > 1 ? `${parcels.length} items` : title;
+    checkSize(content.size, parcels.length > 1 ? 'the selection' : title);
+    if (content.size === 0) throw new Error(`${title} is empty`);
+    await send(content, what, { ...settings(), ...facts });
   }
 
-  const take = (files: FileList | undefined | null): void => acting(() => sendFiles([...(files ?? [])]))();
+  const sendFiles = (files: File[]): Promise<void> => sendParcels(files.map(fileParcel));
+  const sendWords = (value: string): Promise<void> => send(new Blob([value]), 'the text', settings());
+
+  async function sendClipboard(): Promise<void> {
+    const items = isSecureContext ? await navigator.clipboard.read().catch(() => undefined) : undefined;
+    if (!items) {
+      isPasteAwaited = true;
+      text.focus();
+      return announce('Paste into the box, and it is sent');
+    }
+    const [item] = items;
+    const type = ['text/plain', ...IMAGE_TYPES].find((each) => item?.types.includes(each));
+    const content = type && (await item?.getType(type));
+    if (!content || content.size === 0) throw new Error('the clipboard holds no text or image');
+    await send(content, type === 'text/plain' ? 'the text' : 'the image', settings());
+  }
+
+  function onPick(buttonId: string, inputId: string, parcelsOf: (files: File[]) => Parcel[]): void {
+    part(buttonId).onclick = () => input(inputId).click();
+    input(inputId).onchange = acting(async () => {
+      const files = [...(input(inputId).files ?? [])];
+      input(inputId).value = '';
+      if (files.length > 0) await sendParcels(parcelsOf(files));
+    });
+  }
+
   form.onsubmit = (event) => {
     event.preventDefault();
     acting(sendText)();
@@ -72,16 +84,19 @@ export function setUpComposer(context: Context, destination: Destination): Sende
   text.onkeydown = ({ key, ctrlKey, metaKey }) => {
     if (key === 'Enter' && (ctrlKey || metaKey)) form.requestSubmit();
   };
-  part('pick').onclick = () => input('files').click();
-  input('files').onchange = () => {
-    take(input('files').files);
-    input('files').value = '';
-  };
+  text.oninput = text.onblur = () => (isPasteAwaited = false);
+  part('paste').onclick = acting(sendClipboard);
+  onPick('pick', 'files', (files) => files.map(fileParcel));
+  onPick('pick-folder', 'folder', (files) => [pickedFolder(files)]);
   document.addEventListener('paste', (event) => {
     const { clipboardData, target } = event;
     if (clipboardData?.files.length) {
       event.preventDefault();
-      take(clipboardData.files);
+      acting(() => sendFiles([...clipboardData.files]))();
+    } else if (isPasteAwaited && clipboardData?.getData('text/plain')) {
+      event.preventDefault();
+      isPasteAwaited = false;
+      acting(() => sendWords(clipboardData.getData('text/plain')))();
     } else if (!(target instanceof HTMLInputElement || target instanceof HTMLTextAreaElement)) {
       event.preventDefault();
       text.setRangeText(
@@ -93,6 +108,6 @@ export function setUpComposer(context: Context, destination: Destination): Sende
       text.focus();
     }
   });
-  onDrop(({ files }) => take(files));
-  return { sendFiles, sendText: (value) => send(new Blob([value]), 'the text', settings()) };
+  onDrop((dropped) => acting(async () => sendParcels(await droppedParcels(dropped)))());
+  return { sendFiles, sendText: sendWords };
 }

@@ -10,7 +10,8 @@ export function confirmed<Result>(
   action: () => Result | Promise<Result>,
 ): Promise<Result> {
   const yes = element('button', { type: 'button', className: 'primary' }, label);
-  const no = element('button', { type: 'button', autofocus: true }, 'Cancel');
+  const no = element('button', { type: 'button' }, 'Cancel');
+  no.autofocus = !details.some((each) => each instanceof Element && each.querySelector('[autofocus]'));
   const dialog = element(
     'dialog',
     { className: 'card question', ariaLabel: title },

@@ -24,6 +24,7 @@ const IDENTITY = {
   bridge: v.optional(hex(16)),
   ttl: v.optional(integer(1)),
   record: v.optional(v.string()),
+  inviter: v.optional(v.string()),
 };
 
 export type Identity = Shape<typeof IDENTITY>;
@@ -111,10 +112,10 @@ const recordStore: DeviceStore = {
   remove: forgetIdentity,
 };
 
-export function contextOf(identity: Identity): Context {
+export function contextOf(identity: Identity, isStored = !identity.bridge): Context {
   const keys = keyringOf(identity);
   const membership = new Membership(
-    identity.bridge ? memoryStore('the record from pk ui', identity.record) : recordStore,
+    isStored ? recordStore : memoryStore("this page's record", identity.record),
     keys,
   );
   return {

@@ -1,11 +1,14 @@
 // Getting the keys: by a code from `pk invite`, or by the token of `pk ui`.
+import { leave } from '../client/devices/change.js';
+import { fingerprintOf } from '../protocol/devices/entry.js';
+import { confirmed } from './dialog.js';
 import { encodeRecord } from '../client/devices/device-file.js';
 import { Candidate } from '../client/devices/enrol.js';
 import { join } from '../client/pairing.js';
 import { PkError } from '../protocol/errors.js';
 import type { Gift } from '../protocol/sealing/pairing.js';
-import { byId, input, part, sentence } from './dom.js';
-import { parseIdentity, saveIdentity, type Identity } from './identity.js';
+import { byId, element, input, part, sentence } from './dom.js';
+import { contextOf, parseIdentity, saveIdentity, type Identity } from './identity.js';
 import { surroundings } from './surroundings.js';
 
 function guessDevice(): string {
@@ -29,7 +32,32 @@ export async function redeemToken(token: string): Promise<Identity> {
   return identity;
 }
 
-/** Shows the form until a join has succeeded. With a `scanned` code, it tries that at once. */
+/** Anybody can send a link, and would get all that this device then sends. Returns whether to remember the device. */
+function askAboutGroup(identity: Identity): Promise<boolean> {
+  const remember = element('input', { type: 'checkbox', checked: true });
+  const details = [
+    element(
+      'p',
+      {},
+      element('bdi', { className: 'name' }, identity.inviter),
+      ' invites this device to the group',
+    ),
+    element('p', { className: 'address' }, fingerprintOf(identity.signPk)),
+    element(
+      'p',
+      { className: 'hint' },
+      'That group gets all that you send here. Join only if your own pk invite shows this fingerprint.',
+    ),
+    element('label', { className: 'check' }, remember, ' Remember this device'),
+  ];
+  return confirmed('Join this group?', 'Join the group', details, () => remember.checked).catch(() => {
+    leave(contextOf(identity, false), {}).catch(() => undefined);
+    input('code').value = '';
+    throw new PkError('aborted', 'this device did not join');
+  });
+}
+
+/** Shows the form until a join has succeeded. With a `scanned` code, it starts at once, and asks before it keeps anything. */
 export function askToJoin(
   scanned?: string,
   problem?: unknown,
@@ -44,21 +72,27 @@ export function askToJoin(
 
   return new Promise((resolve) => {
     async function attempt(): Promise<void> {
-      const device = input('device').value;
-      const isRemembered = input('remember').checked;
+      const [device, code] = [input('device').value, input('code').value];
       const dialer = surroundings(device);
       const candidate = new Candidate(dialer);
-      const keep = ({ roster, ...gift }: Gift): Promise<void> => {
+      const identityOf = ({ roster, ...gift }: Gift): Identity => {
         const record = roster && encodeRecord(candidate.recordIn(gift.signPk, roster));
-        return Promise.resolve(saveIdentity({ ...gift, device, record }, isRemembered));
+        return { ...gift, device, record, inviter: gift.device };
       };
-      const gift = await join(dialer, input('code').value, keep, undefined, {
-        ...candidate.publicKeys,
-        browser: true,
-      });
+      let isRemembered = input('remember').checked;
+      // A person may think for longer than a pairing waits, so keys from a link wait in memory.
+      const keep = (gift: Gift): Promise<void> =>
+        Promise.resolve(code === scanned ? undefined : saveIdentity(identityOf(gift), isRemembered));
+      const identity = identityOf(
+        await join(dialer, code, keep, undefined, { ...candidate.publicKeys, browser: true }),
+      );
+      if (code === scanned) {
+        isRemembered = await askAboutGroup(identity);
+        saveIdentity(identity, isRemembered);
+      }
       form.hidden = true;
       form.reset();
-      resolve({ identity: { ...gift, device }, isRemembered });
+      resolve({ identity, isRemembered });
     }
     form.onsubmit = (event) => {
       event.preventDefault();

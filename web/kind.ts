@@ -1,7 +1,7 @@
 // The badge that a clip gets.
 import type { ClipInfo } from '../client/clip-info.js';
 
-export type Kind = 'text' | 'link' | 'JSON' | 'code' | 'image' | 'file';
+export type Kind = 'text' | 'link' | 'JSON' | 'code' | 'image' | 'file' | 'folder';
 
 /** Only these are shown as pictures. None of them can hold a script, as SVG can. */
 export const IMAGE_TYPES = ['image/png', 'image/jpeg', 'image/gif', 'image/webp'];
@@ -24,7 +24,8 @@ const CODE =
   /^#!|^ *(?:import|export|def|fn|func|function|class|const|let|var|package|#include|SELECT|sudo|git|npm|ssh) \S|[{};] *$|^ *<[a-z!][^>\n]*>/m;
 
 /** `text` is the whole text, once it has been fetched. */
-export function kindOf({ type = '', name, preview }: ClipInfo, text = preview): Kind {
+export function kindOf({ type = '', name, preview, file }: ClipInfo, text = preview): Kind {
+  if (file?.archive) return 'folder';
   if (IMAGE_TYPES.includes(type)) return 'image';
   if (name !== undefined || text === undefined) return type || name ? 'file' : 'text';
   if (webAddress(text)) return 'link';

@@ -4,7 +4,9 @@ import { hasCode } from '../protocol/errors.js';
 import { SECOND } from '../protocol/units.js';
 import { Board } from './board.js';
 import { setUpComposer } from './composer.js';
-import { acting, input, part, sentence, showProblem } from './dom.js';
+import { confirmed } from './dialog.js';
+import { showGroup } from './group.js';
+import { acting, element, input, part, sentence, showProblem } from './dom.js';
 import {
   contextOf,
   forgetIdentity,
@@ -22,7 +24,7 @@ const LEAVING_TIME = 5 * SECOND;
 /** A code or a token rides in the fragment, which no server sees. It leaves the address bar and the history at once. */
 function takeFragment(): string {
   const fragment = location.hash.slice(1);
-  history.replaceState(null, '', location.pathname);
+  history.replaceState(history.state, '', location.pathname);
   return fragment;
 }
 
@@ -49,10 +51,11 @@ part('problem').lastElementChild?.addEventListener('click', () => showProblem())
 
 const { identity, isRemembered } = await identify(fragment);
 const context = contextOf(identity);
-const board = new Board(context, identity.channel);
+const board = new Board(context, identity.channel, identity.bridge === undefined);
+showGroup(context, identity);
 const sender = setUpComposer(context, {
   channel: () => board.channel,
-  depth: () => board.depth(),
+
   onSent: board.refresh,
 });
 
@@ -76,6 +79,12 @@ const forget = (): void => {
 };
 tabs.onmessage = forget;
 part('forget').onclick = acting(async () => {
+  const warning = element(
+    'p',
+    {},
+    'Its keys are wiped from this browser. To come back, it needs a new invitation.',
+  );
+  await confirmed('Forget this device?', 'Forget it', [warning], () => undefined);
   // The page of pk ui is its machine's device, which stays.
   if (identity.bridge === undefined && context.membership?.record && !(await leaveGroup())) return;
   tabs.postMessage('forget');

@@ -2,6 +2,7 @@ import { isLimited } from '../../client/devices/enrol.js';
 import type { Invitation } from '../../client/invitation.js';
 import { invite } from '../../client/pairing.js';
 
+import { fingerprintOf } from '../../protocol/devices/entry.js';
 import { clientContext } from '../config/client.js';
 import { publicUrlOf } from '../config/public-url.js';
 import { checking } from '../config/values.js';
@@ -55,6 +56,13 @@ export async function run(invocation: Invocation): Promise<void> {
     if (page) {
       const where = isOutside(home) ? 'on a phone, scan this, or' : 'in a browser on this machine,';
       paragraphs.push(`Or ${where} open ${escapeText(page)}`, await qrCode(page, process.stdout.isTTY));
+      paragraphs.push(
+        `The page will show the group's fingerprint: ${fingerprintOf(context.keys.verifier.bytes)}`,
+      );
+    } else {
+      paragraphs.push(
+        'For a phone, start the relay with `pk server -http :8076`: this then shows a QR code.',
+      );
     }
     const gives = isLimited(rights)
       ? `the right to ${describeRights({ ...rights, full: false })}`

@@ -1,41 +1,104 @@
-// The page in each engine, over HTTPS and over plain HTTP.
+// A phone's life on the page, in each engine, over HTTPS and over plain HTTP.
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { ENGINES } from '../support/browsers.js';
+import { receive } from '../../src/index.js';
+import { ENGINES, launch } from '../support/browsers.js';
 import { text } from '../support/bytes.js';
-import { joinedPage, relayWithPage } from '../support/joined-page.js';
-import { temporaryFolder } from '../support/sandbox.js';
+import { relayWithPage } from '../support/joined-page.js';
+import { at } from '../support/links.js';
+import { png } from '../support/png.js';
+import { ok } from '../support/sandbox.js';
 
 describe.each(ENGINES)('%s', (engine) => {
-  test.each(['http', 'https'])('joins, sends and receives over %s', async (scheme) => {
+  test.each(['http', 'https'])('is a full device over %s', async (scheme) => {
     const { relay, url } = await relayWithPage(scheme);
-    const page = await joinedPage(engine, relay, url, { colorScheme: 'dark' });
+    const [desk, client] = [relay.machine({ DeviceName: 'desk' }), relay.client()];
+    const inviter = desk.start(['invite', '-json']);
+    const page = await launch(engine, {
+      colorScheme: scheme === 'http' ? 'dark' : 'light',
+      width: 375,
+      height: 667,
+    });
+    await inviter.until('stdout', /\n/);
+    await page.open(`${url}#${JSON.parse(inviter.read('stdout')).code}`);
+    await page.press('Join the group');
+    await page.shows('#connection', /^Connected/);
     expect(
-      await page.evaluate(() => [isSecureContext, matchMedia('(prefers-color-scheme: dark)').matches]),
-    ).toEqual([scheme === 'https', true]);
+      await page.evaluate(() => [isSecureContext, localStorage.getItem('pk/1 /').startsWith('sealed/2 ')]),
+    ).toEqual(Array(2).fill(scheme === 'https'));
 
     await page.type('#text', 'from the page');
     await page.press('Send');
     await page.shows('#clips', /from the page/);
-    expect(text(await relay.client().paste())).toBe('from the page');
+    expect(text(await client.paste())).toBe('from the page');
+
+    for (const [content, shown, options] of [
+      [png(600, 900), 'img', { name: `${'long '.repeat(30)}.png` }],
+      ['line\n'.repeat(100), 'pre', { compress: true }],
+    ]) {
+      await client.copy(content, options);
+      await expect
+        .poll(() => page.evaluate((shown) => document.querySelector(`#clips ${shown}`)?.offsetHeight, shown))
+        .toBeGreaterThan(50);
+      const lowest = await page.evaluate(() =>
+        ['#paste', '#clips button'].map(
+          (each) => document.querySelector(each).getBoundingClientRect().bottom,
+        ),
+      );
+      expect(Math.max(...lowest)).toBeLessThan(667);
+    }
 
     // Open appears once the page holds the whole text.
-    await relay.client().copy('https://example.org/');
+    await client.copy('https://example.org/');
     await page.shows('#clips', /Open/);
     await page.press('Copy');
     await page.shows('#toast, #problem, dialog', /Copied/);
+    expect(
+      await page.evaluate(
+        () =>
+          document.querySelector('#messages').offsetTop + 1 >=
+          document.querySelector('main').getBoundingClientRect().bottom,
+      ),
+    ).toBe(true);
     await page.open(url);
-    await page.shows('#clips', /example.org/);
-    expect(await page.evaluate(() => sessionStorage.getItem('pk/1 /').startsWith('sealed/2 '))).toBe(
-      scheme === 'https',
-    );
+    await page.shows('#group', /^Group [\da-f-]{24}, invited by desk$/);
+    await page.press('Link');
+    await page.press('Make the link');
+    await page.shows('dialog', /The link is ready/);
+    expect(
+      text(
+        await receive(
+          at(relay.address, await page.evaluate(() => document.querySelector('.address').textContent)),
+        ),
+      ),
+    ).toBe('https://example.org/');
+    await page.press('Cancel');
 
-    const file = `${temporaryFolder()}/note.txt`;
-    fs.writeFileSync(file, 'a file');
-    await page.upload('#files', [file]);
-    await page.shows('#clips', /note.txt/);
-    await page.press('Download');
-    expect(fs.readFileSync(await page.downloaded('note.txt', 6), 'utf8')).toBe('a file');
+    const names = ['a.txt', 'b.txt', 'c.txt'];
+    for (const name of names) fs.writeFileSync(desk.path(name), name);
+    await page.upload(
+      '#files',
+      names.map((name) => desk.path(name)),
+    );
+    await page.press('List files');
+    await page.press('Save');
+    expect(fs.readFileSync(await page.downloaded('a.txt', 5), 'utf8')).toBe('a.txt');
+    await page.press('Save as zip');
+    expect(
+      execFileSync('unzip', ['-p', await page.downloaded('a.txt, b.txt, c.txt.zip', 343)], {
+        encoding: 'utf8',
+      }),
+    ).toBe(names.join(''));
+    expect(await ok(desk.sh('pk paste -o in/ && cat in/*'))).toBe(names.join(''));
+    await page.click('#devices-panel summary');
+    await page.shows('#devices', /desk.*this device/s);
     await page.expectAccessible();
+
+    await client.clear();
+    await page.shows('#state', /No clips here/);
+    await page.press('Forget this device');
+    await page.press('Forget it');
+    await page.shows('#join', /Join your clipboard/);
   });
 });

@@ -22,9 +22,20 @@ async function invitation(relay) {
   return { ...inviter, ...JSON.parse(inviter.read('stdout')) };
 }
 
+async function forget(page) {
+  await press(page, 'Forget this device');
+  await press(page, 'Forget it');
+}
+
+async function scanned(url, options?) {
+  const page = await visit(url, options);
+  await press(page, 'Join the group');
+  return page;
+}
+
 async function paired({ relay: config = {}, browser: options = {}, rewrite = (url) => url } = {}) {
   const relay = await testRelay({ httpListen: '127.0.0.1:0', ...config });
-  const page = await visit(await rewrite((await invitation(relay)).page, relay), options);
+  const page = await scanned(await rewrite((await invitation(relay)).page, relay), options);
   await shows(page, '#connection', /^Connected/);
   return { relay, page, client: relay.client({ deviceName: 'laptop', keep: 20 }) };
 }
@@ -57,7 +68,7 @@ test('a typed code joins, for the tab or for good, until the device is forgotten
   const other = await page.context().newPage();
   await other.goto(page.url());
   await shows(other, '#connection', /^Connected/);
-  await press(page, 'Forget this device');
+  await forget(page);
   for (const tab of [page, other]) {
     await tab.getByRole('button', { name: 'Join' }).waitFor();
     expect(await stored(tab)).toEqual([0, 0]);
@@ -72,7 +83,7 @@ describe('as a device', () => {
     );
     const inviter = desk.start(['invite', '-json']);
     await inviter.until('stdout', /\n/);
-    const page = await visit(JSON.parse(inviter.read('stdout')).page.replace('127.0.0.1', host));
+    const page = await scanned(JSON.parse(inviter.read('stdout')).page.replace('127.0.0.1', host));
     await shows(page, '#connection', /^Connected/);
     return { desk, laptop, relay, page, name: JSON.parse((await ok(inviter.done)).split('\n')[1]).device };
   }
@@ -95,7 +106,7 @@ describe('as a device', () => {
       await page.reload();
       await card(page, 'before').getByText('under old keys').waitFor();
 
-      await press(page, 'Forget this device');
+      await forget(page);
       await page.getByRole('button', { name: 'Join' }).waitFor();
       expect([await stored(page), (await desk.client().devices()).at(-1)]).toMatchObject([
         [0, 0],
@@ -112,7 +123,7 @@ describe('as a device', () => {
     await shows(page, '#state', /revoked by desk/);
     expect([await cards(page).count(), await page.locator('#composer').isVisible()]).toEqual([0, false]);
     await expectAccessible(page);
-    await press(page, 'Forget this device');
+    await forget(page);
     await page.getByRole('button', { name: 'Join' }).waitFor();
   });
 
@@ -125,7 +136,7 @@ describe('as a device', () => {
     await sendText(page, 'by the bridge');
     expect(await desk.paste()).toBe('by the bridge');
     expect(await page.evaluate(() => JSON.stringify(sessionStorage))).not.toContain('boxSk');
-    await press(page, 'Forget this device');
+    await forget(page);
     await page.getByRole('button', { name: 'Join' }).waitFor();
     expect(await desk.names()).toEqual(['desk']);
   });
@@ -145,7 +156,7 @@ test('the QR code leads to the page, and the code leaves the address', async () 
     const [x, y] = [Math.floor(at / 4) % width, Math.floor(at / 4 / width)];
     return (y % 8 < 4 ? '█▀' : '█▄').includes(rows[y >> 3][x >> 2]) ? 255 : 0;
   });
-  const page = await visit(jsQR(pixels, width, height, { inversionAttempts: 'dontInvert' }).data);
+  const page = await scanned(jsQR(pixels, width, height, { inversionAttempts: 'dontInvert' }).data);
   await ok(inviter.done);
   await shows(page, '#connection', /^Connected/);
   expect(page.url()).toBe(`http://${relay.httpAddress}/`);
@@ -159,8 +170,13 @@ test.each(['', 'work'])(
   async (Channel) => {
     const { relay, page } = await paired();
     const user = relay.machine({ Channel });
-    await page.getByLabel('Channel').fill(Channel);
-    await page.keyboard.press('Enter');
+    if (Channel) {
+      await page.getByLabel('Channel').selectOption('New channel…');
+      await page.getByLabel('Its name').fill(Channel);
+      await press(page, 'Open it');
+      await page.reload();
+      await shows(page, '#connection', /^Connected/);
+    }
     await sendText(page, 'from the page ✓');
     expect(await ok(user.run([]))).toBe('from the page ✓');
     await ok(user.run(['copy'], 'from the command ✓\n'));
@@ -223,8 +239,7 @@ test('images are pasted and files dropped, with the expiry and read-once that ar
       },
       [type, names, [...png(4, 4)]],
     );
-  await hand('drop', ['a.png', 'b.png']);
-  await shows(page, '#problem', /holds 1 of the 2 files/);
+  await page.getByText('Options:').click();
   await page.getByLabel('History').selectOption('20');
   await hand('drop', ['a.png', 'b.png']);
   await card(page, 'b.png').waitFor();
@@ -237,7 +252,7 @@ test('images are pasted and files dropped, with the expiry and read-once that ar
     true,
     300_000,
     'image/png',
-    ['b.png', 'a.png'],
+    ['a.png, b.png.tar'],
   ]);
 });
 
@@ -322,6 +337,59 @@ test('it says when the relay is gone, and reconnects and catches up by itself', 
   await shows(page, '#connection', /^Connected/);
 });
 
+test('a link from another group is asked about first, and declining it keeps nothing', async () => {
+  const relay = await testRelay({ httpListen: '127.0.0.1:0' });
+  const inviter = relay.machine({ DeviceName: 'mallory' }).start(['invite']);
+  await inviter.until('stdout', /ten minutes/);
+  const [[url], [, fingerprint]] = [/http:\S+#\S+/, /fingerprint: (\S+)/].map((pattern) =>
+    pattern.exec(inviter.read('stdout')),
+  );
+  const page = await visit(url);
+  await shows(page, 'dialog', new RegExp(`mallory invites.*${fingerprint}`, 's'));
+  await expectAccessible(page);
+  await press(page, 'Cancel');
+  await shows(page, '#join-error', /did not join/);
+  expect([await stored(page), await page.locator('#board').isVisible()]).toEqual([[0, 0], false]);
+});
+
+test('Paste sends the clipboard, compressed if that is set, and a folder goes up whole', async () => {
+  const { page, client } = await paired();
+  await page.evaluate(() => navigator.clipboard.writeText('copied '.repeat(100)));
+  await page.getByText('Options: lasts 7 days, keeps 1 clip').click();
+  await page.getByLabel('Compress').check();
+  await press(page, 'Paste');
+  await card(page, 'copied').waitFor();
+  expect([text(await client.paste()), (await client.history())[0].compressedSize < 100]).toEqual([
+    'copied '.repeat(100),
+    true,
+  ]);
+
+  const folder = `${temporaryFolder()}/album`;
+  fs.mkdirSync(`${folder}/deep`, { recursive: true });
+  fs.writeFileSync(`${folder}/deep/a.txt`, 'a');
+  await page.locator('#folder').setInputFiles(folder);
+  await press(card(page, 'album'), 'List files');
+  await shows(page, '.listing', /^album\/deep\/a.txt \(1 B\)/);
+});
+
+test('a limited device is shown only what it may do', async () => {
+  const { desk } = await groupOn(await testRelay({ httpListen: '127.0.0.1:0', dataDir: temporaryFolder() }));
+  await desk.client().rotate();
+  await desk.client().copy('to read');
+  const pages = {};
+  for (const allow of ['read', 'write']) {
+    const inviter = desk.start(['invite', '-json', '-allow', allow]);
+    await inviter.until('stdout', /\n/);
+    pages[allow] = await scanned(JSON.parse(inviter.read('stdout')).page);
+  }
+  await expect
+    .poll(() => card(pages.read, 'to read').getByRole('button').allInnerTexts())
+    .toEqual(['Copy', 'Download']);
+  await shows(pages.write, '#state', /may only send/);
+  await sendText(pages.write, 'written');
+  expect(await desk.paste()).toBe('written');
+});
+
 test('hostile content stays inert', async () => {
   const { relay, page } = await paired();
   const html = '<img src=x onerror=alert(1)><script>alert(2)</script>';
@@ -370,7 +438,7 @@ test.each([
   await client.copy('secret', { once: true, name: 'n'.repeat(200) });
   await Promise.all([page.locator('#clips img').waitFor(), card(page, 'read once').waitFor()]);
   await expectAccessible(page);
-  await press(page, 'Forget this device');
+  await forget(page);
   await page.getByRole('button', { name: 'Join' }).waitFor();
   await expectAccessible(page);
 });

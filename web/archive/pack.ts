@@ -12,6 +12,7 @@ export interface Parcel {
   title: string;
   content: Blob;
   facts: { name?: string; type?: string; file?: FileFacts };
+  members: Member[];
 }
 
 /** A folder has no `file`. */
@@ -24,11 +25,12 @@ export const fileParcel = (file: File): Parcel => ({
   title: file.name,
   content: file,
   facts: { name: shortened(file.name), file: { modified: Math.floor(file.lastModified) } },
+  members: [{ path: file.name, file }],
 });
 
 function checkCount({ length }: Member[]): void {
   if (length > MAX_ENTRIES)
-    throw new PkError('limit', `this page sends folders of up to ${MAX_ENTRIES} entries. Use pk send -to`);
+    throw new PkError('limit', `this page sends folders of up to ${MAX_ENTRIES} entries. Use the pk command`);
 }
 
 function folderParcel(title: string, members: Member[]): Parcel {
@@ -45,7 +47,23 @@ function folderParcel(title: string, members: Member[]): Parcel {
     title,
     content: new Blob([...parts, END_OF_ARCHIVE] as BlobPart[]),
     facts: { name: shortened(title, '.tar'), type: TAR, file: { archive: true } },
+    members,
   };
+}
+
+/** As `pk copy a b c` makes one clip of them. */
+export function together(parcels: Parcel[]): Parcel {
+  const titles = parcels.map(({ title }) => title);
+  const twin = titles.find((title, index) => titles.indexOf(title) !== index);
+  if (twin !== undefined)
+    throw new PkError('input', `two of them are named ${twin}. Send a folder that holds them`);
+  const [only, another] = parcels;
+  return only && !another
+    ? only
+    : folderParcel(
+        titles.join(', '),
+        parcels.flatMap(({ members }) => members),
+      );
 }
 
 /** From an input with `webkitdirectory`, which leaves out empty folders. */

@@ -88,7 +88,7 @@ export async function offerRequest(holder: Holder): Promise<void> {
     const { value } = text;
     if (value === '') throw new PkError('input', 'type a text first');
     sendButton.disabled = true;
-    const hasArrived = await send({ title: 'Your text', content: new Blob([value]), facts: {} });
+    const hasArrived = await send({ title: 'Your text', content: new Blob([value]), facts: {}, members: [] });
     sendButton.disabled = false;
     if (hasArrived && text.value === value) text.value = '';
   });
