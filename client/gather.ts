@@ -1,10 +1,10 @@
 import type { Pieces } from '../protocol/connection.js';
 
 /** Too short for a person to notice, and long enough for a busy pipe to deliver much more. */
-const LINGER = 2;
+const LINGER = 8;
 
 /**
- * Regroups `content` into pieces of at most `size`, each leaving within 2 ms of its first byte.
+ * Regroups `content` into pieces of at most `size`, each leaving within 8 ms of its first byte.
  * A pipe gives 64 KiB at a time, and a signature for each of those would cost more than the cipher.
  */
 export async function* gather(content: Pieces, size: number): Pieces {
