@@ -37,18 +37,18 @@ assets.set('LICENSES.txt', licences);
 await buildLauncher({ bundle: true, platform: 'node' }, 'src/executable.ts', path.join(work, 'pk.cjs'));
 
 function blobFor(target) {
-const config = { main: 'pk.cjs', output: 'blob', disableExperimentalSEAWarning: true, assets: {} };
-for (const [index, [name, bytes]] of [...assets, ...nativeAssets(target, packages)].entries()) {
-  config.assets[name] = `asset-${index}`;
-  fs.writeFileSync(path.join(work, config.assets[name]), bytes);
-}
-fs.writeFileSync(path.join(work, 'config.json'), JSON.stringify(config));
-// Only the version of Node that will read the blob may write it.
-execFileSync(nodeBinary(host).binary, ['--experimental-sea-config', 'config.json'], {
-  cwd: work,
-  stdio: 'pipe',
-});
-return fs.readFileSync(path.join(work, 'blob'));
+  const config = { main: 'pk.cjs', output: 'blob', disableExperimentalSEAWarning: true, assets: {} };
+  for (const [index, [name, bytes]] of [...assets, ...nativeAssets(target, packages)].entries()) {
+    config.assets[name] = `asset-${index}`;
+    fs.writeFileSync(path.join(work, config.assets[name]), bytes);
+  }
+  fs.writeFileSync(path.join(work, 'config.json'), JSON.stringify(config));
+  // Only the version of Node that will read the blob may write it.
+  execFileSync(nodeBinary(host).binary, ['--experimental-sea-config', 'config.json'], {
+    cwd: work,
+    stdio: 'pipe',
+  });
+  return fs.readFileSync(path.join(work, 'blob'));
 }
 
 fs.mkdirSync(out, { recursive: true });

@@ -1,5 +1,5 @@
 // Deflate, as the platform has it built in.
-import {  Collector, KiB, slicesOf } from '../../crypto/bytes.js';
+import { Collector, KiB, slicesOf } from '../../crypto/bytes.js';
 import type { Pieces } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
 

@@ -55,8 +55,7 @@ export async function gatherContents() {
     if (format === 'esm' && !file.endsWith('.json') && file !== COMMAND)
       throw new Error(`${file} is an ES module: add its package to BUNDLED`);
     const lacking = imports.find(
-      (each) =>
-        each.external && !isBuiltin(each.path) && !isLeftOut(each.path) && each.path !== '<runtime>',
+      (each) => each.external && !isBuiltin(each.path) && !isLeftOut(each.path) && each.path !== '<runtime>',
     );
     if (lacking) throw new Error(`${file} requires ${lacking.path}, which is not installed`);
     const inside = imports.filter(({ external }) => !external).map((each) => [each.original, each.path]);

@@ -47,7 +47,8 @@ export function fetchPackage(name, version, integrity) {
       const digest = createHash('sha512')
         .update(fs.readFileSync(path.join(cwd, archive)))
         .digest('base64');
-      if (`sha512-${digest}` !== integrity) throw new Error(`${archive} from the registry is not the one that is pinned`);
+      if (`sha512-${digest}` !== integrity)
+        throw new Error(`${archive} from the registry is not the one that is pinned`);
       execFileSync('tar', ['-xzf', archive], { cwd });
       fs.renameSync(path.join(cwd, 'package'), folder);
     } finally {
