@@ -11,10 +11,10 @@ import { scaling } from './scaling.js';
 import { soak } from './soak.js';
 import { clip, compress, pipes, startup, stream } from './transfers.js';
 
-const USUAL = { clip, stream, startup };
+const USUAL = { clip, pipes, startup };
 const BENCHMARKS = {
   ...USUAL,
-  pipes,
+  stream,
   compress,
   links,
   files,
