@@ -1,10 +1,10 @@
 // -exclude and -gitignore, with the note that says what they left out.
 import { sieveFor } from '../client/node/files/exclude.js';
 import type { Packing } from '../client/node/files/walk.js';
+import { count } from '../protocol/units.js';
 import type { Invocation } from './invocation.js';
 
-const counted = (count: number, noun: string): string[] =>
-  count === 0 ? [] : [`${count} ${noun}${count === 1 ? '' : 's'}`];
+const counted = (number: number, noun: string): string[] => (number === 0 ? [] : [count(number, noun)]);
 
 export function excludingOf({ flags, reporter }: Invocation): Pick<Packing, 'sieve' | 'onWalked'> {
   const left = { files: 0, folders: 0 };

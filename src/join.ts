@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import type { Context } from '../client/context.js';
 import { leave } from '../client/devices/change.js';
 import { successorStatement } from '../protocol/devices/exchange.js';
-import { encodeRecord } from '../client/devices/device-file.js';
+import { encodeRecord, memoryStore } from '../client/devices/device-file.js';
 import { Candidate, checkName } from '../client/devices/enrol.js';
 import { Membership } from '../client/devices/membership.js';
 
@@ -82,10 +82,7 @@ function earlierDevice(held: Config): Context | undefined {
   const context = clientContext({ ...held, file: undefined });
   try {
     const text = deviceStore(deviceFileOf(held.file ?? '')).read();
-    const membership = new Membership(
-      { name: 'memory', read: () => text, write: () => undefined, remove: () => undefined },
-      context.keys,
-    );
+    const membership = new Membership(memoryStore('the earlier device', text), context.keys);
     return membership.record && !membership.record.removal ? { ...context, membership } : undefined;
   } catch (error) {
     // A damaged file is one reason to join afresh.

@@ -6,7 +6,7 @@ import { droppedParcels, fileParcel, pickedFolder, together, type Parcel } from 
 import { IMAGE_TYPES } from './kind.js';
 import { chosenOptions, setUpOptions } from './options.js';
 import { checkSize, MAX_SIZE, piecesOfBlob } from './blobs.js';
-import { acting, announce, byId, input, onDrop, part } from './dom.js';
+import { acting, announce, byId, onDrop, onPick, part } from './dom.js';
 import type { Sender } from './share-target.js';
 import { transferring } from './transfers.js';
 
@@ -68,15 +68,6 @@ export function setUpComposer(context: Context, destination: Destination): Sende
     await send(content, type === 'text/plain' ? 'the text' : 'the image', settings());
   }
 
-  function onPick(buttonId: string, inputId: string, parcelsOf: (files: File[]) => Parcel[]): void {
-    part(buttonId).onclick = () => input(inputId).click();
-    input(inputId).onchange = acting(async () => {
-      const files = [...(input(inputId).files ?? [])];
-      input(inputId).value = '';
-      if (files.length > 0) await sendParcels(parcelsOf(files));
-    });
-  }
-
   form.onsubmit = (event) => {
     event.preventDefault();
     acting(sendText)();
@@ -86,8 +77,8 @@ export function setUpComposer(context: Context, destination: Destination): Sende
   };
   text.oninput = text.onblur = () => (isPasteAwaited = false);
   part('paste').onclick = acting(sendClipboard);
-  onPick('pick', 'files', (files) => files.map(fileParcel));
-  onPick('pick-folder', 'folder', (files) => [pickedFolder(files)]);
+  onPick('pick', 'files', (files) => acting(() => sendFiles(files))());
+  onPick('pick-folder', 'folder', (files) => acting(async () => sendParcels([pickedFolder(files)]))());
   document.addEventListener('paste', (event) => {
     const { clipboardData, target } = event;
     if (clipboardData?.files.length) {

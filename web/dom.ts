@@ -65,3 +65,14 @@ export function onDrop(take: (dropped: DataTransfer) => void): void {
     });
   }
 }
+
+/** For a button that opens a hidden file input. */
+export function onPick(buttonId: string, inputId: string, take: (files: File[]) => void): void {
+  const picker = input(inputId);
+  part(buttonId).onclick = () => picker.click();
+  picker.onchange = () => {
+    const files = [...(picker.files ?? [])];
+    picker.value = '';
+    if (files.length > 0) take(files);
+  };
+}

@@ -2,6 +2,7 @@
 import { Collector, KiB, slicesOf } from '../../crypto/bytes.js';
 import type { Pieces } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
+import { collect, piecesOfBytes } from '../content.js';
 
 export type ZlibMode = 'deflate' | 'inflate' | 'gzip' | 'gunzip';
 
@@ -61,15 +62,8 @@ export async function* expand(
   if (left !== 0 || !state.isRead) throw doesNotExpand();
 }
 
-export async function deflated(zlib: Zlib, bytes: Uint8Array): Promise<Uint8Array> {
-  // eslint-disable-next-line @typescript-eslint/require-await
-  const input = (async function* (): Pieces {
-    yield bytes;
-  })();
-  const whole = new Collector();
-  for await (const piece of zlib('deflate', input)) whole.append(piece);
-  return whole.bytes;
-}
+export const deflated = (zlib: Zlib, bytes: Uint8Array): Promise<Uint8Array> =>
+  collect(zlib('deflate', piecesOfBytes(bytes)));
 
 const PROBES = 4;
 const PROBE_SIZE = 4 * KiB;

@@ -6,7 +6,6 @@ import { clientContext } from '../config/client.js';
 import type { Config } from '../config/config.js';
 import { standardInput, type Input } from '../input.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
-import { SlowCopy } from '../slow-copy.js';
 
 export async function inputOf(invocation: Invocation, config: Config): Promise<Input | FileContent> {
   const { operands, flags, reporter } = invocation;
@@ -47,7 +46,10 @@ export async function run(invocation: Invocation): Promise<void> {
   const context = clientContext(config);
   const { content, ...input } = await inputOf(invocation, config);
   const { ttl, keep, once, compress } = flags;
-  const watch = reporter.isWatched && compress === undefined ? new SlowCopy(context) : undefined;
+  const watch =
+    reporter.isWatched && compress === undefined
+      ? new (await import('../slow-copy.js')).SlowCopy(context)
+      : undefined;
   const result = await copy(context, watch?.read(content) ?? content, {
     ...callOf(invocation),
     ...input,

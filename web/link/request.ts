@@ -4,7 +4,7 @@ import { hasCode, PkError } from '../../protocol/errors.js';
 import { formatSize } from '../../protocol/units.js';
 import { droppedParcels, fileParcel, pickedFolder, type Parcel } from '../archive/pack.js';
 import { checkSize, MAX_SIZE, piecesOfBlob } from '../blobs.js';
-import { acting, button, byId, element, input, onDrop, part, sentence } from '../dom.js';
+import { acting, button, byId, element, onDrop, onPick, part, sentence } from '../dom.js';
 import { transferring } from '../transfers.js';
 import { expiry, guardLeaving, hasEnded, say, show, showFailure } from './view.js';
 
@@ -66,22 +66,12 @@ export async function offerRequest(holder: Holder): Promise<void> {
   const take = (parcels: () => Parcel[] | Promise<Parcel[]>): void =>
     acting(async () => Promise.all((await parcels()).map(send)))();
 
-  function onPick(buttonId: string, inputId: string, parcelsOf: (files: File[]) => Parcel[]): void {
-    const picker = input(inputId);
-    part(buttonId).onclick = () => picker.click();
-    picker.onchange = () => {
-      const files = [...(picker.files ?? [])];
-      picker.value = '';
-      if (files.length > 0) take(() => parcelsOf(files));
-    };
-  }
-
   say('command', 'pk send -to');
   await showRoom();
   say('limit', `Up to ${formatSize(MAX_SIZE)} each`);
   guardLeaving(() => waiting > 0);
-  onPick('pick', 'files', (files) => files.map(fileParcel));
-  onPick('pick-folder', 'folder', (files) => [pickedFolder(files)]);
+  onPick('pick', 'files', (files) => take(() => files.map(fileParcel)));
+  onPick('pick-folder', 'folder', (files) => take(() => [pickedFolder(files)]));
   onDrop((dropped) => take(() => droppedParcels(dropped)));
   const sendButton = byId('send', HTMLButtonElement);
   sendButton.onclick = acting(async () => {
