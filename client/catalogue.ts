@@ -5,7 +5,7 @@ import { hasCode, PkError } from '../protocol/errors.js';
 import { MAX_KEEP, type Listing, type Message, type MessageType } from '../protocol/extended/messages.js';
 import type { Session } from '../protocol/extended/session.js';
 import { expanded, openBody } from './clip-body.js';
-import { bodyLength, checkFresh, describeClip, skip, type ClipInfo } from './clip-info.js';
+import { checkFresh, describeClip, skip, type ClipInfo } from './clip-info.js';
 import { collect } from './content.js';
 import { channelOf, type CallOptions, type Context } from './context.js';
 import { Download } from './extended/download.js';
@@ -24,9 +24,9 @@ export interface ChannelInfo {
 }
 
 export interface HistoryEntry extends ClipInfo {
-  /** What to give as `item` to paste it. */
+  /** What to give as `item` to paste or clear it. */
   item: number;
-  /** What to give as `id` to paste it. Unlike `item`, it stays the same as other clips come and go. */
+  /** What to give as `id` to paste or clear it. Unlike `item`, it stays the same as other clips come and go. */
   id: number;
 }
 
@@ -86,35 +86,6 @@ export function list(context: Context, options: CallOptions): Promise<ChannelInf
       if (newest) channels.push({ channel: newest.channel, clips, bytes, keep, newest });
     }
     return channels.sort((a, b) => (a.channel < b.channel ? -1 : 1));
-  });
-}
-
-export async function clear(context: Context, options: CallOptions): Promise<void> {
-  const { id } = channelOf(context, options);
-  await withLine(context, options, (line) =>
-    line.asking(async (link) => {
-      const session = sessionFor(link, 'clear');
-      await session.send({ type: 'clear', channel: id });
-      await session.receive('done');
-    }),
-  );
-}
-
-/** Deletes one clip, without fetching it: it is a move that starts at the body's end. */
-export async function remove(
-  context: Context,
-  { channel: name, id, size, compressedSize = size }: HistoryEntry,
-  options: CallOptions,
-): Promise<void> {
-  const channel = channelOf(context, { channel: name }).id;
-  await withLine(context, options, async (line) => {
-    const download = await Download.start(context, line, {
-      channel,
-      sequence: id,
-      offset: bodyLength(channel, compressedSize),
-      move: true,
-    });
-    await download.confirm();
   });
 }
 

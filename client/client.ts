@@ -4,14 +4,8 @@ import type { Pieces } from '../protocol/connection.js';
 import { hasCode, PkError } from '../protocol/errors.js';
 import { Handoff } from '../protocol/handoff.js';
 import { formatSize } from '../protocol/units.js';
-import {
-  clear,
-  history,
-  list,
-  type ChannelInfo,
-  type HistoryEntry,
-  type HistoryOptions,
-} from './catalogue.js';
+import { history, list, type ChannelInfo, type HistoryEntry, type HistoryOptions } from './catalogue.js';
+import { clear, type ClearOptions } from './clear.js';
 import type { ClipInfo } from './clip-info.js';
 import { deliver, type Sink } from './content.js';
 import type { CallOptions, Context } from './context.js';
@@ -62,8 +56,8 @@ export interface Client {
   list(options?: CallOptions): Promise<ChannelInfo[]>;
   /** The channel's clips, newest first. */
   history(options?: HistoryOptions): Promise<HistoryEntry[]>;
-  /** Deletes the channel's clip and its history. */
-  clear(options?: CallOptions): Promise<void>;
+  /** Deletes the channel's clip and its history, or with `item` or `id` that one clip. */
+  clear(options?: ClearOptions): Promise<void>;
   /** Yields each new clip, in order, reconnecting for ever. */
   watch(options?: WatchOptions): AsyncIterable<WatchedClip>;
   /** Gives `onCode` a code for another machine, and resolves once that has joined. */

@@ -1,5 +1,6 @@
 // A channel's clips, kept up to date, and the state of the connection.
-import { history, list, remove, type HistoryEntry } from '../client/catalogue.js';
+import { history, list, type HistoryEntry } from '../client/catalogue.js';
+import { clearOne } from '../client/clear.js';
 import { senderOf, type ClipInfo } from '../client/clip-info.js';
 import type { CallOptions, Context } from '../client/context.js';
 import { paste, type PasteOptions } from '../client/paste.js';
@@ -197,7 +198,7 @@ export class Board {
           ? undefined
           : async () => {
               if (!card.isLastCopy)
-                await remove(this.#context, entry, {}).catch(
+                await clearOne(this.#context, { channel, id }).catch(
                   (error: unknown) => hasCode(error, 'empty') || Promise.reject(error as Error),
                 );
               card.isLastCopy = false;

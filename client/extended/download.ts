@@ -63,7 +63,7 @@ export class Download {
     });
 
   /** After the whole body has been written out: deletes the clip if it is claimed. */
-  async confirm(): Promise<void> {
+  async confirm(ifUnconfirmed = 'the content was written whole, but'): Promise<void> {
     if (!this.clip.claimed) return;
     try {
       await this.#line.retrying(async (link) => {
@@ -74,7 +74,7 @@ export class Download {
         await this.#session.receive('done');
       });
     } catch (cause) {
-      const message = `the content was written whole, but the relay did not confirm that the clip is deleted: ${describe(cause)}`;
+      const message = `${ifUnconfirmed} the relay did not confirm that the clip is deleted: ${describe(cause)}`;
       throw new PkError('unconfirmed', message, { cause });
     }
   }

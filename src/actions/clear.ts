@@ -1,8 +1,15 @@
-import { clear } from '../../client/catalogue.js';
+import { clear, clearOne } from '../../client/clear.js';
 import { callOf, contextOf, type Invocation } from '../invocation.js';
 
 export async function run(invocation: Invocation): Promise<void> {
+  const { flags, reporter } = invocation;
+  const { item } = flags;
   const context = contextOf(invocation);
-  await clear(context, callOf(invocation));
-  await invocation.reporter.done({ event: 'cleared', channel: context.channel }, 'Cleared.');
+  const report = { event: 'cleared', channel: context.channel };
+  if (item === undefined) {
+    await clear(context, callOf(invocation));
+    return reporter.done(report, 'Cleared.');
+  }
+  const id = await clearOne(context, { ...callOf(invocation), item });
+  return reporter.done({ ...report, item, id }, `Deleted item ${item}.`);
 }

@@ -146,9 +146,10 @@ export const ACTIONS = {
   },
   clear: {
     isRare: true,
-    summary: "delete a channel's clip and its history",
-    options: CLIENT,
-    examples: ['pk clear', 'pk clear -channel work'],
+    summary: "delete a channel's clip and its history, or one item",
+    options: ['item', ...CLIENT],
+    meanings: { item: 'delete only this item of the history; 1 is the newest' },
+    examples: ['pk clear', 'pk clear -channel work', 'pk clear -item 2'],
   },
   watch: {
     summary: 'print each new clip, or run a command on it',

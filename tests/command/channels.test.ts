@@ -63,6 +63,28 @@ describe.each(['', 'work'])('on channel "%s"', (Channel) => {
     await fails(user.run(['copy', '-keep', '1001'], 'x'), /from 1 to 1000/);
   });
 
+  test('clear deletes one clip by its item or its id, and never more', async () => {
+    const relay = await testRelay();
+    const user = relay.machine({ Channel });
+    const client = relay.client({ channel: Channel, keep: 10 });
+    const sizes = async () => (await client.history()).map(({ size }) => size);
+    for (const size of [1, 2, 3]) await client.copy('x'.repeat(size), { once: size === 2 });
+    const [third, second] = await client.history();
+    expect(objects(await ok(user.run(['clear', '-item', '2', '-json'])))).toEqual([
+      { event: 'cleared', channel: Channel, item: 2, id: second.id },
+    ]);
+    await fails(user.run(['clear', '-item', '3']), /no item 3: the history has 2 clips/);
+    for (const item of ['0', '', '-1']) await fails(user.run(['clear', `-item=${item}`]), /whole number/, 2);
+    for (const options of [{ id: undefined }, { item: undefined }, { item: 0 }, { id: null }, { id: NaN }])
+      expect((await failureOf(client.clear(options))).code).toBe('invalid');
+    expect(await sizes()).toEqual([3, 1]);
+
+    await client.copy('four');
+    await client.clear(third);
+    expect((await failureOf(client.clear({ id: third.id }))).code).toBe('empty');
+    expect([await sizes(), text(await client.paste())]).toEqual([[4, 1], 'four']);
+  });
+
   test('-search reads names and whole texts up to 1 MiB, and consumes nothing', async () => {
     const relay = await testRelay();
     const client = relay.client({ channel: Channel, keep: 10 });
@@ -240,6 +262,7 @@ describe('through a relay that speaks only piknik’s protocol', () => {
     'list',
     'history',
     'clear',
+    'clear -item 1',
     'watch',
   ])('%s says that the relay is piknik', async (line) => {
     const relay = await testRelay(unmarked);

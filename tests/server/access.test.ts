@@ -41,6 +41,7 @@ test('a reader and a writer can each do only their part', async () => {
       pull: await outcome(client.pull({ ...waits(), channel: 'pulled' })),
       once: await outcome(client.paste({ channel: 'once' })),
       move: await outcome(client.move()),
+      clearOne: await outcome(client.clear({ item: 1 })),
       copy: await outcome(client.copy('y')),
       clear: await outcome(client.clear()),
       push: await outcome(client.push('y')),
@@ -52,7 +53,7 @@ test('a reader and a writer can each do only their part', async () => {
     };
   };
   const denied = Object.fromEntries(
-    'paste history list watch pull once move copy clear push invite'
+    'paste history list watch pull once move clearOne copy clear push invite'
       .split(' ')
       .map((name) => [name, 'denied']),
   );

@@ -62,6 +62,7 @@ describe.each([
   test.each([
     ['copy', (client) => client.copy(NEW), 'new: new, old'],
     ['move', (client) => client.move(), 'empty: oldest, empty'],
+    ['clear -item 2', (client) => client.clear({ item: 2 }), 'old: old, empty'],
   ])(
     'a kill at each step of a %s leaves all of it done or none, and never undoes an acknowledgement',
     async (_, act, after) => {

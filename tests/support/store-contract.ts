@@ -147,6 +147,19 @@ export function storeContract(create) {
     expect([await get(store, A), await get(store, A, { item: 1 })]).toEqual(['empty', 1]);
   });
 
+  test('a move from the end of a body deletes that clip alone, wherever it is by then', async () => {
+    const store = await create();
+    for (const size of [1, 2]) await put(store, A, size, { keep: 5, once: size === 2 });
+    const [{ sequence, length }] = await store.history(A);
+    await put(store, A, 3);
+    const opened = await open(store, A, { move: true, sequence });
+    expect(await collect(opened.read(length))).toHaveLength(0);
+    await opened.consume();
+    await opened.close();
+    expect(await get(store, A, { move: true, sequence })).toBe('empty');
+    expect([await sizes(store, A), await get(store, A)]).toEqual([[3, 1], 3]);
+  });
+
   test('a claim shuts out other movers but not readers, and a released clip comes back', async () => {
     const store = await create();
     await put(store, A, 1);

@@ -189,6 +189,16 @@ describe.each(RELEASES)('beside pk $version', (release) => {
     }
   }
 
+  test.each(Object.keys(STORES))('clear -item deletes one clip from its relay, on %s', async (kind) => {
+    const user = clientOf(today, await relayOf(released, await STORES[kind]()));
+    for (const channel of CHANNELS) {
+      for (const words of ['a', 'b', 'c']) await ok(user.on(channel, 'copy -keep 3', words));
+      await ok(user.on(channel, 'clear -item 2'));
+      const left = reports(await ok(user.on(channel, 'history -json')));
+      expect(left.map(({ preview }) => preview)).toEqual(['c', 'a']);
+    }
+  });
+
   for (const [from, to] of bothWays) {
     describe(`from ${from.name} to ${to.name}, each with its own relay on one NATS`, () =>
       testExchanges(async () => {
