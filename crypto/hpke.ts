@@ -33,16 +33,18 @@ export async function openSealed(
     .catch(() => undefined);
 }
 
-/** A fresh secret that only the owner of `publicKey` can make again, from `enc`: HPKE's Export, with an empty context. */
+/**
+ * A fresh secret that only the owner of `publicKey` can make again, from `enc`: HPKE's Export, with an empty context.
+ * `undefined` if that key is of small order.
+ */
 export async function sendSecret(
   publicKey: Uint8Array,
   info: Uint8Array,
   length: number,
-): Promise<{ enc: Uint8Array; secret: Uint8Array }> {
-  const sent = await suite.SendExport(await suite.DeserializePublicKey(publicKey), NO_BYTES, length, {
-    info,
-  });
-  return { enc: sent.encapsulatedSecret, secret: sent.exportedSecret };
+): Promise<{ enc: Uint8Array; secret: Uint8Array } | undefined> {
+  const key = await suite.DeserializePublicKey(publicKey);
+  const sent = await suite.SendExport(key, NO_BYTES, length, { info }).catch(() => undefined);
+  return sent && { enc: sent.encapsulatedSecret, secret: sent.exportedSecret };
 }
 
 /** `undefined` if `enc` is of small order. */

@@ -63,8 +63,12 @@ function uploadKeys(id: Uint8Array, shared: Uint8Array, nonce: Uint8Array): Keyr
 
 /** Hazard: these keys fix the header, so they must seal one clip only. */
 export async function keysToUpload(id: Uint8Array, boxPk: Uint8Array): Promise<Keyring> {
-  const { enc, secret } = await sendSecret(boxPk, labelled('upload', [id]), 2 * KEY_SIZE);
-  return uploadKeys(id, secret, enc);
+  const sent = await sendSecret(boxPk, labelled('upload', [id]), 2 * KEY_SIZE);
+  if (!sent)
+    throw new PkError('link', "the request's key would keep nothing secret", {
+      advice: 'Ask for a new link',
+    });
+  return uploadKeys(id, sent.secret, sent.enc);
 }
 
 export async function keysOfUpload(id: Uint8Array, boxSk: Uint8Array, header: Uint8Array): Promise<Keyring> {

@@ -41,8 +41,12 @@ export async function copyToLink(
 }
 
 /** A clip's link opens once its clip is stored. A resume gets here too, so a crash before it is mended. */
-async function finish({ links, store, now }: Visiting, id: string): Promise<void> {
-  if (links.known(id)?.maxBytes) return;
+async function finish({ links, store, now }: Visiting, id: string, name: string): Promise<void> {
+  if (links.known(id)?.maxBytes) {
+    // Its count is used up. Once the store has forgotten it, it could otherwise come again for nothing.
+    await links.change(id, ({ lastUse }) => (lastUse?.startsWith(name) ? { lastUse: undefined } : undefined));
+    return;
+  }
   const [clip] = await store.history(channelOfLink(id));
   const record = await links.change(id, ({ size, ttl }) =>
     clip && size === undefined ? { size: contentLength(clip.length), expires: now() + ttl } : undefined,
@@ -50,13 +54,21 @@ async function finish({ links, store, now }: Visiting, id: string): Promise<void
   links.checkOpen(record);
 }
 
-/** The last step before a clip takes its place. An upload is counted here, atomically. */
-async function admit({ links }: Visiting, id: string, upload: string, size: number): Promise<void> {
+/**
+ * The last step before a clip takes its place. An upload is counted here, atomically. Its sender chooses its
+ * name, so an earlier count serves only an upload of the same size that `isResumed`, and so was never stored.
+ */
+async function admit(
+  { links }: Visiting,
+  id: string,
+  { name, size, isResumed }: { name: string; size: number; isResumed?: boolean },
+): Promise<void> {
+  const upload = `${name}.${size}`;
   await links.current(id);
   await links.change(id, (record) => {
     links.checkOpen(record);
     if (record.signPk && record.size !== undefined) throw new PkError('invalid', 'the link has its clip');
-    if (record.signPk || record.lastUse === upload) return undefined;
+    if (record.signPk || (isResumed && record.lastUse === upload)) return undefined;
     if (size > roomOf(record)) throw overLimit(record);
     if (record.uses >= MAX_KEEP) throw new PkError('limit', `a request takes ${MAX_KEEP} uploads at most`);
     return { size: (record.size ?? 0) + size, uses: record.uses + 1, lastUse: upload };
@@ -90,8 +102,10 @@ async function begin(visiting: Visiting, id: string, request: UploadRequest): Pr
   const { links, store, peer, now } = visiting;
   const name = uploadId(request.channel, request.head);
   const own: Unfinished = { bytes: 0 };
-  const upload = await store.begin({ ...request, guard: () => admit(visiting, id, name, own.bytes) });
-  if (upload === 'stored') return finish(visiting, id).then(() => upload);
+  const guard = (): Promise<void> =>
+    admit(visiting, id, { name, size: own.bytes, isResumed: request.resume });
+  const upload = await store.begin({ ...request, guard });
+  if (upload === 'stored') return finish(visiting, id, name).then(() => upload);
 
   const forget = (): unknown => links.intakes.of(id).get(name) === own && links.intakes.of(id).delete(name);
   const record = links.known(id);
@@ -122,7 +136,7 @@ async function begin(visiting: Visiting, id: string, request: UploadRequest): Pr
       const ttl = (record.maxBytes ? Math.max(record.expires - now(), 0) : record.ttl) + SLACK;
       await upload.commit({ manifest, time, ttl, once: record.once });
       forget();
-      await finish(visiting, id);
+      await finish(visiting, id, name);
     },
     async close(resumable) {
       await upload.close(resumable);

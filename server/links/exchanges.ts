@@ -18,7 +18,7 @@ export async function makeLink(serving: Serving, request: Message<'link'>): Prom
     throw new PkError('invalid', 'a link is either for a clip or a request');
   if (request.ttl > MAX_LIFE) throw new PkError('limit', `a link lasts ${formatDuration(MAX_LIFE)} at most`);
   const ttl = Math.min(request.ttl, storeLimits.maxAge);
-  await links.create(toHex(linkId(door, signPk ?? NO_BYTES)), {
+  const stored = await links.create(toHex(linkId(door, signPk ?? NO_BYTES)), {
     version: 1,
     group: standing.member.groupId,
     epoch: standing.epoch,
@@ -35,7 +35,7 @@ export async function makeLink(serving: Serving, request: Message<'link'>): Prom
     maxBytes,
     uses: 0,
   });
-  await session.send({ type: 'linked', ttl, url: publicUrl, page });
+  await session.send({ type: 'linked', ttl: stored.ttl, url: publicUrl, page });
 }
 
 /** Another group's link is as good as none. */

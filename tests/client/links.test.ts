@@ -5,8 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { copy } from '../../client/copy.js';
 import { piecesOfBytes } from '../../client/content.js';
 import { withLine } from '../../client/line.js';
-import { asMember, withKeys } from '../../client/links/context.js';
-import { enter } from '../../client/links/entrance.js';
+import { asMember } from '../../client/links/context.js';
 import { signingKey } from '../../crypto/primitives.js';
 import { PkError } from '../../protocol/errors.js';
 import { formatLink, pagePlace, parseLink } from '../../protocol/links/address.js';
@@ -14,11 +13,10 @@ import { clipKeys, keysToUpload, linkKeys } from '../../protocol/sealing/link-ke
 import { clientContext } from '../../src/config/client.js';
 import { relaySettings } from '../../src/config/relay.js';
 import { createClient, join, receive, sendTo } from '../../src/index.js';
-import { outsiderWith } from '../../src/links/outsider.js';
 import { placeOfLinks } from '../../src/links/place.js';
 import { event, failureOf, hex, MiB, noise, text } from '../support/bytes.js';
 import { group, lastingRelay } from '../support/devices.js';
-import { asHolder, at, channelOf, codeOf, filesUnder } from '../support/links.js';
+import { asHolder, at, channelOf, codeOf, filesUnder, uploaderTo } from '../support/links.js';
 import { keys, middlebox, testRelay } from '../support/relay.js';
 import { machine } from '../support/sandbox.js';
 
@@ -171,18 +169,12 @@ test("nobody can put another clip under a link, not even with its secret and the
 test('an upload that nobody can open is deleted with a warning, and holds up no other', async () => {
   const relay = await testRelay();
   const request = await relay.client().request();
-  const { surroundings, address } = await outsiderWith(request.link, {});
-  const upload = (keyring, options = {}) =>
-    copy(
-      { ...withKeys(surroundings, keyring), enter: enter(surroundings, address, linkKeys(address).gate) },
-      piecesOfBytes(Buffer.from('x')),
-      options,
-    );
+  const upload = async (alter, options?) =>
+    (await uploaderTo(request.link, alter))(Buffer.from('x'), options);
   await sendTo(request.link, 'first');
-  const sound = await keysToUpload(address.id, address.secret);
-  await upload({ ...sound, encryptSk: noise(32) });
-  await upload({ ...sound, link: { ...sound.link, nonce: new Uint8Array(32) } });
-  await upload(await keysToUpload(address.id, address.secret), { keep: 1, once: true, ttl: 0.001 });
+  await upload((sound) => ({ ...sound, encryptSk: noise(32) }));
+  await upload((sound) => ({ ...sound, link: { ...sound.link, nonce: new Uint8Array(32) } }));
+  await upload(undefined, { keep: 1, once: true, ttl: 0.001 });
 
   const warnings = [];
   const uploads = await relay
@@ -335,4 +327,20 @@ test('a link made over a WebSocket leads there', async () => {
   expect(sent.link.split(sent.id)[0]).toBe(`http://${relay.httpAddress}/pk/`);
   await sendTo(request.link, await receive(sent.link));
   expect(text(await (await client.receive(request.link))[0].bytes())).toBe('down');
+});
+
+test('a request whose key is of small order is refused as a bad link', async () => {
+  expect(await codeOf(keysToUpload(noise(16), new Uint8Array(32)))).toBe('link');
+});
+
+test('a link that is made again is told the ttl that holds', async () => {
+  const context = clientContext({ ...keys, connect: (await testRelay()).address });
+  const terms = { type: 'link', door: noise(32), gate: noise(32), note: noise(40), maxBytes: 1 };
+  await withLine(context, {}, async (line) => {
+    const { session } = await line.link();
+    for (const ttl of [600_000, 900_000]) {
+      await session.send({ ...terms, ttl });
+      expect(await session.receive('linked')).toMatchObject({ ttl: 600_000 });
+    }
+  });
 });

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { createClient, generateKeys, receive, receiveStream, sendTo } from '../../src/index.js';
 import { digest, event, failureOf, inPieces, MiB, noise, text } from './bytes.js';
 import { groupOn } from './devices.js';
-import { asHolder, at, channelOf, codeOf, holderOf } from './links.js';
+import { asHolder, at, channelOf, codeOf, holderOf, uploaderTo } from './links.js';
 import { keys, middlebox } from './relay.js';
 
 const CLAIM = 'ab'.repeat(16);
@@ -147,6 +147,15 @@ export function linksContract(relays) {
     await textsOf(await client.receive(request.id));
     await sendTo(request.link, noise(3 * MiB - size));
     expect(await codeOf(sendTo(far(request), 'x'))).toBe('too-large');
+  });
+
+  test('an upload under the header of an earlier one is counted as any other', async () => {
+    const { client, far } = await setUp();
+    const request = await client.request({ maxBytes: 250 });
+    const upload = await uploaderTo(far(request));
+    for (const size of [1, 100, 100]) await upload(noise(size));
+    expect(await codeOf(upload(noise(100)))).toBe('too-large');
+    await expect.poll(() => client.links()).toMatchObject([{ size: 201, uploads: 3 }]);
   });
 
   test("uploads leave half of the store to the group's own clips", async () => {

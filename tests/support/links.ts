@@ -1,11 +1,14 @@
 // What a test needs to stand in a link's holder's place.
 import fs from 'node:fs';
 import path from 'node:path';
+import { piecesOfBytes } from '../../client/content.js';
+import { copy } from '../../client/copy.js';
 import { withLine } from '../../client/line.js';
+import { withKeys } from '../../client/links/context.js';
 import { Holder } from '../../client/links/holder.js';
 import { channelOfLink } from '../../protocol/links/wire.js';
 import { parseLink } from '../../protocol/links/address.js';
-import { linkKeys } from '../../protocol/sealing/link-keys.js';
+import { keysToUpload, linkKeys } from '../../protocol/sealing/link-keys.js';
 import { enter } from '../../client/links/entrance.js';
 import { outsiderWith } from '../../src/links/outsider.js';
 import { failureOf, hex } from './bytes.js';
@@ -24,6 +27,16 @@ export async function asHolder(link, use, gate?) {
   const { surroundings, address } = await outsiderWith(link, {});
   const context = { ...surroundings, enter: enter(surroundings, address, gate ?? linkKeys(address).gate) };
   return withLine(context, {}, async (line) => use((await line.link()).session));
+}
+
+/** Uploads under one header each time, and states no size. `alter` changes the keys. */
+export async function uploaderTo(link, alter = (sound) => sound) {
+  const { surroundings, address } = await outsiderWith(link, {});
+  const context = {
+    ...withKeys(surroundings, alter(await keysToUpload(address.id, address.secret))),
+    enter: enter(surroundings, address, linkKeys(address).gate),
+  };
+  return (bytes, options = {}) => copy(context, piecesOfBytes(bytes), options);
 }
 
 export function filesUnder(folder) {
