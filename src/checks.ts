@@ -1,5 +1,6 @@
 // What `pk status` checks, in the order in which one depends on another. It changes nothing.
 import dns from 'node:dns/promises';
+import fs from 'node:fs';
 import net from 'node:net';
 import type { Context } from '../client/context.js';
 import { openLink } from '../client/link.js';
@@ -13,6 +14,7 @@ import { CLIP_VERSION } from '../protocol/piknik/handshake.js';
 import { formatDuration, formatSize, HOUR, SECOND } from '../protocol/units.js';
 import { clientContext } from './config/client.js';
 import { DEFAULT_CONNECT, type Config } from './config/config.js';
+import { exposure, isExposed } from './config/file.js';
 import { configOf, type Invocation } from './invocation.js';
 import { standing } from './standing.js';
 
@@ -41,6 +43,15 @@ const ok = (message: string): Finding => ({ result: 'ok', message });
 
 /** Enough to make a short -ttl misfire. */
 const NOTICEABLE_SKEW = 30 * SECOND;
+
+function ownKeys({ keys, membership }: Context): Finding {
+  if (membership?.record) {
+    const { name } = membership.store;
+    if (isExposed(fs.statSync(name))) return { result: 'warning', message: exposure(name) };
+    if (membership.record.epoch > 0) return ok(`as a device, in ${name}`);
+  }
+  return ok(keys.signer ? 'complete, and SignSk matches SignPk' : 'for receiving only: there is no SignSk');
+}
 
 async function lookUp({ connect, proxy: configured }: Config, { timeout }: Context): Promise<Finding> {
   const endpoint = parseEndpoint(connect || DEFAULT_CONNECT, 'Connect');
@@ -121,13 +132,7 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
     : ok(`${config.file}, private`);
 
   const context = clientContext(config);
-  yield ok(
-    context.membership?.record?.epoch
-      ? `as a device, in ${context.membership.store.name}`
-      : context.keys.signer
-        ? 'complete, and SignSk matches SignPk'
-        : 'for receiving only: there is no SignSk',
-  );
+  yield ownKeys(context);
   yield await lookUp(config, context);
 
   // The link makes the connection and the handshake in one step, so this notes how far it got.

@@ -55,6 +55,17 @@ function planOf({ roster, record }: View, targets: Targets | undefined): { chang
   return { change: { removes: removes.map(named), stays: stays.map(named), changesKeys }, stays };
 }
 
+function checkDurable(isDurable = false): void {
+  if (!isDurable)
+    throw new PkError('denied', "the relay's store is in memory, so a restart would undo a change of keys", {
+      advice: 'Give the relay a DataDir, and start it again',
+    });
+}
+
+async function ask({ confirm }: ChangeOptions, plan: Change): Promise<void> {
+  if (confirm && !(await confirm(plan))) throw new PkError('aborted', 'nothing was changed');
+}
+
 async function checkMayChange(
   context: Context,
   { record, roster, link, session }: View,
@@ -66,10 +77,7 @@ async function checkMayChange(
     });
   if (removes.length === 0 && roster.leavers.length === 0) roster.checkRoom(true);
   const { key, durable } = await askRoster(session, roster.length);
-  if (!durable)
-    throw new PkError('denied', "the relay's store is in memory, so a restart would undo a change of keys", {
-      advice: 'Give the relay a DataDir, and start it again',
-    });
+  checkDurable(durable);
   // Even before the first change: a thief on the path could take it, and say that it is done.
   if (!link.isRelayPinned) throw anotherRelay(context, key);
 }
@@ -99,6 +107,8 @@ async function change(
   context: Context,
   aim: (view: View) => Targets | undefined,
   options: ChangeOptions,
+  /** The fingerprint of a founder for whom the question has been answered. */
+  founder?: string,
 ): Promise<Change> {
   const { targets, shown } = await withLine(context, options, (line) =>
     line.retrying(async (link) => {
@@ -113,8 +123,7 @@ async function change(
   // A person may take minutes to answer, and no connection is held meanwhile.
   for (let plan = shown; ;) {
     if (!plan.changesKeys && plan.removes.length === 0) return plan;
-    if (options.confirm && !(await options.confirm(plan)))
-      throw new PkError('aborted', 'nothing was changed');
+    if (!founder || plan.stays.some(({ fingerprint }) => fingerprint !== founder)) await ask(options, plan);
     const confirmed = new Set(plan.stays.map(({ fingerprint }) => fingerprint));
     const made = await amend(context, options, async (view) => {
       const { change, stays } = planOf(view, targets);
@@ -149,13 +158,18 @@ export function leave(context: Context, options: ChangeOptions): Promise<Change>
 }
 
 export async function rotate(context: Context, options: ChangeOptions): Promise<Change> {
+  let agreed: string | undefined;
   await withLine(context, options, async (line) => {
     const isFounded = noticeOf(await line.link()).roster !== undefined;
-    const obstacle = await ensureEnrolled(context, line);
+    const obstacle = await ensureEnrolled(context, line, async (founder, isDurable) => {
+      checkDurable(isDurable);
+      await ask(options, { removes: [], stays: [founder], changesKeys: true });
+      agreed = founder.fingerprint;
+    });
     if (obstacle && !isFounded)
       throw new PkError('denied', `this machine cannot become the group's first device: ${obstacle}`, {
         advice: '',
       });
   });
-  return change(context, () => undefined, options);
+  return change(context, () => undefined, options, agreed);
 }

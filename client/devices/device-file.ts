@@ -49,6 +49,8 @@ export interface DeviceStore {
   /** For messages. */
   readonly name: string;
   read(): string | undefined;
+  /** Whether it is known beforehand that there is nowhere to write. */
+  lacksPlace?(): boolean;
   /** Durably and atomically. With `isNew` it fails with `exists` if there is a text. */
   write(text: string, isNew?: boolean): void;
   remove(): void;

@@ -14,9 +14,8 @@ import { sessionFor, type Link } from '../link.js';
 import { amend, askRoster, entryFor } from './amend.js';
 import { mayFound } from './catch-up.js';
 import type { DeviceRecord } from './device-file.js';
+import { MAX_NAME } from './membership.js';
 import { nameIn, summarise } from './summary.js';
-
-export const MAX_NAME = 64;
 
 export interface Rights {
   allow?: Allow;
@@ -79,20 +78,28 @@ export async function founderOn({ keys }: Context, link: Link): Promise<string |
   );
 }
 
-/** Makes this machine the group's first device, if it has none. Returns why this machine is no device, if it is none. */
-export async function ensureEnrolled(context: Context, line: Line): Promise<string | undefined> {
+/**
+ * Makes this machine the group's first device, if it has none. Returns why this machine is no device, if it is none.
+ * `beforeFounding` is called with no connection held, and nothing is founded if it throws.
+ */
+export async function ensureEnrolled(
+  context: Context,
+  line: Line,
+  beforeFounding?: (founder: { name: string; fingerprint: string }, isDurable?: boolean) => Promise<void>,
+): Promise<string | undefined> {
   const { membership, keys } = context;
   const link = await line.link();
   if (!link.notice) return 'the relay is an older pk';
   if (link.isRelayPinned !== undefined) return undefined;
   if (link.notice.roster || membership?.record) return 'this machine is not enrolled itself';
-  if (!membership) return 'this configuration is no file, so there is no place for a device key';
+  if (!membership || membership.store.lacksPlace?.())
+    return 'this configuration is no file, so there is no place for a device key';
   const session = sessionFor(link, 'this');
   if (!keys.signer || !(await mayFound(session)))
     return 'the first device needs SignSk, and a key with all rights';
 
   const candidate = new Candidate({ random: (length) => context.random(length) });
-  const { key: relay } = await askRoster(session, 0);
+  const { key: relay, durable } = await askRoster(session, 0);
   const label = sealLabel(
     keys.encryptSk,
     candidate.publicKeys.signKey,
@@ -110,6 +117,7 @@ export async function ensureEnrolled(context: Context, line: Line): Promise<stri
     roster,
   );
   line.hangUp();
+  await beforeFounding?.({ name: nameIn(record, 0), fingerprint: fingerprintOf(deed.signKey) }, durable);
   try {
     // Stored first: a roster whose founder had lost its key would be nobody's. The next link hands it to the relay.
     membership.begin(record);

@@ -4,6 +4,8 @@ import { keyId, type Keyring } from '../../crypto/keys.js';
 import { equal, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
 import { decodeRecord, encodeRecord, type DeviceRecord, type DeviceStore } from './device-file.js';
 
+export const MAX_NAME = 64;
+
 export class Membership {
   readonly store: DeviceStore;
   readonly #first: Keyring;
@@ -24,10 +26,10 @@ export class Membership {
     return this.#record;
   }
 
-  /** In the roster. */
+  /** In the roster. One that has a fingerprint added is cut to what a link's note and a pairing hold. */
   get name(): string | undefined {
     const record = this.#record;
-    return record?.devices.find(({ number }) => number === record.number)?.name;
+    return record?.devices.find(({ number }) => number === record.number)?.name.slice(0, MAX_NAME);
   }
 
   /** This device's own key. */

@@ -80,6 +80,8 @@ export class Standing {
 
   acknowledge(message: Message<'acknowledge'>): void {
     const { roster, device } = this;
+    const ending = device?.removal && this.ending();
+    if (ending) throw ending;
     const signPk = roster?.epochs[message.epoch]?.signPk;
     if (
       !roster ||

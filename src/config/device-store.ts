@@ -51,8 +51,10 @@ function write(file: string, text: string, isNew: boolean, beside: string | unde
 
 /** With `beside`, it is written only while that is a plain file. */
 export function deviceStore(file: string, beside?: string): DeviceStore {
+  const lacksPlace = (): boolean => beside !== undefined && !isPlainFile(beside);
   return {
     name: file,
+    lacksPlace,
     read() {
       try {
         // Most machines have none, and an exception costs more than a look.
@@ -66,7 +68,7 @@ export function deviceStore(file: string, beside?: string): DeviceStore {
     },
     write(text, isNew = false) {
       try {
-        if (beside !== undefined && !isPlainFile(beside))
+        if (lacksPlace())
           throw new PkError('config', 'this configuration is no file, so there is no place for a device key');
         write(file, text, isNew, beside);
       } catch (error) {

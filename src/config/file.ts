@@ -30,12 +30,18 @@ function notFound(given: string | undefined, name: string, cause: unknown): PkEr
   return new PkError('config', `${missing}. ${next}`, { cause });
 }
 
+export const isExposed = (stats: fs.Stats): boolean =>
+  process.platform !== 'win32' && stats.isFile() && (stats.mode & 0o044) !== 0;
+
+export const exposure = (name: string): string =>
+  inFile(name, 'other users can read the keys in it. Run chmod 600 on it');
+
 /** Reads a configuration file: `file`, else the one that `PK_CONFIG` names, else `~/.piknik.toml`. */
 export function loadConfig(file?: string, { onWarning }: Pick<ParseOptions, 'onWarning'> = {}): Config {
   const name = configPath(file);
   try {
     const { bytes, exposed } = readSmallFile(name);
-    if (exposed) onWarning?.(inFile(name, 'other users can read the keys in it. Run chmod 600 on it'));
+    if (exposed) onWarning?.(exposure(name));
     return parseConfig(bytes, { file: name, onWarning });
   } catch (error) {
     if (systemCode(error) === 'ENOENT') throw notFound(file, name, error);
@@ -55,8 +61,7 @@ export function readSmallFile(name: string): { bytes: Uint8Array; exposed: boole
       if (length > MAX_CONFIG_SIZE)
         throw new PkError('config', inFile(name, 'it is over 1 MiB, so it is no configuration file'));
     }
-    const exposed = process.platform !== 'win32' && stats.isFile() && (stats.mode & 0o044) !== 0;
-    return { bytes: buffer.subarray(0, length), exposed };
+    return { bytes: buffer.subarray(0, length), exposed: isExposed(stats) };
   } finally {
     fs.closeSync(fd);
   }

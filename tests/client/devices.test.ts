@@ -4,15 +4,18 @@ import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { Membership } from '../../client/devices/membership.js';
 import { entryFor } from '../../client/devices/amend.js';
+import { encodeRecord } from '../../client/devices/device-file.js';
+import { Candidate } from '../../client/devices/enrol.js';
 import { withLine } from '../../client/line.js';
 import { randomBytes, signingKey } from '../../crypto/primitives.js';
 import { MAX_DEVICES } from '../../protocol/devices/entry.js';
 import { MAX_ROSTER_LENGTH } from '../../protocol/devices/roster.js';
 import { sendEntries } from '../../protocol/devices/transfer.js';
-import { join } from '../../src/index.js';
+import { sealLabel } from '../../protocol/sealing/group-keys.js';
+import { join, sendTo } from '../../src/index.js';
 import { event, failureOf, MiB, noise, text } from '../support/bytes.js';
-import { group, strangerDeed, watcher } from '../support/devices.js';
-import { middlebox } from '../support/relay.js';
+import { asDevice, group, lastingRelay, strangerDeed, watcher } from '../support/devices.js';
+import { middlebox, testRelay } from '../support/relay.js';
 import { KEYS, machine } from '../support/sandbox.js';
 
 const recordFile = (relay, index) =>
@@ -296,4 +299,32 @@ test('an inviter that refuses a right code says why', async () => {
     joined.resolve(failureOf(join(relay.address, code, { file: machine().file, name: 'laptop' })));
   for (const { message } of [await failureOf(desk.client().invite(onCode)), await joined])
     expect(message).toContain('has a device named laptop already');
+});
+
+test('the first change of keys asks once, and founds nothing if it is declined or cannot be made', async () => {
+  const desk = asDevice((await lastingRelay()).machine({ DeviceName: 'desk' }));
+  const onMemory = asDevice((await testRelay()).machine());
+  expect((await failureOf(desk.client().rotate({ confirm: () => false }))).code).toBe('aborted');
+  expect((await failureOf(onMemory.client().rotate())).message).toContain('in memory');
+  for (const each of [desk, onMemory])
+    expect([fs.existsSync(each.deviceFile), (await failureOf(each.names())).code]).toEqual([false, 'empty']);
+
+  const plans = [];
+  const made = await desk.client().rotate({ confirm: (plan) => plans.push(plan) > 0 });
+  expect([plans, made.stays[0].name, desk.record().epoch]).toEqual([[made], 'desk', 1]);
+});
+
+test('a device whose long name is shown with its fingerprint can open its requests, and invite', async () => {
+  const name = 'n'.repeat(64);
+  const { desk } = await group(name);
+  const candidate = new Candidate({ random: randomBytes });
+  const label = sealLabel(desk.context().keys.encryptSk, candidate.publicKeys.signKey, { name }, randomBytes);
+  const place = await desk.sign(() => ({ deed: strangerDeed({ ...candidate.publicKeys, label }) }));
+  const [namesake, { group: id, relay }] = [desk.copied(), desk.record()];
+  fs.writeFileSync(namesake.deviceFile, encodeRecord(candidate.recordIn(id, { ...place, epoch: 0, relay })));
+
+  const request = await namesake.library().request();
+  await sendTo(request.link, 'hello');
+  expect(text(await (await desk.library().receive(request.id))[0].bytes())).toBe('hello');
+  expect(await (await namesake.invite('phone')).names()).toHaveLength(4);
 });

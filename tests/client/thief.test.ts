@@ -9,7 +9,11 @@ import { withLine } from '../../client/line.js';
 import { fromHex, Scratch } from '../../crypto/bytes.js';
 import { exchangeKey, randomBytes, signingKey } from '../../crypto/primitives.js';
 
-import { deviceSessionKeys, proofStatement } from '../../protocol/devices/exchange.js';
+import {
+  acknowledgementStatement,
+  deviceSessionKeys,
+  proofStatement,
+} from '../../protocol/devices/exchange.js';
 import { sendEntries } from '../../protocol/devices/transfer.js';
 import { askingChallenge } from '../../protocol/extended/mark.js';
 import { readNotice } from '../../protocol/extended/notice.js';
@@ -124,6 +128,10 @@ describe.each([0, 1])('alone, after %i earlier changes of keys, the thief', (rot
         expect([request.type, (await failureOf(session.receive())).code]).toEqual([request.type, code]);
       }
     }
+    const [told, id] = [await bareSession(thief().context(), ownKey(thief())), fromHex(KEYS.SignPk)];
+    const signature = ownKey(thief()).sign(acknowledgementStatement(id, 0, id));
+    await told.send({ type: 'acknowledge', epoch: 0, signature });
+    expect((await failureOf(told.receive())).code).toBe('revoked');
     // As a released pk, which asks for no notice.
     const released = clientOver({
       ...clientContext({ ...keys, connect: relay.address }),

@@ -234,3 +234,10 @@ test('a damaged device file is named, and one of another group is passed over', 
   fs.writeFileSync(desk.deviceFile, record.replace(KEYS.SignPk, 'ab'.repeat(32)));
   expect(await ok(desk.sh('echo x | pk copy && pk'))).toBe('x\n');
 });
+
+test('status warns of a device file that others can read', async () => {
+  const { desk } = await group('laptop');
+  expect(await ok(desk.run(['status']))).not.toContain('warning');
+  fs.chmodSync(desk.deviceFile, 0o640);
+  expect(await ok(desk.run(['status']))).toMatch(/warning +keys .*\.device: other users can read/);
+});
