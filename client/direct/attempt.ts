@@ -30,6 +30,8 @@ export class Attempt {
   readonly #life = new AbortController();
   /** Those that have not proved themselves, oldest first. */
   readonly #strangers = new Set<Connection>();
+  /** Those that took a dial, or have shown the key. */
+  readonly #answered = new WeakSet<Connection>();
 
   /** `onMet` owns the connection that it is given. */
   constructor(
@@ -42,10 +44,17 @@ export class Attempt {
     this.#onMet = onMet;
   }
 
+  /** Whether what is likely the other end has been reached, and its proof is still under way. */
+  get isProving(): boolean {
+    return [...this.#strangers].some((connection) => this.#answered.has(connection));
+  }
+
   /** Gives `undefined` if it cannot listen, and can only dial. */
   listen(port: number, isKnown: (token: string) => boolean): Promise<number | undefined> {
     const accept = (connection: Connection): void =>
-      this.#meet(connection, (meeting) => answer(meeting, isKnown));
+      this.#meet(connection, (meeting) =>
+        answer(meeting, (token) => (this.#answered.add(connection), isKnown(token))),
+      );
     return this.#lan.listen(port, accept, this.#life.signal).catch(() => undefined);
   }
 
@@ -57,6 +66,7 @@ export class Attempt {
         this.#lan.dial(host, port, signal).then(
           (connection) => {
             clearInterval(timer);
+            this.#answered.add(connection);
             this.#meet(connection, (meeting) => introduce(meeting, token).then(() => token));
           },
           () => undefined,

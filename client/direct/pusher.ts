@@ -11,6 +11,8 @@ import { Attempt, READY, type Lan } from './attempt.js';
 
 /** With what goes before and after, a try that fails costs under 300 ms. */
 const TRY_TIME = 220;
+/** More, for a far puller that has been reached by then: the proof takes two further round trips. */
+const PROOF_TIME = 600;
 const MAX_DIRECT = 16;
 /** As on the relay: how long one puller may hold up the others. */
 const STALL_TIME = 30 * SECOND;
@@ -65,7 +67,13 @@ export class DirectPullers {
   async meet(): Promise<number[]> {
     if (!this.#attempt) return [];
     let timer: ReturnType<typeof setTimeout> | undefined;
-    const over = new Promise<void>((resolve) => (timer = setTimeout((this.#onAllMet = resolve), TRY_TIME)));
+    const over = new Promise<void>((resolve) => {
+      this.#onAllMet = resolve;
+      timer = setTimeout(() => {
+        if (this.#attempt?.isProving) timer = setTimeout(resolve, PROOF_TIME);
+        else resolve();
+      }, TRY_TIME);
+    });
     for (const card of this.#cards.values()) this.#attempt.dial(card, true);
     if (this.#met.size < this.#cards.size) await untilAborted(over, this.#signal).catch(() => undefined);
     clearTimeout(timer);

@@ -13,14 +13,16 @@ import { once } from 'node:events';
 import net from 'node:net';
 
 /** `log` gets what it does. */
-function loopbackLan({ isReachable = true, onListening = () => {}, log = [] } = {}) {
+function loopbackLan({ isReachable = true, onListening = () => {}, log = [], delay = 0 } = {}) {
   return {
     hosts: () => (isReachable ? ['127.0.0.1'] : []),
     mayDial: () => true,
     dial: (...args) => (log.push('dial'), lan.dial(...args)),
     async listen(port, accept, signal) {
       log.push('listen');
-      const server = net.createServer({ pauseOnConnect: true }, (socket) => accept(adoptSocket(socket)));
+      const server = net.createServer({ pauseOnConnect: true }, (socket) =>
+        setTimeout(accept, delay, adoptSocket(socket)),
+      );
       await once(server.listen({ host: '127.0.0.1', port, signal }), 'listening', { signal });
       await onListening(server.address().port);
       return server.address().port;
@@ -57,6 +59,13 @@ test('each puller takes its own way, and all confirm the same stream', async () 
   });
   for (const puller of pullers) expect(digest(await puller.content)).toBe(digest(content));
   expect([(await pullers[0].info).route, (await pullers[1].info).name, log]).toEqual(['direct', 'a', []]);
+});
+
+test('a puller that took the dial is waited for, although its proof outlasts the try', async () => {
+  const { address } = await testRelay();
+  const puller = await pulling(endOn(address, { delay: 240 }));
+  expect(await endOn(address, { isReachable: false }).push('far')).toMatchObject({ routes: { direct: 1 } });
+  expect(text(await puller.content)).toBe('far');
 });
 
 test('the relay carries none of it, and sees no address', async () => {
