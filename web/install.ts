@@ -12,8 +12,11 @@ async function startWorker(): Promise<void> {
   const policy = trustedTypes?.createPolicy('worker', { createScriptURL: () => WORKER });
   const { serviceWorker } = navigator;
   const controlled = new Promise((resolve) => serviceWorker.addEventListener('controllerchange', resolve));
-  const { active } = await serviceWorker.register(policy?.createScriptURL(WORKER) ?? WORKER);
-  if (!active) await controlled;
+  const { active, installing } = await serviceWorker.register(policy?.createScriptURL(WORKER) ?? WORKER);
+  const failed = new Promise((resolve) =>
+    installing?.addEventListener('statechange', () => installing.state === 'redundant' && resolve(undefined)),
+  );
+  if (!active) await Promise.race([controlled, failed]);
 }
 
 /** The manifest comes after the worker, which adds the share target to it. */

@@ -31,7 +31,8 @@ const shared = id === null ? undefined : fetchShare(id).catch(() => undefined);
 function textOf(entries: Entries): string {
   const [title = '', text = '', url = ''] = ['title', 'text', 'url'].map((field) => {
     const value = entries.find(([name]) => name === field)?.[1];
-    return typeof value === 'string' ? value : undefined;
+    // A form's encoding turns each line end into CRLF.
+    return typeof value === 'string' ? value.replaceAll('\r\n', '\n') : undefined;
   });
   return (text.includes(url) ? text : [text, url].filter(Boolean).join('\n')) || title;
 }

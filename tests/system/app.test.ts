@@ -1,6 +1,8 @@
 // The page as an app: its stored keys, its worker, sharing, saving, and staying connected.
 import fs from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { once } from 'node:events';
+import http from 'node:http';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { press, shows, visit } from '../support/browser.js';
 import { MiB, text } from '../support/bytes.js';
 import { relayWithPage } from '../support/joined-page.js';
@@ -106,15 +108,47 @@ test('under a sub-path it can be installed, keeps only its own files, and opens 
     .not.toBe('an older release');
 });
 
+test('a proxy’s redirect is followed but never kept, and a worker that fails to install holds nothing up', async () => {
+  const { url } = await relayWithPage('http');
+  let isMoved = true;
+  const proxy = http.createServer((request, response) => {
+    if (isMoved && request.url === '/icon.svg')
+      return response.writeHead(302, { location: '/icon-192.png' }).end();
+    http.get(new URL(request.url, url), (answer) =>
+      answer.pipe(response.writeHead(answer.statusCode, { ...answer.headers, 'cache-control': 'no-store' })),
+    );
+  });
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void proxy.close().closeAllConnections());
+  const front = `http://127.0.0.1:${proxy.address().port}/`;
+  const page = await visit(`${front}style.css`);
+  const kept = () => page.evaluate(async () => (await caches.match('icon.svg'))?.redirected);
+  await page.evaluate((keys) => localStorage.setItem('pk/1 /', keys), fixture('page-v1.json'));
+  await page.goto(front);
+  await installed(page);
+  expect(await kept()).toBeUndefined();
+
+  isMoved = false;
+  await page.reload();
+  await installed(page);
+  expect(await kept()).toBe(false);
+  isMoved = true;
+  const loaded = await page.evaluate(() => {
+    const image = Object.assign(new Image(), { src: 'icon.svg' });
+    return image.decode().then(() => image.naturalWidth);
+  });
+  expect(loaded).toBe(192);
+});
+
 test('what is shared is sent only once the user confirms', async () => {
   const { relay, page, url } = await opened();
   await installed(page);
-  async function share(field, fill) {
+  async function share(field, fill, tag = 'input') {
     await page.goto('about:blank');
     await page.setContent(
-      `<form method=post enctype=multipart/form-data action=${url}share><input ${field}><button>Go</button></form>`,
+      `<form method=post enctype=multipart/form-data action=${url}share><${tag} ${field}></${tag}><button>Go</button></form>`,
     );
-    await fill(page.locator('input'));
+    await fill(page.locator(tag));
     await press(page, 'Go');
     await connected(page);
   }
@@ -127,6 +161,10 @@ test('what is shared is sent only once the user confirms', async () => {
   await share('name=url', (input) => input.fill('https://example.org/'));
   await press(dialog, 'Send');
   await shows(page, '#clips', /example.org/);
+  await share('name=text', (input) => input.fill('two\nlines'), 'textarea');
+  await press(dialog, 'Send');
+  await shows(page, '#clips', /lines/);
+  expect(text(await relay.client().paste())).toBe('two\nlines');
   const file = { name: 'a.txt', mimeType: 'text/plain', buffer: Buffer.from('a file') };
   await share('name=files type=file', (input) => input.setInputFiles(file));
   await shows(page, 'dialog', /a.txt \(6 B\)/);

@@ -19,15 +19,15 @@ const SHARE_TARGET = {
 /** In memory alone, by a random id. Each hands its content to a port, once. */
 const shares = new Map<string, (port: MessagePort) => void>();
 
-/** All or none, so that the files are of one release. */
+/** All or none, so that the files are of one release. A redirect, as to a proxy's login, is none of them. */
 async function keepFiles(): Promise<void> {
-  await (await caches.open(CACHE)).addAll(FILES);
+  await (await caches.open(CACHE)).addAll(FILES.map((url) => new Request(url, { redirect: 'error' })));
 }
 
 /** The relay's copy comes first, so a new release arrives at the next opening. */
-async function ownFile(url: string): Promise<Response> {
+async function ownFile(url: string, { redirect }: Request): Promise<Response> {
   const kept = await caches.match(url, { cacheName: CACHE }).catch(() => undefined);
-  const fresh = fetch(url, { redirect: 'manual' });
+  const fresh = fetch(url, { redirect });
   if (!kept) return fresh;
   return Promise.race([
     fresh.then(
@@ -71,7 +71,7 @@ self.addEventListener('fetch', (event) => {
   if (request.method === 'POST' && url === `${home}share`) return event.respondWith(takeShare(event));
   if (request.method !== 'GET') return;
   if (url === `${home}manifest.json`) return event.respondWith(manifest(request));
-  if (FILES.includes(url)) event.respondWith(ownFile(url));
+  if (FILES.includes(url)) event.respondWith(ownFile(url, request));
   if (url === home) event.waitUntil(keepFiles().catch(() => undefined));
 });
 
