@@ -1,5 +1,5 @@
 // What a relay holds: its channels, and a channel's history.
-import { MiB } from '../crypto/bytes.js';
+import { MiB, utf8 } from '../crypto/bytes.js';
 import { piecesOf } from '../protocol/connection.js';
 import { hasCode, PkError } from '../protocol/errors.js';
 import { MAX_KEEP, type Listing, type Message, type MessageType } from '../protocol/extended/messages.js';
@@ -33,6 +33,8 @@ export interface HistoryEntry extends ClipInfo {
 export interface HistoryOptions extends CallOptions {
   /** Keep only the clips whose name, or whose text of up to 1 MiB, contains this, in any letter case. */
   search?: string;
+  /** @internal Given the text of each entry that has one of up to 1 MiB. */
+  onText?: (text: string, entry: HistoryEntry) => void;
 }
 
 const MAX_CHANNELS = 10_000;
@@ -89,7 +91,28 @@ export function list(context: Context, options: CallOptions): Promise<ChannelInf
   });
 }
 
-const folded = (text: string): string => text.normalize('NFC').toLowerCase();
+export const folded = (text: string): string => text.normalize('NFC').toLowerCase();
+
+const mayPeek = ({ once, size, compressedSize = 0 }: ClipInfo): boolean =>
+  !once && Math.max(size, compressedSize) <= MAX_SEARCHED;
+
+/** Whether it is a text that can be looked at. */
+export const hasText = (info: ClipInfo): boolean => info.preview !== undefined && mayPeek(info);
+
+/** The preview, if that is all of the text. */
+export const wholePreview = ({ preview, size }: ClipInfo): string | undefined =>
+  preview !== undefined && utf8(preview).length === size ? preview : undefined;
+
+/** For a clip that `hasText`. It is `undefined` if only its start is text. */
+export async function textOf(
+  context: Context,
+  line: Line,
+  channel: string,
+  listing: Listing,
+  info: ClipInfo,
+): Promise<string | undefined> {
+  return wholePreview(info) ?? asText(await peek(context, line, channel, listing, info));
+}
 
 /** Newest first. The search runs here: the relay sees which clips are read, but not what is looked for. */
 export async function history(context: Context, options: HistoryOptions): Promise<HistoryEntry[]> {
@@ -111,21 +134,26 @@ export async function entriesOf(
   const matches = (text: string | undefined): boolean => folded(text ?? '').includes(wanted);
   const entries: HistoryEntry[] = [];
   for (const [index, listing] of listings.entries()) {
+    let entry: HistoryEntry, text: string | undefined;
     try {
       const info = describeClip(context, channel, listing);
       checkFresh(context, info);
       // A piknik client's clip has no manifest, so only its content can tell what it is.
-      const needsContent = info.type === undefined || (wanted !== '' && info.preview !== undefined);
       const content =
-        needsContent && !info.once && Math.max(info.size, info.compressedSize ?? 0) <= MAX_SEARCHED
+        info.type === undefined && mayPeek(info)
           ? await peek(context, line, channel, listing, info)
           : undefined;
-      if (matches(info.name) || matches(content && asText(content))) {
-        entries.push({ item: index + 1, id: listing.sequence, ...(content && sniff(content)), ...info });
-      }
+      if (content) text = asText(content);
+      else if ((wanted !== '' || options.onText) && hasText(info))
+        text = await textOf(context, line, channel, listing, info);
+      entry = { item: index + 1, id: listing.sequence, ...(content && sniff(content)), ...info };
     } catch (error) {
       if (!hasCode(error, 'expired', 'empty')) skip(options, error);
+      continue;
     }
+    if (!matches(entry.name) && !matches(text)) continue;
+    entries.push(entry);
+    if (text !== undefined) options.onText?.(text, entry);
   }
   return entries;
 }

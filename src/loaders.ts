@@ -19,6 +19,7 @@ export const LOADERS: Record<ActionName, () => Action | Promise<Action>> = {
   request: () => import('./actions/request.js'),
   links: () => import('./actions/links.js'),
   history: () => import('./actions/history.js'),
+  pick: () => import('./actions/pick.js'),
   list: () => import('./actions/list.js'),
   clear: () => import('./actions/clear.js'),
   watch: () => import('./actions/watch.js'),

@@ -1,11 +1,32 @@
-import { history } from '../../client/catalogue.js';
+import { hasText, history } from '../../client/catalogue.js';
 import { senderOf } from '../../client/clip-info.js';
-import { formatSize } from '../../protocol/units.js';
+import { count, formatSize } from '../../protocol/units.js';
+import { Extractor } from '../extract.js';
 import { callOf, contextOf, type Invocation } from '../invocation.js';
-import { formatAge, formatTable } from '../terminal/table.js';
+import { escapeText } from '../terminal/escape.js';
+import type { Report } from '../terminal/reporter.js';
+import { formatAge, formatTable, holdsNoClip } from '../terminal/table.js';
+
+async function extract(invocation: Invocation, extractor: Extractor): Promise<void> {
+  const { flags, reporter } = invocation;
+  const found: (Report & { match: string })[] = [];
+  const entries = await history(contextOf(invocation), {
+    ...callOf(invocation),
+    search: flags.search,
+    onText(text, { channel, item, id, time }) {
+      for (const match of extractor.newIn(text))
+        found.push({ event: 'match', match, channel, item, id, time });
+    },
+  });
+  await reporter.answer(found, found.map(({ match }) => `${escapeText(match)}\n`).join(''));
+  const unread = entries.filter((entry) => entry.preview !== undefined && !hasText(entry)).length;
+  if (unread > 0) reporter.warn(`left out: ${count(unread, 'text')} of over 1 MiB`, true);
+  if (found.length === 0) reporter.note('Nothing matches.');
+}
 
 export async function run(invocation: Invocation): Promise<void> {
   const { flags, reporter } = invocation;
+  if (flags.extract !== undefined) return extract(invocation, new Extractor(flags.extract));
   const context = contextOf(invocation);
   const entries = await history(context, { ...callOf(invocation), search: flags.search });
   const rows = entries.map(
@@ -24,6 +45,6 @@ export async function run(invocation: Invocation): Promise<void> {
     entries.map((entry) => ({ event: 'clip', ...entry })),
     formatTable(['ITEM', 'AGE', 'DEVICE', 'SIZE', 'TYPE', 'PREVIEW'], rows),
   );
-  const channel = context.channel ? `The channel "${context.channel}"` : 'The default channel';
-  if (entries.length === 0) reporter.note(flags.search ? 'No clip matches.' : `${channel} holds no clip.`);
+  if (entries.length === 0)
+    reporter.note(flags.search ? 'No clip matches.' : `${holdsNoClip(context.channel)}.`);
 }

@@ -135,8 +135,23 @@ export const ACTIONS = {
   },
   history: {
     summary: "show a channel's clips",
-    options: ['search', ...CLIENT],
-    examples: ['pk history', 'pk history -channel work -search invoice'],
+    options: ['search', 'extract', ...CLIENT],
+    examples: [
+      'pk history',
+      'pk history -channel work -search invoice',
+      'pk history -extract urls',
+      "pk history -extract '(?i)order-[0-9]+'",
+    ],
+  },
+  pick: {
+    summary: 'search the history in the terminal, and paste or delete a clip',
+    options: ['clipboard', 'o', 'force', 'preserve', 'search', ...CLIENT],
+    meanings: {
+      clipboard: 'put the choice on the system clipboard, not on standard output',
+      force: 'let -o replace what exists',
+      search: 'start with this in the search line',
+    },
+    examples: ['pk pick -clipboard', 'pk pick | wc -l', 'pk pick -channel work -o .'],
   },
   list: {
     isRare: true,

@@ -27,6 +27,7 @@ const FOR_OPERANDS: Partial<Record<ActionName, string>> = {
   move: FOR_A_PASTE,
   pull: 'Name a file to write with -o PATH, a label with -cid LABEL, or a channel with -channel NAME',
   history: 'Look for a text with -search TEXT, or name a channel with -channel NAME',
+  pick: 'Start with a search by -search TEXT, or name a channel with -channel NAME',
   list: "For one channel's clips, run `pk history -channel NAME`",
   clear: 'Name one clip with -item N, or a channel with -channel NAME',
   watch: "Give a command with -exec 'COMMAND', or name a channel with -channel NAME",

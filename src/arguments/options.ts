@@ -79,6 +79,7 @@ export const OPTIONS = {
   wait: { summary: 'wait for the other side, if it is not there yet' },
   receivers: { value: 'N', parse: fromOne, summary: 'wait for at least N pullers' },
   search: { value: 'TEXT', summary: 'only clips whose name or text contains this' },
+  extract: { value: 'WHAT', summary: "list the texts' urls, emails, or matches of a regular expression" },
   exec: { value: 'COMMAND', summary: 'run this shell command on each clip, which is its input' },
   datadir: { value: 'DIR', summary: 'where to keep clips; :memory: keeps nothing' },
   listen: { value: 'ADDR', summary: 'host:port to listen on' },

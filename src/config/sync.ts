@@ -1,19 +1,16 @@
 import { MiB } from '../../crypto/bytes.js';
 import { BACKENDS, type Backend } from '../../desktop/detect.js';
 import type { Rule, SyncSettings } from '../../desktop/policy.js';
+import { patternOf } from '../pattern.js';
 import type { Config, RuleConfig } from './config.js';
 import { checking, configError, positive } from './values.js';
 
 const MAX_SYNC_BYTES = 256 * MiB;
 
-/** JavaScript's syntax, with a leading `(?i)` for any letter case. A pattern may spell out a secret, so it is not shown. */
+/** A pattern may spell out a secret, so it is not shown. */
 function pattern(source: string | undefined, name: string): RegExp {
-  const [, flags, rest = ''] = /^(?:\(\?([ims]{1,3})\))?([^]*)$/.exec(source ?? '') ?? [];
-  try {
-    if (rest !== '') return new RegExp(rest, flags);
-  } catch {
-    // Reported below.
-  }
+  const parsed = patternOf(source ?? '');
+  if (parsed) return parsed;
   throw configError(`${name} is not a regular expression. Write it in single quotes, as in '^https://'`);
 }
 

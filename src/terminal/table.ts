@@ -1,18 +1,9 @@
 import stringWidth from 'string-width';
 import { formatDuration } from '../../protocol/units.js';
 import { escapeText } from './escape.js';
+import { cut } from './width.js';
 
 const GAP = '  ';
-
-function cut(line: string, columns: number): string {
-  if (stringWidth(line) <= columns) return line;
-  let kept = '';
-  for (const { segment } of new Intl.Segmenter().segment(line)) {
-    if (stringWidth(kept + segment) >= columns) break;
-    kept += segment;
-  }
-  return `${kept}…`;
-}
 
 /** Aligned rows of escaped text. On a terminal they are cut to its width. */
 export function formatTable(headings: string[], rows: string[][], mayCut = true): string {
@@ -36,3 +27,6 @@ export function formatAge(time: number): string {
   const age = Date.now() - time;
   return age < 1000 ? 'now' : formatDuration(age);
 }
+
+export const holdsNoClip = (channel: string): string =>
+  `${channel ? `The channel "${channel}"` : 'The default channel'} holds no clip`;

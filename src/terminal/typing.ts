@@ -6,6 +6,7 @@ import stringWidth from 'string-width';
 import { onAbort } from '../../protocol/abort.js';
 import type { Pieces } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
+import { SIGNAL_KEYS, signalJob } from './signal-keys.js';
 
 /* eslint-disable no-control-regex */
 const KEYS = /[\r\n\x03\x04\x08\x15\x17\x1a\x1c\x7f]|[^\r\n\x03\x04\x08\x15\x17\x1a\x1c\x7f]+/g;
@@ -14,11 +15,6 @@ const CONTROLS = /[\x00-\x1f]/g;
 const END = '\x04';
 /** What Linux keeps of a line. */
 const FULL_LINE = /[^\n]{4095}/;
-/** A terminal of Windows has only Ctrl-C. */
-const SIGNALS: Partial<Record<string, NodeJS.Signals>> =
-  process.platform === 'win32'
-    ? { '\x03': 'SIGINT' }
-    : { '\x03': 'SIGINT', '\x1a': 'SIGTSTP', '\x1c': 'SIGQUIT' };
 
 const bytesOf = (typed: string): Buffer => Buffer.from(typed, 'latin1');
 
@@ -54,15 +50,12 @@ export async function readTyping(echo: (bytes: Uint8Array) => void, signal: Abor
 
   function raise(name: NodeJS.Signals): void {
     stdin.setRawMode(false);
-    // On Windows a signal that is sent kills at once, with no cleaning up.
-    if (process.platform === 'win32' && process.emit(name, name)) return;
-    // As the terminal would, to the whole job. After Ctrl-Z this returns when the job goes on.
-    process.kill(process.platform === 'win32' ? process.pid : 0, name);
+    signalJob(name);
     if (name === 'SIGTSTP') stdin.setRawMode(true);
   }
 
   function press(key: string): void {
-    const [name, length] = [SIGNALS[key], lengthAfter(key, line)];
+    const [name, length] = [SIGNAL_KEYS[key], lengthAfter(key, line)];
     if (name) return raise(name);
     if (key === END && line === '') return stop();
     if (length !== undefined) {

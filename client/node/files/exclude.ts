@@ -1,9 +1,9 @@
 // Decides what -exclude and -gitignore leave out of a folder, by git's rules.
 import fs from 'node:fs';
 import path from 'node:path';
-import vm from 'node:vm';
 import ignore, { type Ignore } from 'ignore';
 import { MiB } from '../../../crypto/bytes.js';
+import { endsWithin } from '../../../io/time-limit.js';
 import { PkError, systemCode } from '../../../protocol/errors.js';
 import { bytesOf, nameOf, native } from './name-bytes.js';
 import { cannotRead, type Sieve, type Warn } from './walk.js';
@@ -104,15 +104,8 @@ function judgeBy(layers: Layer[]): (name: string) => boolean {
   };
 }
 
-const guard = { script: new vm.Script('work()'), context: vm.createContext() };
-
-/** Only a script's timeout can stop a regular expression that backtracks without end. */
 function inTime(folder: string, work: () => void): void {
-  guard.context.work = work;
-  try {
-    guard.script.runInContext(guard.context, { timeout: BATCH_SECONDS * 1000 });
-  } catch (error) {
-    if ((error as { code?: unknown }).code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
+  if (!endsWithin(BATCH_SECONDS * 1000, work)) {
     throw new PkError('input', `the patterns take more than ${BATCH_SECONDS} s to match in ${folder}`, {
       advice: 'Simplify those with many *',
     });
