@@ -14,7 +14,9 @@ export function chooseProtocol(
   proof: () => KeyPair | undefined,
 ): NonNullable<TlsOptions['ALPNCallback']> {
   return function (this: TLSSocket, { servername, protocols }) {
-    const pair = protocols.includes(ACME_TLS) && servername === domain ? proof() : undefined;
+    // Node gives `false` for a client that names no server, whatever its types say.
+    const isNamed = (servername || '').toLowerCase() === domain;
+    const pair = protocols.includes(ACME_TLS) && isNamed ? proof() : undefined;
     if (!pair) return protocols.find((name) => name.startsWith('http/1.'));
     this.setKeyCert(pair);
     return ACME_TLS;

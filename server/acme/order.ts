@@ -1,7 +1,7 @@
 // One try for a certificate (RFC 8555, section 7). Only this file loads the ACME client.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type acme from 'acme-client';
-import { SECOND } from '../../protocol/units.js';
+import { HOUR, SECOND } from '../../protocol/units.js';
 import type { KeyPair } from '../certificate.js';
 import type { AcmeSettings } from './settings.js';
 import { newPrivateKey } from './state.js';
@@ -24,12 +24,19 @@ const MAX_COMMON_NAME = 64;
 /** A plain import would rise to the top of the library's bundle, and load with it. */
 const library = async (): Promise<typeof acme> => (await import('acme-client')).default;
 
+interface Polling {
+  signal: AbortSignal;
+  /** What the last answer's Retry-After asks for (RFC 8555, sections 7.4 and 7.5.1). */
+  wait: number;
+}
+
 async function settled<Item extends { status: string }>(
   ask: () => Promise<Item | undefined>,
-  signal: AbortSignal,
+  polling: Polling,
 ): Promise<Item> {
   for (let pause = SECOND / 4; ; pause = Math.min(2 * pause, 4 * SECOND)) {
-    await sleep(pause, undefined, { signal });
+    // A timer that is too long fires at once. The try is over well before an hour.
+    await sleep(Math.min(Math.max(pause, polling.wait), HOUR), undefined, { signal: polling.signal });
     const item = await ask();
     if (item && !['pending', 'processing'].includes(item.status)) return item;
   }
@@ -38,8 +45,13 @@ async function settled<Item extends { status: string }>(
 const detailOf = (problem: object | undefined): string =>
   problem && 'detail' in problem ? String(problem.detail) : 'it gives no reason';
 
-async function prove(client: acme.Client, order: acme.Order, attempt: Attempt): Promise<void> {
-  const { domain, signal, proveByTls, proveByHttp } = attempt;
+async function prove(
+  client: acme.Client,
+  order: acme.Order,
+  attempt: Attempt,
+  polling: Polling,
+): Promise<void> {
+  const { domain, proveByTls, proveByHttp } = attempt;
   const ask = async (): Promise<acme.Authorization | undefined> => (await client.getAuthorizations(order))[0];
   const authorization = await ask();
   if (!authorization || authorization.status === 'valid') return;
@@ -59,7 +71,7 @@ async function prove(client: acme.Client, order: acme.Order, attempt: Attempt): 
     proveByTls({ key: key.toString(), cert: cert.toString() });
   }
   await client.completeChallenge(challenge);
-  const { status, challenges } = await settled(ask, signal);
+  const { status, challenges } = await settled(ask, polling);
   if (status === 'valid') return;
   const reason = detailOf(challenges.find(({ error }) => error)?.error);
   throw new Error(
@@ -71,9 +83,13 @@ export async function orderCertificate(attempt: Attempt): Promise<KeyPair> {
   const { domain, directory, email, accountKey, signal } = attempt;
   const { Client, crypto } = await library();
   const client = new Client({ directoryUrl: directory, accountKey });
+  const polling = { signal, wait: 0 };
   (client as unknown as { http: { request: Transport } }).http.request = createTransport(
     signal,
-    attempt.onBusy,
+    (wait, isBusy) => {
+      polling.wait = wait;
+      if (isBusy) attempt.onBusy(wait);
+    },
   );
   const terms: unknown = await client.getTermsOfServiceUrl().catch((cause: unknown) => {
     throw cause instanceof TypeError ? new Error(`${directory} is no ACME directory`, { cause }) : cause;
@@ -82,15 +98,15 @@ export async function orderCertificate(attempt: Attempt): Promise<KeyPair> {
   await client.createAccount({ termsOfServiceAgreed: true, contact: email ? [`mailto:${email}`] : [] });
 
   const order = await client.createOrder({ identifiers: [{ type: 'dns', value: domain }] });
-  await prove(client, order, attempt);
+  await prove(client, order, attempt, polling);
   const ask = (): Promise<acme.Order> => client.getOrder(order);
-  await settled(ask, signal);
+  await settled(ask, polling);
 
   const key = newPrivateKey();
   const commonName = domain.length <= MAX_COMMON_NAME ? domain : undefined;
   const [, request] = await crypto.createCsr({ commonName, altNames: [domain] }, key);
   await client.finalizeOrder(order, request);
-  const finished = await settled(ask, signal);
+  const finished = await settled(ask, polling);
   if (finished.status !== 'valid') throw new Error(`the order was refused: ${detailOf(finished.error)}`);
   return { key, cert: await client.getCertificate(finished) };
 }

@@ -74,7 +74,7 @@ export class Renewal implements CertificateSource {
     if (this.#current) this.#announce('serving the', this.#current);
     // A try in the future was made under a wrong clock.
     if (tries && tries.last > now())
-      this.#state.tries = { ...tries, last: now(), next: now() + backOff(tries.count) };
+      this.#state.tries = { ...tries, last: now(), next: now() + backOff(tries.count), busyUntil: undefined };
     if (tries && this.#nextTry() > now()) log({ event: 'error', message: this.#lastFailure() });
     this.#schedule();
   }
@@ -85,9 +85,9 @@ export class Renewal implements CertificateSource {
     return { expires: this.#current?.expires, overdue: hasFailed || !this.#current };
   }
 
-  /** Whoever has mended the cause need not wait. */
+  /** Whoever has mended the cause need not wait, unless the authority has asked for that. */
   reload(): void {
-    if (this.#state.tries && !this.#trying) this.#state.tries.next = 0;
+    if (this.#state.tries && !this.#trying) this.#state.tries.next = this.#state.tries.busyUntil ?? 0;
     this.#schedule();
   }
 
@@ -157,7 +157,10 @@ export class Renewal implements CertificateSource {
           const message = `asking for a certificate for ${domain}, which accepts ${termsOf(directory, this.#state)}`;
           log({ event: 'terms', message });
         },
-        onBusy: (wait) => (tries.next = Math.max(tries.next, now() + Math.min(wait, MAX_RETRY_AFTER))),
+        onBusy: (wait) => {
+          tries.busyUntil = now() + Math.min(wait, MAX_RETRY_AFTER);
+          tries.next = Math.max(tries.next, tries.busyUntil);
+        },
         proveByTls: (proof) => (this.#proof = proof),
         proveByHttp: http && ((token, proof) => http.answers.set(token, proof)),
       });
@@ -192,6 +195,8 @@ export class Renewal implements CertificateSource {
     const meanwhile = this.#current
       ? `The one that ends at ${dateOf(this.#current.expires)} is served meanwhile`
       : 'HTTPS does not work until then';
-    return `cannot get a certificate for ${this.#settings.domain}: ${reason}. The next try is at ${dateOf(this.#nextTry())}, or at once on ${RELOAD}. ${meanwhile}`;
+    const isBusy = (this.#state.tries?.busyUntil ?? 0) > this.#relay.now();
+    const sooner = isBusy ? 'since the authority asks for a wait' : `or at once on ${RELOAD}`;
+    return `cannot get a certificate for ${this.#settings.domain}: ${reason}. The next try is at ${dateOf(this.#nextTry())}, ${sooner}. ${meanwhile}`;
   }
 }

@@ -23,6 +23,8 @@ const STATE = v.object({
       count: v.pipe(v.number(), v.safeInteger(), v.minValue(1)),
       last: time,
       next: time,
+      /** Until when the authority has asked to be left alone. */
+      busyUntil: v.optional(time),
       /** Absent while the try is under way. */
       failure: v.optional(v.string()),
     }),

@@ -36,8 +36,11 @@ async function readAnswer(response: IncomingMessage): Promise<Answer> {
   return { status, headers, data: isJson ? (JSON.parse(text) as unknown) : text };
 }
 
-/** `onBusy` is told how long the authority asks to be left alone. */
-export function createTransport(signal: AbortSignal, onBusy: (wait: number) => void): Transport {
+/** `onAnswer` is told how long each answer asks to be left alone, and whether it is a refusal for that reason. */
+export function createTransport(
+  signal: AbortSignal,
+  onAnswer: (wait: number, isBusy: boolean) => void,
+): Transport {
   return async (url, method, { data } = {}) => {
     try {
       const headers = { 'content-type': 'application/jose+json', 'user-agent': 'pk acme-client' };
@@ -45,7 +48,7 @@ export function createTransport(signal: AbortSignal, onBusy: (wait: number) => v
       // An error after the answer has begun reaches its reader too.
       request.on('error', () => undefined).end(data && JSON.stringify(data));
       const [response] = (await once(request, 'response')) as [IncomingMessage];
-      if ([429, 503].includes(response.statusCode ?? 0)) onBusy(retryAfter(response.headers['retry-after']));
+      onAnswer(retryAfter(response.headers['retry-after']), [429, 503].includes(response.statusCode ?? 0));
       return await readAnswer(response);
     } catch (cause) {
       throw new Error(`cannot use ${url}: ${describe(cause)}`, { cause });

@@ -7,9 +7,11 @@ import path from 'node:path';
 import tls from 'node:tls';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { backOff } from '../../server/acme/renewal.js';
+import { chooseProtocol } from '../../server/acme/challenges.js';
+import { backOff, Renewal } from '../../server/acme/renewal.js';
 import { parseState } from '../../server/acme/state.js';
 import { retryAfter } from '../../server/acme/transport.js';
+import { LocalRecords } from '../../server/store/local-records.js';
 import { acmeSettings } from '../../src/config/acme.js';
 import { domainName } from '../../src/config/values.js';
 import { portOf, testRelay } from '../support/relay.js';
@@ -151,9 +153,54 @@ test('Retry-After is obeyed', async () => {
   const { host } = await falseAuthority((_, response) =>
     response.writeHead(429, { 'retry-after': 86400 }).end(),
   );
-  await (await host.serve()).until('stderr', /cannot get/);
-  const { last, next } = stateIn(host.path('data')).tries;
+  await (await host.serve()).until('stderr', /cannot get.*asks for a wait/);
+  const { last, next, busyUntil } = stateIn(host.path('data')).tries;
+  expect(busyUntil).toBe(next);
   expect(next - last).toBeGreaterThanOrEqual(24 * HOUR);
+});
+
+test("a reload ends the relay's own wait, but not the authority's", async () => {
+  for (const [busyUntil, count] of [
+    [undefined, tries.count + 1],
+    [tries.last, tries.count + 1],
+    [tries.next, tries.count],
+  ]) {
+    const folder = stored({ tries: { ...tries, busyUntil } });
+    const records = new LocalRecords({ path: path.join(folder, 'records'), make() {} }, () => {});
+    const relay = { host: '127.0.0.1', records, now: () => tries.last + 1, log() {} };
+    const renewal = new Renewal(acmeSettings({ domain: 'relay.test' }), relay);
+    renewal.reload();
+    await renewal.close();
+    expect(stateIn(folder).tries.count).toBe(count);
+  }
+});
+
+test('an order is not polled sooner than its Retry-After', async () => {
+  const asked = [];
+  const { host } = await falseAuthority((request, response) => {
+    const at = (name) => `https://${request.headers.host}/${name}`;
+    if (request.url === '/order') asked.push(performance.now());
+    const body =
+      request.url === '/'
+        ? { newNonce: at('nonce'), newAccount: at('account'), newOrder: at('order') }
+        : { status: 'pending', authorizations: [] };
+    const headers = { ...JSON_TYPE, 'replay-nonce': 'n', location: at('order'), 'retry-after': 1 };
+    response
+      .writeHead(request.url === '/account' || asked.length === 1 ? 201 : 200, headers)
+      .end(JSON.stringify(body));
+  });
+  await host.serve();
+  await expect.poll(() => asked.length).toBeGreaterThan(2);
+  expect(asked[2] - asked[1]).toBeGreaterThan(900);
+});
+
+test.each([
+  ['Relay.TEST', 'acme-tls/1'],
+  ['other.test', undefined],
+  [false, undefined],
+])('the proof for the server name %j is %s', (servername, protocol) => {
+  const choose = chooseProtocol('relay.test', () => pair);
+  expect(choose.call({ setKeyCert() {} }, { servername, protocols: ['acme-tls/1'] })).toBe(protocol);
 });
 
 test.each(['SIGKILL', 'SIGTERM'])('a try that %s cuts short still counts', async (signal) => {
