@@ -7,21 +7,21 @@ import { env, folder, freePort, startServer } from './processes.js';
 export const PK = [process.execPath, path.join(import.meta.dirname, '..', 'dist', 'pk.cjs')];
 const PLAIN = [process.execPath, path.join(import.meta.dirname, 'plain.cjs')];
 
-/** Fresh keys, for a relay on a free loopback port. */
-export async function makeConfig(extra = '') {
+/** Fresh keys, for a relay on a free port. */
+export async function makeConfig(extra = '', host = '127.0.0.1') {
   const port = await freePort();
   const home = fs.mkdtempSync(path.join(folder, 'relay-'));
   const file = path.join(home, 'config.toml');
-  execFileSync(PK[0], [PK[1], 'init', '-listen', `127.0.0.1:${port}`, '-config', file], { env });
+  execFileSync(PK[0], [PK[1], 'init', '-listen', `${host}:${port}`, '-config', file], { env });
   fs.appendFileSync(file, extra);
   return { port, file, home };
 }
 
-export function configured(name, program, { flags = [], serverFlags = [], extra } = {}) {
+export function configured(name, program, { flags = [], serverFlags = [], extra, host } = {}) {
   return {
     name,
     async start() {
-      const config = await makeConfig(extra);
+      const config = await makeConfig(extra, host);
       const relay = await startServer(
         [...program, '-server', '-config', config.file, ...serverFlags],
         config.port,

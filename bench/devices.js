@@ -8,7 +8,7 @@ import { median, printTable, randomFile, run, seconds, start, succeeded } from '
 import { RUNS } from './transfers.js';
 
 /** Pairs a machine, as `pk invite` and `pk join` do. A relay allows one address ten joins a minute, so each has its own. */
-async function enrol(owner, { home, port }, name, number) {
+export async function enrol(owner, { home, port }, name, number) {
   const tap = await tapOn(port, `127.0.1.${number}`);
   const file = path.join(home, `${name}.toml`);
   let joining;

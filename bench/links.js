@@ -5,7 +5,7 @@ import path from 'node:path';
 import { PK } from './contenders.js';
 import { bareTcp, magicWormhole, relayed } from './link-contenders.js';
 import { makeNetwork } from './network.js';
-import { folder, median, MiB, printTable, randomFile } from './processes.js';
+import { chosenRows, folder, median, MiB, printTable, randomFile } from './processes.js';
 import { RUNS } from './transfers.js';
 
 const SOURCE_SIZE = 24e6;
@@ -133,10 +133,7 @@ async function measure(title, input, ways) {
 }
 
 export async function links() {
-  const names = process.env.BENCH_ROWS?.split(',') ?? Object.keys(ROWS);
-  const unknown = names.find((name) => !Object.hasOwn(ROWS, name));
-  if (unknown !== undefined)
-    throw new Error(`There is no row ${unknown}. Choose from: ${Object.keys(ROWS).join(', ')}`);
+  const names = chosenRows(ROWS);
   if (process.getuid() !== 0) throw new Error('links needs root, to make network namespaces');
   const network = makeNetwork();
   const { PIKNIK_BIN } = process.env;

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { start } from './processes.js';
 
 export const SERVER = '198.18.0.1';
+export const SENDER = '192.168.1.2';
 export const RECEIVER = '192.168.1.3';
 
 const servers = [];
@@ -37,7 +38,7 @@ export function makeNetwork() {
     );
   };
   plug('wan', server, SERVER, '198.18.0.2');
-  plug('lan1', sender, '192.168.1.2', '192.168.1.1');
+  plug('lan1', sender, SENDER, '192.168.1.1');
   plug('lan2', receiver, RECEIVER, '192.168.1.1');
   const shape = (device) => `tc qdisc add dev ${device} root tbf rate 50mbit burst 128k latency 50ms`;
   router.sh(`

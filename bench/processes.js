@@ -115,6 +115,15 @@ export function quantile(values, fraction) {
 
 export const median = (values) => quantile(values, 0.5);
 
+/** The names in BENCH_ROWS, or else all. */
+export function chosenRows(rows) {
+  const names = process.env.BENCH_ROWS?.split(',') ?? Object.keys(rows);
+  const unknown = names.find((name) => !Object.hasOwn(rows, name));
+  if (unknown !== undefined)
+    throw new Error(`There is no row ${unknown}. Choose from: ${Object.keys(rows).join(', ')}`);
+  return names;
+}
+
 export function printTable(title, headings, rows) {
   const line = (cells) => `| ${cells.join(' | ')} |`;
   console.log(

@@ -2,7 +2,8 @@
 import { randomBytes } from 'node:crypto';
 import { named } from './contenders.js';
 import { ms, onDisk, repeat, withClient } from './load.js';
-import { median, MiB, printTable, randomFile, run, seconds } from './processes.js';
+import { chosenRows, median, MiB, printTable, randomFile, run, seconds } from './processes.js';
+import { manyDevices, manyFiles, manyLinks } from './scaling-group.js';
 import { copyThenPaste } from './transfers.js';
 
 async function clipSize(size) {
@@ -34,12 +35,22 @@ async function filled(label, count, optionsFor, action) {
   return rows;
 }
 
+/** The usual size, and the rows at any size. */
+const ROWS = {
+  size: [200 * MiB, clipSize],
+  channels: [1000, (count) => filled('channels', count, (index) => ({ channel: `c${index}` }), 'list')],
+  clips: [100, (count) => filled('clips', count, () => ({ keep: count }), 'history')],
+  links: [100, manyLinks],
+  devices: [20, manyDevices],
+  files: [10_000, manyFiles],
+};
+
 export async function scaling() {
   const rows = [];
-  for (const size of [200 * MiB, 2000 * MiB]) rows.push(...(await clipSize(size)));
-  for (const count of [1000, 10_000])
-    rows.push(...(await filled('channels', count, (index) => ({ channel: `c${index}` }), 'list')));
-  for (const count of [100, 1000])
-    rows.push(...(await filled('clips', count, () => ({ keep: count }), 'history')));
+  for (const name of chosenRows(ROWS)) {
+    const [usual, measure] = ROWS[name];
+    const [few, many] = [await measure(usual), await measure(10 * usual)];
+    rows.push(...few.flatMap((row, index) => [row, many[index]]));
+  }
   printTable('At ten times the size', ['', 'Time', 'Client MiB', 'Relay MiB'], rows);
 }

@@ -1,18 +1,22 @@
 // Ten minutes of mixed work, failures included. Afterwards the relay should be where it began.
-import { randomBytes } from 'node:crypto';
+import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import net from 'node:net';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { createClient, loadConfig } from '../dist/index.js';
 import { configured, PK } from './contenders.js';
-import { withClient } from './load.js';
-import { freePort, memoryOf, MiB, printTable } from './processes.js';
+import { enrol } from './devices.js';
+
+import { makeNetwork, SENDER } from './network.js';
+import { freePort, memoryOf, MiB, printTable, start, succeeded } from './processes.js';
+import { clipJobs, directJobs, linkJobs } from './soak-jobs.js';
 
 const MINUTES = Number(process.env.BENCH_MINUTES ?? 10);
 
-function folderSize(folder) {
+function folderSize(folder, isRecords) {
   const files = fs
     .readdirSync(folder, { recursive: true })
+    .filter((name) => name.startsWith('records') === isRecords)
     .map((name) => fs.statSync(path.join(folder, name)))
     .filter((stats) => stats.isFile());
   return `${files.reduce((sum, { size }) => sum + size, 0)} B in ${files.length} files`;
@@ -25,55 +29,83 @@ async function memoryInUse(metrics) {
   return figures.reduce((sum, [, bytes]) => sum + Number(bytes), 0) / MiB;
 }
 
+/** Whatever a change of keys may do to work that is under way. */
+const UPSETS = ['cut-off', 'interrupted', 'not-stored', 'stale'];
+const REVOKE_EVERY = 10_000;
+
+/** As root it runs itself again, on a machine that has a LAN and no way out. */
 export async function soak() {
+  if (process.env.BENCH_IS_INSIDE) return mixedRun(true);
+  if (process.getuid() !== 0) {
+    console.log('Direct streams are left out: they need root, to make network namespaces.');
+    return mixedRun(false);
+  }
+  const again = makeNetwork().sender.inside(process.execPath, process.argv[1], 'soak');
+  const options = { env: { ...process.env, BENCH_IS_INSIDE: '1' }, timeout: undefined };
+  await succeeded(start(again, 'inherit', options));
+}
+
+async function mixedRun(hasLan) {
   const metrics = `127.0.0.1:${await freePort()}`;
-  const { client, relay, config } = await withClient(
-    configured('pk', PK, { extra: `DataDir = "data"\nMetricsListen = "${metrics}"\n` }),
-  );
-  const large = randomBytes(10 * MiB);
-  const same = (a, b) => Buffer.compare(a, b) === 0 || Promise.reject(new Error('the content changed'));
-  const cancelled = (work) =>
-    work(AbortSignal.timeout(Math.floor(Math.random() * 40))).catch(
-      (error) => error.code === 'aborted' || Promise.reject(error),
-    );
+  const extra = `DataDir = "data"\nMetricsListen = "${metrics}"\n`;
+  // No direct path is tried beside a relay on loopback.
+  const { relay, config } = await configured('pk', PK, {
+    extra,
+    host: hasLan ? '0.0.0.0' : undefined,
+  }).start();
+  const clientOf = (file) =>
+    createClient({ ...loadConfig(file), connect: `${hasLan ? SENDER : '127.0.0.1'}:${config.port}` });
+  const client = clientOf(config.file);
+
+  const counts = { jobs: 0, upset: 0, revocations: 0, direct: 0 };
   const jobs = [
-    (channel) =>
-      client
-        .copy(large.subarray(0, 500), { channel, keep: 5 })
-        .then(() => client.history({ channel, search: 'x' })),
-    async (channel) =>
-      same(await client.copy(large, { channel }).then(() => client.move({ channel })), large),
-    (channel) => client.copy('brief', { channel, ttl: 1, once: true }),
-    async (channel) =>
-      same(
-        (await Promise.all([client.pull({ channel }), client.push(large, { channel, wait: true })]))[0],
-        large,
-      ),
-    (channel) => cancelled((signal) => client.copy(large, { channel, signal })),
-    (channel) => cancelled((signal) => client.watch({ channel, signal })[Symbol.asyncIterator]().next()),
-    (channel) =>
-      client.copy(large, { channel }).then(() => cancelled((signal) => client.move({ channel, signal }))),
-    () =>
-      new Promise((resolve) =>
-        net
-          .connect(config.port, '127.0.0.1')
-          .on('error', resolve)
-          .on('close', resolve)
-          .resume()
-          .end(randomBytes(100)),
-      ),
+    ...clipJobs(client, config.port),
+    ...linkJobs(client),
+    ...(hasLan ? directJobs(client, counts) : []),
   ];
+
+  /** When the last revocation ended. */
+  let revoked = 0;
+
+  const attempt = async (job, channel) => {
+    const began = performance.now();
+    const life = new AbortController();
+    const timer = setTimeout(() => life.abort(), 120_000);
+    try {
+      await job({ channel, signal: life.signal });
+    } catch (error) {
+      if (revoked < began || !UPSETS.includes(error.code)) throw error;
+      counts.upset++;
+    } finally {
+      clearTimeout(timer);
+      life.abort();
+    }
+    counts.jobs++;
+  };
+  const joinAndRevoke = async () => {
+    const name = `guest${++counts.revocations}`;
+    const guest = clientOf(await enrol(client, config, name, 1 + (counts.revocations % 250)));
+    await guest.copy('hello', { channel: 'guests', once: true });
+    await client.paste({ channel: 'guests' });
+    revoked = Infinity;
+    await client.revoke(name);
+    revoked = performance.now();
+    await assert.rejects(guest.list(), { code: 'revoked' });
+  };
   const channels = ['', 'a', 'b'];
-  let done = 0;
   const work = async (milliseconds) => {
     const end = performance.now() + milliseconds;
-    await Promise.all(
-      channels.map(async (channel) => {
-        for (let index = 0; performance.now() < end; index++, done++)
-          await jobs[index % jobs.length](channel).then(() => sleep(100));
-        await client.copy('', { channel, keep: 1 }).then(() => client.clear({ channel }));
-      }),
-    );
+    const worker = async (channel) => {
+      for (let index = 0; performance.now() < end; index++)
+        await attempt(jobs[index % jobs.length], channel).then(() => sleep(100));
+    };
+    const revoker = async () => {
+      while (performance.now() + REVOKE_EVERY < end) await sleep(REVOKE_EVERY).then(joinAndRevoke);
+    };
+    await Promise.all([revoker(), ...channels.map(worker)]);
+    for (const channel of channels)
+      await client.copy('', { channel, keep: 1 }).then(() => client.clear({ channel }));
+    for (const { id } of await client.links()) await client.deleteLink(id);
   };
   const state = async (label) => {
     await sleep(15_000);
@@ -83,22 +115,28 @@ export async function soak() {
       `${memoryOf(relay.pid, 'VmRSS').toFixed(0)} MiB`,
       `${(await memoryInUse(metrics)).toFixed(0)} MiB`,
       descriptors,
-      folderSize(path.join(config.home, 'data')),
+      ...[false, true].map((isRecords) => folderSize(path.join(config.home, 'data'), isRecords)),
     ];
   };
 
   const rows = [await state('At the start')];
   await work(20_000);
   rows.push(await state('After 20 s of it'));
-  await work(MINUTES * 60_000);
-  rows.push(await state(`After ${MINUTES} min more, ${done} jobs in all`));
+  for (let half = 0; half < 2; half++) {
+    await work(MINUTES * 30_000);
+    rows.push(await state(`After ${MINUTES / 2} min more, ${counts.jobs} jobs in all`));
+  }
   // The relay remembers each move for ten minutes, by an empty file.
   await sleep(10 * 60_000);
   rows.push(await state('After 10 min of rest'));
   printTable(
     'A mixed run, each time cleared and left for 15 s',
-    ['', 'Resident memory', 'Heap and buffers', 'Descriptors', 'Data folder'],
+    ['', 'Resident memory', 'Heap and buffers', 'Descriptors', 'Data folder', 'And its records'],
     rows,
   );
+  console.log(
+    `\n${counts.revocations} revocations upset ${counts.upset} jobs. ${counts.direct} streams went directly.`,
+  );
   await relay.stop();
+  assert(!hasLan || counts.direct > 0, 'no stream took the direct path');
 }
