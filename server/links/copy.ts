@@ -107,14 +107,14 @@ async function begin(visiting: Visiting, id: string, request: UploadRequest): Pr
   const upload = await store.begin({ ...request, guard });
   if (upload === 'stored') return finish(visiting, id, name).then(() => upload);
 
-  const forget = (): unknown => links.intakes.of(id).get(name) === own && links.intakes.of(id).delete(name);
+  const forget = (): unknown => links.intakes.forget(id, name, own);
   const record = links.known(id);
   try {
     if (!record) throw unknownLink();
     links.checkOpen(record);
     links.use(id, peer);
     own.bytes = contentLength(upload.length);
-    links.intakes.of(id).set(name, own);
+    links.intakes.add(id, name, own);
     await makeRoom(visiting, id, own, contentLength(request.length ?? upload.length));
   } catch (error) {
     forget();
@@ -150,6 +150,9 @@ async function begin(visiting: Visiting, id: string, request: UploadRequest): Pr
         });
         if (cut !== 'stored') await cut.close(false);
       };
+      // A link's end discards only what was cut by then.
+      const latest = links.known(id);
+      if (!latest || links.ending(latest)) await links.intakes.discard(id);
     },
   };
 }

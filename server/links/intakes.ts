@@ -11,21 +11,28 @@ export class Intakes {
   readonly #byLink = new Map<string, Map<string, Unfinished>>();
 
   /** By upload. */
-  of(id: string): Map<string, Unfinished> {
-    const uploads = this.#byLink.get(id) ?? new Map<string, Unfinished>();
-    this.#byLink.set(id, uploads);
-    return uploads;
+  of(id: string): ReadonlyMap<string, Unfinished> {
+    return this.#byLink.get(id) ?? new Map();
+  }
+
+  add(id: string, upload: string, unfinished: Unfinished): void {
+    this.#byLink.set(id, (this.#byLink.get(id) ?? new Map<string, Unfinished>()).set(upload, unfinished));
+  }
+
+  /** Unless another has taken its name. Returns whether it was there. */
+  forget(id: string, upload: string, unfinished: Unfinished): boolean {
+    const uploads = this.#byLink.get(id);
+    if (uploads?.get(upload) !== unfinished) return false;
+    uploads.delete(upload);
+    if (uploads.size === 0) this.#byLink.delete(id);
+    return true;
   }
 
   /** Discards those that are cut, oldest first, until `isEnough`. */
   async discard(id: string, isEnough = (): boolean => false): Promise<void> {
-    const uploads = this.of(id);
-    for (const [upload, { discard }] of [...uploads]) {
+    for (const [upload, unfinished] of [...this.of(id)]) {
       if (isEnough()) return;
-      if (!discard || uploads.get(upload)?.discard !== discard) continue;
-      uploads.delete(upload);
-      await discard();
+      if (unfinished.discard && this.forget(id, upload, unfinished)) await unfinished.discard();
     }
-    if (uploads.size === 0) this.#byLink.delete(id);
   }
 }

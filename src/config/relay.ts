@@ -89,7 +89,7 @@ function fixedSettings(config: RelayConfig): Omit<RelaySettings, 'access' | 'log
     storeLimits: {
       ...FIXED_STORE_LIMITS,
       maxBytes: positive(config.maxStoreBytes, 'MaxStoreBytes', 20 * GiB),
-      maxAge: positive(config.maxAge, 'MaxAge', Infinity) * SECOND,
+      maxAge: Math.ceil(positive(config.maxAge, 'MaxAge', Infinity) * SECOND),
     },
     limits: {
       ...transferLimits(config),

@@ -10,6 +10,7 @@ import { signingKey } from '../../crypto/primitives.js';
 import { PkError } from '../../protocol/errors.js';
 import { formatLink, pagePlace, parseLink } from '../../protocol/links/address.js';
 import { clipKeys, keysToUpload, linkKeys } from '../../protocol/sealing/link-keys.js';
+import { Intakes } from '../../server/links/intakes.js';
 import { clientContext } from '../../src/config/client.js';
 import { relaySettings } from '../../src/config/relay.js';
 import { createClient, join, receive, sendTo } from '../../src/index.js';
@@ -304,6 +305,23 @@ describe('the right to links', () => {
       for (const type of types.split(' '))
         expect(await asked({ type, channel: channelOf(link) }), type).toBe('denied');
   });
+});
+
+test('a MaxAge that is no whole number of milliseconds still makes a link', async () => {
+  const client = (await testRelay({ maxAge: 3600.0005 })).client();
+  expect(text(await receive((await client.send('x')).link))).toBe('x');
+});
+
+test('the relay keeps nothing for a link whose last upload is over', () => {
+  const [intakes, upload] = [new Intakes(), { bytes: 0 }];
+  intakes.add('link', 'name', upload);
+  const held = intakes.of('link');
+  expect([intakes.forget('link', 'name', { bytes: 0 }), intakes.forget('link', 'name', upload)]).toEqual([
+    false,
+    true,
+  ]);
+  expect(intakes.of('link')).not.toBe(held);
+  expect(intakes.of('link')).not.toBe(intakes.of('link'));
 });
 
 test('a link lasts 90 days or MaxAge at most, and a group has 100 requests open', async () => {
