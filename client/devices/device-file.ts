@@ -8,10 +8,12 @@ import {
   decodeObject,
   encodeJson,
   flag,
+  hex,
   integer,
   text,
   type Shape,
 } from '../../protocol/extended/json.js';
+import { LAST_TIME } from '../../protocol/units.js';
 
 const VERSION = 1;
 
@@ -29,12 +31,12 @@ const SCHEMAS = {
     relay: bytes(32),
     // The rest follows from the roster, and is empty until that has been fetched.
     full: flag,
-    removal: v.optional(v.object({ by: text(128), time: integer(), hasLeft: v.boolean() })),
+    removal: v.optional(v.object({ by: text(128), time: integer(0, LAST_TIME), hasLeft: v.boolean() })),
     devices: v.array(
-      v.object({ number: v.number(), name: v.string(), key: v.string(), until: v.optional(v.number()) }),
+      v.object({ number: v.number(), name: v.string(), key: hex(32), until: v.optional(v.number()) }),
     ),
     /** From epoch 1 on. */
-    epochs: v.array(v.object({ signPk: v.string(), encryptSk: v.optional(v.string()) })),
+    epochs: v.array(v.object({ signPk: hex(32), encryptSk: v.optional(hex(32)) })),
     groupSignSk: v.optional(bytes(32)),
   }),
 } satisfies Record<string, () => v.ObjectEntries>;

@@ -20,7 +20,7 @@ export const LINK_ID_SIZE = 16;
 export const ENDINGS = ['expired', 'spent', 'deleted', 'cut-off'] as const;
 export type Ending = (typeof ENDINGS)[number];
 export type LinkState = 'unfinished' | 'open' | Ending;
-const MAX_NOTE = 4096;
+export const MAX_NOTE = 4096;
 const MAX_REASON = 300;
 
 export const channel = v.union([v.literal(DEFAULT_CHANNEL), hex(32)]);

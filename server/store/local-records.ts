@@ -6,6 +6,7 @@ import type { Log } from '../log.js';
 import type { RecordObserver, Records } from '../records.js';
 import { Turns } from '../turns.js';
 import { guarded } from './disk-files.js';
+import { isSound } from './record-shapes.js';
 
 /** Absent for a store in memory. */
 export interface RecordFolder {
@@ -28,10 +29,9 @@ export class LocalRecords implements Records {
       const file = path.join(folder.path, name);
       if (name.endsWith('.new')) fs.unlinkSync(file);
       if (!name.endsWith('.json')) continue;
-      const text = fs.readFileSync(file, 'utf8');
-      try {
-        this.#values.set(path.basename(name, '.json'), JSON.parse(text));
-      } catch {
+      const [key, value] = [path.basename(name, '.json'), parsed(fs.readFileSync(file, 'utf8'))];
+      if (value !== undefined && isSound(key, value)) this.#values.set(key, value);
+      else {
         fs.renameSync(file, `${file}.damaged`);
         log({ event: 'damaged', message: `the record ${name} is damaged, and was set aside` });
       }
@@ -90,6 +90,14 @@ export class LocalRecords implements Records {
     if (value) this.#values.set(key, value);
     else this.#values.delete(key);
     for (const observer of this.#observers) observer(key, value);
+  }
+}
+
+function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
   }
 }
 
