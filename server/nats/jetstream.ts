@@ -37,6 +37,14 @@ const SHORT_PATIENCE = SECOND;
 /** Requests for documents that are on their way at once. One document may be 300 KiB. */
 const DOCUMENTS_IN_FLIGHT = 64;
 const UNAVAILABLE = "the relay's NATS cluster is down or has no quorum";
+const STOPPING = 'the relay is stopping';
+
+/**
+ * A leader that has just been elected denies a stream until it has applied its log. Told to make it then, NATS 2.9
+ * assigns it twice, and it takes no more writes. So a cluster is believed only when it keeps saying so.
+ */
+const ASKS_OF_A_CLUSTER = 11;
+const ASK_INTERVAL = SECOND / 2;
 
 export interface Api {
   connection: NatsConnection;
@@ -52,6 +60,16 @@ export const isConflict = (error: unknown): boolean =>
   [JetStreamApiCodes.StreamWrongLastSequence, JetStreamApiCodes.StreamWrongLastSequenceUnknown].some(
     (code) => code === error.code,
   );
+
+async function hasStream(manager: JetStreamManager, name: string): Promise<boolean> {
+  try {
+    await manager.streams.info(name);
+    return true;
+  } catch (error) {
+    if (error instanceof JetStreamApiError && error.code === JetStreamApiCodes.StreamNotFound) return false;
+    throw error;
+  }
+}
 
 /** The client names no host to Node for a server that it reaches by address, and Node then expects "localhost". */
 function identityCheck(servers: string[]): typeof checkServerIdentity {
@@ -101,6 +119,7 @@ export class JetStream {
   readonly #documents = new Budget(DOCUMENTS_IN_FLIGHT);
   #api: Api | undefined;
   #opening: Promise<Api> | undefined;
+  #isRemaking = false;
   #failingSince: number | undefined;
   #isReported = false;
 
@@ -182,7 +201,12 @@ export class JetStream {
       this.isFull = hasCode(error, 'store-full');
       this.#failingSince ??= performance.now();
       // NATS may have come back without its streams.
-      if (this.#api) this.#makeStreams(this.#api).catch(() => undefined);
+      if (this.#api && !this.#isRemaking) {
+        this.#isRemaking = true;
+        void this.#makeStreams(this.#api)
+          .catch(() => undefined)
+          .then(() => (this.#isRemaking = false));
+      }
       throw error;
     }
   }
@@ -194,7 +218,7 @@ export class JetStream {
   }
 
   #connected(): Promise<Api> {
-    if (this.isClosed) throw new Error('the relay is stopping');
+    if (this.isClosed) throw new Error(STOPPING);
     return (this.#opening ??= this.#open().finally(() => (this.#opening = undefined)));
   }
 
@@ -220,19 +244,23 @@ export class JetStream {
   }
 
   /** Streams that exist are left as their operator has them. */
-  async #makeStreams({ manager }: Api): Promise<void> {
-    for (const [kind, name] of Object.entries(this.streams)) {
-      await manager.streams.info(name).catch((error: unknown) => {
-        if (!(error instanceof JetStreamApiError && error.code === JetStreamApiCodes.StreamNotFound))
-          throw error;
-        const { replicas } = this.#settings;
-        return manager.streams.add({
-          name,
-          subjects: [this.subject(kind, '>')],
-          num_replicas: replicas,
-          max_msgs_per_subject: 1,
-          allow_direct: kind === 'data',
-        });
+  async #makeStreams({ connection, manager }: Api): Promise<void> {
+    const { replicas } = this.#settings;
+    const asks = replicas > 1 || connection.info?.cluster ? ASKS_OF_A_CLUSTER : 1;
+    let missing = Object.entries(this.streams);
+    for (let asked = 0; asked < asks && missing.length > 0; asked++) {
+      if (asked > 0) await sleep(ASK_INTERVAL);
+      if (this.isClosed) throw new Error(STOPPING);
+      const found = await Promise.all(missing.map(([, name]) => hasStream(manager, name)));
+      missing = missing.filter((_, index) => !found[index]);
+    }
+    for (const [kind, name] of missing) {
+      await manager.streams.add({
+        name,
+        subjects: [this.subject(kind, '>')],
+        num_replicas: replicas,
+        max_msgs_per_subject: 1,
+        allow_direct: kind === 'data',
       });
     }
   }

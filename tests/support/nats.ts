@@ -56,3 +56,15 @@ export async function natsNodes(size = 1, more = []) {
       .toMatch(/metadata leader/);
   return nodes;
 }
+
+/** The node that leads the stream `kind` by its own account. Another's may lag. */
+export async function leaderOf(nodes, kind) {
+  let leader;
+  await expect
+    .poll(async () => {
+      const views = await Promise.all(nodes.map((node) => node.streams()));
+      return (leader = nodes.find(({ name }, index) => views[index][kind]?.cluster?.leader === name));
+    })
+    .toBeDefined();
+  return leader;
+}

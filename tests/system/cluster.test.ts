@@ -4,10 +4,11 @@ import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, test } from 'vitest';
+import { connect } from '@nats-io/transport-node';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { createClient } from '../../src/index.js';
 import { digest, event, failureOf, inPieces, MiB, noise, text } from '../support/bytes.js';
-import { natsNodes } from '../support/nats.js';
+import { leaderOf, natsNodes } from '../support/nats.js';
 import { keys, portOf, tcpServer, testRelay, unmarked } from '../support/relay.js';
 import { fails, machine, ok, temporaryFolder } from '../support/sandbox.js';
 
@@ -188,6 +189,31 @@ test('a running relay starts afresh when NATS comes back with nothing', async ()
   expect(await b.client().list()).toMatchObject([{ channel: 'reused', newest: { preview: 'after' } }]);
 });
 
+test('a stream that a new NATS leader denies at first is not made a second time', async () => {
+  // The test answers for JetStream, whose own moment of doubt is too short to meet at will.
+  const [node] = await natsNodes(1, ['-js=false']);
+  const leader = await connect({ servers: node.url });
+  onTestFinished(() => leader.close());
+  const made = [];
+  let denials = 3;
+  leader.subscribe('$JS.API.STREAM.>', {
+    callback(_, request) {
+      if (request.subject.includes('CREATE')) made.push(request.subject);
+      const isDenied = request.subject.endsWith('INFO.pk_1_data') && denials-- > 0;
+      const error = { code: 404, err_code: 10059, description: 'stream not found' };
+      request.respond(JSON.stringify(isDenied ? { error } : { config: {}, state: {} }));
+    },
+  });
+  await leader.flush();
+
+  // As the relay starts, and then as it runs: nothing here takes its writes, so it keeps looking for its streams.
+  await testRelay({ nats: node.url, natsReplicas: 3 });
+  expect(made).toEqual([]);
+  denials = 3;
+  await expect.poll(() => denials).toBeLessThan(0);
+  expect(made).toEqual([]);
+});
+
 test('what a killed relay held is released, and the chunks that it left are collected', SLOW, async () => {
   const nodes = await natsNodes();
   const [doomed, other] = [await relayProcess(nodes), await relayProcess(nodes)];
@@ -275,8 +301,7 @@ test(
     await progress();
     await relays[0].kill();
     await progress();
-    const { leader } = (await nodes[0].streams()).state.cluster;
-    await nodes.find(({ name }) => name === leader).kill();
+    await (await leaderOf(nodes, 'state')).kill();
     await progress();
     isOver = true;
     await load;

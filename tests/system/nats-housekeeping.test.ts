@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { Cluster } from '../../server/nats/cluster.js';
 import { natsSettings } from '../../src/config/nats.js';
 import { digest, failureOf, MiB, noise, text } from '../support/bytes.js';
-import { natsNodes } from '../support/nats.js';
+import { leaderOf, natsNodes } from '../support/nats.js';
 import { testRelay } from '../support/relay.js';
 import { temporaryFolder } from '../support/sandbox.js';
 
@@ -23,8 +23,8 @@ test('a node that crashes after a clip was deleted comes back with all the other
   await client.copy('precious', { channel: 'kept' });
   await client.copy(noise(MiB), { channel: 'replaced' });
   await client.copy('newer', { channel: 'replaced' });
-  const { leader } = (await nodes[0].streams()).data.cluster;
-  const follower = nodes.find(({ name }) => name !== leader);
+  const leader = await leaderOf(nodes, 'data');
+  const follower = nodes.find((node) => node !== leader);
   const messages = async () => (await follower.streams()).data?.state.messages;
   // Each clip is a record and a piece, and there is the probe.
   await expect.poll(messages, PATIENTLY).toBe(5);
