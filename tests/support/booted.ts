@@ -1,9 +1,12 @@
 // A server with a real systemd, in namespaces and a control group of the test's own.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { launch, machine, ok, ROOT, temporaryFolder } from './sandbox.js';
+
+/** SIGRTMIN+4, in systemd(1). */
+const POWER_OFF = 38;
 
 function controlGroup(name) {
   const mounted = execFileSync('findmnt', ['-nft', 'cgroup2', '-o', 'TARGET'], { encoding: 'utf8' }).trim();
@@ -17,6 +20,16 @@ function controlGroup(name) {
     execFileSync('find', [group, '-depth', '-type', 'd', '-delete']);
   });
   return group;
+}
+
+/** The id that this system has for the server's process 1, if there is one. */
+function initIn(group) {
+  try {
+    const ids = fs.readFileSync(path.join(group, 'init.scope/cgroup.procs'), 'utf8').match(/\d+/g) ?? [];
+    return ids.map(Number).find((id) => /^NSpid:.*\t1$/m.test(fs.readFileSync(`/proc/${id}/status`, 'utf8')));
+  } catch {
+    return undefined;
+  }
 }
 
 /** Its services trust the authorities in the file `trusted`. */
@@ -37,32 +50,41 @@ export async function bootedServer({ name, prefix }, trusted?) {
       env: { PATH: process.env.PATH, NODE_EXTRA_CA_CERTS: trusted },
     },
   );
-  const findInit = `head -1 ${group}/init.scope/cgroup.procs`;
-  /** A shell's words that run a program there, as root. */
-  const enter = (init) =>
+  let init;
+  /** A shell's words that run a program there, as root, until the next reboot. */
+  const enter = () =>
     `nsenter -t ${init} -m -p -n -u -i -r -w env -i HOME=/root PATH=/usr/local/bin:/usr/bin:/bin:/usr/sbin`;
   const outside = machine();
   const sh = (line, input?) => {
-    const { child, done } = outside.startCommand([
-      'sh',
-      '-c',
-      `exec ${enter(`"$(${findInit})"`)} sh -c "$0"`,
-      line,
-    ]);
+    const { child, done } = outside.startCommand(['sh', '-c', `exec ${enter()} sh -c "$0"`, line]);
     child.stdin.end(input);
     return done;
   };
-  const bootedAt = async () => (await sh('systemctl show --value -p FinishTimestampMonotonic')).stdout.trim();
-  const untilBooted = (since) =>
-    expect.poll(async () => Number(await bootedAt()) > since || booting.read('stderr')).toBe(true);
-  await untilBooted(0);
+  const untilBooted = async () => {
+    const earlier = init;
+    await expect
+      .poll(() => ![undefined, earlier].includes((init = initIn(group))) || booting.read('stderr'))
+      .toBe(true);
+    await expect
+      .poll(async () => (await sh('systemctl show --value -p FinishTimestampMonotonic')).stdout)
+      .toMatch(/^[1-9]/);
+  };
+  await untilBooted();
+  onTestFinished(({ task }) => {
+    if (task.result.state !== 'fail') return;
+    const journal = ['-D', `/proc/${init}/root/run/log/journal`, '-n', '40', '-o', 'short-precise'];
+    console.error(spawnSync('journalctl', journal, { encoding: 'utf8', timeout: 10_000 }).stdout);
+  });
   return {
-    enter: async () => enter((await ok(outside.sh(findInit))).trim()),
+    enter,
     sh,
+    /**
+     * Nothing may be entered meanwhile. systemd's last step pauses every process, and an nsenter whose child is paused
+     * pauses too, where no signal from inside can wake it. It never reaps that child, so the shutdown never ends.
+     */
     async reboot() {
-      const since = Number(await bootedAt());
-      await sh('systemctl exit');
-      await untilBooted(since);
+      process.kill(init, POWER_OFF);
+      await untilBooted();
     },
     /** A user who is logged in. */
     async user(user) {

@@ -32,7 +32,11 @@ export async function pebble({ prefix }, { seconds = 90 * 86400 } = {}) {
   });
   const setAddress = (ip) => host.sh(`curl -fsS -d '{"ip":"${ip}"}' http://127.0.0.1:8055/set-default-ipv4`);
   const root = () => host.sh(`curl -fsS --cacert ${cert} https://127.0.0.1:15000/roots/0`);
-  await expect.poll(async () => [(await setAddress('127.0.0.1')).code, (await root()).code]).toEqual([0, 0]);
+  // Each port opens in its own time, and a relay whose first try fails waits for minutes.
+  await expect
+    .poll(async () => (await ok(host.sh('ss -Hlntu'))).match(/(?<=127\.0\.0\.1:)\d+/g)?.sort())
+    .toEqual(['14000', '15000', '8053', '8053', '8055']);
+  await ok(setAddress('127.0.0.1'));
   const trusted = host.path('trusted.pem');
   fs.writeFileSync(trusted, fs.readFileSync(cert, 'utf8') + (await ok(root())));
   return {

@@ -43,7 +43,16 @@ export const toml = (values) =>
 
 const shellQuote = (word) => `'${word.replaceAll("'", `'\\''`)}'`;
 
-/** Starts a program in a process group of its own, which is killed when the test ends. */
+const ending = (bytes) =>
+  bytes
+    .subarray(-3000)
+    .toString()
+    .replace(/[^\P{Cc}\n]/gu, '?');
+
+/**
+ * Starts a program in a process group of its own, which is killed when the test ends.
+ * A test that fails or hangs shows what was still running, for how long, and its last output.
+ */
 export function launch([command, ...args], options = {}) {
   const env = { PK_ACME_DIRECTORY: process.env.PK_ACME_DIRECTORY, ...(options.env ?? process.env) };
   const child = spawn(command, args, { detached: true, ...options, env });
@@ -63,7 +72,13 @@ export function launch([command, ...args], options = {}) {
       stderr: read('stderr'),
     };
   });
-  onTestFinished(async () => {
+  const began = performance.now();
+  onTestFinished(async ({ task }) => {
+    if (!over && task.result.state === 'fail') {
+      const seconds = Math.round((performance.now() - began) / 1000);
+      const said = ending(Buffer.concat(output.stdout)) + ending(Buffer.concat(output.stderr));
+      console.error(`Still running after ${seconds} s: ${[command, ...args].join(' ')}\n${said}`);
+    }
     try {
       if (!over) process.kill(-child.pid, 'SIGKILL');
     } catch {

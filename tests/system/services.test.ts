@@ -24,7 +24,7 @@ test('the first page of docs/relay.md leads to a blind relay with HTTPS, which s
   });
   fs.writeFileSync(laptop.path('hosts'), '192.168.7.1 relay.example.org\n');
   // It stands in for ssh, and names the test's authority on the way.
-  const ssh = `#!/bin/sh\nshift\n{ cat; echo 'AcmeDirectory = "${DIRECTORY}"'; } | ${await server.enter()} "$@"\n`;
+  const ssh = `#!/bin/sh\nshift\n{ cat; echo 'AcmeDirectory = "${DIRECTORY}"'; } | ${server.enter()} "$@"\n`;
   fs.writeFileSync(laptop.path('.bin', 'ssh'), ssh, { mode: 0o755 });
 
   const [, block] = /```sh\n(.*?)```/s.exec(fs.readFileSync(path.join(ROOT, 'docs/relay.md'), 'utf8'));
