@@ -14,7 +14,7 @@ const HOST_AND_PORT = /^(?:\[([\da-fA-F:.]+(?:%[\w.-]+)?)\]|([\w.\xa1-\uffff-]{0
 /** An IPv6 address gets its brackets, unless its end could be a port, as in ::1:8075. */
 function bracketed(text: string): string {
   // The first test spares most runs the compiling of Node's pattern, which takes milliseconds.
-  return /:.*:/.test(text) && net.isIPv6(text) && !net.isIPv6(/^(.*):\d+$/.exec(text)?.[1] ?? '')
+  return text.split(':').length > 2 && net.isIPv6(text) && !net.isIPv6(/^(.*):\d+$/.exec(text)?.[1] ?? '')
     ? `[${text}]`
     : text;
 }

@@ -14,7 +14,8 @@ const KEEP_ALIVE = 15 * SECOND;
 
 /** A connection starts with a small buffer, and earns a larger one by filling it. */
 const FIRST_BUFFER = KiB;
-const LARGEST_BUFFER = MiB;
+/** A full chunk fits, with its frame. */
+const LARGEST_BUFFER = MiB + KiB;
 
 interface Pending<Value> {
   resolve(value: Value): void;

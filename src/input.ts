@@ -2,9 +2,10 @@ import fs from 'node:fs';
 import { isatty } from 'node:tty';
 import type { Progress } from '../client/context.js';
 import { readAtRest, readFile } from '../io/file.js';
+import { readPipe } from '../io/pipe.js';
 import type { Pieces } from '../protocol/connection.js';
 import type { Invocation } from './invocation.js';
-import { checkIsStream, isPipe, statsOf, writeTo } from './terminal/standard-streams.js';
+import { isPipe, noByteStream, statsOf, writeTo } from './terminal/standard-streams.js';
 
 export interface Input {
   content: Pieces;
@@ -28,15 +29,22 @@ async function fromTerminal({ flags, reporter, signal }: Invocation): Promise<In
   return { content, onProgress: undefined };
 }
 
+function inputPipe(): Pieces {
+  // There, the stream that told of the pipe has taken it.
+  if (process.platform === 'win32') return process.stdin;
+  try {
+    return readPipe(0);
+  } catch {
+    throw noByteStream('input');
+  }
+}
+
 export function standardInput(invocation: Invocation): Input | Promise<Input> {
   if (isatty(0)) return fromTerminal(invocation);
   const { reporter } = invocation;
   const stats = statsOf(0);
   // A read from a pipe can block for ever, so it stays off the thread pool, which an exit waits for.
-  if (isPipe(stats, 'stdin')) {
-    checkIsStream(process.stdin, 'input');
-    return { content: process.stdin, onProgress: reporter.progress };
-  }
+  if (isPipe(stats, 'stdin')) return { content: inputPipe(), onProgress: reporter.progress };
   // Not process.stdin: it would take a folder for empty input, and so wipe the clipboard.
   return {
     content: stats ? readAtRest(0, stats) : readFile(0),

@@ -10,7 +10,8 @@ import { allShown, giveUpWritesOn } from './terminal/standard-streams.js';
 /** Returns the exit code. `onSuccess` is told which action ran. */
 export async function main(argv: string[], onSuccess: (action: string) => void): Promise<number> {
   // Until the arguments have been read, a glance at them decides how to report that they cannot be.
-  let reporter = new Reporter({ json: argv.some((argument) => /^--?json(=(1|t|true))?$/i.test(argument)) });
+  const isJson = (word: string): boolean => word.includes('json') && /^--?json(=(1|t|true))?$/i.test(word);
+  let reporter = new Reporter({ json: argv.some(isJson) });
   const interruption = new AbortController();
   const { signal } = interruption;
   giveUpWritesOn(signal);

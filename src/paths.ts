@@ -7,7 +7,7 @@ import { failure, PkError } from '../protocol/errors.js';
  * another path, which must not be made. If it is there already, it is what the user has been using.
  */
 function checkUtf8(name: string, source: string): string {
-  const [doubtful] = /^.*\ufffd[^/]*/s.exec(name) ?? [];
+  const doubtful = name.includes('\ufffd') ? /^.*\ufffd[^/]*/s.exec(name)?.[0] : undefined;
   if (doubtful === undefined || fs.existsSync(doubtful)) return name;
   throw new PkError('config', `${source} is not UTF-8, so pk cannot use it: ${name}`, {
     advice: 'Rename it, or give the path of a symbolic link to it',
@@ -32,7 +32,10 @@ export function homeFolder(otherwise = 'give a full path'): string {
 
 /** Expands a leading `~`, which a shell leaves alone in `-config=~/file`. `source` is the flag or key that gave the name. */
 export function expandHome(name: string, source = 'the path'): string {
-  return checkUtf8(/^~(?:$|[/\\])/.test(name) ? path.join(homeFolder(), name.slice(1)) : name, source);
+  return checkUtf8(
+    ['~', '~/', '~\\'].includes(name.slice(0, 2)) ? path.join(homeFolder(), name.slice(1)) : name,
+    source,
+  );
 }
 
 /** A relative name starts at `folder`. */

@@ -46,9 +46,9 @@ export function parseEndpoint(
   defaults: Partial<Address> = { host: '127.0.0.1', port: DEFAULT_PORT },
 ): Endpoint {
   // It would pass for a host's name, and be sent to a name server.
-  if (/^\s*\d+(?:-[a-z]+){3}\s*$/i.test(text))
+  if (text.includes('-') && /^\d+(?:-[a-zA-Z]+){3}$/.test(text.trim()))
     throw new PkError('config', `${source} is an invitation's code, and the relay's address is needed there`);
-  if (!/[/#]/.test(text)) {
+  if (!text.includes('/') && !text.includes('#')) {
     const address = parseAddress(text, source, defaults);
     return { address, name: formatAddress(address), text: formatAddress(address) };
   }

@@ -1,6 +1,7 @@
 import { pull, type StreamInfo } from '../../client/pull.js';
 import { clientContext } from '../config/client.js';
 import { configOf, contentIdOf, type Invocation } from '../invocation.js';
+import { switchOffOptimizer } from '../optimizer.js';
 import { withOutput } from '../output/choose.js';
 
 export async function run(invocation: Invocation): Promise<void> {
@@ -10,6 +11,7 @@ export async function run(invocation: Invocation): Promise<void> {
   let stream: StreamInfo = {};
   const onStream = (info: StreamInfo): void => {
     stream = info;
+    if (!info.file?.archive) switchOffOptimizer();
     if (info.route)
       invocation.reporter.note(`It comes ${info.route === 'direct' ? 'directly' : 'through the relay'}.`);
   };

@@ -2,6 +2,7 @@ import { push } from '../../client/push.js';
 import { count } from '../../protocol/units.js';
 import { clientContext } from '../config/client.js';
 import { callOf, configOf, contentIdOf, type Invocation } from '../invocation.js';
+import { switchOffOptimizer } from '../optimizer.js';
 import { compressionOf, describeSize, inputOf } from './copy.js';
 
 export async function run(invocation: Invocation): Promise<void> {
@@ -9,6 +10,7 @@ export async function run(invocation: Invocation): Promise<void> {
   const config = configOf(invocation);
   const context = clientContext(config);
   const { content, ...input } = await inputOf(invocation, config);
+  if (!input.file?.archive) switchOffOptimizer();
   const { wait, receivers, direct } = flags;
   const result = await push(context, content, {
     ...callOf(invocation),

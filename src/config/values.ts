@@ -42,7 +42,8 @@ export function decodeKey(key: Key | undefined, name: string, sizes = [KEY_SIZE]
     return key;
   }
   const hex = key.trim();
-  if (!/^[\da-f]*$/i.test(hex)) throw configError(`${name} has a character that is not a hex digit. ${mend}`);
+  if (!/^[\da-fA-F]*$/.test(hex))
+    throw configError(`${name} has a character that is not a hex digit. ${mend}`);
   if (!sizes.includes(hex.length / 2)) {
     throw configError(`${name} has ${hex.length} hex digits, and needs ${2 * KEY_SIZE}. ${mend}`);
   }

@@ -1,10 +1,11 @@
 import fs from 'node:fs';
+import net from 'node:net';
 import { isatty } from 'node:tty';
 import type { Sink } from '../../client/content.js';
 import { KiB, utf8 } from '../../crypto/bytes.js';
 import { FileWriter, syncFile } from '../../io/file.js';
 import { PkError } from '../../protocol/errors.js';
-import { checkIsStream, isPipe, statsOf, writeTo } from '../terminal/standard-streams.js';
+import { isPipe, noByteStream, statsOf, writeTo } from '../terminal/standard-streams.js';
 import { TextGuard } from '../terminal/text-guard.js';
 
 export interface StandardOptions {
@@ -37,7 +38,8 @@ export function standardOutput({ raw, durable }: StandardOptions): Sink {
       throw new PkError('output', 'PowerShell may re-encode this output, which would be the only copy', {
         advice: 'Use -o FILE. If the pipe is known to keep bytes as they are, use -o -',
       });
-    checkIsStream(process.stdout, 'output');
+    // In place of a datagram socket, Node puts a stream that drops everything.
+    if (!(process.stdout instanceof net.Socket)) throw noByteStream('output');
     return { write: (piece) => writeTo(process.stdout, piece), finish: () => Promise.resolve() };
   }
   // Not process.stdout: on a file it takes a short write, as on a filling disk, for a whole one.

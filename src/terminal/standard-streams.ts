@@ -68,17 +68,11 @@ export function allShown(): Promise<void> | undefined {
   );
 }
 
-/** For a pipe or socket. In place of a datagram socket Node puts a stream that is empty, or that drops everything. */
-export function checkIsStream(
-  stream: NodeJS.ReadStream | NodeJS.WriteStream,
-  role: 'input' | 'output',
-): void {
-  if (!(stream instanceof net.Socket))
-    throw new PkError(
-      role,
-      `standard ${role} is a socket that is no byte stream. Put \`cat\` and a pipe between them`,
-    );
-}
+export const noByteStream = (role: 'input' | 'output'): PkError =>
+  new PkError(
+    role,
+    `standard ${role} is a socket that is no byte stream. Put \`cat\` and a pipe between them`,
+  );
 
 /** `undefined` for a handle that Windows lets pk use, but not ask about. */
 export function statsOf(fd: 0 | 1): fs.Stats | undefined {
