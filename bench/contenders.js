@@ -42,6 +42,10 @@ export const named = configured('pk, named channel', PK, { flags: ['-channel', '
 export const executable =
   process.env.PK_EXECUTABLE && configured('pk, single executable', [process.env.PK_EXECUTABLE]);
 
+/** Absent unless PK_EARLIER names the dist/pk.cjs of another build. */
+export const earlier =
+  process.env.PK_EARLIER && configured('pk, earlier build', [process.execPath, process.env.PK_EARLIER]);
+
 /** Absent unless PIKNIK_BIN names it. */
 export const piknik = process.env.PIKNIK_BIN && configured('piknik', [process.env.PIKNIK_BIN]);
 

@@ -1,9 +1,10 @@
 // Large clips and streams, and start-up.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { executable, named, piknik, pk, plain } from './contenders.js';
+import { api } from './api.js';
+import { earlier, executable, named, piknik, pk, plain } from './contenders.js';
 import { median, MiB, printTable, randomFile, run, seconds, start, succeeded } from './processes.js';
 
-const CONTENDERS = [executable, piknik, pk, named, plain];
+const CONTENDERS = [executable, piknik, pk, named, earlier, plain];
 
 export const RUNS = Number(process.env.BENCH_RUNS ?? 5);
 
@@ -87,8 +88,11 @@ export async function compress() {
 export async function startup() {
   const input = randomFile(1024);
   const emptyScript = randomFile(0).file;
-  const entries = [{ name: 'bare Node', command: () => [process.execPath, emptyScript], times: [] }];
-  for (const contender of CONTENDERS.filter(Boolean)) {
+  const entries = [
+    { name: 'bare Node', command: () => [process.execPath, emptyScript], times: [] },
+    { name: 'bare curl', command: () => ['curl', '-sf', `file://${emptyScript}`], times: [] },
+  ];
+  for (const contender of [...CONTENDERS, api].filter(Boolean)) {
     const started = await contender.start();
     await run(started.command('copy'), { input: input.file });
     await run(started.command('paste'), { expect: input.digest });

@@ -7,7 +7,7 @@ import type { Session } from '../protocol/extended/session.js';
 import { expanded, openBody } from './clip-body.js';
 import { checkFresh, describeClip, skip, type ClipInfo } from './clip-info.js';
 import { collect } from './content.js';
-import { channelOf, type CallOptions, type Context } from './context.js';
+import { channelOf, isExtras, type CallOptions, type Context } from './context.js';
 import { Download } from './extended/download.js';
 import { withLine, type Line } from './line.js';
 import { sessionFor } from './link.js';
@@ -85,7 +85,8 @@ export function list(context: Context, options: CallOptions): Promise<ChannelInf
     for (const { channel: id, clips, bytes, keep, newest: listing } of summaries) {
       let newest = firstThatOpens(id, [listing], options);
       if (!newest && clips > 1) newest = firstThatOpens(id, (await listingsOf(line, id)).slice(1));
-      if (newest) channels.push({ channel: newest.channel, clips, bytes, keep, newest });
+      if (newest && !isExtras(newest.channel))
+        channels.push({ channel: newest.channel, clips, bytes, keep, newest });
     }
     return channels.sort((a, b) => (a.channel < b.channel ? -1 : 1));
   });

@@ -2,7 +2,7 @@
 import { hasCode, PkError } from '../protocol/errors.js';
 import { count } from '../protocol/units.js';
 import { listingsOf } from './catalogue.js';
-import { channelOf, type CallOptions, type Context } from './context.js';
+import { channelOf, extrasOf, type CallOptions, type Context } from './context.js';
 import { Download } from './extended/download.js';
 import { withLine } from './line.js';
 import { sessionFor } from './link.js';
@@ -22,14 +22,18 @@ export async function clear(context: Context, options: ClearOptions): Promise<vo
     await clearOne(context, options);
     return;
   }
-  const { id } = channelOf(context, options);
-  await withLine(context, options, (line) =>
-    line.asking(async (link) => {
-      const session = sessionFor(link, 'clear');
-      await session.send({ type: 'clear', channel: id });
-      await session.receive('done');
-    }),
-  );
+  const { id, name } = channelOf(context, options);
+  await withLine(context, options, async (line) => {
+    const wipe = (channel: string): Promise<void> =>
+      line.asking(async (link) => {
+        const session = sessionFor(link, 'clear');
+        await session.send({ type: 'clear', channel });
+        await session.receive('done');
+      });
+    await wipe(id);
+    // Without their texts they cannot be opened, so this only frees their room.
+    await (async () => wipe(channelOf(context, { channel: extrasOf(name) }).id))().catch(() => undefined);
+  });
 }
 
 /** Returns the clip's id. The clip is neither fetched nor opened: this is a move that starts at the body's end. */

@@ -40,6 +40,27 @@ export interface ClipInfo {
   compressedSize?: number;
   /** Set when the clip was made from files. */
   file?: FileFacts;
+  /** @internal Set if a text has HTML too. */
+  html?: HtmlKey;
+}
+
+type HtmlSecrets = NonNullable<OpenedManifest['html']>;
+
+/** @internal What finds and opens a text's HTML. A report or a log shows only that there is some. */
+export class HtmlKey {
+  readonly #secrets: HtmlSecrets;
+
+  constructor(secrets: HtmlSecrets) {
+    this.#secrets = secrets;
+  }
+
+  reveal(): HtmlSecrets {
+    return this.#secrets;
+  }
+
+  toJSON(): true {
+    return true;
+  }
 }
 
 export interface FileFacts {
@@ -100,6 +121,7 @@ export function openListing(context: Context, id: Channel['id'], listing: Listin
     digest,
     proof,
     original,
+    html,
     ...manifest
   } = manifestOf({ keys, group: record?.group }, id, listing, 'clip');
   if (
@@ -112,6 +134,7 @@ export function openListing(context: Context, id: Channel['id'], listing: Listin
   if (length !== bodyLength(id, size))
     throw new PkError('unverified', 'the clip is not of the size that its sender gave');
   const info: ClipInfo = { ...manifest, size, once: manifest.once ?? false, ...standing };
+  if (html) info.html = new HtmlKey(html);
   if (original) {
     Object.assign(info, { preview: undefined, file: undefined }, original, { compressedSize: size });
     // To a pk that knows no better, it is a file of gzip.

@@ -124,3 +124,9 @@ export function channelOf(context: Context, { channel = context.channel }: CallO
 export function freshness(context: Context): Freshness {
   return { now: context.now(), ttl: context.ttl };
 }
+
+const EXTRAS = '.pk-extras';
+
+/** The channel that holds what goes with a channel's texts, as extras.ts tells. */
+export const extrasOf = (channel: string): string => channel + EXTRAS;
+export const isExtras = (channel: string): boolean => channel.endsWith(EXTRAS);

@@ -21,7 +21,7 @@ import { ChunkedContent } from '../protocol/sealing/chunked.js';
 import { sealManifest, type Manifest } from '../protocol/sealing/manifest.js';
 import { LAST_TIME, SECOND } from '../protocol/units.js';
 import { openBody } from './clip-body.js';
-import type { FileFacts } from './clip-info.js';
+import type { FileFacts, HtmlKey } from './clip-info.js';
 import { clockProblem } from './clock.js';
 import { counting, readContent } from './content.js';
 import { channelOf, keysAt, signerOf, type CallOptions, type Context } from './context.js';
@@ -52,6 +52,8 @@ export interface CopyOptions extends CallOptions {
   automatic?: boolean;
   /** @internal When it was copied, if it has waited since. */
   copiedAt?: number;
+  /** @internal The text's HTML, which is stored already. */
+  html?: HtmlKey;
 }
 
 export interface CopyResult {
@@ -198,6 +200,7 @@ class Draft {
       name,
       file,
       preview: facts.preview,
+      html: this.options.html?.reveal(),
       ...this.#whenCompressed(facts),
       sender: record?.number,
       digest: record && digest?.value,

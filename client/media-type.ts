@@ -15,6 +15,7 @@ const SIGNATURES: [RegExp, string, string][] = [
   [/^ffd8ff/, 'image/jpeg', '.jpg'],
   [/^474946383[79]61/, 'image/gif', '.gif'],
   [/^52494646.{8}57454250/, 'image/webp', '.webp'],
+  [/^424d.{8}0{8}.{8}(?:0c|28|34|38|40|6c|7c)000000/, 'image/bmp', '.bmp'],
   [/^255044462d/, 'application/pdf', '.pdf'],
   [/^1f8b08/, 'application/gzip', '.gz'],
   [/^425a683[1-9]314159265359/, 'application/x-bzip2', '.bz2'],

@@ -1,4 +1,4 @@
-import { Scratch } from '../crypto/bytes.js';
+import { Collector, Scratch } from '../crypto/bytes.js';
 import { piecesOf, type Pieces } from '../protocol/connection.js';
 import { PkError } from '../protocol/errors.js';
 import { CHUNK_RECORD, CHUNK_SIZE, cutShort } from '../protocol/extended/chunks.js';
@@ -115,4 +115,18 @@ async function resumeChunks(
   return chunked.open(bodyFrom(first, first * CHUNK_SIZE), first, (index, signature) =>
     checkpoints.note(index, signature),
   ).pieces;
+}
+
+/** `onClip` must refuse a clip that is too large for memory. */
+export async function pasteBytes(
+  context: Context,
+  options: PasteOptions & Required<Pick<PasteOptions, 'onClip'>>,
+): Promise<Uint8Array> {
+  const whole = new Collector();
+  const sink: Sink = {
+    write: (piece) => Promise.resolve(whole.append(piece)),
+    finish: () => Promise.resolve(),
+  };
+  await paste(context, () => sink, options, false);
+  return whole.bytes;
 }

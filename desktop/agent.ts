@@ -1,33 +1,34 @@
 // `pk sync`: keeps a clipboard and a channel in step. The later copy wins, wherever it was made.
 //
-// Its state is three slots: a change that has not been read, a clip that has not been written, and the last copy
-// made here. Events only fill them. One loop, `#settle`, empties the first two, and alone touches the clipboard.
-import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
+// Events only fill slots: a change that has not been read, a clip that has not been written, clips that are withdrawn.
+// One loop, `#settle`, empties them, and alone touches the clipboard.
 import type { ClipInfo } from '../client/clip-info.js';
 import { collect } from '../client/content.js';
 import { channelOf, type Context } from '../client/context.js';
+import { fetchHtml, isSameClip, withdrawals, type Sent } from '../client/extras.js';
+import { TAR } from '../client/media-type.js';
 import { watch, type Arrival } from '../client/watch.js';
-import { onAbort, untilAborted } from '../protocol/abort.js';
-import { describe, type PkError } from '../protocol/errors.js';
-import { SECOND } from '../protocol/units.js';
-import type { Clipboard, Entry, Nothing, Reading } from './clipboard.js';
+import { onAbort, pause, untilAborted } from '../protocol/abort.js';
+import { describe, PkError } from '../protocol/errors.js';
+import { MINUTE, SECOND } from '../protocol/units.js';
+import {
+  RESTORE_TIME,
+  type Clipboard,
+  type Entry,
+  type FileOffer,
+  type Nothing,
+  type Reading,
+} from './clipboard.js';
 import { Clocks, type Dated } from './clocks.js';
-import { commandRunner } from './commands.js';
 import { EchoFilter } from './echo.js';
-import { entryOf, textEntry } from './entry.js';
+import { entryOf } from './entry.js';
+import type { AgentEvent, SkipReason } from './events.js';
+import { clipOf, type Clip } from './outgoing.js';
 import { wasPasted } from './paste-mark.js';
-import { routeOf, type SyncSettings } from './policy.js';
-import { isReceivedPath, saveReceived } from './received.js';
+import { isIgnored, ruleFor, type SyncSettings } from './policy.js';
+import { formsOf, isReceivedPath, put, saveReceived } from './received.js';
+import { RuleRunner } from './rules.js';
 import { Sender, type Outgoing } from './sender.js';
-
-/** Nothing in these is content. */
-export type AgentEvent =
-  | { event: 'ready' }
-  | { event: 'sent' | 'received'; channel: string; size: number; device?: string }
-  | { event: 'skipped'; reason: string }
-  | { event: 'reconnecting'; code: string; message: string }
-  | { event: 'warning'; message: string };
 
 export interface AgentOptions {
   context: Context;
@@ -50,42 +51,61 @@ interface Change {
 /** A clip from the channel, which has `info`, or an input such as a screenshot. */
 interface Incoming {
   bytes: Uint8Array;
+  html?: Uint8Array;
   copied: Dated;
   info?: ClipInfo;
-  path?: string;
+  paths?: string[];
 }
 
 /** How long an agent that only receives waits to learn whether its clipboard can be watched. */
 const WATCH_TIME = SECOND;
+/** A text is withdrawn if the clipboard is cleared this soon after its copy. */
+const WITHDRAW_TIME = MINUTE;
+/** A text is not kept waiting for its HTML any longer. */
+const HTML_TIME = 10 * SECOND;
 
 export class Agent {
+  /** Nothing is sent or received. */
+  isPaused = false;
+  /** The next copy is not sent. */
+  skipsNext = false;
+  readonly rules: RuleRunner;
   readonly #options: AgentOptions;
   readonly #clocks: Clocks;
   readonly #sender: Sender;
   readonly #echoes = new EchoFilter();
-  readonly #execute: (command: string, bytes: Uint8Array) => void;
+
   #change: Change | undefined;
   #incoming: Incoming | undefined;
+  #withdrawn: Sent[] = [];
   /** Set until a clip replaces it. A copy that is not sent has no `outgoing`. */
   #local: { time: number; outgoing?: Outgoing } | undefined;
+  /** The clip that the clipboard holds, whatever is selected meanwhile: a text that was sent, or what arrived. */
+  #held: { sent?: Outgoing; arrived?: ClipInfo } = {};
   #isSettling = false;
 
   constructor(options: AgentOptions) {
     const { context, report, signal } = options;
     this.#options = options;
     this.#clocks = new Clocks(context);
-    this.#execute = commandRunner(context, this.#warn, signal);
+    this.rules = new RuleRunner(context, this.#warn, signal);
     this.#sender = new Sender(
       context,
       this.#clocks,
       {
         onSent: ({ bytes, channel }) => report({ event: 'sent', channel, size: bytes.length }),
+        onWithdrawn: ({ channel }) => report({ event: 'withdrawn', channel }),
         onOvertaken: () => this.#skip('overtaken'),
         onWarning: this.#warn,
       },
       signal,
     );
     onAbort(signal, () => this.#dropChange());
+  }
+
+  /** How many copies are not sent yet. */
+  get waiting(): number {
+    return this.#sender.copies.length;
   }
 
   /** Runs until the signal aborts, or the clipboard or the relay fails for good. */
@@ -112,12 +132,24 @@ export class Agent {
 
   /** Something from outside the clipboard, such as a screenshot at `path`: it goes to the clipboard and the channel. */
   take(bytes: Uint8Array, file?: { path: string; name: string }): void {
+    if (this.#isHeldBack()) return;
+    const { context, settings } = this.#options;
     const entry = entryOf(bytes);
-    const time = this.#options.context.now();
-    this.#local = { time, outgoing: this.#send(bytes, entry, time, file?.name) };
+    const time = context.now();
+    const isBarred = entry?.kind !== 'image' && isIgnored(settings, { bytes });
+    if (isBarred && settings.sends) this.#skip('ignored');
+    const isSent = !isBarred && settings.sends && !(entry && isReceivedPath(entry));
+    this.#local = {
+      time,
+      outgoing: isSent ? this.#send({ bytes, name: file?.name }, entry, time) : undefined,
+    };
     if (!file && !entry) return;
     this.#dropChange();
-    this.#incoming = { bytes, path: file?.path, copied: { earliest: time, latest: time, likely: time } };
+    this.#incoming = {
+      bytes,
+      paths: file && [file.path],
+      copied: { earliest: time, latest: time, likely: time },
+    };
     void this.#settle();
   }
 
@@ -127,11 +159,21 @@ export class Agent {
   }
 
   readonly #warn = (error: unknown): undefined => {
-    if (!this.#options.signal.aborted) this.#options.report({ event: 'warning', message: describe(error) });
+    const code = error instanceof PkError ? error.code : undefined;
+    if (!this.#options.signal.aborted)
+      this.#options.report({ event: 'warning', code, message: describe(error) });
   };
 
-  #skip(reason: string): void {
+  #skip(reason: SkipReason): void {
     this.#options.report({ event: 'skipped', reason });
+  }
+
+  /** Whether the user has asked that this copy stay here. */
+  #isHeldBack(): boolean {
+    const reason = this.isPaused ? 'paused' : this.skipsNext ? 'skip' : undefined;
+    this.skipsNext = false;
+    if (reason) this.#skip(reason);
+    return reason !== undefined;
   }
 
   #dropChange(): void {
@@ -157,6 +199,8 @@ export class Agent {
       maxSize: receives ? settings.maxBytes : 0,
       onWatching: () => {
         if (connections++ > 0) this.#clocks.reconnected();
+        // A key that is limited to the channel hears of none.
+        else if (receives) this.#followWithdrawals().catch(() => undefined);
         if (receives) report({ event: 'ready' });
       },
       onWarning: (problem) => receives && this.#warn(problem),
@@ -165,9 +209,20 @@ export class Agent {
     for (;;) await this.#onClip((await arrivals.next()).value, receives);
   }
 
+  async #followWithdrawals(): Promise<void> {
+    const { context, signal } = this.#options;
+    for await (const clip of withdrawals(context, { signal })) {
+      this.#withdrawn.push(clip);
+      void this.#settle();
+    }
+  }
+
   async #onClip({ info, age, content }: Arrival, receives: boolean): Promise<void> {
-    const arrival = this.#options.context.now();
-    const isArchive = info.file?.archive || info.type === 'application/x-tar';
+    const { context, settings, signal } = this.#options;
+    const arrival = context.now();
+    const isArchive = info.file?.archive
+      ? !settings.files
+      : info.type === TAR && !(settings.files && info.file);
     const bytes = receives && content && !isArchive ? await collect(content()).catch(this.#warn) : undefined;
     const own = this.#sender.returned(info, bytes);
     if (own) return this.#onOwnClip(own, info, receives);
@@ -176,18 +231,27 @@ export class Agent {
         ? this.#clocks.heard(info, this.#sender.isBehind)
         : this.#clocks.told(info, arrival - age);
     this.#sender.heard(info.channel, copied);
-    if (bytes?.length) this.#expect({ bytes, copied, info });
+    const html =
+      bytes && info.html && settings.html
+        ? await fetchHtml(
+            context,
+            info,
+            settings.maxBytes,
+            AbortSignal.any([signal, AbortSignal.timeout(HTML_TIME)]),
+          ).catch((error: unknown) => this.#warn(`a text comes without its HTML: ${describe(error)}`))
+        : undefined;
+    if (bytes && (bytes.length > 0 || info.file)) this.#expect({ bytes, html, copied, info });
     else if (receives && (!content || isArchive))
       this.#skip(info.once ? 'read-once' : content ? 'archive' : 'too-large');
   }
 
   #onOwnClip(own: Outgoing, info: ClipInfo, receives: boolean): void {
-    const { bytes, time } = own;
+    const { bytes, html, time } = own;
     if (this.#local?.outgoing === own) {
       if (this.#incoming?.info) this.#incoming = undefined;
-    } else if (receives && !this.#local) {
+    } else if (receives && !this.#local && !own.isWithdrawn) {
       // A clip before it on the channel has replaced it here.
-      this.#expect({ bytes, copied: { earliest: time, latest: time, likely: time }, info });
+      this.#expect({ bytes, html, copied: { earliest: time, latest: time, likely: time }, info });
     }
   }
 
@@ -200,6 +264,7 @@ export class Agent {
   }
 
   #expect(incoming: Incoming): void {
+    if (this.isPaused) return this.#skip('paused');
     if (this.#isOvertaken(incoming)) return this.#skip('overtaken');
     this.#incoming = incoming;
     if (this.#change && this.#change.time < incoming.copied.earliest) this.#dropChange();
@@ -213,69 +278,110 @@ export class Agent {
     while (!signal.aborted) {
       if (this.#change) await this.#read(clipboard, this.#change).catch(this.#warn);
       else if (this.#incoming) await this.#write(clipboard, this.#incoming).catch(this.#warn);
+      else if (this.#withdrawn.length > 0) await this.#takeBack(clipboard).catch(this.#warn);
       else break;
     }
     this.#isSettling = false;
   }
 
-  async #read(clipboard: Clipboard, change: Change): Promise<void> {
-    const { settings, cache } = this.#options;
-    const { time, cancel, isStart } = change;
+  async #look(
+    clipboard: Clipboard,
+    { cancel: { signal }, isStart }: Change,
+  ): Promise<Reading | Nothing | undefined> {
+    const { maxBytes, html } = this.#options.settings;
     const read = (): Promise<Reading | Nothing> =>
-      clipboard.read(settings.maxBytes, { signal: cancel.signal });
-    const found = await read()
+      clipboard.read(maxBytes, { signal, withHtml: html && !isStart });
+    try {
       // A clipboard manager reads at this same moment, and some owners serve only one reader.
-      .catch((error: unknown) => (cancel.signal.aborted || isStart ? Promise.reject(error as Error) : read()))
-      .catch((error: unknown) => (cancel.signal.aborted || isStart ? undefined : this.#warn(error)));
+      const found = await read().catch((error: unknown) =>
+        signal.aborted || isStart ? Promise.reject(error as Error) : read(),
+      );
+      if (found !== 'cleared' || !this.#held.sent) return found;
+      // A program also clears the clipboard before it fills it, and before it exits.
+      await pause(RESTORE_TIME, signal);
+      return await read();
+    } catch (error) {
+      return signal.aborted || isStart ? undefined : this.#warn(error);
+    }
+  }
+
+  async #read(clipboard: Clipboard, change: Change): Promise<void> {
+    const { settings, cache, signal } = this.#options;
+    const { time, isStart } = change;
+    const found = await this.#look(clipboard, change);
     if (this.#change === change) this.#change = undefined;
     // A read that ended as the next change came still counts. One that something later has replaced does not.
     else if (!found || !this.#change) return;
 
     if (isStart) return typeof found === 'object' ? this.#echoes.found(found) : undefined;
     if (found === 'empty') return;
+    if (found === 'cleared') return this.#onCleared(time);
     if (typeof found !== 'object') {
       this.#echoes.covered();
-      this.#local = { time };
-      return found && settings.sends ? this.#skip(found) : undefined;
+      [this.#local, this.#held] = [{ time }, {}];
+      return settings.sends && !this.#isHeldBack() && found ? this.#skip(found) : undefined;
     }
     const cause = isReceivedPath(found) ? 'echo' : this.#echoes.classify(found, time);
     if (cause === 'echo') return;
-    const isCopy = cause === 'copy' && !wasPasted(cache, found.bytes.length);
-    this.#local = { time, outgoing: isCopy ? this.#send(found.bytes, found, time) : undefined };
+    const local: { time: number; outgoing?: Outgoing } = (this.#local = { time });
+    if (!found.isSelection) this.#held = {};
+    if (cause !== 'copy' || !settings.sends || wasPasted(cache, found.bytes.length)) return;
+    const clip = this.#isHeldBack() ? undefined : await clipOf(found, settings, { warn: this.#warn, signal });
+    if (typeof clip !== 'object') {
+      this.#echoes.withheld(time);
+      return clip && this.#skip(clip);
+    }
+    // An input may have been taken while the files were read.
+    if (this.#local === local) local.outgoing = this.#send(clip, found, time);
+    if (found.kind === 'text' && !found.isSelection) this.#held.sent = local.outgoing;
   }
 
-  #send(bytes: Uint8Array, entry: Entry | undefined, time: number, name?: string): Outgoing | undefined {
+  #onCleared(time: number): void {
+    const { sent } = this.#held;
+    this.#held = {};
+    if (sent && time - sent.time <= WITHDRAW_TIME) this.#sender.withdraw(sent);
+  }
+
+  #send(clip: Clip, entry: Entry | undefined, time: number): Outgoing | undefined {
     const { context, settings } = this.#options;
-    if (!settings.sends || (entry && isReceivedPath(entry))) return undefined;
-    // One stray byte makes a text binary, and must not get it past `Ignore`.
-    const isIgnored = !entry && routeOf(settings, { kind: 'text', bytes }) === 'ignored';
-    const route = isIgnored ? 'ignored' : entry && routeOf(settings, entry);
-    if (route === 'ignored') this.#skip(route);
-    else if (route && 'exec' in route) this.#execute(route.exec, bytes);
-    else return this.#sender.send({ bytes, name, channel: channelOf(context, route ?? {}).name, time });
+    const rule = entry?.kind === 'text' ? ruleFor(settings, clip.bytes) : undefined;
+    if (!rule || 'channel' in rule)
+      return this.#sender.send({ ...clip, channel: channelOf(context, rule ?? {}).name, time });
+    this.rules.run(rule, clip.bytes);
     return undefined;
   }
 
+  async #takeBack(clipboard: Clipboard): Promise<void> {
+    const { arrived } = this.#held;
+    const withdrawn = this.#withdrawn.splice(0);
+    if (!arrived || !withdrawn.some((clip) => isSameClip(clip, arrived))) return;
+    this.#held = {};
+    await clipboard.clear();
+    this.#options.report({ event: 'withdrawn', channel: arrived.channel, device: arrived.device });
+  }
+
+  async #contentOf(incoming: Incoming): Promise<Entry | FileOffer> {
+    const { bytes, html, info } = incoming;
+    const entry = info?.file?.archive ? undefined : entryOf(bytes);
+    if (info && (entry?.kind !== 'text' || info.name !== undefined))
+      incoming.paths ??= await saveReceived(this.#options.cache, info, bytes, { warn: this.#warn });
+    const { paths } = incoming;
+    if (!paths) return { kind: entry?.kind ?? 'text', bytes, html };
+    return { paths, image: entry?.kind === 'image' ? bytes : undefined };
+  }
+
   async #write(clipboard: Clipboard, incoming: Incoming): Promise<void> {
-    const { context, cache, report } = this.#options;
-    const { bytes, info } = incoming;
+    const { context, report } = this.#options;
+    const { info } = incoming;
     this.#incoming = undefined;
     if (this.#isOvertaken(incoming)) return this.#skip('overtaken');
-    const entry = entryOf(bytes);
-    const image = entry?.kind === 'image' ? entry : undefined;
-    if (info && (entry?.kind !== 'text' || info.name !== undefined))
-      incoming.path ??= saveReceived(join(cache, 'received'), info, bytes);
-    const { path } = incoming;
+    const content = await this.#contentOf(incoming);
     const local = this.#local;
-    const outcome = await (path
-      ? clipboard.offer({ path, image: image?.bytes })
-      : clipboard.write({ kind: 'text', bytes }));
-    if (outcome === 'overtaken') return void (this.#incoming ??= info && incoming);
-    const forms = path ? [image, textEntry(path), textEntry(pathToFileURL(path).href)] : [entry];
-    this.#echoes.wrote(
-      forms.filter((form) => form !== undefined),
-      context.now(),
-    );
+    // Saving files takes long enough for a copy to be made.
+    if (this.#change || (await put(clipboard, content)) === 'overtaken')
+      return void (this.#incoming ??= info && incoming);
+    this.#echoes.wrote(formsOf(content), context.now());
+    this.#held = { arrived: info };
     if (!info) return;
     if (this.#local === local) this.#local = undefined;
     report({ event: 'received', channel: info.channel, size: info.size, device: info.device });

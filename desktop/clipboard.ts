@@ -7,29 +7,42 @@ export const OWNER_TIME = 10 * SECOND;
 /** A clipboard manager that takes content over does so within this time. */
 export const RESTORE_TIME = 2 * SECOND;
 
-/** What pk carries to and from a clipboard. Text is UTF-8, and an image is a PNG. */
+/** What pk carries to and from a clipboard. */
 export interface Entry {
-  kind: 'text' | 'image';
+  kind: 'text' | 'image' | 'files';
+  /** A text in UTF-8, an image in its own format, or the files' paths as text. */
   bytes: Uint8Array;
+  /** A text with its formatting, in UTF-8. */
+  html?: Uint8Array;
+  /** Of the files. */
+  paths?: string[];
 }
 
 export interface Reading extends Entry {
   /** A clipboard manager or pk put it there. If it is what was there before, nobody has copied. */
   isRestored?: boolean;
+  /** It is what is selected, and the clipboard itself is as it was. */
+  isSelection?: boolean;
+  /** The names of the program that copied, in lower case. */
+  apps?: string[];
 }
 
-/** Why a clipboard has nothing to send. */
-export type Nothing = 'empty' | 'secret' | 'other-type' | 'too-large';
+/** Why a clipboard has nothing to send. It is `cleared` only if a program emptied it, and did not just exit. */
+export type Nothing = 'empty' | 'cleared' | 'secret' | 'other-type' | 'too-large';
 
-/** A saved file, which may also be an image. */
+/** Saved files and folders. One alone may also be an image. */
 export interface FileOffer {
-  path: string;
+  paths: string[];
   image?: Uint8Array;
 }
+
+export type Selection = 'clipboard' | 'primary';
 
 export interface ReadOptions {
   /** Without it, a secret is not even read. */
   evenSecret?: boolean;
+  /** Also read a text's HTML, if the two fit in the limit together. */
+  withHtml?: boolean;
   /** Ends the wait for the owner. */
   signal?: AbortSignal;
 }
@@ -42,10 +55,16 @@ export interface Clipboard {
   readonly name: string;
   /** Which one of its kind it is, where a user can have several. */
   readonly place?: string;
+  /** Whether its readings have `apps`. */
+  readonly namesApps?: boolean;
   read(maxBytes: number, options?: ReadOptions): Promise<Reading | Nothing>;
   write(entry: Entry): Promise<Written>;
   /** Offers it as image, file and path at once, or as the best of those that the platform allows. */
   offer(file: FileOffer): Promise<Written>;
+  /** Empties it. */
+  clear(): Promise<unknown>;
+  /** Whether the user is still selecting, where the system can tell. */
+  isSelecting?(): Promise<boolean>;
   /** Resolves once `onChange` will be called for each later change, pk's own too. It ends when `signal` aborts. */
   watch(onChange: () => void, onFailure: (error: Error) => void, signal: AbortSignal): Promise<void>;
   /** Whether no other process on this display has claimed `name`, where the system can tell. */

@@ -1,12 +1,12 @@
 // Clipper's input: whatever is written to a local socket, up to its end, is a copy.
-import { once } from 'node:events';
-import fs from 'node:fs';
+
 import net from 'node:net';
 import { isLoopback } from '../client/node/endpoint.js';
 import { Collector, toHex } from '../crypto/bytes.js';
-import { formatAddress, parseAddress } from '../io/address.js';
-import { failure, PkError, systemCode } from '../protocol/errors.js';
+
+import { failure, PkError } from '../protocol/errors.js';
 import { formatSize, SECOND } from '../protocol/units.js';
+import { listenAt, parsePlace } from './listen.js';
 
 const MAX_CONNECTIONS = 8;
 const IDLE_TIME = 10 * SECOND;
@@ -19,23 +19,6 @@ export function isFromBrowser(bytes: Uint8Array): boolean {
   const isHttp =
     /^[\w!#$%&'*+.^`|~-]{1,64} \S+ HTTP\/\d/.test(line) || /^(?:GET|HEAD|POST|OPTIONS) \/\S{500}/.test(line);
   return isHttp || /^1603|^.{8}(?:.{4})?2112a442/.test(toHex(bytes.subarray(0, 10)));
-}
-
-async function listenOnSocket(server: net.Server, file: string): Promise<void> {
-  if (fs.lstatSync(file, { throwIfNoEntry: false })?.isSocket()) {
-    const probe = net.connect(file);
-    const isStale = await once(probe, 'connect').then(
-      () => false,
-      (error: unknown) => systemCode(error) === 'ECONNREFUSED',
-    );
-    probe.destroy();
-    if (isStale) fs.unlinkSync(file);
-  }
-  // The socket is made within this call, and is private from its first moment.
-  const mask = process.umask(0o177);
-  server.listen(file);
-  process.umask(mask);
-  await once(server, 'listening');
 }
 
 export interface ClipperOptions {
@@ -74,21 +57,13 @@ export async function listenClipper(
   server.maxConnections = MAX_CONNECTIONS;
   const close = (): void => void server.close();
   try {
-    if (/[/\\]/.test(place) || !/(?:^|:)\d+$/.test(place)) {
-      // A longer path would be cut short without a word.
-      if (Buffer.byteLength(place) > 103) throw new PkError('limit', "a socket's path is 103 bytes at most");
-      await listenOnSocket(server, place);
-      return { address: place, close };
-    }
-    const { host, port } = parseAddress(place.includes(':') ? place : `:${place}`, '-clipper');
-    if (!isLoopback(host))
+    const parsed = parsePlace(place, '-clipper');
+    if (typeof parsed !== 'string' && !isLoopback(parsed.host))
       throw new PkError(
         'invalid',
         '-clipper has no authentication, so it listens only on loopback. Reach it with ssh -R',
       );
-    await once(server.listen(port, host === '' || host === 'localhost' ? '127.0.0.1' : host), 'listening');
-    const bound = server.address() as net.AddressInfo;
-    return { address: formatAddress({ host: bound.address, port: bound.port }), close };
+    return { address: await listenAt(server, parsed), close };
   } catch (error) {
     throw failure('clipboard', `cannot listen on ${place} for -clipper`, error);
   }

@@ -1,22 +1,32 @@
 import { PkError } from '../protocol/errors.js';
-import type { Clipboard } from './clipboard.js';
+import type { Clipboard, Selection } from './clipboard.js';
+import { commandClipboard, type Commands } from './clipboards/command.js';
 import { macosClipboard } from './clipboards/macos.js';
+import { withPrimary } from './clipboards/selections.js';
 import { osc52Clipboard, tmuxClipboard } from './clipboards/terminal.js';
 import { waylandClipboard } from './clipboards/wayland.js';
 import { windowsClipboard } from './clipboards/windows.js';
 import { wslClipboard } from './clipboards/wsl.js';
 import { X11Clipboard } from './clipboards/x11/clipboard.js';
 
+type Opener = (commands: Commands, selection: Selection) => Clipboard;
+
 export const BACKENDS = {
-  x11: (): Clipboard => new X11Clipboard(),
-  wayland: () => waylandClipboard,
+  x11: (_, selection): Clipboard => new X11Clipboard(selection),
+  wayland: (_, selection) => waylandClipboard(selection),
   macos: () => macosClipboard,
   windows: () => (process.platform === 'win32' ? windowsClipboard : wslClipboard),
   tmux: tmuxClipboard,
   osc52: () => osc52Clipboard,
-} satisfies Record<string, () => Clipboard>;
+  command: commandClipboard,
+} satisfies Record<string, Opener>;
 
 export type Backend = keyof typeof BACKENDS;
+
+export interface ClipboardSettings extends Commands {
+  backend?: Backend;
+  selections: Selection[];
+}
 
 /** `isWatched` matters on GNOME, whose Wayland lets no program watch the clipboard, though its X11 side does. */
 export function detectBackend(
@@ -41,9 +51,15 @@ export const noClipboard = (): PkError =>
     'there is no display: neither DISPLAY nor WAYLAND_DISPLAY is set, and this is not tmux. Set one, or name a [Sync] Backend',
   );
 
-export function findClipboard(chosen: Backend | undefined, isWatched = false): Clipboard | undefined {
+/** Only the agent, which watches, uses other selections than the clipboard. */
+export function findClipboard(settings: ClipboardSettings, isWatched = false): Clipboard | undefined {
+  const { backend: chosen, selections } = settings;
   if (chosen === 'x11' && !process.env.DISPLAY)
     throw new PkError('clipboard', 'there is no display: DISPLAY is not set');
   const backend = chosen ?? detectBackend(process.env, process.platform, isWatched);
-  return backend && BACKENDS[backend]();
+  if (!backend) return undefined;
+  const open = (selection: Selection): Clipboard => BACKENDS[backend](settings, selection);
+  if (!isWatched || !selections.includes('primary') || !['x11', 'wayland'].includes(backend))
+    return open('clipboard');
+  return withPrimary(open('primary'), selections.includes('clipboard') ? open('clipboard') : undefined);
 }

@@ -12,7 +12,7 @@ const PASTE_TIME = 30 * SECOND;
 /** The same for a text with either line end, and for a picture in any encoding. */
 export function fingerprint({ kind, bytes }: Entry): string {
   const hash = createHash('sha256');
-  if (kind === 'text') hash.update(Buffer.from(bytes).toString().replaceAll('\r\n', '\n'));
+  if (kind !== 'image') hash.update(Buffer.from(bytes).toString().replaceAll('\r\n', '\n'));
   else hash.update(shapeOf(bytes)).update(pixelsOf(bytes) ?? bytes);
   return hash.digest('hex');
 }
@@ -50,6 +50,11 @@ export class EchoFilter {
   covered(): void {
     this.#isWriteUnread = false;
     this.#quietUntil = -Infinity;
+  }
+
+  /** The copy that was made at `time` is not sent, so a program that announces it twice must not get it sent. */
+  withheld(time: number): void {
+    this.#quietUntil = time + RESTORE_TIME;
   }
 
   /** `pk paste -clipboard` is about to write this. */

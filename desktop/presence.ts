@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import type net from 'node:net';
 import { hostname } from 'node:os';
 import path from 'node:path';
+import * as v from 'valibot';
 import { KiB, toHex, utf8 } from '../crypto/bytes.js';
 import { sha256 } from '../crypto/primitives.js';
 import { connectToLock, lockFolder } from '../io/folder-lock.js';
@@ -11,40 +12,54 @@ import { PkError } from '../protocol/errors.js';
 import { SECOND } from '../protocol/units.js';
 import type { Clipboard } from './clipboard.js';
 
-const MAX_NOTICE = KiB;
-const NOTICE_TIME = 2 * SECOND;
-const HEARD = '{}\n';
+const MAX_MESSAGE = 4 * KiB;
+const ANSWER_TIME = 2 * SECOND;
 
-/** `pk paste -clipboard` is about to write content with this fingerprint. */
-export interface Notice {
-  paste: string;
-}
+export const ORDERS = ['pause', 'resume', 'skip', 'status'] as const;
+export type Order = (typeof ORDERS)[number];
+
+const NOTICE = v.object({
+  /** `pk paste -clipboard` is about to write content with this fingerprint. */
+  paste: v.optional(v.string()),
+  order: v.optional(v.picklist(ORDERS)),
+  /** The order is only for an agent on this channel. */
+  channel: v.optional(v.string()),
+});
+
+export type Notice = v.InferOutput<typeof NOTICE>;
 
 const digestOf = (text: string): string => toHex(sha256(utf8(text))).slice(0, 12);
 const folderIn = (cache: string): string => path.join(cache, 'agents');
 
-function hear(socket: net.Socket, onNotice: (notice: Notice) => void): void {
-  let line = '';
-  socket.on('error', () => undefined).setTimeout(NOTICE_TIME, () => socket.destroy());
-  socket.setEncoding('utf8').on('data', (piece: string) => {
-    if ((line += piece).length > MAX_NOTICE) return void socket.destroy();
-    if (!line.endsWith('\n')) return;
-    try {
-      const { paste } = JSON.parse(line) as Partial<Notice>;
-      if (typeof paste === 'string') onNotice({ paste });
-      socket.end(HEARD);
-    } catch {
-      socket.destroy();
-    }
+/** `undefined` unless a line of JSON comes in time. */
+function readLine(socket: net.Socket): Promise<unknown> {
+  return new Promise((resolve) => {
+    let line = '';
+    socket.on('error', () => undefined).on('close', () => resolve(undefined));
+    socket.setTimeout(ANSWER_TIME, () => socket.destroy());
+    socket.setEncoding('utf8').on('data', (piece: string) => {
+      if ((line += piece).length > MAX_MESSAGE) return void socket.destroy();
+      try {
+        if (line.endsWith('\n')) resolve(JSON.parse(line));
+      } catch {
+        socket.destroy();
+      }
+    });
   });
+}
+
+async function hear(socket: net.Socket, answer: (notice: Notice) => object): Promise<void> {
+  const notice = v.safeParse(NOTICE, await readLine(socket));
+  if (notice.success) socket.end(`${JSON.stringify(answer(notice.output))}\n`);
+  else socket.destroy();
 }
 
 /** Fails with `busy` if there is an agent for them already. Returns a way to leave. */
 export async function announceAgent(
   cache: string,
-  clipboard: Clipboard,
+  clipboard: Pick<Clipboard, 'name' | 'place' | 'claim'>,
   channel: string,
-  onNotice: (notice: Notice) => void,
+  answer: (notice: Notice) => object,
 ): Promise<() => void> {
   const held = new PkError('busy', 'another pk sync is running on this display and channel', {
     advice: 'Stop it, or give this one another -channel',
@@ -57,26 +72,23 @@ export async function announceAgent(
     digestOf([hostname(), clipboard.name, clipboard.place, channel].join('\n')),
   );
   fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-  return lockFolder(folder, held, (socket) => hear(socket, onNotice));
+  return lockFolder(folder, held, (socket) => void hear(socket, answer));
 }
 
-async function tell(folder: string, notice: Notice): Promise<boolean> {
+async function tell(folder: string, notice: Notice): Promise<unknown> {
   const socket = await connectToLock(folder);
-  if (!socket) return false;
-  return new Promise((resolve) => {
-    socket.setTimeout(NOTICE_TIME, () => socket.destroy());
-    socket.on('data', () => resolve(true)).on('close', () => resolve(false));
-    socket.write(`${JSON.stringify(notice)}\n`);
-  });
+  socket?.write(`${JSON.stringify(notice)}\n`);
+  // One that is there and does not answer is told apart from none.
+  return socket && ((await readLine(socket).finally(() => socket.destroy())) ?? null);
 }
 
-/** Tells each of this user's agents. Returns whether any heard. */
-export async function tellAgents(cache: string, notice: () => Notice): Promise<boolean> {
+/** Tells each of this user's agents, and returns their answers. That of one that gave none is `null`. */
+export async function tellAgents(cache: string, notice: () => Notice): Promise<unknown[]> {
   const names = await fs.promises.readdir(folderIn(cache)).catch(() => []);
-  if (names.length === 0) return false;
+  if (names.length === 0) return [];
   const made = notice();
   const answers = await Promise.all(
-    names.map((name) => tell(path.join(folderIn(cache), name), made).catch(() => false)),
+    names.map((name) => tell(path.join(folderIn(cache), name), made).catch(() => undefined)),
   );
-  return answers.includes(true);
+  return answers.filter((answer) => answer !== undefined);
 }

@@ -1,18 +1,19 @@
 // Sends what was copied, in order, for as long as it takes, and never over a clip that was copied later.
 import { history } from '../client/catalogue.js';
-import type { ClipInfo } from '../client/clip-info.js';
+import type { ClipInfo, HtmlKey } from '../client/clip-info.js';
 import { piecesOfBytes } from '../client/content.js';
 import type { Context } from '../client/context.js';
 import { copy } from '../client/copy.js';
-import { untilAborted } from '../protocol/abort.js';
+import { storeHtml, withdraw } from '../client/extras.js';
+import { NO_BYTES } from '../crypto/bytes.js';
+import { pause, untilAborted } from '../protocol/abort.js';
 import { hasCode, type ErrorCode } from '../protocol/errors.js';
 import { SECOND } from '../protocol/units.js';
 import type { Clocks, Span } from './clocks.js';
+import type { Clip } from './outgoing.js';
 
-export interface Copy {
-  bytes: Uint8Array;
+export interface Copy extends Clip {
   channel: string;
-  name?: string;
   /** When it was copied. Its clip bears this time, however late it is sent. */
   time: number;
 }
@@ -22,12 +23,18 @@ export interface Outgoing extends Copy {
   /** It has failed or been tried before, so the channel may have changed unseen. */
   isRetry: boolean;
   storedAt?: number;
+  /** Its HTML is stored. */
+  htmlKey?: HtmlKey;
+  /** It is to be taken back. A withdrawal that waits in its place does so. */
+  isWithdrawn?: boolean;
+  isWithdrawal?: boolean;
   /** Ends the present try. */
   cancel?: AbortController;
 }
 
 export interface SenderEvents {
   onSent(outgoing: Outgoing): void;
+  onWithdrawn(outgoing: Outgoing): void;
   onOvertaken(): void;
   onWarning(error: unknown): void;
 }
@@ -70,13 +77,14 @@ export class Sender {
 
   /** Whether a copy is waiting that could not be sent at once. */
   get isBehind(): boolean {
-    return this.#waiting.some((outgoing) => this.#isLate(outgoing));
+    return this.copies.some((outgoing) => this.#isLate(outgoing));
   }
 
   send(next: Copy): Outgoing {
     const last = this.#waiting.at(-1);
     if (
       last?.channel === next.channel &&
+      !last.isWithdrawal &&
       last.name === next.name &&
       Buffer.compare(last.bytes, next.bytes) === 0
     ) {
@@ -87,6 +95,15 @@ export class Sender {
     const outgoing: Outgoing = { ...next, state: 'waiting', isRetry: false };
     this.#queue(outgoing);
     return outgoing;
+  }
+
+  /** Takes a copy back. Even one that seems not to have left may have been stored, with the answer lost. */
+  withdraw(outgoing: Outgoing): void {
+    const { channel, time } = outgoing;
+    const wasTried = outgoing.cancel !== undefined || outgoing.storedAt !== undefined;
+    this.#finish(Object.assign(outgoing, { isWithdrawn: true }), 'dropped');
+    if (wasTried)
+      this.#queue({ bytes: NO_BYTES, channel, time, isWithdrawal: true, state: 'waiting', isRetry: false });
   }
 
   /** The copy that a clip on the watch was made of, if it is one of these. */
@@ -104,20 +121,25 @@ export class Sender {
   heard(channel: string, copied: Span): void {
     this.#dropBefore(channel, copied);
     const last = this.#tried.findLast((each) => each.channel === channel);
-    if (last?.state !== 'stored' || this.#waiting.some((each) => each.channel === channel)) return;
+    if (last?.state !== 'stored' || this.copies.some((each) => each.channel === channel)) return;
     // Two machines that come back together each find the channel clear, and the older copy may land second.
     if (copied.latest < last.time && this.#context.now() - (last.storedAt ?? 0) < RACE_TIME)
       this.#queue(Object.assign(last, { state: 'waiting', isRetry: true, cancel: undefined }));
   }
 
+  /** Those that wait. */
+  get copies(): Outgoing[] {
+    return this.#waiting.filter(({ isWithdrawal }) => !isWithdrawal);
+  }
+
   #queue(outgoing: Outgoing): void {
     this.#waiting.push(outgoing);
-    for (const old of this.#waiting.slice(0, -MAX_WAITING)) this.#finish(old, 'dropped');
+    for (const old of this.copies.slice(0, -MAX_WAITING)) this.#finish(old, 'dropped');
     if (!this.#isRunning) this.#run().catch(() => undefined);
   }
 
   #dropBefore(channel: string, { earliest }: Span): void {
-    for (const outgoing of this.#waiting) {
+    for (const outgoing of this.copies) {
       if (outgoing.channel !== channel || outgoing.time >= earliest) continue;
       this.#finish(outgoing, 'dropped');
       if (outgoing.storedAt === undefined) this.#events.onOvertaken();
@@ -139,7 +161,8 @@ export class Sender {
     outgoing.state = state;
     this.#waiting = this.#waiting.filter((each) => each !== outgoing);
     if (state === 'dropped') return outgoing.cancel?.abort();
-    if (outgoing.storedAt === undefined) this.#events.onSent(outgoing);
+    if (outgoing.isWithdrawal) this.#events.onWithdrawn(outgoing);
+    else if (outgoing.storedAt === undefined) this.#events.onSent(outgoing);
     outgoing.storedAt = this.#context.now();
   }
 
@@ -160,21 +183,27 @@ export class Sender {
   }
 
   async #try(outgoing: Outgoing, cancel: AbortController): Promise<void> {
-    const { bytes, channel, name, time } = outgoing;
+    const context = this.#context;
+    const { bytes, html, channel, name, type, file, time } = outgoing;
     const { signal } = cancel;
+    // Left to itself, the copy would go on after an outage without a look at the channel.
+    const call = { channel, signal, onRetry: (cause: Error) => cancel.abort(cause) };
     const isWaiting = (): boolean => outgoing.state === 'waiting';
+    if (outgoing.isWithdrawal) {
+      await withdraw(context, { channel, device: context.device(), time }, call);
+      return this.#finish(outgoing, 'stored');
+    }
+    if (html) outgoing.htmlKey ??= await storeHtml(context, html, call);
     if (this.#isLate(outgoing)) await this.#lookAtChannel(outgoing, signal);
     if (!isWaiting()) return;
     if (!this.#tried.includes(outgoing)) this.#tried = [...this.#tried, outgoing].slice(-MAX_TRIED);
-    await copy(this.#context, piecesOfBytes(bytes), {
-      channel,
-      name,
-      signal,
+    await copy(context, piecesOfBytes(bytes), {
+      ...call,
+      ...{ name, type, file },
+      html: outgoing.htmlKey,
       automatic: true,
       copiedAt: time,
       onWarning: (problem) => this.#events.onWarning(problem),
-      // Left to itself, the copy would go on after an outage without a look at the channel.
-      onRetry: (cause) => cancel.abort(cause),
     });
     if (isWaiting()) this.#finish(outgoing, 'stored');
   }
@@ -193,17 +222,10 @@ export class Sender {
         const isPassing = hasCode(error, ...PASSING);
         if (failures === 0 || !isPassing) this.#events.onWarning(error);
         outgoing.isRetry = true;
-        if (isPassing) await this.#pause(Math.min(100 * 2 ** failures++, LONGEST_PAUSE));
+        if (isPassing) await pause(Math.min(100 * 2 ** failures++, LONGEST_PAUSE), this.#signal);
         else this.#finish(outgoing, 'dropped');
       }
     }
     this.#isRunning = false;
-  }
-
-  async #pause(time: number): Promise<void> {
-    let timer: NodeJS.Timeout | undefined;
-    await untilAborted(new Promise((resolve) => (timer = setTimeout(resolve, time))), this.#signal).finally(
-      () => clearTimeout(timer),
-    );
   }
 }

@@ -7,12 +7,19 @@ import { OWNER_TIME } from './clipboard.js';
 
 export interface Tool {
   command: string;
+  /** Set if `command` is a line for the shell, from the configuration: the key that holds it. */
+  key?: string;
   /** How to get it. */
   install: string;
 }
 
 /** Windows looks for a program in the working folder before the PATH, so that must be a safe one. */
 const ON_WINDOWS = process.platform === 'win32' ? { windowsHide: true, cwd: process.env.SystemRoot } : {};
+
+const optionsOf = ({ key }: Tool): object => ({ shell: key !== undefined, ...ON_WINDOWS });
+
+export const exitCodeOf = (error: unknown): number | undefined =>
+  error instanceof PkError && typeof error.cause === 'number' ? error.cause : undefined;
 
 export const complained = (error: unknown, pattern: RegExp): boolean =>
   error instanceof PkError && pattern.test(error.message);
@@ -33,7 +40,13 @@ function outcome(tool: Tool, child: ChildProcess, event: 'exit' | 'close'): Prom
     child.once(event, (code: number | null) => code === 0 && resolve());
     child.once('close', (code) => {
       const silent = code === null ? 'it did not finish in time' : `it exited with ${code}`;
-      reject(new PkError('clipboard', `${tool.command} failed: ${errors.trim().split('\n')[0] || silent}`));
+      reject(
+        new PkError(
+          'clipboard',
+          `${tool.key ?? tool.command} failed: ${errors.trim().split('\n')[0] || silent}`,
+          { cause: code },
+        ),
+      );
     });
   });
 }
@@ -50,7 +63,7 @@ export async function ask(
     stdio: ['ignore', 'pipe', 'pipe'],
     timeout: OWNER_TIME,
     killSignal: 'SIGKILL',
-    ...ON_WINDOWS,
+    ...optionsOf(tool),
   });
   const output = new Collector();
   const tooLarge = new Promise<undefined>((resolve) => {
@@ -76,7 +89,7 @@ export async function tell(tool: Tool, args: string[], input: Uint8Array): Promi
     detached,
     timeout: OWNER_TIME,
     killSignal: 'SIGKILL',
-    ...ON_WINDOWS,
+    ...optionsOf(tool),
   });
   child.stdin.end(input);
   await outcome(tool, child, 'exit').finally(() => child.stderr.destroy());

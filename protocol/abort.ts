@@ -7,6 +7,13 @@ export function untilAborted<Value>(work: Promise<Value>, signal: AbortSignal | 
   });
 }
 
+export async function pause(time: number, signal: AbortSignal | undefined): Promise<void> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  await untilAborted(new Promise((resolve) => (timer = setTimeout(resolve, time))), signal).finally(() =>
+    clearTimeout(timer),
+  );
+}
+
 /** Each signal gets one listener, since Node warns at the eleventh, and a caller's signal may serve any number of calls. */
 const listening = new WeakMap<AbortSignal, Set<() => void>>();
 

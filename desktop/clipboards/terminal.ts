@@ -1,11 +1,11 @@
 // The clipboards that a terminal has: tmux's buffers, and the terminal's own by OSC 52. Both hold only text.
 import fs from 'node:fs';
-import { KiB } from '../../crypto/bytes.js';
+import { KiB, NO_BYTES } from '../../crypto/bytes.js';
 import { onAbort } from '../../protocol/abort.js';
 import { failure, PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
 import type { Clipboard, Entry, Written } from '../clipboard.js';
-import { entryOf, textEntry } from '../entry.js';
+import { entryOf, filesEntry } from '../entry.js';
 import { ask, complained, tell } from '../tools.js';
 import { lines } from './typed.js';
 
@@ -17,8 +17,8 @@ const POLL_INTERVAL = SECOND;
 /** It makes 100,000 characters of base64, beyond which some terminals cut the text short. */
 const MAX_OSC52 = 74_994;
 
-function textOf({ kind, bytes }: Entry, holder: string): Uint8Array {
-  if (kind !== 'text')
+export function textOf({ kind, bytes }: Entry, holder: string): Uint8Array {
+  if (kind === 'image')
     throw new PkError(
       'clipboard',
       `${holder} holds only text, and the clip is an image. Save it with \`pk paste -o PATH\``,
@@ -72,7 +72,8 @@ export function tmuxClipboard(): Clipboard {
       }
     },
     write,
-    offer: ({ path }) => write(textEntry(path)),
+    offer: ({ paths }) => write(filesEntry(paths)),
+    clear: async () => (await look()) || tell(TMUX, ['delete-buffer'], NO_BYTES),
     async watch(onChange, onFailure, signal) {
       watcher = { seen: await listBuffers(), onChange };
       const timer = setInterval(() => void look().catch(onFailure), POLL_INTERVAL);
@@ -106,6 +107,8 @@ export const osc52Clipboard: Clipboard = {
   place: process.env.SSH_TTY,
   read: writeOnly,
   write: writeOsc52,
-  offer: ({ path }) => writeOsc52(textEntry(path)),
+  offer: ({ paths }) => writeOsc52(filesEntry(paths)),
+  // pk cannot see whether the terminal holds something else by now.
+  clear: () => Promise.resolve(),
   watch: writeOnly,
 };

@@ -1,6 +1,9 @@
 // Reading a clipboard that offers a list of types, as those of X11 and Wayland do.
-import type { Nothing, Reading } from '../clipboard.js';
-import { entryOf, PNG } from '../entry.js';
+import { hostname } from 'node:os';
+import { MiB } from '../../crypto/bytes.js';
+import type { Entry, Nothing, Reading, ReadOptions } from '../clipboard.js';
+import { entryOf, filesEntry, IMAGE_TYPES, pathsIn } from '../entry.js';
+import { decodeHtml } from '../html.js';
 
 /** KeePassXC and others offer this type beside a password. */
 const SECRET_HINT = 'x-kde-passwordManagerHint';
@@ -8,13 +11,19 @@ export const PK_MARK = 'application/x-pk-owner';
 /** pk, CopyQ and Klipper offer these beside what they put on the clipboard. */
 const RESTORER_MARKS = [PK_MARK, 'application/x-copyq-owner', 'application/x-kde-onlyReplaceEmpty'];
 export const FILES = 'text/uri-list';
+export const GNOME_FILES = 'x-special/gnome-copied-files';
+export const HTML = 'text/html';
 /** Best first. GTK turns line ends into CRLF for the MIME types. */
 export const UTF8_TEXT = ['UTF8_STRING', 'text/plain;charset=utf-8', 'text/plain'];
+/** An owner offers these whatever it holds. */
+const NO_CONTENT =
+  /^(?:TARGETS|TIMESTAMP|MULTIPLE|SAVE_TARGETS|TK_APPLICATION|TK_WINDOW|chromium\/x-(?:internal-)?source-.*)$/;
+const MAX_FILE_LIST = 4 * MiB;
 
 export interface TypedSource {
   types(): Promise<string[]>;
-  /** `undefined` if it is over `maxBytes`. It is never content of another owner than the one that gave the types. */
-  fetch(type: string, maxBytes: number): Promise<Uint8Array | undefined>;
+  /** It is never content of another owner than the one that gave the types. */
+  fetch(type: string, maxBytes: number): Promise<Uint8Array | 'too-large' | 'empty'>;
 }
 
 export const lines = (bytes: Uint8Array | undefined): string[] =>
@@ -23,27 +32,50 @@ export const lines = (bytes: Uint8Array | undefined): string[] =>
     .split('\n')
     .filter(Boolean);
 
-function choose(types: string[]): string | undefined {
-  const text = [...UTF8_TEXT, 'STRING'].find((type) => types.includes(type));
+async function readEntry(
+  source: TypedSource,
+  types: string[],
+  maxBytes: number,
+  withHtml: boolean,
+): Promise<Entry | Nothing> {
+  const first = (...wanted: string[]): string | undefined => wanted.find((type) => types.includes(type));
+  const [text, image, files] = [
+    first(...UTF8_TEXT, 'STRING'),
+    first(...IMAGE_TYPES),
+    first(FILES, GNOME_FILES),
+  ];
+  if (files && !image) {
+    const list = await source.fetch(files, MAX_FILE_LIST);
+    if (list === 'too-large') return list;
+    const paths = list !== 'empty' && pathsIn(list, hostname());
+    if (paths) return filesEntry(paths);
+  }
   // A spreadsheet's cells are text with a picture beside it. An image file's text is only its path.
-  return types.includes(PNG) && (!text || types.includes(FILES)) ? PNG : text;
+  const type = image && (!text || files) ? image : text;
+  if (!type) return types.every((each) => NO_CONTENT.test(each)) ? 'cleared' : 'other-type';
+  const bytes = await source.fetch(type, maxBytes);
+  if (typeof bytes === 'string') return bytes;
+  // A browser's extension cannot copy nothing, and so clears with a NUL.
+  if (bytes.length === 0 || (bytes.length === 1 && bytes[0] === 0)) return 'cleared';
+  // By X11's conventions STRING is Latin-1, though many programs put UTF-8 there.
+  const fromLatin1 =
+    type === 'STRING' ? entryOf(Buffer.from(Buffer.from(bytes).toString('latin1'))) : undefined;
+  const entry = entryOf(bytes) ?? fromLatin1;
+  if (entry?.kind !== 'text' || !withHtml || !types.includes(HTML)) return entry ?? 'other-type';
+  // The text is in hand, whatever becomes of its owner.
+  const html = await source.fetch(HTML, maxBytes - bytes.length).catch(() => 'empty' as const);
+  return typeof html === 'string' ? entry : { ...entry, html: decodeHtml(html) };
 }
 
 export async function readTyped(
   source: TypedSource,
   maxBytes: number,
-  evenSecret = false,
+  { evenSecret, withHtml = false }: ReadOptions = {},
 ): Promise<Reading | Nothing> {
   const types = await source.types();
+  if (types.length === 0) return 'empty';
   if (!evenSecret && types.includes(SECRET_HINT)) return 'secret';
-  const type = choose(types);
-  if (!type) return types.length > 0 ? 'other-type' : 'empty';
-  const bytes = await source.fetch(type, maxBytes);
-  if (!bytes) return 'too-large';
-  if (bytes.length === 0) return 'empty';
-  // By X11's conventions STRING is Latin-1, though many programs put UTF-8 there.
-  const fromLatin1 =
-    type === 'STRING' ? entryOf(Buffer.from(Buffer.from(bytes).toString('latin1'))) : undefined;
-  const entry = entryOf(bytes) ?? fromLatin1;
-  return entry ? { ...entry, isRestored: RESTORER_MARKS.some((mark) => types.includes(mark)) } : 'other-type';
+  const found = await readEntry(source, types, maxBytes, withHtml);
+  if (typeof found === 'string') return found;
+  return { ...found, isRestored: RESTORER_MARKS.some((mark) => types.includes(mark)) };
 }

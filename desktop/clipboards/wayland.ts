@@ -1,10 +1,10 @@
 import { resolve as resolvePath } from 'node:path';
-import { pathToFileURL } from 'node:url';
-import { KiB, utf8 } from '../../crypto/bytes.js';
+
+import { KiB, NO_BYTES, utf8 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
-import { OWNER_TIME, type Clipboard } from '../clipboard.js';
-import { PNG } from '../entry.js';
+import { OWNER_TIME, type Clipboard, type Selection } from '../clipboard.js';
+import { typeOf, uriOf } from '../entry.js';
 import { ask, complained, follow, tell } from '../tools.js';
 import { FILES, lines, readTyped, type TypedSource } from './typed.js';
 
@@ -19,48 +19,53 @@ const START_TIME = 300;
 // because wl-paste reports no further change until the command has ended, and a frozen owner would never let it.
 const ON_CHANGE = `echo; exec 3<&0; timeout ${OWNER_TIME / SECOND} cat <&3 >/dev/null 2>&1 &`;
 
-const listTypes = (signal?: AbortSignal): Promise<string[]> =>
-  ask(PASTE, ['--list-types'], 64 * KiB, signal).then(lines, (error: unknown) =>
+const listTypes = (flags: string[], signal?: AbortSignal): Promise<string[]> =>
+  ask(PASTE, [...flags, '--list-types'], 64 * KiB, signal).then(lines, (error: unknown) =>
     complained(error, /No selection|Nothing is copied/) ? [] : Promise.reject(error as Error),
   );
 
-function sourceOf(signal: AbortSignal | undefined): TypedSource {
+function sourceOf(flags: string[], signal: AbortSignal | undefined): TypedSource {
   let listed: string[] = [];
   return {
-    types: async () => (listed = await listTypes(signal)),
+    types: async () => (listed = await listTypes(flags, signal)),
     async fetch(type, maxBytes) {
-      const bytes = await ask(PASTE, ['--no-newline', '--type', type], maxBytes, signal);
+      const bytes = await ask(PASTE, [...flags, '--no-newline', '--type', type], maxBytes, signal);
       // A password may have been copied between the two questions, or the owner may have died halfway.
-      if ((await listTypes(signal)).join() === listed.join()) return bytes;
+      if ((await listTypes(flags, signal)).join() === listed.join()) return bytes ?? 'too-large';
       throw new PkError('clipboard', 'the clipboard changed while it was read');
     },
   };
 }
 
-/** wl-copy offers one type at a time. */
-export const waylandClipboard: Clipboard = {
-  name: 'wayland',
-  place: resolvePath(process.env.XDG_RUNTIME_DIR ?? '/', process.env.WAYLAND_DISPLAY ?? 'wayland-0'),
-  read: (maxBytes, { evenSecret, signal } = {}) => readTyped(sourceOf(signal), maxBytes, evenSecret),
-  write: ({ kind, bytes }) =>
-    tell(COPY, ['--type', kind === 'image' ? PNG : 'text/plain;charset=utf-8'], bytes),
-  offer: ({ path, image }) =>
-    tell(COPY, ['--type', image ? PNG : FILES], image ?? utf8(pathToFileURL(path).href)),
-  async watch(onChange, onFailure, signal) {
-    const isEmpty = (await listTypes(signal)).length === 0;
-    let onOutput = onChange;
-    // Its first line is for what is there already.
-    const started = new Promise<void>((resolve) => {
-      if (!isEmpty)
-        onOutput = () => {
-          onOutput = onChange;
-          resolve();
-        };
-      setTimeout(resolve, isEmpty ? START_TIME : OWNER_TIME).unref();
-    });
-    const watching = follow(PASTE, ['--watch', 'sh', '-c', ON_CHANGE], () => onOutput(), signal);
-    await Promise.race([watching, started]);
-    onOutput = onChange;
-    watching.catch(onFailure);
-  },
-};
+/** wl-copy offers one type at a time, so a text goes without its HTML. */
+export function waylandClipboard(selection: Selection = 'clipboard'): Clipboard {
+  const flags = selection === 'primary' ? ['--primary'] : [];
+  const put = (type: string, bytes: Uint8Array): Promise<'written'> =>
+    tell(COPY, [...flags, '--type', type], bytes);
+  return {
+    name: 'wayland',
+    place: resolvePath(process.env.XDG_RUNTIME_DIR ?? '/', process.env.WAYLAND_DISPLAY ?? 'wayland-0'),
+    read: (maxBytes, options) => readTyped(sourceOf(flags, options?.signal), maxBytes, options),
+    write: ({ kind, bytes }) => put(kind === 'image' ? typeOf(bytes) : 'text/plain;charset=utf-8', bytes),
+    offer: ({ paths, image }) =>
+      image ? put(typeOf(image), image) : put(FILES, utf8(paths.map(uriOf).join('\r\n'))),
+    clear: () => tell(COPY, [...flags, '--clear'], NO_BYTES),
+    async watch(onChange, onFailure, signal) {
+      const isEmpty = (await listTypes(flags, signal)).length === 0;
+      let onOutput = onChange;
+      // Its first line is for what is there already.
+      const started = new Promise<void>((resolve) => {
+        if (!isEmpty)
+          onOutput = () => {
+            onOutput = onChange;
+            resolve();
+          };
+        setTimeout(resolve, isEmpty ? START_TIME : OWNER_TIME).unref();
+      });
+      const watching = follow(PASTE, [...flags, '--watch', 'sh', '-c', ON_CHANGE], () => onOutput(), signal);
+      await Promise.race([watching, started]);
+      onOutput = onChange;
+      watching.catch(onFailure);
+    },
+  };
+}

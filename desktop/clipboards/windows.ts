@@ -2,6 +2,7 @@
 import { onAbort } from '../../protocol/abort.js';
 import { describe, PkError } from '../../protocol/errors.js';
 import type { Clipboard } from '../clipboard.js';
+import { filesEntry } from '../entry.js';
 import type * as Formats from '../windows/formats.js';
 
 const load = (): Promise<typeof Formats> =>
@@ -14,9 +15,11 @@ const load = (): Promise<typeof Formats> =>
 
 export const windowsClipboard: Clipboard = {
   name: 'windows',
+  namesApps: true,
   read: async (maxBytes, options) => (await load()).read(maxBytes, options),
-  write: async ({ kind, bytes }) =>
-    (await load()).write(kind === 'image' ? { image: bytes } : { text: Buffer.from(bytes).toString() }),
-  offer: async ({ path, image }) => (await load()).write({ text: path, path, image }),
+  write: async ({ kind, bytes, html }) =>
+    (await load()).write(kind === 'image' ? { image: bytes } : { text: bytes, html }),
+  offer: async ({ paths, image }) => (await load()).write({ text: filesEntry(paths).bytes, paths, image }),
+  clear: async () => (await load()).write({}),
   watch: async (onChange, _onFailure, signal) => void onAbort(signal, (await load()).listen(onChange)),
 };

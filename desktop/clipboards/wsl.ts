@@ -26,8 +26,12 @@ if (Test-Secret) { 'secret'; exit }
 $data = [Windows.Forms.Clipboard]::GetDataObject()
 if (-not $data -or -not $data.GetFormats()) { 'empty'; exit }
 $isText = $data.GetDataPresent('UnicodeText')
+$label = 'content:'
 if ($data.GetDataPresent('PNG') -and (-not $isText -or $data.GetDataPresent('FileDrop'))) {
   $bytes = $data.GetData('PNG').ToArray()
+} elseif ($data.GetDataPresent('FileDrop')) {
+  $label = 'files:'
+  $bytes = [Text.Encoding]::UTF8.GetBytes($data.GetData('FileDrop') -join [char]0)
 } elseif ($isText) {
   $bytes = [Text.Encoding]::UTF8.GetBytes([Windows.Forms.Clipboard]::GetText())
 } elseif ([Windows.Forms.Clipboard]::ContainsImage()) {
@@ -36,7 +40,7 @@ if ($data.GetDataPresent('PNG') -and (-not $isText -or $data.GetDataPresent('Fil
   $bytes = $png.ToArray()
 } else { 'other-type'; exit }
 if (Test-Secret) { 'secret'; exit }
-[Console]::Out.Write('content:' + [Convert]::ToBase64String($bytes))`;
+[Console]::Out.Write($label +  [Convert]::ToBase64String($bytes))`;
 
 const write = `${PRELUDE}
 $parts = @{}
@@ -45,13 +49,12 @@ foreach ($match in [regex]::Matches([Console]::In.ReadToEnd(), '"(\\w+)":"([^"]*
 }
 $data = New-Object Windows.Forms.DataObject
 if ($parts.text) { $data.SetText([Text.Encoding]::UTF8.GetString($parts.text)) }
-if ($parts.image) {
-  $data.SetImage([Drawing.Image]::FromStream([IO.MemoryStream]::new($parts.image)))
-  $data.SetData('PNG', $false, [IO.MemoryStream]::new($parts.image))
-}
+$type = if ($parts.type) { [Text.Encoding]::UTF8.GetString($parts.type) }
+if ($type -and $type -ne 'image/webp') { $data.SetImage([Drawing.Image]::FromStream([IO.MemoryStream]::new($parts.image))) }
+if ($type) { $data.SetData($(if ($type -eq 'image/png') { 'PNG' } else { $type }), $false, [IO.MemoryStream]::new($parts.image)) }
 if ($parts.path) {
   $files = New-Object Collections.Specialized.StringCollection
-  [void]$files.Add([Text.Encoding]::UTF8.GetString($parts.path))
+  $files.AddRange([Text.Encoding]::UTF8.GetString($parts.path).Split([char]0))
   $data.SetFileDropList($files)
 }
 [Windows.Forms.Clipboard]::SetDataObject($data, $true, 10, 100)`;
@@ -79,9 +82,9 @@ $listener = New-Object Listener
 [Windows.Forms.Application]::Run()`;
 
 /** Under WSL, Windows knows a file by another path. */
-async function nativePath(path: string): Promise<string> {
+async function convertPath(flag: '-w' | '-u', path: string): Promise<string> {
   if (!process.env.WSL_DISTRO_NAME) return path;
-  const converted = await ask({ command: 'wslpath', install: 'It is part of WSL' }, ['-w', path], 64 * KiB);
+  const converted = await ask({ command: 'wslpath', install: 'It is part of WSL' }, [flag, path], 64 * KiB);
   return Buffer.from(converted ?? [])
     .toString()
     .replace(/\n$/, '');
@@ -97,7 +100,8 @@ export const wslClipboard = scriptedClipboard({
     '-EncodedCommand',
     Buffer.from(script, 'utf16le').toString('base64'),
   ],
-  nativePath,
+  nativePath: (path) => convertPath('-w', path),
+  ownPath: (path) => convertPath('-u', path),
   read,
   write,
   watch,

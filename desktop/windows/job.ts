@@ -1,12 +1,11 @@
 // Windows has no process groups. A job holds a process and all that it starts.
-import { bind, kernel, type Handle } from './calls.js';
+import { bind, closeHandle, kernel, openProcess, type Handle } from './calls.js';
 
 const create = bind<Handle>(kernel, 'HANDLE CreateJobObjectW(void *, void *)');
 const setInformation = bind(kernel, 'int SetInformationJobObject(HANDLE, int, void *, uint)');
-const openProcess = bind<Handle>(kernel, 'HANDLE OpenProcess(uint, int, uint)');
+
 const assign = bind(kernel, 'int AssignProcessToJobObject(HANDLE, HANDLE)');
 const terminate = bind(kernel, 'int TerminateJobObject(HANDLE, uint)');
-const close = bind(kernel, 'int CloseHandle(HANDLE)');
 
 /** JOBOBJECT_EXTENDED_LIMIT_INFORMATION, on 64 bits. */
 const LIMITS = { kind: 9, size: 144, flagsAt: 16 };
@@ -23,10 +22,10 @@ export function contain(pid: number): (isToEnd: boolean) => void {
   };
   limit(KILL_ON_JOB_CLOSE);
   assign(job, process);
-  close(process);
+  closeHandle(process);
   return (isToEnd) => {
     if (isToEnd) terminate(job, 1);
     else limit(0);
-    close(job);
+    closeHandle(job);
   };
 }

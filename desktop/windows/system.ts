@@ -2,13 +2,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PkError } from '../../protocol/errors.js';
 import { OWNER_TIME } from '../clipboard.js';
-import { bind, kernel, user, type Handle } from './calls.js';
+import { bind, closeHandle, kernel, openProcess, user, type Handle } from './calls.js';
 
 const createWindow = bind<Handle>(
   user,
   'HANDLE CreateWindowExW(uint, str16, str16, uint, int, int, int, int, HANDLE, HANDLE, HANDLE, HANDLE)',
 );
-const destroyWindow = bind(user, 'int DestroyWindow(HANDLE)');
+export const destroyWindow = bind(user, 'int DestroyWindow(HANDLE)');
 const addListener = bind(user, 'int AddClipboardFormatListener(HANDLE)');
 const peekMessage = bind(user, 'int PeekMessageW(void *, HANDLE, uint, uint, uint)');
 const open = bind(user, 'int OpenClipboard(HANDLE)');
@@ -24,6 +24,9 @@ const unlock = bind(kernel, 'int GlobalUnlock(HANDLE)');
 const sizeOf = bind<Handle>(kernel, 'size_t GlobalSize(HANDLE)');
 const copyOut = bind(kernel, 'void RtlMoveMemory(void *, HANDLE, size_t)');
 const copyIn = bind(kernel, 'void RtlMoveMemory(HANDLE, void *, size_t)');
+const getOwner = bind<Handle>(user, 'HANDLE GetClipboardOwner()');
+const processOf = bind(user, 'uint GetWindowThreadProcessId(HANDLE, void *)');
+const programOf = bind(kernel, 'int QueryFullProcessImageNameW(HANDLE, uint, void *, void *)');
 export const formatNamed = bind(user, 'uint RegisterClipboardFormatW(str16)');
 export const countFormats = bind(user, 'int CountClipboardFormats()');
 
@@ -32,12 +35,14 @@ const GMEM_MOVEABLE = 2;
 const PM_REMOVE = 1;
 const WM_CLIPBOARDUPDATE = 0x031d;
 const MESSAGE_SIZE = 48;
+const PROCESS_QUERY_LIMITED_INFORMATION = 0x1000;
+const LONGEST_PATH = 32_767;
 /** Between two tries to open the clipboard, and two looks at the message queue. */
 const PAUSE = 50;
 
 const refused = (what: string): PkError => new PkError('clipboard', `Windows refused to ${what}`);
 
-function newWindow(): Handle {
+export function newWindow(): Handle {
   const window = createWindow(0, 'STATIC', null, 0, 0, 0, 0, 0, HWND_MESSAGE, 0, 0, 0);
   if (!window) throw refused('make a window for the clipboard');
   return window;
@@ -77,19 +82,46 @@ export function get(format: number, maxBytes: number): Buffer {
   }
 }
 
-export function replaceWith(formats: Map<number, Uint8Array>): void {
-  if (!empty()) throw refused('empty the clipboard');
-  for (const [format, bytes] of formats) {
-    const block = allocate(GMEM_MOVEABLE, bytes.length);
-    const address = block && lock(block);
-    if (address) {
-      copyIn(address, bytes, bytes.length);
-      unlock(block);
-      // From here the block is the system's.
-      if (setData(format, block)) continue;
-    }
+/** The file name of the program that copied, without its .exe. A program need not own what it copies. */
+export function ownerProgram(): string | undefined {
+  const number = Buffer.alloc(4);
+  const process =
+    processOf(getOwner(), number) && openProcess(PROCESS_QUERY_LIMITED_INFORMATION, 0, number.readUInt32LE());
+  if (!process) return undefined;
+  const path = Buffer.alloc(2 * LONGEST_PATH);
+  number.writeUInt32LE(LONGEST_PATH);
+  const isNamed = programOf(process, 0, path, number);
+  closeHandle(process);
+  return isNamed
+    ? path.toString('utf16le', 0, 2 * number.readUInt32LE()).replace(/^.*\\|\.exe$/gi, '')
+    : undefined;
+}
+
+function blockOf(bytes: Uint8Array): Handle {
+  const block = allocate(GMEM_MOVEABLE, bytes.length);
+  const address = block && lock(block);
+  if (!address) {
     free(block);
     throw refused(`take ${bytes.length} bytes for the clipboard`);
+  }
+  copyIn(address, bytes, bytes.length);
+  unlock(block);
+  return block;
+}
+
+export function replaceWith(formats: Map<number, Uint8Array>): void {
+  const blocks = new Map<number, Handle>();
+  try {
+    // All of them first, so that a lack of memory leaves the clipboard as it was.
+    for (const [format, bytes] of formats) blocks.set(format, blockOf(bytes));
+    if (!empty()) throw refused('empty the clipboard');
+    for (const [format, block] of blocks) {
+      if (!setData(format, block)) throw refused('put something on the clipboard');
+      // From here the block is the system's.
+      blocks.delete(format);
+    }
+  } finally {
+    for (const block of blocks.values()) free(block);
   }
 }
 

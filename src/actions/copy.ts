@@ -14,8 +14,7 @@ export async function inputOf(invocation: Invocation, config: Config): Promise<I
   const excluding = (['exclude', 'gitignore'] as const).find((name) => flags[name]);
   if (excluding && isStandardInput)
     throw new PkError('usage', `-${excluding} leaves things out of folders, so it needs a path, such as .`);
-  if (flags.clipboard)
-    return (await import('../system-clipboard.js')).clipboardInput(config, flags.force ?? false);
+  if (flags.clipboard) return (await import('../system-clipboard.js')).clipboardInput(invocation, config);
   if (isStandardInput) return standardInput(invocation);
   const { contentOfPaths } = await import('../../client/node/files/source.js');
   return contentOfPaths(operands, {

@@ -3,7 +3,7 @@ import type { ClipInfo } from '../../client/clip-info.js';
 import type { CallOptions } from '../../client/context.js';
 import { paste } from '../../client/paste.js';
 import { textEntry } from '../../desktop/entry.js';
-import { routeOf } from '../../desktop/policy.js';
+import { isIgnored } from '../../desktop/policy.js';
 import { endsWithin } from '../../io/time-limit.js';
 import { PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
@@ -19,13 +19,13 @@ import { holdsNoClip } from '../terminal/table.js';
 
 /** What `[Sync] Ignore` keeps from the relay is kept off the screen too. So is a text that it cannot judge in time. */
 function secrecyOf(config: Config): Secrecy {
-  const settings = { ...syncSettings(config), rules: [] };
+  const settings = syncSettings(config);
   if (settings.ignore.length === 0) return {};
   return {
     isSecret(text) {
-      let isIgnored = true;
-      endsWithin(SECOND, () => (isIgnored = routeOf(settings, textEntry(text)) === 'ignored'));
-      return isIgnored;
+      let isSecret = true;
+      endsWithin(SECOND, () => (isSecret = isIgnored(settings, textEntry(text))));
+      return isSecret;
     },
   };
 }

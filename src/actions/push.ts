@@ -10,7 +10,7 @@ export async function run(invocation: Invocation): Promise<void> {
   const config = configOf(invocation);
   const context = clientContext(config);
   const { content, ...input } = await inputOf(invocation, config);
-  if (!input.file?.archive) switchOffOptimizer();
+  if (!('file' in input && input.file?.archive)) switchOffOptimizer();
   const { wait, receivers, direct } = flags;
   const result = await push(context, content, {
     ...callOf(invocation),

@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { isSocketPath } from '../../desktop/listen.js';
 import { PkError } from '../../protocol/errors.js';
 import { termsOf } from '../../server/acme/state.js';
 import { clientContext } from '../config/client.js';
@@ -54,13 +55,16 @@ function serviceOf(
   if (kind === 'server') return relayService(invocation, config, isSystem ? undefined : unit);
   clientContext(config);
   syncSettings(config);
-  const { clipper, folder } = invocation.flags;
+  const { clipper, api, folder } = invocation.flags;
+  const place = (given: string | undefined, flag: string): string | undefined =>
+    given && isSocketPath(given) ? fullPath(given, flag) : given;
   const flags = {
     ...invocation.flags,
     folder: folder && fullPath(folder, '-folder'),
-    clipper: clipper && !/(?:^|:)\d+$/.test(clipper) ? fullPath(clipper, '-clipper') : clipper,
+    clipper: place(clipper, '-clipper'),
+    api: place(api, '-api'),
   };
-  return { unit: unit(commandFor('sync', flags, config, ['channel', 'clipper', 'folder'])) };
+  return { unit: unit(commandFor('sync', flags, config, ['channel', 'clipper', 'folder', 'api'])) };
 }
 
 const text = (lines: (string | undefined)[]): string =>

@@ -173,8 +173,13 @@ export const ACTIONS = {
   },
   sync: {
     summary: 'keep the system clipboard and a channel in step',
-    options: ['clipper', 'folder', ...CLIENT],
-    examples: ['pk sync', 'pk sync -channel desk -clipper 8377 -folder ~/Screenshots'],
+    options: ['clipper', 'folder', 'api', 'pause', 'resume', 'skip', 'status', ...CLIENT],
+    examples: [
+      'pk sync',
+      'pk sync -channel desk -clipper 8377 -folder ~/Screenshots',
+      'pk sync -api ~/.pk-api.sock',
+      'pk sync -skip',
+    ],
   },
   ui: {
     isRare: true,
@@ -273,6 +278,7 @@ export const ACTIONS = {
       'channel',
       'clipper',
       'folder',
+      'api',
       'json',
     ],
     examples: [

@@ -65,6 +65,10 @@ export const OPTIONS = {
   clipboard: { summary: 'use the system clipboard in place of standard input or output' },
   clipper: { value: 'ADDR', summary: 'also take copies on this loopback port or Unix socket' },
   folder: { value: 'DIR', summary: 'also take each new screenshot in this folder' },
+  api: { value: 'ADDR', summary: 'serve the local API on this port or Unix socket' },
+  pause: { summary: 'have the running agent send and receive nothing' },
+  resume: { summary: 'have it go on' },
+  skip: { summary: 'have it leave the next copy unsent' },
   cid: { value: 'LABEL', summary: 'a label that both ends must share (PIKNIK_CONTENT_ID)' },
   ttl: {
     value: 'TIME',
@@ -101,6 +105,7 @@ export const OPTIONS = {
   },
   yes: { summary: 'do not ask first' },
   trust: { value: 'FINGERPRINT', summary: 'from now on, know the relay by this key, as its log shows it' },
+  status: { summary: 'show what it is doing' },
   init: { summary: 'first make keys, as pk init does, if there is no configuration' },
   install: { summary: 'write the unit, enable it and start it' },
   uninstall: { summary: 'stop the service, and remove the unit that -install wrote' },

@@ -57,9 +57,12 @@ export function translate(argv: readonly string[]): Translation {
     }
   }
 
-  // Beside the server, -init is its option and not an action.
-  if ((actionFlags.has('server') || words[0] === 'server') && actionFlags.delete('init'))
-    options.set('init', true);
+  // Beside the first of these, the second is its option and not an action.
+  for (const [owner, name] of [
+    ['server', 'init'],
+    ['sync', 'status'],
+  ] as const)
+    if ((actionFlags.has(owner) || words[0] === owner) && actionFlags.delete(name)) options.set(name, true);
   let action = chooseAction(actionFlags);
   if (!action && words[0] === 'help') help = words.shift() !== undefined;
   // Only alone: beside an action it may mean "verbose", and the action must not be dropped with exit code 0.

@@ -19,12 +19,30 @@ export interface SyncConfig {
   maxBytes?: number;
   direction?: string;
   ignore?: string[];
+  files?: boolean;
+  html?: boolean;
+  notify?: boolean;
+  selections?: string[];
+  ignoreApps?: string[];
+  onlyApps?: string[];
+  folders?: string[];
+  copyCommand?: string;
+  pasteCommand?: string;
 }
 
 export interface RuleConfig {
   match?: string;
   channel?: string;
   exec?: string;
+  plugin?: string;
+  target?: string;
+}
+
+/** One `[[Token]]` of the local API. */
+export interface TokenConfig {
+  secret?: string;
+  allow?: string;
+  channels?: string[];
 }
 
 /** The configuration file's keys, in camel case. Times are seconds. A 0 means the default. */
@@ -76,6 +94,7 @@ export interface Config {
   access?: AccessConfig[];
   sync?: SyncConfig;
   rules?: RuleConfig[];
+  tokens?: TokenConfig[];
 }
 
 export const DEFAULT_CONNECT = '127.0.0.1:8075';

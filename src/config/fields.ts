@@ -1,6 +1,6 @@
 // The keys that a configuration file may hold, and how a TOML table is read against them.
 import { closest } from '../closest.js';
-import type { AccessConfig, Config, RuleConfig, SyncConfig } from './config.js';
+import type { AccessConfig, Config, RuleConfig, SyncConfig, TokenConfig } from './config.js';
 
 /** How reading reports a fault. No message may quote a value. */
 export interface Findings {
@@ -38,15 +38,15 @@ function list<Item>(readItem: Read<Item>): Read<Item[]> {
 }
 
 function table<Shape>(fields: Fields<Shape>): Read<Partial<Shape>> {
-  const known = Object.entries<[string, Read<unknown>]>(fields).map(([property, [name, read]]) => ({
-    property,
-    name,
-    read,
-  }));
   return (value, tableName, findings) => {
     if (typeof value !== 'object' || value === null || Array.isArray(value)) {
       return findings.fail(`${tableName} must be a table`);
     }
+    const known = Object.entries<[string, Read<unknown>]>(fields).map(([property, [name, read]]) => ({
+      property,
+      name,
+      read,
+    }));
     const result: Record<string, unknown> = {};
     for (const [written, entry] of Object.entries(value)) {
       const field = known.find(({ name }) => name.toLowerCase() === written.toLowerCase());
@@ -114,11 +114,38 @@ const readTopLevel = table<Omit<Config, 'file' | 'deviceFile'> & { version: numb
       maxBytes: ['MaxBytes', number],
       direction: ['Direction', text],
       ignore: ['Ignore', list(text)],
+      files: ['Files', boolean],
+      html: ['Html', boolean],
+      notify: ['Notify', boolean],
+      selections: ['Selections', list(text)],
+      ignoreApps: ['IgnoreApps', list(text)],
+      onlyApps: ['OnlyApps', list(text)],
+      folders: ['Folders', list(text)],
+      copyCommand: ['CopyCommand', text],
+      pasteCommand: ['PasteCommand', text],
     }),
   ],
   rules: [
     'Rule',
-    list(table<RuleConfig>({ match: ['Match', text], channel: ['Channel', text], exec: ['Exec', text] })),
+    list(
+      table<RuleConfig>({
+        match: ['Match', text],
+        channel: ['Channel', text],
+        exec: ['Exec', text],
+        plugin: ['Plugin', text],
+        target: ['Target', text],
+      }),
+    ),
+  ],
+  tokens: [
+    'Token',
+    list(
+      table<TokenConfig>({
+        secret: ['Secret', text],
+        allow: ['Allow', text],
+        channels: ['Channels', list(text)],
+      }),
+    ),
   ],
   nats: ['Nats', (value, name, findings) => list(text)([value].flat(), name, findings)],
   natsReplicas: ['NatsReplicas', number],

@@ -1,11 +1,16 @@
 import { MiB } from '../../crypto/bytes.js';
+import type { Token } from '../../desktop/api/access.js';
+import type { Selection } from '../../desktop/clipboard.js';
 import { BACKENDS, type Backend } from '../../desktop/detect.js';
 import type { Rule, SyncSettings } from '../../desktop/policy.js';
 import { patternOf } from '../pattern.js';
+import { besideConfig } from '../paths.js';
+import { parseAllow } from './access.js';
 import type { Config, RuleConfig } from './config.js';
 import { checking, configError, positive } from './values.js';
 
 const MAX_SYNC_BYTES = 256 * MiB;
+const SELECTIONS: Selection[] = ['clipboard', 'primary'];
 
 /** A pattern may spell out a secret, so it is not shown. */
 function pattern(source: string | undefined, name: string): RegExp {
@@ -14,17 +19,49 @@ function pattern(source: string | undefined, name: string): RegExp {
   throw configError(`${name} is not a regular expression. Write it in single quotes, as in '^https://'`);
 }
 
-function ruleOf({ match: source, channel, exec }: RuleConfig, index: number): Rule {
-  const match = pattern(source, `Match in [[Rule]] number ${index + 1}`);
-  if (exec && channel === undefined) return { match, exec };
-  if (channel !== undefined && exec === undefined) return { match, channel };
-  throw configError(`[[Rule]] number ${index + 1} needs either Channel or Exec`);
+function ruleOf({ match: source, channel, exec, plugin, target }: RuleConfig, index: number): Rule {
+  const name = `[[Rule]] number ${index + 1}`;
+  const match = pattern(source, `Match in ${name}`);
+  if ((plugin === undefined) !== (target === undefined))
+    throw configError(`in ${name}, Plugin and Target go together`);
+  if ([channel, exec, plugin].filter((way) => way !== undefined).length === 1) {
+    if (exec) return { match, exec };
+    if (plugin && target) return { match, plugin, target };
+    if (channel !== undefined) return { match, channel };
+  }
+  throw configError(`${name} needs either Channel or Exec, or Plugin and Target`);
+}
+
+function selectionsOf(names: string[] = ['clipboard']): Selection[] {
+  const selections = SELECTIONS.filter((known) => names.some((name) => name.toLowerCase() === known));
+  if (selections.length > 0 && selections.length === names.length) return selections;
+  throw configError('Selections is a list of "clipboard", "primary" or both');
+}
+
+const appNames = (names: string[] = []): string[] =>
+  names.map((name) => name.toLowerCase().replace(/\.exe$/, ''));
+
+export function apiTokens(config: Config): Token[] {
+  const { tokens = [] } = config;
+  return checking(config, () =>
+    tokens.map(({ secret, allow: given, channels }, index) => {
+      const [name, allow] = [`[[Token]] number ${index + 1}`, parseAllow(given)];
+      if (!secret || secret !== secret.trim())
+        throw configError(`${name} needs a Secret, with no space at either end`);
+      if (tokens.findIndex((other) => other.secret === secret) < index)
+        throw configError(`${name} has the Secret of another`);
+      if (!allow) throw configError(`Allow in ${name} must be "read", "write" or "read-write"`);
+      return { secret, allow, channels };
+    }),
+  );
 }
 
 export function syncSettings(config: Config): SyncSettings {
   const { sync = {}, rules = [] } = config;
   return checking(config, () => {
-    const backend = sync.backend?.toLowerCase() || 'auto';
+    const { copyCommand, pasteCommand } = sync;
+    const named = sync.backend?.toLowerCase() || 'auto';
+    const backend = named === 'auto' && (copyCommand || pasteCommand) ? 'command' : named;
     if (backend !== 'auto' && !Object.hasOwn(BACKENDS, backend))
       throw configError(`Backend must be one of auto, ${Object.keys(BACKENDS).join(', ')}`);
     const direction = sync.direction?.toLowerCase() || 'both';
@@ -40,6 +77,15 @@ export function syncSettings(config: Config): SyncSettings {
       receives: direction !== 'send',
       ignore: (sync.ignore ?? []).map((source, index) => pattern(source, `Ignore number ${index + 1}`)),
       rules: rules.map(ruleOf),
+      files: sync.files ?? false,
+      html: sync.html ?? true,
+      notify: sync.notify ?? false,
+      selections: selectionsOf(sync.selections),
+      ignoreApps: appNames(sync.ignoreApps),
+      onlyApps: appNames(sync.onlyApps),
+      folders: (sync.folders ?? []).map((folder) => besideConfig(config.file, folder, 'Folders')),
+      copyCommand,
+      pasteCommand,
     };
   });
 }

@@ -27,8 +27,8 @@ export async function withOutput(
   const call = callOf(invocation);
   if (flags.clipboard) {
     if (flags.o !== undefined) throw new PkError('usage', 'give either -o or -clipboard');
-    const open = (await import('../system-clipboard.js')).clipboardOutput(config);
-    return reporter.done(await receive((info) => open(info.size ?? 0), call), 'It is on the clipboard.');
+    const open = (await import('../system-clipboard.js')).clipboardOutput(invocation, config, isForeign);
+    return reporter.done(await receive(open, call), 'It is on the clipboard.');
   }
   if (flags.o === undefined || ['-', '/dev/stdout', '/dev/fd/1'].includes(flags.o)) {
     // A progress line would be mixed into content that goes to the terminal.

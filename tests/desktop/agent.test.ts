@@ -1,59 +1,13 @@
 // The agent's logic, on clipboards that behave as real ones do. Real ones are in the system suite.
 import fs from 'node:fs';
-import { expect, onTestFinished, test } from 'vitest';
-import { Agent } from '../../desktop/agent.js';
-import { clientContext } from '../../src/config/client.js';
+import { expect, test } from 'vitest';
 import { syncSettings } from '../../src/config/sync.js';
 import { parseConfig, PkError } from '../../src/index.js';
 import { digest, noise, text } from '../support/bytes.js';
 import { png } from '../support/png.js';
-import { keys, middlebox, testRelay } from '../support/relay.js';
+import { middlebox, testRelay } from '../support/relay.js';
 import { temporaryFolder } from '../support/sandbox.js';
-
-/** `rewrite` is what the system does to all that it is given. */
-async function desk(
-  connect,
-  { toml = '', rewrite = (entry) => entry, start = 'empty', heartbeat = {} } = {},
-) {
-  let [held, onChange] = [start, () => {}];
-  const events = [];
-  const set = (entry) => ((held = entry), onChange());
-  const clipboard = {
-    read: async () => (held instanceof Error ? Promise.reject(held) : held),
-    write: async (entry) => set(rewrite(entry)),
-    offer: async ({ path, image }) =>
-      set(rewrite(image ? { kind: 'image', bytes: image } : { kind: 'text', bytes: Buffer.from(path) })),
-    watch: async (listener) => void (onChange = listener),
-  };
-  const controller = new AbortController();
-  const base = clientContext({ ...keys, connect, keep: 50 });
-  const context = { ...base, heartbeat: { ...base.heartbeat, ...heartbeat } };
-  const options = {
-    context,
-    settings: syncSettings(parseConfig(toml)),
-    clipboard,
-    cache: temporaryFolder(),
-    signal: controller.signal,
-  };
-  const agent = new Agent({ ...options, report: (event) => events.push(event) });
-  const running = agent.run().catch(() => {});
-  onTestFinished(() => (controller.abort(), running));
-  const named = (name) => events.filter(({ event }) => event === name);
-  const until = (name, count) => expect.poll(() => named(name).length).toBe(count);
-  await until('ready', 1);
-  return {
-    agent,
-    set,
-    named,
-    until,
-    held: () => held,
-    copy: (words) => set({ kind: 'text', bytes: Buffer.from(words) }),
-    shows: (words) => expect.poll(() => held.bytes && text(held.bytes)).toBe(words),
-  };
-}
-
-const previews = async (relay, channel = '') =>
-  (await relay.client().history({ channel })).map(({ preview, type }) => preview ?? type).reverse();
+import { desk, previews } from './desk.js';
 
 test('one copy makes one clip, though a system turns LF into CRLF and re-encodes images', async () => {
   const relay = await testRelay();
@@ -135,12 +89,15 @@ test('Direction makes it one-way', async () => {
   const [sender, receiver, both] = await Promise.all(
     ['send', 'receive', 'both'].map((way) => desk(relay.address, { toml: `[Sync]\nDirection = "${way}"` })),
   );
-  receiver.copy('stays here');
   sender.copy('out');
   await Promise.all([receiver.shows('out'), both.shows('out')]);
   both.copy('in');
   await receiver.shows('in');
-  expect([text(sender.held().bytes), await previews(relay)]).toEqual(['out', ['out', 'in']]);
+  expect(text(sender.held().bytes)).toBe('out');
+  receiver.copy('stays here');
+  sender.copy('last');
+  await both.shows('last');
+  expect(await previews(relay)).toEqual(['out', 'in', 'last']);
 });
 
 test('rules route copied text to a channel or a command, and never act on what arrives', async () => {
@@ -207,7 +164,7 @@ test('a clip that does not open is warned of, and the agent goes on', async () =
   await relay.client().copy('next');
   await a.shows('next');
   expect(a.named('warning')).toEqual([
-    { event: 'warning', message: expect.stringMatching(/a clip is skipped/) },
+    { event: 'warning', code: 'wrong-key', message: expect.stringMatching(/a clip is skipped/) },
   ]);
 });
 

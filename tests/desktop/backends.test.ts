@@ -79,7 +79,7 @@ describe.each([
     await relay.client().copy(png(2, 2), { name: 'shot.png' });
     await agent.untilCount('received', 1);
     const { path, ...rest } = JSON.parse(passed().input);
-    expect(rest).toEqual({ text: path, image: base64(png(2, 2)) });
+    expect(rest).toEqual({ text: path, image: base64(png(2, 2)), type: base64('image/png') });
     expect(digest(fs.readFileSync(Buffer.from(path, 'base64')))).toBe(digest(png(2, 2)));
   });
 });

@@ -65,7 +65,7 @@ test('-folder sends a new screenshot once it is whole, and nothing else', async 
     { name: 'Screenshot 9.41\u202fAM.png', type: 'image/png' },
   ]);
   expect(digest(await relay.client().paste())).toBe(digest(image));
-  await fails(user.run(['sync', '-folder', 'absent']), /cannot watch absent: no such/);
+  await fails(user.run(['sync', '-folder', 'absent']), /cannot watch \S*absent: no such/);
 });
 
 test('any HTTP request is known for one, and no part of an image is taken for the whole', () => {

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Agent } from '../../desktop/agent.js';
 import { HOUR, MINUTE, SECOND } from '../../protocol/units.js';
+import { syncSettings } from '../../src/config/sync.js';
 import { text } from '../support/bytes.js';
 import { temporaryFolder } from '../support/sandbox.js';
 import { Desktop, Relay } from './world.js';
@@ -39,7 +40,7 @@ async function start(specs, keep = 50) {
         device: () => device,
         now: () => Date.now() + (spec.skew ?? 0),
       },
-      settings: { maxBytes: 1000, sends, receives, ignore: [/^ignored/], rules: [] },
+      settings: { ...syncSettings({ sync: { maxBytes: 1000, ignore: ['^ignored'] } }), sends, receives },
       clipboard,
       cache,
       report: () => {},

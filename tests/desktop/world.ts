@@ -90,7 +90,9 @@ export async function copy(context, content, { signal, onRetry, copiedAt }) {
   await cross(signal);
 }
 
-export async function* watch({ relay, device, redial }, { signal, onWatching, onRetry }) {
+export async function* watch({ relay, device, redial }, { channel, signal, onWatching, onRetry }) {
+  // Nothing is withdrawn here.
+  if (channel) await relay.until(() => false, signal);
   const isCut = () => relay.offline.has(device());
   for (let next = relay.clips.length; ; await pause(redial, signal)) {
     if (isCut()) continue;

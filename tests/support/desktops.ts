@@ -1,6 +1,7 @@
 // Real clipboards: Xvfb with xclip and the toolkits, and a headless sway with wl-clipboard.
 import fs from 'node:fs';
 import path from 'node:path';
+import { chromium } from 'playwright-core';
 import { expect, onTestFinished } from 'vitest';
 import { digest } from './bytes.js';
 import { launch, ok, temporaryFolder } from './sandbox.js';
@@ -58,7 +59,10 @@ const DESKTOPS = {
 export async function desk(relay, kind = 'x11', sync = '') {
   const { env, copy, paste } = await DESKTOPS[kind]();
   const user = relay.machine({}, { env });
-  user.configure({ Connect: relay.address, Keep: 20 }, `[Sync]\n${sync}`);
+  user.configure(
+    { Connect: relay.address, Keep: 20, DeviceName: path.basename(user.home) },
+    `[Sync]\n${sync}`,
+  );
   const toolkit = (...args) =>
     user.startCommand(['/usr/bin/python3', TOOLKIT, ...args], { env: { NO_AT_BRIDGE: '1' } });
   const held = async (type?) => (await user.sh(paste(type))).bytes;
@@ -78,6 +82,24 @@ export async function desk(relay, kind = 'x11', sync = '') {
       const { done } = toolkit(name, 'paste', kind);
       await ok(done);
       return (await done).bytes;
+    },
+    async chromium() {
+      const browser = await chromium.launch({
+        executablePath: (await ok(user.sh('command -v chromium'))).trim(),
+        headless: false,
+        env: user.env,
+        args: [
+          '--disable-gpu',
+          '--disable-quic',
+          '--no-first-run',
+          '--disable-background-networking',
+          '--disable-component-update',
+          '--disable-sync',
+          '--host-resolver-rules=MAP * ~NOTFOUND',
+        ],
+      });
+      onTestFinished(() => browser.close());
+      return browser;
     },
     async copy(content, type?) {
       await this.put(content, type);

@@ -29,7 +29,7 @@ describe.each(['x11', 'wayland'])('on %s', (kind) => {
       await user.holds(content, type);
     }
     await user.copy('%PDF', 'application/pdf');
-    await fails(user.run(['copy', '-clipboard']), /neither text nor a PNG/);
+    await fails(user.run(['copy', '-clipboard']), /holds no text, image or files/);
     await user.copy('secret', 'x-kde-passwordManagerHint');
     await fails(user.run(['copy', '-clipboard']), /marked as secret/);
   });
@@ -84,7 +84,7 @@ describe.each(['x11', 'wayland'])('on %s', (kind) => {
     if (kind === 'x11') {
       await a.copyIn('tk', 'frozen', 'text', 'freeze');
       // By its answer, the agent has heard all that the display said before.
-      await expect.poll(() => tellAgents(a.path('.cache/pk'), () => ({ paste: '' }))).toBe(true);
+      await expect.poll(() => tellAgents(a.path('.cache/pk'), () => ({ paste: '' }))).toHaveLength(1);
     } else {
       // The agent is stopped meanwhile, or it would have read the copy.
       process.kill(-agents[0].child.pid, 'SIGSTOP');
@@ -107,7 +107,7 @@ describe.each(['x11', 'wayland'])('on %s', (kind) => {
     fs.mkdirSync(user.path('shots'));
     const agent = await startAgent(user, ['-folder', 'shots']);
     fs.writeFileSync(user.path('shots/a b.jpg'), Buffer.from('ffd8ffe000ffd9', 'hex'));
-    await expect.poll(async () => text(await user.held('text/uri-list'))).toMatch(/a%20b\.jpg/);
+    await user.holds(Buffer.from('ffd8ffe000ffd9', 'hex'), 'image/jpeg');
     await user.copy('next');
     await agent.untilCount('sent', 2);
     expect(await clipsOn(relay)).toEqual(['image/jpeg', 'next']);

@@ -1,14 +1,12 @@
 // The agent between real programs on X11: Qt, GTK, Tk, Chromium, a file manager and CopyQ.
 import fs from 'node:fs';
-import { chromium } from 'playwright-core';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { fingerprint } from '../../desktop/echo.js';
 import { startAgent } from '../support/agent.js';
 import { digest, text } from '../support/bytes.js';
 import { clipsOn, desk } from '../support/desktops.js';
 import { png } from '../support/png.js';
 import { testRelay } from '../support/relay.js';
-import { ok } from '../support/sandbox.js';
 
 const WORDS = 'déjà vu ✓\nsecond line';
 /** 3 MB, in which characters straddle the pieces of a transfer. */
@@ -121,21 +119,7 @@ test('beside CopyQ, each copy makes one clip, and nothing that it puts back is s
 
 test('Chromium copies and pastes texts and images', async () => {
   const { user, agent, arrive, sentBy } = await synced();
-  const browser = await chromium.launch({
-    executablePath: (await ok(user.sh('command -v chromium'))).trim(),
-    headless: false,
-    env: user.env,
-    args: [
-      '--disable-gpu',
-      '--disable-quic',
-      '--no-first-run',
-      '--disable-background-networking',
-      '--disable-component-update',
-      '--disable-sync',
-      '--host-resolver-rules=MAP * ~NOTFOUND',
-    ],
-  });
-  onTestFinished(() => browser.close());
+  const browser = await user.chromium();
   const page = await browser.newPage();
   // A file is a secure context, as writing an image needs.
   fs.writeFileSync(user.path('page.html'), '<body tabindex=0>');

@@ -4,7 +4,8 @@ import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { relaySettings } from '../../src/config/relay.js';
 import { parseConfig } from '../../src/index.js';
-import { digest, MiB, noise } from '../support/bytes.js';
+import { desk } from '../desktop/desk.js';
+import { digest, MiB, noise, text } from '../support/bytes.js';
 import { group } from '../support/devices.js';
 import { natsNodes } from '../support/nats.js';
 import { keys, testRelay } from '../support/relay.js';
@@ -197,6 +198,28 @@ describe.each(RELEASES)('beside pk $version', (release) => {
       const left = reports(await ok(user.on(channel, 'history -json')));
       expect(left.map(({ preview }) => preview)).toEqual(['c', 'a']);
     }
+  });
+
+  test('through its relay, HTML and a withdrawal pass between today’s agents, and it gets the text alone', async () => {
+    const relay = await relayOf(released);
+    const [a, b, old] = [await desk(relay.address), await desk(relay.address), clientOf(released, relay)];
+    const watch = old.start(['watch']);
+    await expect
+      .poll(async () => (await old.run(['copy', '-keep', '9'], 'ready'), watch.read('stdout')))
+      .toMatch(/ready/);
+    await Promise.all([a.shows('ready'), b.shows('ready')]);
+    a.set({ kind: 'text', bytes: Buffer.from('bold'), html: Buffer.from('<b>bold</b>') });
+    await b.shows('bold');
+    expect(text(b.held().html)).toBe('<b>bold</b>');
+    await gives(old.run(['paste']), 'bold');
+    a.set('cleared');
+    await Promise.all([a.until('withdrawn', 1), b.until('withdrawn', 1)]);
+    await ok(old.run(['copy'], 'last'));
+    await watch.until('stdout', /ready\nbold\nlast\n$/);
+    expect([watch.read('stderr'), await ok(old.run(['history', '-search', 'bold', '-json']))]).toEqual([
+      '',
+      '',
+    ]);
   });
 
   for (const [from, to] of bothWays) {

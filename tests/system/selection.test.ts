@@ -21,7 +21,7 @@ async function peer(user) {
   const get = (window, property) => x.get(window, property, 0, MiB);
   /** Resolves to the answer, which it leaves unread. */
   async function ask(target, { property = x.atoms.PK_DATA, time = 0, window = x.createWindow() } = {}) {
-    x.client.ConvertSelection(window, x.atoms.CLIPBOARD, await x.atom(target), property, time);
+    x.client.ConvertSelection(window, x.atoms.selection, await x.atom(target), property, time);
     const answer = await next(({ name, requestor }) => name === 'SelectionNotify' && requestor === window);
     return { ...answer, window, ...(answer.property && (await get(window, answer.property))) };
   }
@@ -135,10 +135,10 @@ test('the process that holds the clipboard ends at the next copy', async () => {
   await relay.client().copy('held');
   await ok(user.run(['paste', '-clipboard']));
   const { x } = await peer(user);
-  const holder = await x.ownerOf(x.atoms.CLIPBOARD);
+  const holder = await x.ownerOf(x.atoms.selection);
   const isThere = () => x.get(holder, x.atoms.PK_DATA, 0, 0).then(Boolean, () => false);
   expect(await isThere()).toBe(true);
-  x.client.SetSelectionOwner(x.window, x.atoms.CLIPBOARD, await x.now());
+  x.client.SetSelectionOwner(x.window, x.atoms.selection, await x.now());
   await expect.poll(isThere).toBe(false);
 });
 
@@ -152,7 +152,7 @@ test('content is not put over a copy that was made after its time', async () => 
 
 test('a read is dated, can be ended, and never takes a late answer for the next', async () => {
   const { x, next, clipboard, heard } = await display();
-  x.client.SetSelectionOwner(x.window, x.atoms.CLIPBOARD, await x.now());
+  x.client.SetSelectionOwner(x.window, x.atoms.selection, await x.now());
   await heard(1);
   const request = () => next(({ name }) => name === 'SelectionRequest');
   const answer = async (event, words?) => {

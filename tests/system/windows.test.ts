@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { startAgent } from '../support/agent.js';
 import { digest, noise, text } from '../support/bytes.js';
 import { desk } from '../support/desktops.js';
+import { IMAGES } from '../support/images.js';
 import { picture } from '../support/picture.js';
 import { rawSocket, testRelay } from '../support/relay.js';
 import { fails, freePort, machine, ok } from '../support/sandbox.js';
@@ -162,4 +163,106 @@ test('pk sync joins it to an X11 desktop', async () => {
   await agent.untilCount('received', 1);
   await ok(user.run(['copy', '-clipboard', '-channel', 'seen']));
   expect(await ok(linux.run(['paste', '-channel', 'seen']))).toBe('from X11');
+});
+
+/** Prints a format as another program would read it. */
+const pasting = (name) => `
+  const koffi = require('koffi'), u = koffi.load('user32.dll'), k = koffi.load('kernel32.dll');
+  while (!u.func('int OpenClipboard(intptr_t)')(0));
+  const name = ${JSON.stringify(name)};
+  const block = u.func('intptr_t GetClipboardData(uint)')(typeof name === 'number' ? name : u.func('uint RegisterClipboardFormatW(str16)')(name));
+  const bytes = Buffer.alloc(block && k.func('size_t GlobalSize(intptr_t)')(block));
+  if (name === 15) {
+    const query = koffi.load('shell32.dll').func('uint DragQueryFileW(intptr_t, uint, void *, uint)'), path = Buffer.alloc(2000);
+    for (let i = 0; i < query(block, 0xffffffff, null, 0); i++) console.log(path.toString('utf16le', 0, 2 * query(block, i, path, 1000)));
+  } else if (block) {
+    k.func('void RtlMoveMemory(void *, intptr_t, size_t)')(bytes, k.func('intptr_t GlobalLock(intptr_t)')(block), bytes.length);
+    fs.writeSync(1, bytes);
+  }
+  u.func('int CloseClipboard()')();`;
+
+test('files, HTML, images and withdrawals pass between it and an X11 desktop', async () => {
+  const { relay, user } = await setUp();
+  user.configure({ Connect: relay.address, Keep: 20, DeviceName: 'windows' }, '[Sync]\nFiles = true');
+  const linux = await desk(relay, 'x11', 'Files = true');
+  const [agent, other] = await Promise.all([startAgent(user), startAgent(linux)]);
+  const hex = (bytes) => Buffer.from(bytes).toString('hex');
+  const held = async (format) => (await user.script(pasting(format))).bytes;
+  let [sent, received] = [0, 0];
+  const out = async (formats) => (
+    await ok(user.script(copying(formats))),
+    other.untilCount('received', ++sent)
+  );
+  const back = async (act) => (await act, agent.untilCount('received', ++received));
+
+  const page =
+    'Version:0.9\r\nStartHTML:-1\r\nEndHTML:-1\r\nStartFragment:000100\r\nEndFragment:000109\r\nSourceURL:x\r\n'.padEnd(
+      100,
+    ) + '<b>é</b>';
+  await out([wide('é'), ['HTML Format', hex(page)]]);
+  expect(text(await linux.held('text/html'))).toMatch(/^<meta [^>]*><b>é<\/b>$/);
+  await back(linux.copyIn('qt', '<i>à</i>', 'html'));
+  expect(text(await held('HTML Format'))).toMatch(
+    /^Version:0.9\r\n.*<!--StartFragment--><i>à<\/i><!--EndFragment-->/s,
+  );
+  expect(hex(await held('CanUploadToCloudClipboard'))).toBe('00000000');
+
+  await ok(user.sh('mkdir d; echo in >d/f; echo out >é'));
+  const list = ['d', 'é'].map((name) => `Z:${user.path(name)}\0`.replaceAll('/', '\\')).join('');
+  await out([[15, `14000000${'00'.repeat(12)}01000000${hex(Buffer.from(`${list}\0`, 'utf16le'))}`]]);
+  const [folder] = text(await linux.pasteIn('gtk', 'files'))
+    .split('\n')
+    .sort();
+  expect(fs.readFileSync(`${folder}/f`, 'utf8')).toBe('in\n');
+  await ok(linux.sh('mkdir e; echo back >e/f; touch g'));
+  await back(linux.copyIn('qt', `${linux.path('e')}\n${linux.path('g')}`, 'files'));
+  const paths = text(await held(15))
+    .trim()
+    .split('\n')
+    .sort();
+  expect(
+    await ok(
+      user.script(
+        `console.log(fs.readdirSync(${JSON.stringify(paths[0])}), fs.statSync(${JSON.stringify(paths[1])}).size)`,
+      ),
+    ),
+  ).toBe("[ 'f' ] 0\n");
+
+  for (const [type, format] of [
+    ['image/jpeg', 'JFIF'],
+    ['image/gif', 'GIF'],
+    ['image/webp', 'image/webp'],
+  ]) {
+    await out([[format, hex(IMAGES[type])]]);
+    await linux.holds(IMAGES[type], type);
+    await back(relay.client().copy(IMAGES[type], { keep: 20 }));
+    await other.untilCount('received', ++sent);
+    expect(hex(await held(format))).toBe(hex(IMAGES[type]));
+  }
+  await back(linux.put(IMAGES['image/bmp'], 'image/bmp'));
+  expect(hex(await held(8))).toBe(hex(IMAGES['image/bmp'].subarray(14)));
+
+  await out([wide('password')]);
+  await ok(user.script(copying([])));
+  await other.untilCount('withdrawn', 1);
+  await back(linux.put('another'));
+  await linux.put('');
+  await agent.untilCount('withdrawn', 2);
+  expect(await ok(user.run(['sync', '-status']))).toMatch(/^State +running/);
+  expect([hex(await held(13)), agent.events('sent').length, agent.events('warning')]).toEqual(['', 6, []]);
+});
+
+test('IgnoreApps knows the program that owns the clipboard', async () => {
+  const { relay, user } = await setUp();
+  user.configure({ Connect: relay.address }, '[Sync]\nIgnoreApps = ["Node.exe"]');
+  const owning = copying([wide('barred')]).replace(
+    "u.func('intptr_t GetDesktopWindow()')()",
+    "u.func('intptr_t CreateWindowExW(uint, str16, str16, uint, int, int, int, int, intptr_t, intptr_t, intptr_t, intptr_t)')(0, 'STATIC', null, 0, 0, 0, 0, 0, -3, 0, 0, 0)",
+  );
+  const said = await ok(
+    user.script(
+      `${owning}; console.log(String(spawnSync(process.execPath, [PK, 'copy', '-clipboard']).stderr))`,
+    ),
+  );
+  expect(said).toMatch(/a program that \[Sync\] IgnoreApps or OnlyApps bars/);
 });

@@ -42,10 +42,20 @@ async function* readAlone(found: Found): Pieces {
   }
 }
 
-export async function contentOfPaths(paths: string[], packing: Packing): Promise<FileContent> {
+export async function contentOfPaths(
+  paths: string[],
+  packing: Packing,
+  isArchive = false,
+): Promise<FileContent> {
   const roots = find(paths, packing);
   const [first] = roots;
-  if (first && paths.length === 1 && !first.stats.isDirectory() && !first.stats.isSymbolicLink()) {
+  if (
+    first &&
+    paths.length === 1 &&
+    !isArchive &&
+    !first.stats.isDirectory() &&
+    !first.stats.isSymbolicLink()
+  ) {
     const { stats } = first;
     // A pipe or a device, such as <(command), is only bytes.
     if (!stats.isFile()) return { content: readAlone(first) };

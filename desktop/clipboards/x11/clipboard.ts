@@ -1,4 +1,3 @@
-import { pathToFileURL } from 'node:url';
 import type { OwnerEvent } from 'x11';
 import { utf8 } from '../../../crypto/bytes.js';
 import { onAbort } from '../../../protocol/abort.js';
@@ -11,14 +10,20 @@ import {
   type Nothing,
   type Reading,
   type ReadOptions,
+  type Selection,
   type Written,
 } from '../../clipboard.js';
-import { PNG } from '../../entry.js';
-import { FILES, PK_MARK, readTyped, UTF8_TEXT, type TypedSource } from '../typed.js';
+import { filesEntry, typeOf, uriOf } from '../../entry.js';
+import { withCharset } from '../../html.js';
+import { FILES, GNOME_FILES, HTML, PK_MARK, readTyped, UTF8_TEXT, type TypedSource } from '../typed.js';
+import { appsOf, HOLDING_TOOLS } from './apps.js';
 import { NONE, X11Connection } from './connection.js';
 import { startHolder } from './holder.js';
 import { SelectionOwner, type Targets } from './owner.js';
 import { SelectionReader } from './reader.js';
+
+/** Shift, and the first three buttons. */
+const SELECTING_KEYS = 0x701;
 
 function textTargets(bytes: Uint8Array): Targets {
   const text = Buffer.from(bytes).toString();
@@ -30,7 +35,7 @@ function textTargets(bytes: Uint8Array): Targets {
 
 const ownSource = (targets: Targets): TypedSource => ({
   types: () => Promise.resolve(Object.keys(targets)),
-  fetch: (type) => Promise.resolve(targets[type]),
+  fetch: (type) => Promise.resolve(targets[type] ?? 'empty'),
 });
 
 /** A program that is about to exit hands its content to the one that owns CLIPBOARD_MANAGER. */
@@ -52,8 +57,10 @@ interface Display {
 
 export class X11Clipboard implements Clipboard {
   readonly name = 'x11';
+  readonly namesApps = true;
   /** `:0`, `:0.1` and `unix:0` share a clipboard. */
   readonly place = (process.env.DISPLAY ?? '').replace(/^unix(?=:)|\.\d+$/g, '');
+  readonly #selection: Selection;
   #opening: Promise<Display> | undefined;
   /** Set while it is watched, when this process is there to serve what it writes. */
   #watched: Display | undefined;
@@ -66,34 +73,62 @@ export class X11Clipboard implements Clipboard {
   #wasSecret = false;
   #exitedAt = -Infinity;
   #followsExit = false;
+  /** Of the last owner. */
+  #apps: Promise<string[]> = Promise.resolve([]);
+  /** A program has said that the selection has no owner. */
+  #isDisowned = false;
 
-  async read(maxBytes: number, { evenSecret, signal }: ReadOptions = {}): Promise<Reading | Nothing> {
+  constructor(selection: Selection = 'clipboard') {
+    this.#selection = selection;
+  }
+
+  async read(maxBytes: number, options: ReadOptions = {}): Promise<Reading | Nothing> {
     const { connection, reader, owner } = await this.#open();
+    if (this.#isDisowned) return (await this.#hasOwnerExited(connection)) ? 'empty' : 'cleared';
     const [owners, followsExit] = [this.#owners, this.#followsExit];
+    const naming =
+      owners[0] === NONE
+        ? connection.ownerOf(connection.atoms.selection).then(
+            (window) => appsOf(connection, window),
+            () => [],
+          )
+        : this.#apps;
     const held = owners[0] === connection.window ? owner.held : undefined;
-    const ended = AbortSignal.any(signal ? [signal, this.#tenure.signal] : [this.#tenure.signal]);
-    const found = await readTyped(
-      held ? ownSource(held.targets) : reader.source(ended),
-      maxBytes,
-      evenSecret,
-    );
+    const ended = AbortSignal.any([options.signal ?? [], this.#tenure.signal].flat());
+    const found = await readTyped(held ? ownSource(held.targets) : reader.source(ended), maxBytes, options);
     if (found !== 'empty') this.#wasSecret = found === 'secret';
     if (typeof found !== 'object') return found;
-    return followsExit || (await wentToManager(connection, owners)) ? { ...found, isRestored: true } : found;
+    const isRestored = followsExit || (await wentToManager(connection, owners)) || found.isRestored;
+    return { ...found, isRestored, apps: await naming };
   }
 
-  write({ kind, bytes }: Entry): Promise<Written> {
-    return this.#put(kind === 'image' ? { [PNG]: bytes } : textTargets(bytes));
+  write({ kind, bytes, html }: Entry): Promise<Written> {
+    if (kind === 'image') return this.#put({ [typeOf(bytes)]: bytes });
+    return this.#put({ ...(html && { [HTML]: withCharset(html) }), ...textTargets(bytes) });
   }
 
-  offer({ path, image }: FileOffer): Promise<Written> {
-    const uri = pathToFileURL(path).href;
+  offer({ paths, image }: FileOffer): Promise<Written> {
+    const uris = paths.map(uriOf);
     return this.#put({
-      ...(image && { [PNG]: image }),
-      [FILES]: utf8(`${uri}\r\n`),
-      'x-special/gnome-copied-files': utf8(`copy\n${uri}`),
-      ...textTargets(utf8(path)),
+      ...(image && { [typeOf(image)]: image }),
+      [FILES]: utf8(`${uris.join('\r\n')}\r\n`),
+      [GNOME_FILES]: utf8(['copy', ...uris].join('\n')),
+      ...textTargets(filesEntry(paths).bytes),
     });
+  }
+
+  async clear(): Promise<void> {
+    const { connection } = await this.#open();
+    const time = await this.#timeWithNoCopy(connection);
+    if (time !== undefined) connection.client.SetSelectionOwner(NONE, connection.atoms.selection, time);
+  }
+
+  async isSelecting(): Promise<boolean> {
+    const { connection } = await this.#open();
+    const { keyMask } = await connection.ask<{ keyMask: number }>((reply) =>
+      connection.client.QueryPointer(connection.root, reply),
+    );
+    return (keyMask & SELECTING_KEYS) !== 0;
   }
 
   async watch(onChange: () => void, onFailure: (error: Error) => void, signal: AbortSignal): Promise<void> {
@@ -106,7 +141,7 @@ export class X11Clipboard implements Clipboard {
   async close(): Promise<void> {
     const display = await this.#opening?.catch(() => undefined);
     try {
-      if (display?.owner.held) await startHolder(display.owner.held);
+      if (display?.owner.held) await startHolder({ ...display.owner.held, selection: this.#selection });
     } finally {
       display?.connection.close();
     }
@@ -116,13 +151,18 @@ export class X11Clipboard implements Clipboard {
   async claim(name: string): Promise<boolean> {
     const { connection } = await this.#open();
     const selection = await connection.atom(`PK_AGENT_${name}`);
-    if ((await connection.ownerOf(selection)) !== NONE) return false;
-    connection.client.SetSelectionOwner(connection.window, selection, await connection.now());
-    return (await connection.ownerOf(selection)) === connection.window;
+    const { client, window } = connection;
+    const time = await connection.now();
+    // Or two that start together could both find it free.
+    client.GrabServer();
+    const isFree = (await connection.ownerOf(selection)) === NONE;
+    if (isFree) client.SetSelectionOwner(window, selection, time);
+    client.UngrabServer();
+    return isFree;
   }
 
   #open(): Promise<Display> {
-    return (this.#opening ??= X11Connection.open().then(async (connection) => {
+    return (this.#opening ??= X11Connection.open(undefined, this.#selection).then(async (connection) => {
       await connection.listenToOwners((event) => this.#noteOwner(connection, event));
       return { connection, reader: new SelectionReader(connection), owner: new SelectionOwner(connection) };
     }));
@@ -130,22 +170,39 @@ export class X11Clipboard implements Clipboard {
 
   async #put(content: Targets): Promise<Written> {
     const targets = { ...content, [PK_MARK]: utf8('1') };
-    if (!this.#watched) return startHolder({ targets }).then(() => 'written');
-    const copies = this.#copies;
-    const time = await this.#watched.connection.now();
-    // A copy before `time` has been heard of by now, and the server refuses to replace one after it.
-    if (copies !== this.#copies) return 'overtaken';
+    if (!this.#watched) return startHolder({ targets, selection: this.#selection }).then(() => 'written');
+    const time = await this.#timeWithNoCopy(this.#watched.connection);
+    if (time === undefined) return 'overtaken';
     await this.#watched.owner.own(targets, time);
     return 'written';
   }
 
+  /** A copy before that time has been heard of by now, and the server refuses to replace one after it. */
+  async #timeWithNoCopy(connection: X11Connection): Promise<number | undefined> {
+    const copies = this.#copies;
+    const time = await connection.now();
+    return copies === this.#copies ? time : undefined;
+  }
+
+  /** Some programs, such as Chromium, clear the selection on their way out. */
+  async #hasOwnerExited(connection: X11Connection): Promise<boolean> {
+    // A tool's exit follows from the clearing.
+    if ((await this.#apps).some((name) => HOLDING_TOOLS.includes(name))) return false;
+    return connection.get(this.#owners[0], connection.atoms.TIMESTAMP, 0, 0).then(
+      () => false,
+      () => true,
+    );
+  }
+
   #noteOwner(connection: X11Connection, { subtype, owner }: OwnerEvent): void {
+    this.#isDisowned = subtype === 0 && owner === NONE;
     // Any other subtype says that the owner is gone.
     if (subtype !== 0) {
       this.#exitedAt = this.#wasSecret ? -Infinity : performance.now();
     } else if (owner !== NONE) {
       if (owner !== connection.window) this.#copies++;
       this.#owners = [owner, this.#owners[0]];
+      this.#apps = owner === connection.window ? Promise.resolve([]) : appsOf(connection, owner);
       this.#followsExit = performance.now() - this.#exitedAt < RESTORE_TIME;
       this.#exitedAt = -Infinity;
     }

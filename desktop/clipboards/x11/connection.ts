@@ -3,6 +3,7 @@ import type { Client, Display, Fixes, OwnerEvent, Property, Reply, XEvent } from
 import { untilAborted } from '../../../protocol/abort.js';
 import { describe, PkError } from '../../../protocol/errors.js';
 import { SECOND } from '../../../protocol/units.js';
+import type { Selection } from '../../clipboard.js';
 
 export const NONE = 0;
 export const [REPLACE, APPEND] = [0, 2];
@@ -13,17 +14,9 @@ export const [STRUCTURE_EVENTS, PROPERTY_EVENTS] = [0x20000, 0x400000];
 const OWNER_EVENTS = 0b111;
 const OPEN_TIME = 10 * SECOND;
 
-const ATOMS = [
-  'CLIPBOARD',
-  'TARGETS',
-  'TIMESTAMP',
-  'MULTIPLE',
-  'INCR',
-  'ATOM',
-  'INTEGER',
-  'PK_DATA',
-] as const;
-type Atoms = Record<(typeof ATOMS)[number], number>;
+const ATOMS = ['TARGETS', 'TIMESTAMP', 'MULTIPLE', 'INCR', 'ATOM', 'INTEGER', 'PK_DATA'] as const;
+/** `selection` is the one that this connection is for. */
+type Atoms = Record<(typeof ATOMS)[number] | 'selection', number>;
 
 const promised = <Value>(request: (reply: Reply<Value>) => void): Promise<Value> =>
   new Promise((resolve, reject) => {
@@ -61,7 +54,10 @@ export class X11Connection {
     );
   }
 
-  static async open(name = process.env.DISPLAY ?? ''): Promise<X11Connection> {
+  static async open(
+    name = process.env.DISPLAY ?? '',
+    selection: Selection = 'clipboard',
+  ): Promise<X11Connection> {
     const connect = async (): Promise<X11Connection> => {
       const { createClient } = await import('x11');
       const display = await promised<Display>((reply) =>
@@ -71,16 +67,20 @@ export class X11Connection {
       // The package shares one cache among all its connections, though each server numbers its own atoms.
       display.client.atoms = Object.create(null) as object;
       const atoms = await Promise.all(
-        ATOMS.map(async (atom) => [
-          atom,
-          await promised<number>((reply) => display.client.InternAtom(false, atom, reply)),
-        ]),
+        [...ATOMS, 'selection'].map(async (key) => {
+          const atom = key === 'selection' ? selection.toUpperCase() : key;
+          return [key, await promised<number>((reply) => display.client.InternAtom(false, atom, reply))];
+        }),
       );
       return new X11Connection(display, name, Object.fromEntries(atoms) as Atoms);
     };
     return untilAborted(connect(), AbortSignal.timeout(OPEN_TIME)).catch((error: unknown) => {
       throw new PkError('clipboard', `cannot open the display ${name}: ${describe(error)}`, { cause: error });
     });
+  }
+
+  get root(): number {
+    return this.#display.screen[0]?.root ?? 0;
   }
 
   /** Aborts when the connection ends. */
@@ -100,15 +100,15 @@ export class X11Connection {
 
   /** Resolves once `listener` will hear of each change of the clipboard's owner. */
   async listenToOwners(listener: (event: OwnerEvent) => void): Promise<void> {
-    const fixes = await this.#ask<Fixes>((reply) => this.client.require('fixes', reply));
+    const fixes = await this.ask<Fixes>((reply) => this.client.require('fixes', reply));
     this.listen((event) => 'subtype' in event && listener(event));
-    fixes.SelectSelectionInput(this.window, this.atoms.CLIPBOARD, OWNER_EVENTS);
-    await this.ownerOf(this.atoms.CLIPBOARD);
+    fixes.SelectSelectionInput(this.window, this.atoms.selection, OWNER_EVENTS);
+    await this.ownerOf(this.atoms.selection);
   }
 
   createWindow(): number {
     const window = this.client.AllocID();
-    this.client.CreateWindow(window, this.#display.screen[0]?.root ?? 0, 0, 0, 1, 1);
+    this.client.CreateWindow(window, this.root, 0, 0, 1, 1);
     this.client.ChangeWindowAttributes(window, { eventMask: PROPERTY_EVENTS });
     return window;
   }
@@ -118,20 +118,20 @@ export class X11Connection {
   }
 
   atom(name: string): Promise<number> {
-    return this.#ask((reply) => this.client.InternAtom(false, name, reply));
+    return this.ask((reply) => this.client.InternAtom(false, name, reply));
   }
 
   nameOf(atom: number): Promise<string> {
-    return this.#ask((reply) => this.client.GetAtomName(atom, reply));
+    return this.ask((reply) => this.client.GetAtomName(atom, reply));
   }
 
   ownerOf(selection: number): Promise<number> {
-    return this.#ask((reply) => this.client.GetSelectionOwner(selection, reply));
+    return this.ask((reply) => this.client.GetSelectionOwner(selection, reply));
   }
 
   /** At most `length` bytes from `offset`, which is a multiple of 4. */
   get(window: number, property: number, offset: number, length: number): Promise<Property> {
-    return this.#ask((reply) =>
+    return this.ask((reply) =>
       this.client.GetProperty(0, window, property, NONE, offset / 4, Math.ceil(length / 4), reply),
     );
   }
@@ -147,7 +147,7 @@ export class X11Connection {
     const [bits, data] = Array.isArray(value)
       ? [32, value]
       : [8, Buffer.from(value.buffer, value.byteOffset, value.length)];
-    return this.#ask((reply) => this.client.ChangeProperty(mode, window, property, type, bits, data, reply));
+    return this.ask((reply) => this.client.ChangeProperty(mode, window, property, type, bits, data, reply));
   }
 
   /** The server's time, which appending nothing to a property reveals (ICCCM 2.1). */
@@ -160,7 +160,7 @@ export class X11Connection {
     return time;
   }
 
-  #ask<Value>(request: (reply: Reply<Value>) => void): Promise<Value> {
+  ask<Value>(request: (reply: Reply<Value>) => void): Promise<Value> {
     return untilAborted(promised(request), this.closed);
   }
 }

@@ -36,6 +36,10 @@ declare module 'x11' {
     SelectSelectionInput(window: number, selection: number, mask: number): void;
   }
 
+  export interface Resources {
+    QueryClientIds(specs: { client: number; mask: number }[], reply: Reply<{ value: number[] }[]>): void;
+  }
+
   export interface Client {
     /** A cache of atoms by name. */
     atoms: object;
@@ -43,6 +47,11 @@ declare module 'x11' {
     on(event: 'error', listener: () => void): this;
     stream: { on(event: 'close', listener: () => void): void; destroy(): void };
     require(extension: 'fixes', reply: Reply<Fixes>): void;
+    require(extension: 'res', reply: Reply<Resources>): void;
+    QueryTree(window: number, reply: Reply<{ children: number[] }>): void;
+    QueryPointer(window: number, reply: Reply<{ keyMask: number }>): void;
+    GrabServer(): void;
+    UngrabServer(): void;
     AllocID(): number;
     CreateWindow(window: number, parent: number, x: number, y: number, width: number, height: number): void;
     ChangeWindowAttributes(window: number, values: { eventMask: number }): void;

@@ -84,14 +84,14 @@ export class SelectionOwner {
     values.set(atoms.TIMESTAMP, { type: atoms.INTEGER, data: [time] });
     values.set(atoms.TARGETS, { type: atoms.ATOM, data: [atoms.TARGETS, atoms.MULTIPLE, ...values.keys()] });
     const held = (this.#held = { targets, values, time, since: Date.now() });
-    client.SetSelectionOwner(window, atoms.CLIPBOARD, time);
+    client.SetSelectionOwner(window, atoms.selection, time);
     return this.#confirm(held);
   }
 
   /** Asks the server, as an event may be about a spell of ownership before this one. */
   async #confirm(held: object | undefined): Promise<boolean> {
     const connection = this.#connection;
-    const isOwner = (await connection.ownerOf(connection.atoms.CLIPBOARD)) === connection.window;
+    const isOwner = (await connection.ownerOf(connection.atoms.selection)) === connection.window;
     if (!isOwner && this.#held === held) {
       this.#held = undefined;
       void this.#answered.then(() => this.#checkIdle());
@@ -116,7 +116,7 @@ export class SelectionOwner {
   /** Nothing, for a request that is dated before the content came: it was meant for the earlier owner. */
   #valuesFor({ selection, time }: SelectionEvent): Map<number, Value> | undefined {
     const held = this.#held;
-    if (!held || selection !== this.#connection.atoms.CLIPBOARD) return undefined;
+    if (!held || selection !== this.#connection.atoms.selection) return undefined;
     const isStale = time !== 0 && isBefore(time, held.time) && Date.now() - held.since < COMPARABLE_TIME;
     return isStale ? undefined : held.values;
   }

@@ -1,6 +1,6 @@
 // Asks the clipboard's owner for its content (ICCCM 2.4, and 2.7.2 for INCR).
 import type { XEvent } from 'x11';
-import { Collector, KiB, MiB, NO_BYTES } from '../../../crypto/bytes.js';
+import { Collector, KiB, MiB } from '../../../crypto/bytes.js';
 import { onAbort } from '../../../protocol/abort.js';
 import { PkError } from '../../../protocol/errors.js';
 import { formatDuration, MINUTE } from '../../../protocol/units.js';
@@ -29,20 +29,19 @@ export class SelectionReader {
     const connection = this.#connection;
     return {
       types: async () => {
-        const targets = wordsOf(
-          (await this.#convert(connection.atoms.TARGETS, MAX_TARGETS_SIZE, signal)) ?? NO_BYTES,
-        );
+        const answer = await this.#convert(connection.atoms.TARGETS, MAX_TARGETS_SIZE, signal);
+        const targets = typeof answer === 'string' ? [] : wordsOf(answer);
         // An owner from before TARGETS still has text.
         if (targets.length === 0)
-          return (await connection.ownerOf(connection.atoms.CLIPBOARD)) === NONE ? [] : ['STRING'];
+          return (await connection.ownerOf(connection.atoms.selection)) === NONE ? [] : ['STRING'];
         return Promise.all(targets.map((atom) => connection.nameOf(atom).catch(() => '')));
       },
       fetch: async (type, maxBytes) => this.#convert(await connection.atom(type), maxBytes, signal),
     };
   }
 
-  /** Empty if the owner refuses, and `undefined` if it is over `maxBytes`. */
-  async #convert(target: number, maxBytes: number, signal: AbortSignal): Promise<Uint8Array | undefined> {
+  /** `empty` if the owner refuses. */
+  async #convert(target: number, maxBytes: number, signal: AbortSignal): ReturnType<TypedSource['fetch']> {
     const connection = this.#connection;
     const { client, atoms } = connection;
     const time = await connection.now();
@@ -73,27 +72,30 @@ export class SelectionReader {
       return size > before ? 'piece' : 'end';
     };
 
-    client.ConvertSelection(window, atoms.CLIPBOARD, target, atoms.PK_DATA, time);
+    client.ConvertSelection(window, atoms.selection, target, atoms.PK_DATA, time);
     const property = await this.#next(signal, (event) =>
       'requestor' in event && event.name === 'SelectionNotify' && event.requestor === window
         ? event.property
         : undefined,
     );
-    if (property === NONE) return NO_BYTES;
+    if (property === NONE) return 'empty';
     if ((await take(property)) === 'incr') {
       const deadline = performance.now() + TRANSFER_TIME;
       do {
         if (performance.now() > deadline) throw tooSlow('did not finish', TRANSFER_TIME);
         client.DeleteProperty(window, property);
         await this.#next(signal, (event) =>
-          event.name === 'PropertyNotify' && event.wid === window && event.state === NEW_VALUE
+          event.name === 'PropertyNotify' &&
+          event.wid === window &&
+          event.atom === property &&
+          event.state === NEW_VALUE
             ? event.atom
             : undefined,
         );
       } while ((await take(property)) !== 'end');
     }
     client.DeleteProperty(window, property);
-    return size > maxBytes ? undefined : content.bytes;
+    return size > maxBytes ? 'too-large' : content.bytes;
   }
 
   /** The first property that `match` finds in an event. */

@@ -1,0 +1,61 @@
+// What a running agent says of itself, and does when it is told to.
+import * as v from 'valibot';
+import type { Agent } from './agent.js';
+import type { AgentEvent } from './events.js';
+import type { Notice } from './presence.js';
+
+const transfer = v.optional(v.object({ time: v.number(), size: v.number(), device: v.optional(v.string()) }));
+
+export const STATUS = v.object({
+  pid: v.number(),
+  channel: v.string(),
+  backend: v.optional(v.string()),
+  api: v.optional(v.string()),
+  paused: v.boolean(),
+  skipsNext: v.boolean(),
+  /** Why the relay is out of reach. */
+  offline: v.optional(v.string()),
+  /** Copies that are not sent yet. */
+  waiting: v.number(),
+  pausedPlugins: v.number(),
+  sent: transfer,
+  received: transfer,
+});
+
+export type Status = v.InferOutput<typeof STATUS>;
+
+export class AgentStatus {
+  readonly facts: Pick<Status, 'channel' | 'backend' | 'api' | 'offline' | 'sent' | 'received'>;
+
+  constructor(channel: string, backend: string | undefined) {
+    this.facts = { channel, backend };
+  }
+
+  note(event: AgentEvent): void {
+    if (event.event === 'reconnecting') this.facts.offline = event.message;
+    if (event.event === 'ready') this.facts.offline = undefined;
+    if (event.event === 'sent' || event.event === 'received')
+      this.facts[event.event] = { time: Date.now(), size: event.size, device: event.device };
+  }
+
+  /** An agent on another channel than the one that is meant says only which it is on. */
+  answer(agent: Agent, { paste, order, channel = this.facts.channel }: Notice): Partial<Status> {
+    if (paste !== undefined) agent.expectPaste(paste);
+    if (!order || channel !== this.facts.channel) return { channel: this.facts.channel };
+    if (order === 'pause') agent.isPaused = true;
+    if (order === 'skip') agent.skipsNext = true;
+    if (order === 'resume') {
+      agent.isPaused = agent.skipsNext = false;
+      agent.rules.resumePlugins();
+    }
+    const { isPaused: paused, skipsNext, waiting, rules } = agent;
+    return {
+      ...this.facts,
+      pid: process.pid,
+      paused,
+      skipsNext,
+      waiting,
+      pausedPlugins: rules.pausedPlugins,
+    };
+  }
+}

@@ -1,0 +1,31 @@
+// A notification, by an icon that stays in the tray for as long as it is shown.
+import { SECOND } from '../../protocol/units.js';
+import { bind, user, type Handle } from './calls.js';
+import { koffi } from './koffi.js';
+import { destroyWindow, newWindow } from './system.js';
+
+const notifyIcon = bind(koffi.load('shell32.dll'), 'int Shell_NotifyIconW(uint, void *)');
+
+const loadIcon = bind<Handle>(user, 'HANDLE LoadIconW(HANDLE, HANDLE)');
+
+const [NIM_ADD, NIM_DELETE] = [0, 2];
+const NIF_ICON_AND_INFO = 0x12;
+const IDI_INFORMATION = 32516;
+/** NOTIFYICONDATAW, on 64 bits. */
+const DATA = { size: 976, windowAt: 8, flagsAt: 20, iconAt: 32, textAt: 304, titleAt: 820 };
+const LONGEST_TEXT = 255;
+const SHOWN_TIME = 10 * SECOND;
+
+/** Returns whether Windows took it. */
+export function showBalloon(title: string, text: string): boolean {
+  const window = newWindow();
+  const data = Buffer.alloc(DATA.size);
+  data.writeUInt32LE(DATA.size);
+  data.writeBigInt64LE(BigInt(window), DATA.windowAt);
+  data.writeUInt32LE(NIF_ICON_AND_INFO, DATA.flagsAt);
+  data.writeBigInt64LE(BigInt(loadIcon(0, IDI_INFORMATION)), DATA.iconAt);
+  data.write(text.slice(0, LONGEST_TEXT), DATA.textAt, 'utf16le');
+  data.write(title, DATA.titleAt, 'utf16le');
+  setTimeout(() => (notifyIcon(NIM_DELETE, data), destroyWindow(window)), SHOWN_TIME).unref();
+  return notifyIcon(NIM_ADD, data) !== 0;
+}
