@@ -2,6 +2,7 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import { noCircles } from './scripts/no-circles.js';
 
 /** Each layer, and the layers that it may import. docs/architecture.md gives the reasons. */
 const LAYERS = {
@@ -59,7 +60,9 @@ export default defineConfig(
     files: Object.keys(LAYERS).map((layer) => `${layer}/**/*.ts`),
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { pk: { rules: { 'no-circles': noCircles } } },
     rules: {
+      'pk/no-circles': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-confusing-void-expression': 'off',
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],

@@ -10,6 +10,7 @@ import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
 import { checkAge, checkKeyId, checkNotFromFuture } from '../protocol/sealing/checks.js';
 import { openManifest, type OpenedManifest, type Subject } from '../protocol/sealing/manifest.js';
 import { formatDuration, LAST_TIME } from '../protocol/units.js';
+import type { Sink } from './content.js';
 import { freshness, keysAt, type CallOptions, type Context } from './context.js';
 
 /** A clip from a piknik client, or through a piknik relay, has only the first five. */
@@ -205,3 +206,6 @@ export function senderOf(
     (record.epoch > 0 || record.devices.some(({ name }) => name === device));
   return isDoubtful ? `${device} (unsigned)` : (device ?? '-');
 }
+
+/** Gives the place that a clip goes to, once it is known what the clip is. */
+export type OpenSink = (info: ClipInfo, isLastCopy: boolean) => Sink | Promise<Sink>;

@@ -79,3 +79,9 @@ export async function deliver(content: Pieces, sink: Sink, signal: AbortSignal |
   await output(sink.finish());
   return bytes;
 }
+
+/** A sink that gathers all in `whole`. The caller knows that it is small enough for memory. */
+export const collectingIn = (whole: Collector, finish = (): Promise<void> => Promise.resolve()): Sink => ({
+  write: (piece) => Promise.resolve(whole.append(piece)),
+  finish,
+});

@@ -7,7 +7,7 @@ import { HEARTBEAT, type Heartbeat } from '../protocol/extended/session.js';
 import type { Reader } from '../protocol/reader.js';
 import type { Zlib } from './compression/zlib.js';
 import type { Lan } from './direct/attempt.js';
-import type { Entered } from './link.js';
+import type { Entered } from './opened.js';
 import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
 import type { Freshness } from '../protocol/sealing/checks.js';
 import type { Spool } from '../protocol/spool.js';

@@ -4,7 +4,7 @@ import { onAbort, untilAborted } from '../protocol/abort.js';
 import type { Connection } from '../protocol/connection.js';
 import { connectionClosed, failure, hasCode, PkError } from '../protocol/errors.js';
 import { askingChallenge, MARK_SEED_SIZE, markOf } from '../protocol/extended/mark.js';
-import { readNotice, type Notice } from '../protocol/extended/notice.js';
+import { readNotice } from '../protocol/extended/notice.js';
 import type { Session } from '../protocol/extended/session.js';
 import {
   encodeGreeting,
@@ -13,17 +13,12 @@ import {
   sameGreeting,
   welcome,
   type Greeting,
-  type Handshake,
 } from '../protocol/piknik/handshake.js';
 import { Reader } from '../protocol/reader.js';
 import { formatDuration } from '../protocol/units.js';
 import type { Context } from './context.js';
-import { openSession, type Opened } from './devices/session.js';
-
-export interface Entered extends Opened {
-  handshake: Handshake;
-  notice?: Notice;
-}
+import { openSession } from './devices/session.js';
+import type { Entered } from './opened.js';
 
 export interface Link extends Entered {
   connection: Connection;

@@ -6,8 +6,8 @@ import { DEFAULT_CHANNEL } from '../protocol/extended/messages.js';
 import { Reader } from '../protocol/reader.js';
 import { ChunkedContent } from '../protocol/sealing/chunked.js';
 import { expanded, openBody } from './clip-body.js';
-import { checkFresh, openListing, type ClipInfo } from './clip-info.js';
-import { counting, deliver, type Checkpoints, type Sink } from './content.js';
+import { checkFresh, openListing, type ClipInfo, type OpenSink } from './clip-info.js';
+import { collectingIn, counting, deliver, type Checkpoints, type Sink } from './content.js';
 import { channelOf, keysAt, type CallOptions, type Context } from './context.js';
 import { Download } from './extended/download.js';
 import { withLine } from './line.js';
@@ -26,9 +26,6 @@ export interface PasteOptions extends CallOptions {
   /** @internal Told how much a sink already held. */
   onResume?: (bytes: number) => void;
 }
-
-/** Gives the place that a clip goes to, once it is known what the clip is. */
-export type OpenSink = (info: ClipInfo, isLastCopy: boolean) => Sink | Promise<Sink>;
 
 export async function paste(
   context: Context,
@@ -123,10 +120,6 @@ export async function pasteBytes(
   options: PasteOptions & Required<Pick<PasteOptions, 'onClip'>>,
 ): Promise<Uint8Array> {
   const whole = new Collector();
-  const sink: Sink = {
-    write: (piece) => Promise.resolve(whole.append(piece)),
-    finish: () => Promise.resolve(),
-  };
-  await paste(context, () => sink, options, false);
+  await paste(context, () => collectingIn(whole), options, false);
   return whole.bytes;
 }

@@ -8,7 +8,7 @@ import type { CertificateSource } from './certificate.js';
 import type { Dispatcher } from './dispatch.js';
 import { bind, type Listener } from './listener.js';
 import type { Log } from './log.js';
-import type { RelayStatus } from './relay.js';
+import type { RelayStatus } from './status.js';
 
 export interface Observed {
   status(): Promise<RelayStatus>;

@@ -17,6 +17,7 @@ import { listenTcp, type Listener } from './listener.js';
 import type { Log } from './log.js';
 import type { NatsSettings } from './nats/settings.js';
 import type { Shared } from './peer.js';
+import type { RelayStatus } from './status.js';
 import type { StoreLimits } from './store/store.js';
 
 export interface RelaySettings {
@@ -40,19 +41,6 @@ export interface RelaySettings {
   log: Log;
   now?: () => number;
   challenge?: DispatchOptions['challenge'];
-}
-
-export interface RelayStatus {
-  /** Authenticated connections. */
-  clients: number;
-  /** Connections that have not yet authenticated. */
-  strangers: number;
-  clips: number;
-  /** Held by the store. */
-  bytes: number;
-  /** Pullers that wait for a stream. */
-  waiting: number;
-  streams: number;
 }
 
 /** A running relay. */

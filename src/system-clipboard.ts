@@ -1,6 +1,6 @@
 // `-clipboard`: the system clipboard in place of standard input or output.
 import type { ClipInfo } from '../client/clip-info.js';
-import { piecesOfBytes, type Sink } from '../client/content.js';
+import { collectingIn, piecesOfBytes, type Sink } from '../client/content.js';
 import { fetchHtml, storeHtml } from '../client/extras.js';
 import type { FileContent } from '../client/node/files/source.js';
 import { Collector } from '../crypto/bytes.js';
@@ -105,15 +105,12 @@ export function clipboardOutput(
     if ((info.size ?? 0) > settings.maxBytes)
       throw new PkError('too-large', `the clip ${overLimit(settings)}. Save it with -o PATH`);
     const received = new Collector();
-    return {
-      write: (piece) => Promise.resolve(received.append(piece)),
-      async finish() {
-        const content = await contentOf(info, received.bytes, durable);
-        for (const entry of formsOf(content).slice(0, 1))
-          if (!(await tellAgents(cache, () => ({ paste: fingerprint(entry) }))).some(Boolean))
-            markPaste(cache, entry.bytes.length);
-        await put(clipboard, content);
-      },
-    };
+    return collectingIn(received, async () => {
+      const content = await contentOf(info, received.bytes, durable);
+      for (const entry of formsOf(content).slice(0, 1))
+        if (!(await tellAgents(cache, () => ({ paste: fingerprint(entry) }))).some(Boolean))
+          markPaste(cache, entry.bytes.length);
+      await put(clipboard, content);
+    });
   };
 }

@@ -14,6 +14,7 @@ import { Session } from '../../protocol/extended/session.js';
 import type { Handshake } from '../../protocol/piknik/handshake.js';
 import type { Reader } from '../../protocol/reader.js';
 import type { Context } from '../context.js';
+import type { Opened } from '../opened.js';
 
 /** A connection whose greetings have been exchanged. */
 export interface Greeted {
@@ -22,13 +23,6 @@ export interface Greeted {
   handshake: Handshake;
   isPk: boolean;
   notice?: Notice;
-}
-
-export interface Opened {
-  /** Absent if the relay is piknik. */
-  session?: Session;
-  /** Set in a device's session: whether the relay has proved the key that this device pins. */
-  isRelayPinned?: boolean;
 }
 
 const rare = (): Promise<typeof import('./catch-up.js')> => import('./catch-up.js');

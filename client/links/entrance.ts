@@ -16,7 +16,7 @@ import {
 } from '../../protocol/piknik/handshake.js';
 import type { Reader } from '../../protocol/reader.js';
 import { doorOf } from '../../protocol/sealing/link-keys.js';
-import type { Entered } from '../link.js';
+import type { Entered } from '../opened.js';
 import type { Surroundings } from './context.js';
 
 const wait = (message: string): PkError => new PkError('limit', message, { advice: '' });

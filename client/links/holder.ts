@@ -10,11 +10,12 @@ import { linkId } from '../../protocol/links/wire.js';
 import { clipKeys, keysToUpload, linkKeys, type LinkKeys } from '../../protocol/sealing/link-keys.js';
 import { formatSize } from '../../protocol/units.js';
 import { describeClip, type ClipInfo } from '../clip-info.js';
+import type { OpenSink } from '../clip-info.js';
 import { channelOf, type CallOptions, type Context } from '../context.js';
 import { copy, type CopyOptions, type CopyResult } from '../copy.js';
 import { withLine } from '../line.js';
 import { sessionFor } from '../link.js';
-import { paste, type OpenSink, type PasteOptions } from '../paste.js';
+import { paste, type PasteOptions } from '../paste.js';
 import { withKeys, type Surroundings } from './context.js';
 import { enter } from './entrance.js';
 

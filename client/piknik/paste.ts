@@ -5,19 +5,19 @@ import { verifyBlob, type BlobHeader } from '../../protocol/piknik/blob.js';
 import { openBlob } from '../../protocol/sealing/blob.js';
 import { CheckedSpool, type Spool } from '../../protocol/spool.js';
 import { SECOND } from '../../protocol/units.js';
-import { checkFresh, describeClip, type ClipInfo } from '../clip-info.js';
+import { checkFresh, describeClip, type ClipInfo, type OpenSink } from '../clip-info.js';
 import { counting, deliver } from '../content.js';
-import type { Context } from '../context.js';
+import type { CallOptions, Context } from '../context.js';
 import { withLine, type Line } from '../line.js';
 import type { Link } from '../link.js';
-import type { OpenSink, PasteOptions } from '../paste.js';
+
 import { PIKNIK_RETRIES, requestBlob, storeBlob } from './clips.js';
 
 export async function pasteFromPiknik(
   context: Context,
   line: Line,
   openSink: OpenSink,
-  options: PasteOptions,
+  options: CallOptions & { onClip?: (info: ClipInfo) => void },
   move: boolean,
 ): Promise<ClipInfo> {
   let spool = new CheckedSpool(context.createSpool());

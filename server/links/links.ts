@@ -6,7 +6,7 @@ import { channelOfLink, endedAs, MAX_LINKS } from '../../protocol/links/wire.js'
 import { DAY, SECOND } from '../../protocol/units.js';
 import type { Rosters } from '../devices/rosters.js';
 import type { Log } from '../log.js';
-import type { Peer } from '../peer.js';
+
 import type { Records } from '../records.js';
 import type { ClipStore } from '../store/store.js';
 import { Turns } from '../turns.js';
@@ -58,13 +58,19 @@ const SWEEP_INTERVAL = SECOND;
 
 export const unknownLink = (): PkError => new PkError('link', 'the group has no such link');
 
+/** A connection that is using a link. */
+interface User {
+  signal: AbortSignal;
+  fail(reason: Error): void;
+}
+
 /** Ids are in hex. */
 export class Links {
   readonly intakes = new Intakes();
   readonly #options: LinksOptions;
   readonly #known = new Map<string, LinkRecord>();
   /** The sessions that a link's end must end, and which link that is. */
-  readonly #users = new Map<Peer, string>();
+  readonly #users = new Map<User, string>();
   readonly #turns = new Turns();
   readonly #sweeper: NodeJS.Timeout;
   #sweeping: Promise<void> | undefined;
@@ -170,7 +176,7 @@ export class Links {
   }
 
   /** `peer` is ended when the link ends, unless it is spent: one of them has then just done that. */
-  use(id: string, peer: Peer): void {
+  use(id: string, peer: User): void {
     if (!this.#users.has(peer)) onAbort(peer.signal, () => this.#users.delete(peer));
     if (!peer.signal.aborted) this.#users.set(peer, id);
   }

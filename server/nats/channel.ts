@@ -1,6 +1,7 @@
-// A channel as one document, and the changes that are made to it.
+// A channel as one document, and the changes that are made to it. And an upload's document.
 import { SECOND } from '../../protocol/units.js';
 import { endOfLife, type Absence, type ChannelState, type Held } from '../store/rules.js';
+import { isInUse } from '../store/rules.js';
 import type { StoreLimits } from '../store/store.js';
 
 export interface SharedClip extends Held {
@@ -28,8 +29,6 @@ const MAX_TAKEN = 1000;
 export function emptyChannel(): ChannelDocument {
   return { keep: 1, clips: [], absence: 'empty', top: 0, recent: [], cleared: 0, taken: [], changedAt: 0 };
 }
-
-export const isInUse = ({ clips, keep }: ChannelDocument): boolean => clips.length > 0 || keep > 1;
 
 function drop(channel: ChannelDocument, victims: SharedClip[], reason: Absence): void {
   if (victims.some(({ sequence }) => sequence === channel.top)) channel.absence = reason;
@@ -74,4 +73,15 @@ export function isForgettable(channel: ChannelDocument, now: number, limits: Sto
 /** Whether the clip of that upload has been stored, as far as the channel remembers. */
 export function knows({ clips, recent, taken }: ChannelDocument, id: string): boolean {
   return [clips, recent, taken].some((list) => list.some(({ upload }) => upload === id));
+}
+
+/** An upload that can be resumed. */
+export interface UploadDocument {
+  body: string;
+  /** What NATS is known to have. */
+  length: number;
+  /** The connection that is writing it, or was. */
+  hold: string;
+  isResumable: boolean;
+  time: number;
 }

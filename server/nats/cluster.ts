@@ -3,13 +3,12 @@ import { hasCode } from '../../protocol/errors.js';
 import { MINUTE, SECOND } from '../../protocol/units.js';
 import type { Log } from '../log.js';
 import { Bodies } from './bodies.js';
-import type { ChannelDocument } from './channel.js';
+import type { ChannelDocument, UploadDocument } from './channel.js';
 import { Documents } from './documents.js';
 import { Holds } from './holds.js';
 import { JetStream } from './jetstream.js';
 import { Post } from './post.js';
 import type { NatsSettings } from './settings.js';
-import type { UploadDocument } from './upload.js';
 
 const ORPHAN_INTERVAL = MINUTE / 2;
 

@@ -1,10 +1,10 @@
 // One group's documents: this relay's view of them with its sums, and the way that a channel's is changed.
 import { totalBytes } from '../store/rules.js';
+import { isInUse } from '../store/rules.js';
 import type { StoreLimits } from '../store/store.js';
-import { age, emptyChannel, isForgettable, isInUse, type ChannelDocument } from './channel.js';
+import { age, emptyChannel, isForgettable, type ChannelDocument, type UploadDocument } from './channel.js';
 import type { Cluster } from './cluster.js';
 import type { Observer } from './documents.js';
-import type { UploadDocument } from './upload.js';
 
 export class GroupDocuments {
   /** As this relay last heard of them: channels by id, and uploads by key. */

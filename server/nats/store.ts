@@ -3,15 +3,12 @@ import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Listing } from '../../protocol/extended/messages.js';
 import {
   beingMoved,
-  checkBytes,
-  checkCounts,
-  checkDepth,
+  checkRoom,
   displaced,
-  displacedBy,
-  emptyLength,
   expiryOf,
+  planCommit,
   select,
-  totalBytes,
+  summariesOf,
   uploadId,
 } from '../store/rules.js';
 import type {
@@ -26,14 +23,7 @@ import type {
   UploadRequest,
 } from '../store/store.js';
 import { unlessMissing } from './bodies.js';
-import {
-  clearUpTo,
-  dropIntoRecent,
-  isInUse,
-  knows,
-  type ChannelDocument,
-  type SharedClip,
-} from './channel.js';
+import { clearUpTo, dropIntoRecent, knows, type ChannelDocument, type SharedClip } from './channel.js';
 import type { Cluster } from './cluster.js';
 import { SharedFeed } from './feed.js';
 import { GroupDocuments } from './group.js';
@@ -67,13 +57,8 @@ export class NatsStore implements ClipStore {
       key: this.#group.uploadKey(upload),
       now: this.#now,
       checkRoom: (total, counted) => {
-        const { clips, keep } = this.#group.lastHeard(id);
-        const others =
-          this.#group.totals.bytes +
-          this.#group.totals.uploading -
-          counted -
-          totalBytes(displacedBy(id, clips, { length: total }, keep));
-        if (total > emptyLength(id)) checkBytes(others + total, this.#limits);
+        const { bytes, uploading } = this.#group.totals;
+        checkRoom(id, this.#group.lastHeard(id), total, bytes + uploading - counted, this.#limits);
       },
       commit: async (body, length, commit) => {
         await request.guard?.();
@@ -85,16 +70,18 @@ export class NatsStore implements ClipStore {
   #commit(
     id: string,
     clip: Pick<SharedClip, 'upload' | 'body' | 'length' | 'epoch'>,
-    { ttl, keep: depth, once, automatic, replaces }: Commit,
+    commit: Commit,
   ): Promise<void> {
+    const { ttl, once, automatic } = commit;
     return this.#group.change(id, (channel, now) => {
       if (knows(channel, clip.upload)) return this.#cluster.bodies.condemn(clip.body);
-      const keep = depth ?? channel.keep;
-      const victims = displacedBy(id, channel.clips, { ...clip, automatic, replaces }, keep);
-      checkDepth(channel.clips.length + 1 - victims.length);
-      const { bytes, clips, channels } = this.#group.totals;
-      if (clip.length > emptyLength(id)) checkBytes(bytes + clip.length - totalBytes(victims), this.#limits);
-      checkCounts(isInUse(channel) ? 0 : channels + 1, clips + 1 - victims.length, this.#limits);
+      const { keep, victims } = planCommit(
+        id,
+        channel,
+        { ...commit, ...clip },
+        this.#group.totals,
+        this.#limits,
+      );
       dropIntoRecent(channel, victims, now);
       Object.assign(channel, { keep, top: Math.max(channel.top + 1, now), absence: undefined });
       channel.clips.unshift({
@@ -189,12 +176,9 @@ export class NatsStore implements ClipStore {
 
   async channels(): Promise<ChannelSummary[]> {
     await this.#cluster.documents.catchUp();
-    const summaries = [...this.#group.channels].flatMap(([channel, document]) => {
-      const { clips, keep } = this.#group.aged(document);
-      return clips[0]
-        ? { channel, clips: clips.length, bytes: totalBytes(clips), keep, newest: clips[0] }
-        : [];
-    });
+    const summaries = [...this.#group.channels].flatMap(([id, document]) =>
+      summariesOf(id, this.#group.aged(document)),
+    );
     const newest = await this.#listings(summaries.map((summary) => summary.newest));
     return summaries.flatMap((summary, index) =>
       newest[index] ? { ...summary, newest: newest[index] } : [],

@@ -2,10 +2,9 @@
 import { endOfLife } from '../store/rules.js';
 import type { StoreLimits } from '../store/store.js';
 import { ORPHAN_AGE } from './bodies.js';
-import { age, isForgettable, type SharedClip } from './channel.js';
+import { age, isForgettable, type SharedClip, type UploadDocument } from './channel.js';
 import type { Cluster } from './cluster.js';
 import type { GroupDocuments } from './group.js';
-import type { UploadDocument } from './upload.js';
 
 export async function sweep(
   cluster: Cluster,

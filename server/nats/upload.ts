@@ -4,18 +4,9 @@ import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
 import { displaced } from '../store/rules.js';
 import type { Commit, Upload, UploadRequest } from '../store/store.js';
 import { BodyWriter, PIECE_SIZE } from './bodies.js';
+import type { UploadDocument } from './channel.js';
 import type { Cluster } from './cluster.js';
 import { freshId, LEASE } from './holds.js';
-
-export interface UploadDocument {
-  body: string;
-  /** What NATS is known to have. */
-  length: number;
-  /** The connection that is writing it, or was. */
-  hold: string;
-  isResumable: boolean;
-  time: number;
-}
 
 /** What an upload needs from its store. */
 export interface Destination {

@@ -1,7 +1,7 @@
 // One channel of a single relay's store: its clips, and the order of steps that keeps them safe on a shelf.
 import { equal } from '../../crypto/primitives.js';
 import type { Listing } from '../../protocol/extended/messages.js';
-import { displacedBy, uploadId, type Absence, type ChannelState, type Held } from './rules.js';
+import { displacedBy, isInUse, uploadId, type Absence, type ChannelState, type Held } from './rules.js';
 import type { Body, Shelf, Tombstone } from './shelf.js';
 import type { Displace } from './store.js';
 
@@ -61,15 +61,10 @@ export class LocalChannel implements ChannelState<LocalClip> {
     this.#totals = totals;
   }
 
-  /** Whether it counts toward the limit on channels. */
-  get inUse(): boolean {
-    return this.clips.length > 0 || this.keep > 1;
-  }
-
   get forgettable(): boolean {
     const ties =
       this.tombstones.length + this.listeners.size + this.claimed.size + this.undeleted.size + this.#queued;
-    return !this.inUse && ties === 0;
+    return !isInUse(this) && ties === 0;
   }
 
   /** Runs `work` after all earlier work on this channel. Every change goes through here. */
@@ -150,7 +145,7 @@ export class LocalChannel implements ChannelState<LocalClip> {
   /** The newest tombstone stays for as long as anything else of the channel does, since it overrules them. */
   async forgetTombstones(isStale: (tombstone: Tombstone, index: number) => boolean): Promise<void> {
     const stale = this.tombstones.filter(isStale);
-    const keepsTop = this.inUse || this.undeleted.size > 0 || stale.length < this.tombstones.length;
+    const keepsTop = isInUse(this) || this.undeleted.size > 0 || stale.length < this.tombstones.length;
     for (const tombstone of stale.sort((a, b) => a.sequence - b.sequence)) {
       if (keepsTop && tombstone.sequence === this.top) continue;
       await this.#shelf.forget(tombstone);

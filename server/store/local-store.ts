@@ -1,25 +1,23 @@
 // The clip store of a single relay: an index in memory over a shelf.
-import type { VerifyingKey } from '../../crypto/primitives.js';
+
 import { describe } from '../../protocol/errors.js';
 import type { Listing } from '../../protocol/extended/messages.js';
 import { SECOND } from '../../protocol/units.js';
-import type { Log } from '../log.js';
+
 import { listingOf, LocalChannel, type LocalClip, type Totals } from './local-channel.js';
 import { LocalFeed } from './local-feed.js';
 import { LocalUploads } from './local-uploads.js';
 import { restore, scrub } from './recovery.js';
 import {
   beingMoved,
-  checkBytes,
-  checkCounts,
-  checkDepth,
+  checkRoom,
   displaced,
-  displacedBy,
-  emptyLength,
   endOfLife,
   expiryOf,
+  isInUse,
+  planCommit,
   select,
-  totalBytes,
+  summariesOf,
 } from './rules.js';
 import type { Draft, Inventory, Shelf } from './shelf.js';
 import { soundLength } from './soundness.js';
@@ -30,17 +28,10 @@ import type {
   Commit,
   Feed,
   OpenClip,
-  StoreLimits,
+  StoreOptions,
   Upload,
   UploadRequest,
 } from './store.js';
-
-export interface StoreOptions {
-  verifier: VerifyingKey;
-  limits: StoreLimits;
-  now: () => number;
-  log: Log;
-}
 
 const SWEEP_INTERVAL = SECOND;
 
@@ -85,13 +76,14 @@ export class LocalStore implements ClipStore {
     const { verifier, limits } = this.#options;
     return this.#uploads.begin(request, {
       wasStored: () => this.#inTurn(id, (channel) => channel.wasStored(head)),
-      // A copy has credit for the clips that it will replace, or a full store could not be changed at all.
-      checkRoom: (more, total) => {
-        if (total <= emptyLength(id)) return;
-        const { clips, keep } = this.#channel(id);
-        const credit = totalBytes(displacedBy(id, clips, { length: total }, keep));
-        checkBytes(this.#totals.bytes + this.#uploads.bytes + more - credit, limits);
-      },
+      checkRoom: (more, total) =>
+        checkRoom(
+          id,
+          this.#channel(id),
+          total,
+          this.#totals.bytes + this.#uploads.bytes + more - total,
+          limits,
+        ),
       soundLength: (pieces) => soundLength(request.keys?.verifier ?? verifier, head, pieces),
       commit: (draft, commit) => this.#commit(request, draft, commit),
     });
@@ -117,16 +109,8 @@ export class LocalStore implements ClipStore {
     await draft.finish(id, record);
     await this.#inTurn(id, async (channel) => {
       await guard?.();
-      const keep = depth ?? channel.keep;
-      const victims = displacedBy(id, channel.clips, { ...record, replaces }, keep);
-      checkDepth(channel.clips.length + 1 - victims.length);
-      if (record.length > emptyLength(id))
-        checkBytes(this.#totals.bytes + record.length - totalBytes(victims), limits);
-      checkCounts(
-        channel.inUse ? 0 : this.#channelsInUse() + 1,
-        this.#totals.clips + 1 - victims.length,
-        limits,
-      );
+      const totals = { ...this.#totals, channels: this.#channelsInUse() };
+      const { keep, victims } = planCommit(id, channel, { ...record, keep: depth, replaces }, totals, limits);
       const sequence = (this.#sequence = Math.max(this.#sequence + 1, now()));
       const body = await draft.publish({ channel: id, sequence, keep });
       await channel.add({ ...record, sequence, body }, keep, victims);
@@ -191,13 +175,10 @@ export class LocalStore implements ClipStore {
   }
 
   channels(): Promise<ChannelSummary[]> {
-    const summaries = [...this.#channels.values()].flatMap(({ id, keep, clips: all }) => {
-      const clips = all.filter((clip) => !this.#hasExpired(clip));
-      return clips[0]
-        ? { channel: id, clips: clips.length, bytes: totalBytes(clips), keep, newest: listingOf(clips[0]) }
-        : [];
-    });
-    return Promise.resolve(summaries);
+    const summaries = [...this.#channels.values()].flatMap(({ id, keep, clips }) =>
+      summariesOf(id, { keep, clips: clips.filter((clip) => !this.#hasExpired(clip)) }),
+    );
+    return Promise.resolve(summaries.map((summary) => ({ ...summary, newest: listingOf(summary.newest) })));
   }
 
   clear(id: string): Promise<void> {
@@ -240,7 +221,7 @@ export class LocalStore implements ClipStore {
   #channelsInUse(): number {
     // Counting is needed only near the limit.
     if (this.#channels.size < this.#options.limits.maxChannels) return 0;
-    return [...this.#channels.values()].filter((channel) => channel.inUse).length;
+    return [...this.#channels.values()].filter(isInUse).length;
   }
 
   async #sweep(): Promise<void> {

@@ -2,7 +2,7 @@
 import { KiB, MiB } from '../../crypto/bytes.js';
 import { verifyingKey } from '../../crypto/primitives.js';
 import type { LocalChannel, LocalClip } from './local-channel.js';
-import type { StoreOptions } from './local-store.js';
+import type { StoreOptions } from './store.js';
 import type { Inventory } from './shelf.js';
 import { isSound } from './soundness.js';
 

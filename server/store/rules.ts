@@ -7,7 +7,7 @@ import { DEFAULT_CHANNEL, MAX_KEEP } from '../../protocol/extended/messages.js';
 import { linkOfChannel } from '../../protocol/links/wire.js';
 import { BLOB_OVERHEAD } from '../../protocol/piknik/blob.js';
 import { count, formatSize } from '../../protocol/units.js';
-import type { ClipRequest, Commit, StoreLimits } from './store.js';
+import type { ChannelSummary, ClipRequest, Commit, StoreLimits } from './store.js';
 
 /** As much of a clip as the rules need. */
 export interface Held {
@@ -69,12 +69,6 @@ export function displacedBy<Clip extends Held>(
   return clips.filter((clip) => clip.length === empty || victims.has(clip));
 }
 
-/** `clips` is what the channel would hold. */
-export function checkDepth(clips: number): void {
-  if (clips > MAX_KEEP)
-    throw new PkError('limit', `the channel holds ${MAX_KEEP} clips that an automatic copy may not replace`);
-}
-
 export function totalBytes(clips: readonly Held[]): number {
   return clips.reduce((sum, clip) => sum + clip.length, 0);
 }
@@ -112,18 +106,58 @@ export const beingMoved = (): PkError => new PkError('busy', 'another client is 
 export const displaced = (): PkError =>
   new PkError('connection-lost', 'the client came back on another connection');
 
-export function checkBytes(bytes: number, { maxBytes }: StoreLimits): void {
-  if (bytes > maxBytes) {
+function checkBytes(bytes: number, { maxBytes }: StoreLimits): void {
+  if (bytes > maxBytes)
     throw new PkError(
       'store-full',
       `the relay's store is full: MaxStoreBytes allows ${formatSize(maxBytes)}`,
     );
-  }
 }
 
-export function checkCounts(channels: number, clips: number, { maxChannels, maxClips }: StoreLimits): void {
-  if (channels > maxChannels)
-    throw new PkError('limit', `the relay holds all the channels that it can: ${maxChannels}`);
-  if (clips > maxClips)
-    throw new PkError('store-full', `the relay holds all the clips that it can: ${maxClips}`);
+type Holding<Clip extends Held> = Pick<ChannelState<Clip>, 'clips' | 'keep'>;
+
+/** Whether it counts toward the limit on channels. */
+export const isInUse = ({ clips, keep }: Holding<Held>): boolean => clips.length > 0 || keep > 1;
+
+/** An upload has credit for the clips that it will replace, or a full store could not be changed at all. */
+export function checkRoom(
+  id: string,
+  { clips, keep }: Holding<Held>,
+  length: number,
+  otherBytes: number,
+  limits: StoreLimits,
+): void {
+  if (length > emptyLength(id))
+    checkBytes(otherBytes + length - totalBytes(displacedBy(id, clips, { length }, keep)), limits);
+}
+
+/** The channel's depth after a commit, and the clips that go. It throws if a store with these totals may not take it. */
+export function planCommit<Clip extends Held>(
+  id: string,
+  channel: Holding<Clip>,
+  commit: Pick<Commit, 'keep' | 'automatic' | 'replaces'> & { length: number },
+  totals: { bytes: number; clips: number; channels: number },
+  limits: StoreLimits,
+): { keep: number; victims: Clip[] } {
+  const { length, keep = channel.keep } = commit;
+  const victims = displacedBy(id, channel.clips, commit, keep);
+  const added = 1 - victims.length;
+  if (channel.clips.length + added > MAX_KEEP)
+    throw new PkError('limit', `the channel holds ${MAX_KEEP} clips that an automatic copy may not replace`);
+  if (length > emptyLength(id)) checkBytes(totals.bytes + length - totalBytes(victims), limits);
+  if (!isInUse(channel) && totals.channels >= limits.maxChannels)
+    throw new PkError('limit', `the relay holds all the channels that it can: ${limits.maxChannels}`);
+  if (totals.clips + added > limits.maxClips)
+    throw new PkError('store-full', `the relay holds all the clips that it can: ${limits.maxClips}`);
+  return { keep, victims };
+}
+
+/** None for a channel that holds no clip. */
+export function summariesOf<Clip extends Held>(
+  channel: string,
+  { clips, keep }: Holding<Clip>,
+): (Omit<ChannelSummary, 'newest'> & { newest: Clip })[] {
+  return clips
+    .slice(0, 1)
+    .map((newest) => ({ channel, clips: clips.length, bytes: totalBytes(clips), keep, newest }));
 }

@@ -3,6 +3,7 @@ import type { VerifyingKey } from '../../crypto/primitives.js';
 import type { Pieces } from '../../protocol/connection.js';
 import type { Listing } from '../../protocol/extended/messages.js';
 import { HOUR, MINUTE } from '../../protocol/units.js';
+import type { Log } from '../log.js';
 
 /** Of one group's store. Times are milliseconds. */
 export interface StoreLimits {
@@ -122,4 +123,12 @@ export interface ClipStore {
   /** `bytes` includes unfinished uploads. */
   usage(): Promise<{ clips: number; bytes: number }>;
   close(): Promise<void>;
+}
+
+/** What a single relay's store is opened with. */
+export interface StoreOptions {
+  verifier: VerifyingKey;
+  limits: StoreLimits;
+  now: () => number;
+  log: Log;
 }
