@@ -2,22 +2,22 @@
 import { clone, concat, GiB, utf8 } from '../crypto/bytes.js';
 import type { Pieces } from '../protocol/connection.js';
 import { hasCode, PkError } from '../protocol/errors.js';
-import { Handoff } from '../protocol/handoff.js';
+import { Handoff } from '../protocol/slot.js';
 import { formatSize } from '../protocol/units.js';
-import { history, list, type ChannelInfo, type HistoryEntry, type HistoryOptions } from './catalogue.js';
-import { clear, type ClearOptions } from './clear.js';
-import type { ClipInfo } from './clip-info.js';
+import { clear, type ClearOptions } from './clips/clear.js';
+import { copy, type CopyOptions, type CopyResult } from './clips/copy.js';
+import { history, list, type ChannelInfo, type HistoryEntry, type HistoryOptions } from './clips/history.js';
+import type { ClipInfo } from './clips/info.js';
+import { paste, type PasteOptions } from './clips/paste.js';
+import { watch, type Arrival, type WatchOptions } from './clips/watch.js';
 import { deliver, type Sink } from './content.js';
 import type { CallOptions, Context } from './context.js';
-import { copy, type CopyOptions, type CopyResult } from './copy.js';
 import { revoke, rotate, type Change, type ChangeOptions, type RevokeOptions } from './devices/change.js';
+import type { InviteOptions, Paired } from './devices/inviter.js';
 import { devices, type DeviceInfo, type DevicesOptions } from './devices/list.js';
-import type { InviteOptions, Paired } from './devices/welcome.js';
-import { invite } from './pairing.js';
-import { paste, type PasteOptions } from './paste.js';
-import { pull, type PullOptions } from './pull.js';
-import { push, type PushOptions, type PushResult } from './push.js';
-import { watch, type Arrival, type WatchOptions } from './watch.js';
+import { invite } from './pairing/pairing.js';
+import { pull, type PullOptions } from './streams/pull.js';
+import { push, type PushOptions, type PushResult } from './streams/push.js';
 
 /** Text is sent as UTF-8. An iterable's buffers may be reused once it is asked for the next. */
 export type Content = string | Uint8Array | AsyncIterable<Uint8Array>;

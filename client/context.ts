@@ -5,14 +5,14 @@ import { TRANSFER_DEFAULTS } from '../protocol/defaults.js';
 import { PkError } from '../protocol/errors.js';
 import { HEARTBEAT, type Heartbeat } from '../protocol/extended/session.js';
 import type { Reader } from '../protocol/reader.js';
-import type { Zlib } from './compression/zlib.js';
-import type { Lan } from './direct/attempt.js';
-import type { Entered } from './opened.js';
 import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
 import type { Freshness } from '../protocol/sealing/checks.js';
 import type { Spool } from '../protocol/spool.js';
 import { DAY, MINUTE } from '../protocol/units.js';
+import type { Zlib } from './compression/zlib.js';
+import type { Entered } from './connection/opened.js';
 import type { Membership } from './devices/membership.js';
+import type { Lan } from './direct/attempt.js';
 
 /** All that a client takes from its surroundings. Times are milliseconds. */
 export interface Context {

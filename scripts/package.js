@@ -34,7 +34,7 @@ const licences = [
 ].join('\n\n');
 assets.set('LICENSES.txt', licences);
 
-await buildLauncher({ bundle: true, platform: 'node' }, 'src/executable.ts', path.join(work, 'pk.cjs'));
+await buildLauncher({ bundle: true, platform: 'node' }, 'src/start/executable.ts', path.join(work, 'pk.cjs'));
 
 function blobFor(target) {
   const config = { main: 'pk.cjs', output: 'blob', disableExperimentalSEAWarning: true, assets: {} };

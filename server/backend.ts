@@ -2,15 +2,15 @@
 import fs from 'node:fs';
 import { toHex } from '../crypto/bytes.js';
 import type { VerifyingKey } from '../crypto/primitives.js';
-import type { HubLimits, StreamHub } from './hub.js';
-import { LocalInvitations, type Invitations } from './invitations.js';
-import { LocalHub } from './local-hub.js';
 import type { Log } from './log.js';
-import type { Records } from './records.js';
+import { LocalInvitations, type Invitations } from './pairing/invitations.js';
 import { IN_MEMORY, openDataFolder, unusable } from './store/data-folder.js';
 import { guarded } from './store/disk-files.js';
 import { LocalStore } from './store/local-store.js';
+import type { Records } from './store/records.js';
 import type { ClipStore, StoreLimits } from './store/store.js';
+import type { HubLimits, StreamHub } from './streams/hub.js';
+import { LocalHub } from './streams/local-hub.js';
 
 /** Those who share one SignPk, and so their clips, quota and streams. */
 export interface Group {

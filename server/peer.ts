@@ -3,16 +3,16 @@ import { refusalOf, type Message } from '../protocol/extended/messages.js';
 import type { Session } from '../protocol/extended/session.js';
 import { Reader } from '../protocol/reader.js';
 import { SECOND } from '../protocol/units.js';
-import type { Member, Operation } from './access.js';
+import type { Member, Operation } from './admission/access.js';
 import type { Group } from './backend.js';
-import type { CertificateSource } from './certificate.js';
+import type { Standing } from './devices/permissions.js';
 import type { RelayKey } from './devices/relay-key.js';
 import type { Rosters, Tenancy } from './devices/rosters.js';
-import type { Standing } from './devices/standing.js';
 import type { Visits } from './devices/visits.js';
-import type { Invitations } from './invitations.js';
 import type { RelayLimits } from './limits.js';
 import type { Links } from './links/links.js';
+import type { CertificateSource } from './listeners/certificate.js';
+import type { Invitations } from './pairing/invitations.js';
 import type { ClipStore, StoreLimits } from './store/store.js';
 
 /** What all of a relay's clients have in common. */

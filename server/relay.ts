@@ -3,17 +3,17 @@ import { randomBytes } from '../crypto/primitives.js';
 import { formatAddress, type Address } from '../io/address.js';
 import { MARK_SEED_SIZE, markedChallenge } from '../protocol/extended/mark.js';
 import { count } from '../protocol/units.js';
-import { Directory, type AccessEntry } from './access.js';
+import { Directory, type AccessEntry } from './admission/access.js';
+import { Dispatcher, type DispatchOptions } from './admission/dispatch.js';
 import { openLocalBackend, type Backend } from './backend.js';
-import type { CertificateSource } from './certificate.js';
 import { RelayKey } from './devices/relay-key.js';
 import { Rosters } from './devices/rosters.js';
 import { Visits } from './devices/visits.js';
-import { Dispatcher, type DispatchOptions } from './dispatch.js';
-import type { HttpSettings } from './http-listener.js';
 import type { RelayLimits } from './limits.js';
 import { Links } from './links/links.js';
-import { listenTcp, type Listener } from './listener.js';
+import type { CertificateSource } from './listeners/certificate.js';
+import type { HttpSettings } from './listeners/http.js';
+import { listenTcp, type Listener } from './listeners/tcp.js';
 import type { Log } from './log.js';
 import type { NatsSettings } from './nats/settings.js';
 import type { Shared } from './peer.js';
@@ -167,7 +167,9 @@ export class RunningRelay implements Relay {
         counts: this.dispatcher.counts,
         certificate: this.#shared.certificate,
       };
-      this.metricsAddress = keep(await (await import('./metrics.js')).listenMetrics(metrics, observed, log));
+      this.metricsAddress = keep(
+        await (await import('./listeners/metrics.js')).listenMetrics(metrics, observed, log),
+      );
     }
     // Last, so that a relay that cannot start spends no try for a certificate.
     if (http) {
@@ -183,7 +185,7 @@ export class RunningRelay implements Relay {
 
   async #certificateFor({ address, tls, acme }: HttpSettings): Promise<CertificateSource | undefined> {
     const { now = Date.now, log } = this.#settings;
-    if (tls) return (await import('./certificate.js')).certificateFiles(tls, now);
+    if (tls) return (await import('./listeners/certificate.js')).certificateFiles(tls, now);
     if (!acme) return undefined;
     const { Renewal } = await import('./acme/renewal.js');
     return new Renewal(acme, { host: address.host, records: this.#backend.records, now, log });
@@ -193,7 +195,7 @@ export class RunningRelay implements Relay {
     const { listen, httpSource = 'HttpListen', log } = this.#settings;
     const { address, acme } = http;
     const { certificate } = this.#shared;
-    const { listenHttp } = await import('./http-listener.js');
+    const { listenHttp } = await import('./listeners/http.js');
     const listener = await listenHttp(address, httpSource, certificate, this.dispatcher, log);
     const { port } = listener.address;
     // A page on loopback, beside a relay that is not, stands behind a proxy whose address is unknown here.

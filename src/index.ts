@@ -1,23 +1,23 @@
 // The library. Every export is a promise, and docs/library.md documents each.
 import { abortable, clientOver, type Client as GroupClient } from '../client/client.js';
 import { linkClientOver, type LinkClient } from '../client/links/client.js';
-import { placeOfLinks } from './links/place.js';
 import { parseEndpoint } from '../client/node/endpoint.js';
 import { DEFAULT_PORT } from '../io/address.js';
 import { RunningRelay, type Relay } from '../server/relay.js';
 import { clientContext } from './config/client.js';
 import type { Config } from './config/config.js';
 import { relaySettings, type RelayConfig } from './config/relay.js';
-import { joinGroup, type Joined, type JoinOptions } from './join.js';
+import { placeOfLinks } from './links/place.js';
+import { joinGroup, type Joined, type JoinOptions } from './setup/join.js';
 
-export type { ChannelInfo, HistoryEntry } from '../client/catalogue.js';
-export type { ClipInfo } from '../client/clip-info.js';
+export type { ChannelInfo, HistoryEntry } from '../client/clips/history.js';
+export type { ClipInfo } from '../client/clips/info.js';
 export type { Content, WatchedClip } from '../client/client.js';
-export type { StreamInfo } from '../client/pull.js';
+export type { StreamInfo } from '../client/streams/pull.js';
 export type { Progress } from '../client/context.js';
 export type { Change } from '../client/devices/change.js';
 export type { DeviceInfo } from '../client/devices/list.js';
-export type { Paired } from '../client/devices/welcome.js';
+export type { Paired } from '../client/devices/inviter.js';
 export type { Upload } from '../client/links/client.js';
 export type { LinkInfo } from '../client/links/list.js';
 export type { MadeLink } from '../client/links/make.js';
@@ -31,7 +31,7 @@ export type { Config } from './config/config.js';
 export { loadConfig } from './config/file.js';
 export { parseConfig } from './config/parse.js';
 export type { RelayConfig } from './config/relay.js';
-export type { Joined, JoinOptions } from './join.js';
+export type { Joined, JoinOptions } from './setup/join.js';
 
 export type Client = GroupClient & LinkClient;
 

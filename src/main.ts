@@ -1,9 +1,8 @@
 // The `pk` command: arguments in, one action, an exit code out.
 import { hasCode } from '../protocol/errors.js';
-
 import { parseArguments } from './arguments/parse.js';
 import { LOADERS } from './loaders.js';
-import { chooseSignals, dieOf, listenForSignals, type Interruption } from './signals.js';
+import { chooseSignals, dieOf, listenForSignals, type Interruption } from './start/signals.js';
 import { Reporter } from './terminal/reporter.js';
 import { allShown, giveUpWritesOn } from './terminal/standard-streams.js';
 
@@ -28,7 +27,7 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
     const signals = chooseSignals(parsed.action === 'server');
     // This is what Node makes of a byte that is not UTF-8.
     if (argv.some((argument) => argument.includes('\ufffd')))
-      Object.assign(parsed, (await import('./exact-paths.js')).withExactPaths(parsed, argv));
+      Object.assign(parsed, (await import('./arguments/exact-paths.js')).withExactPaths(parsed, argv));
     const pipe = process.env.PK_SERVICE_PIPE;
     if (pipe) (await import('./service/stop-pipe.js')).listenForStop(pipe, interruption);
     const action = await LOADERS[parsed.action]();

@@ -1,19 +1,19 @@
 // A channel's clips, kept up to date, and the state of the connection.
-import { history, list, type HistoryEntry } from '../client/catalogue.js';
-import { clearOne } from '../client/clear.js';
-import { senderOf, type ClipInfo } from '../client/clip-info.js';
+import { clearOne } from '../client/clips/clear.js';
+import { history, list, type HistoryEntry } from '../client/clips/history.js';
+import { senderOf, type ClipInfo } from '../client/clips/info.js';
+import { paste, type PasteOptions } from '../client/clips/paste.js';
+import { watch } from '../client/clips/watch.js';
 import type { CallOptions, Context } from '../client/context.js';
-import { paste, type PasteOptions } from '../client/paste.js';
-import { watch } from '../client/watch.js';
 import { hasCode } from '../protocol/errors.js';
 import { SECOND } from '../protocol/units.js';
 import { BlobBuilder, checkSize } from './blobs.js';
 import { Card } from './card.js';
 import { ChannelList } from './channels.js';
-import { makeLink } from './make-link.js';
-import { showDepth } from './options.js';
 import { DiskSpool } from './disk-spool.js';
 import { acting, announce, input, part, sentence, showProblem } from './dom.js';
+import { makeLink } from './make-link.js';
+import { showDepth } from './options.js';
 import { transferring } from './transfers.js';
 
 const PAGE_SIZE = 30;

@@ -1,5 +1,5 @@
 // One clip in the list.
-import type { ClipInfo } from '../client/clip-info.js';
+import type { ClipInfo } from '../client/clips/info.js';
 import type { Sink } from '../client/content.js';
 import type { CallOptions } from '../client/context.js';
 import { asText, SAMPLE_SIZE, sniff } from '../client/media-type.js';
@@ -8,8 +8,8 @@ import { formatDuration, formatSize, MINUTE, DAY } from '../protocol/units.js';
 import { checkSize } from './blobs.js';
 import { copyToClipboard } from './clipboard.js';
 import { announce, button, element } from './dom.js';
+import { canShare, download, nameOf, share } from './download.js';
 import { listingOf, saveAsZip } from './folder.js';
-import { canShare, download, nameOf, share } from './handover.js';
 import { IMAGE_TYPES, kindOf, webAddress } from './kind.js';
 import { goesToDisk, saveToDisk } from './saving.js';
 import { transferring } from './transfers.js';

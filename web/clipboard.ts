@@ -1,5 +1,5 @@
 // Puts content on the user's clipboard.
-import type { ClipInfo } from '../client/clip-info.js';
+import type { ClipInfo } from '../client/clips/info.js';
 import { PkError } from '../protocol/errors.js';
 import { confirmed } from './dialog.js';
 import { element } from './dom.js';

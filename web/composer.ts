@@ -1,12 +1,12 @@
 // Sending: by typing, pasting, dropping or picking.
+import { copy, type CopyOptions } from '../client/clips/copy.js';
 import type { Context } from '../client/context.js';
-import { copy, type CopyOptions } from '../client/copy.js';
 import { formatSize } from '../protocol/units.js';
 import { droppedParcels, fileParcel, pickedFolder, together, type Parcel } from './archive/pack.js';
-import { IMAGE_TYPES } from './kind.js';
-import { chosenOptions, setUpOptions } from './options.js';
 import { checkSize, MAX_SIZE, piecesOfBlob } from './blobs.js';
 import { acting, announce, byId, onDrop, onPick, part } from './dom.js';
+import { IMAGE_TYPES } from './kind.js';
+import { chosenOptions, setUpOptions } from './options.js';
 import type { Sender } from './share-target.js';
 import { transferring } from './transfers.js';
 

@@ -5,7 +5,7 @@ import { safeName } from './archive/names.js';
 import { zipInto } from './archive/zip.js';
 import { BlobBuilder, piecesOfBlob } from './blobs.js';
 import { button, element, showProblem } from './dom.js';
-import { download } from './handover.js';
+import { download } from './download.js';
 
 const MAX_LISTED = 500;
 

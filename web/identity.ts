@@ -3,7 +3,7 @@ import * as v from 'valibot';
 import { DEFAULTS, type Context } from '../client/context.js';
 import { memoryStore, type DeviceStore } from '../client/devices/device-file.js';
 import { Membership } from '../client/devices/membership.js';
-import { keyringOf } from '../client/gift.js';
+import { keyringOf } from '../client/pairing/shared-keys.js';
 import { utf8 } from '../crypto/bytes.js';
 import { PkError } from '../protocol/errors.js';
 import {

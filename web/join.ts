@@ -1,12 +1,12 @@
 // Getting the keys: by a code from `pk invite`, or by the token of `pk ui`.
 import { leave } from '../client/devices/change.js';
-import { fingerprintOf } from '../protocol/devices/entry.js';
-import { confirmed } from './dialog.js';
 import { encodeRecord } from '../client/devices/device-file.js';
 import { Candidate } from '../client/devices/enrol.js';
-import { join } from '../client/pairing.js';
+import { join } from '../client/pairing/pairing.js';
+import { fingerprintOf } from '../protocol/devices/entry.js';
 import { PkError } from '../protocol/errors.js';
 import type { Gift } from '../protocol/sealing/pairing.js';
+import { confirmed } from './dialog.js';
 import { byId, element, input, part, sentence } from './dom.js';
 import { contextOf, parseIdentity, saveIdentity, type Identity } from './identity.js';
 import { surroundings } from './surroundings.js';

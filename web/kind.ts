@@ -1,5 +1,5 @@
 // The badge that a clip gets.
-import type { ClipInfo } from '../client/clip-info.js';
+import type { ClipInfo } from '../client/clips/info.js';
 
 export type Kind = 'text' | 'link' | 'JSON' | 'code' | 'image' | 'file' | 'folder';
 

@@ -5,8 +5,8 @@ import { SECOND } from '../protocol/units.js';
 import { Board } from './board.js';
 import { setUpComposer } from './composer.js';
 import { confirmed } from './dialog.js';
-import { showGroup } from './group.js';
 import { acting, element, input, part, sentence, showProblem } from './dom.js';
+import { showGroup } from './group.js';
 import {
   contextOf,
   forgetIdentity,

@@ -1,5 +1,5 @@
 // Gives a clip to someone with no keys.
-import type { ClipInfo } from '../client/clip-info.js';
+import type { ClipInfo } from '../client/clips/info.js';
 import type { Context } from '../client/context.js';
 import { send } from '../client/links/make.js';
 import { piecesOfBlob } from './blobs.js';

@@ -1,14 +1,14 @@
 // Adds one entry to the group's roster, whatever else is added at the same time.
+import type { SigningKey } from '../../crypto/primitives.js';
 import { signEntry, ROSTER_VERSION, type Deed } from '../../protocol/devices/entry.js';
 import type { Roster } from '../../protocol/devices/roster.js';
 import { receiveEntries, sendEntries } from '../../protocol/devices/transfer.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
-import type { SigningKey } from '../../crypto/primitives.js';
+import { sessionFor, type Link } from '../connection/connection.js';
+import { withLine } from '../connection/dialer.js';
 import type { CallOptions, Context } from '../context.js';
-import { withLine } from '../line.js';
-import { sessionFor, type Link } from '../link.js';
 import type { DeviceRecord } from './device-file.js';
 import type { Membership } from './membership.js';
 import { rosterOf, summarise } from './summary.js';

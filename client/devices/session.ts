@@ -1,6 +1,6 @@
 // Opens the session that fits this machine and what the relay's notice says: a device's, or a plain one.
-import { equal, exchangeKey, KEY_SIZE, verifyingKey } from '../../crypto/primitives.js';
 import { fromHex } from '../../crypto/bytes.js';
+import { equal, exchangeKey, KEY_SIZE, verifyingKey } from '../../crypto/primitives.js';
 import type { Connection } from '../../protocol/connection.js';
 import {
   acknowledgementStatement,
@@ -13,8 +13,8 @@ import type { Notice } from '../../protocol/extended/notice.js';
 import { Session } from '../../protocol/extended/session.js';
 import type { Handshake } from '../../protocol/piknik/handshake.js';
 import type { Reader } from '../../protocol/reader.js';
+import type { Opened } from '../connection/opened.js';
 import type { Context } from '../context.js';
-import type { Opened } from '../opened.js';
 
 /** A connection whose greetings have been exchanged. */
 export interface Greeted {

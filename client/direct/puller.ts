@@ -9,8 +9,8 @@ import { TOKEN_SIZE } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
 import type { Card, Meeting, Place } from '../../protocol/sealing/direct.js';
 import { SECOND } from '../../protocol/units.js';
+import type { Link } from '../connection/connection.js';
 import type { Context } from '../context.js';
-import type { Link } from '../link.js';
 import { Attempt, READY, type Lan } from './attempt.js';
 
 /** The pusher has chosen long before. */

@@ -8,7 +8,7 @@ import {
   type Receive,
   type WholeOptions,
 } from '../client.js';
-import type { ClipInfo } from '../clip-info.js';
+import type { ClipInfo } from '../clips/info.js';
 import type { CallOptions, Context } from '../context.js';
 import { uploadsOf, type InboxOptions } from './inbox.js';
 import { deleteLink, links, type LinkInfo, type LinksOptions } from './list.js';

@@ -2,9 +2,9 @@
 import { PkError } from '../../protocol/errors.js';
 import { formatLink, parseLink, type LinkAddress } from '../../protocol/links/address.js';
 import { giveLink, takeLink } from '../../protocol/sealing/pairing.js';
+import { withLine } from '../connection/dialer.js';
 import type { CallOptions, Context } from '../context.js';
-import { accept, offer } from '../invitation.js';
-import { withLine } from '../line.js';
+import { accept, offer } from '../pairing/invitation.js';
 import type { Surroundings } from './context.js';
 
 export function giveByCode(

@@ -3,9 +3,9 @@ import type { Keyring } from '../../crypto/keys.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
+import { sessionFor, type Link } from '../connection/connection.js';
+import type { Line } from '../connection/dialer.js';
 import type { Context } from '../context.js';
-import type { Line } from '../line.js';
-import { sessionFor, type Link } from '../link.js';
 
 /** All that a link's holder needs: a context without keys. */
 export type Surroundings = Omit<Context, 'keys' | 'device' | 'channel'>;

@@ -14,11 +14,11 @@ import {
 import { linkId } from '../../protocol/links/wire.js';
 import { clipKeys, linkKeys, sealNote, type Note } from '../../protocol/sealing/link-keys.js';
 import { DAY, formatDuration, SECOND } from '../../protocol/units.js';
+import { checkCopyOptions, copy, type CopyOptions } from '../clips/copy.js';
+import { withLine } from '../connection/dialer.js';
 import { keysAt, type CallOptions, type Context } from '../context.js';
-import { checkCopyOptions, copy, type CopyOptions } from '../copy.js';
-import { withLine } from '../line.js';
-import { asMember, ask, type Served } from './context.js';
 import { giveByCode } from './code.js';
+import { asMember, ask, type Served } from './context.js';
 import { unlink } from './list.js';
 
 /** Gives the start of a link: the address of the relay's page, or `pk://host:port/`. */

@@ -9,9 +9,9 @@ import {
 } from '../../protocol/piknik/blob.js';
 import { checkMac, MAC_SIZE, Opcode, replyMac, requestMac } from '../../protocol/piknik/handshake.js';
 import type { Spool } from '../../protocol/spool.js';
+import type { Link } from '../connection/connection.js';
 import { counting } from '../content.js';
 import type { Progress } from '../context.js';
-import type { Link } from '../link.js';
 
 /** piknik's relay refuses by closing, which looks like a cut. So it gets only a few tries. */
 export const PIKNIK_RETRIES = { attempts: 3 };

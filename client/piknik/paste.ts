@@ -5,12 +5,11 @@ import { verifyBlob, type BlobHeader } from '../../protocol/piknik/blob.js';
 import { openBlob } from '../../protocol/sealing/blob.js';
 import { CheckedSpool, type Spool } from '../../protocol/spool.js';
 import { SECOND } from '../../protocol/units.js';
-import { checkFresh, describeClip, type ClipInfo, type OpenSink } from '../clip-info.js';
+import { checkFresh, describeClip, type ClipInfo, type OpenSink } from '../clips/info.js';
+import type { Link } from '../connection/connection.js';
+import { withLine, type Line } from '../connection/dialer.js';
 import { counting, deliver } from '../content.js';
 import type { CallOptions, Context } from '../context.js';
-import { withLine, type Line } from '../line.js';
-import type { Link } from '../link.js';
-
 import { PIKNIK_RETRIES, requestBlob, storeBlob } from './clips.js';
 
 export async function pasteFromPiknik(

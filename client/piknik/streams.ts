@@ -3,7 +3,7 @@ import { u8 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import { Opcode, requestMac } from '../../protocol/piknik/handshake.js';
 import { ACCEPTED, PullAnswer, PushAnswer } from '../../protocol/piknik/stream.js';
-import type { Link } from '../link.js';
+import type { Link } from '../connection/connection.js';
 
 async function request({ connection, reader, handshake }: Link, opcode: number): Promise<number> {
   await connection.write([u8(opcode), requestMac(handshake, opcode)]);

@@ -1,14 +1,14 @@
 // What the local API does on the relay.
 
-import type { ClipInfo } from '../../client/clip-info.js';
+import { copy } from '../../client/clips/copy.js';
+import type { ClipInfo } from '../../client/clips/info.js';
+import { pasteBytes } from '../../client/clips/paste.js';
 import { piecesOfBytes } from '../../client/content.js';
 import type { Context } from '../../client/context.js';
-import { copy } from '../../client/copy.js';
-import { pasteBytes } from '../../client/paste.js';
 import { NO_BYTES } from '../../crypto/bytes.js';
 import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import { formatSize } from '../../protocol/units.js';
-import { isIgnored, type SyncSettings } from '../policy.js';
+import { isIgnored, type SyncSettings } from '../agent/policy.js';
 import { HttpError, type Grant } from './access.js';
 
 /** One request, or one WebSocket. */

@@ -1,11 +1,11 @@
 // `/ws`: a channel's texts, as frames both ways.
 import type { WebSocket } from 'ws';
+import { watch } from '../../client/clips/watch.js';
 import { collect } from '../../client/content.js';
 import { asText } from '../../client/media-type.js';
-import { watch } from '../../client/watch.js';
 import { HEARTBEAT } from '../../protocol/extended/session.js';
-import { fetchClip, httpErrorOf, storeClip, type Call } from './clips.js';
 import { HttpError } from './access.js';
+import { fetchClip, httpErrorOf, storeClip, type Call } from './clips.js';
 
 /** RFC 6455, sections 7.4.1 and 5.5. */
 const [UNSUPPORTED_DATA, POLICY_VIOLATION, INTERNAL_ERROR] = [1003, 1008, 1011];

@@ -5,9 +5,9 @@ import { onAbort } from '../../protocol/abort.js';
 import { PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
 import type { Clipboard } from '../clipboard.js';
-import { entryOf, filesEntry } from '../entry.js';
-import { ask, exitCodeOf, tell, type Tool } from '../tools.js';
+import { entryOf, filesEntry } from '../entries/entry.js';
 import { textOf } from './terminal.js';
+import { ask, exitCodeOf, tell, type Tool } from './tools.js';
 
 const POLL_INTERVAL = SECOND / 2;
 

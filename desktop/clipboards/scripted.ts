@@ -2,9 +2,9 @@
 import { utf8 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import type { Clipboard, Nothing, Written } from '../clipboard.js';
-import { entryOf, filesEntry, typeOf } from '../entry.js';
-import { decodeHtml, withCharset } from '../html.js';
-import { ask, follow, tell, type Tool } from '../tools.js';
+import { entryOf, filesEntry, typeOf } from '../entries/entry.js';
+import { decodeHtml, withCharset } from '../entries/html.js';
+import { ask, follow, tell, type Tool } from './tools.js';
 
 export interface Scripts {
   name: string;

@@ -5,8 +5,8 @@ import { onAbort } from '../../protocol/abort.js';
 import { failure, PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
 import type { Clipboard, Entry, Written } from '../clipboard.js';
-import { entryOf, filesEntry } from '../entry.js';
-import { ask, complained, tell } from '../tools.js';
+import { entryOf, filesEntry } from '../entries/entry.js';
+import { ask, complained, tell } from './tools.js';
 import { lines } from './typed.js';
 
 const TMUX = { command: 'tmux', install: 'Install it with `sudo apt install tmux`, or `brew install tmux`' };

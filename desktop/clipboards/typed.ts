@@ -2,8 +2,8 @@
 import { hostname } from 'node:os';
 import { MiB } from '../../crypto/bytes.js';
 import type { Entry, Nothing, Reading, ReadOptions } from '../clipboard.js';
-import { entryOf, filesEntry, IMAGE_TYPES, pathsIn } from '../entry.js';
-import { decodeHtml } from '../html.js';
+import { entryOf, filesEntry, IMAGE_TYPES, pathsIn } from '../entries/entry.js';
+import { decodeHtml } from '../entries/html.js';
 
 /** KeePassXC and others offer this type beside a password. */
 const SECRET_HINT = 'x-kde-passwordManagerHint';

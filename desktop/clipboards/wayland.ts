@@ -1,11 +1,10 @@
 import { resolve as resolvePath } from 'node:path';
-
 import { KiB, NO_BYTES, utf8 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
 import { OWNER_TIME, type Clipboard, type Selection } from '../clipboard.js';
-import { typeOf, uriOf } from '../entry.js';
-import { ask, complained, follow, tell } from '../tools.js';
+import { typeOf, uriOf } from '../entries/entry.js';
+import { ask, complained, follow, tell } from './tools.js';
 import { FILES, lines, readTyped, type TypedSource } from './typed.js';
 
 const install = 'Install it with `sudo apt install wl-clipboard`, or `sudo dnf install wl-clipboard`';

@@ -2,7 +2,7 @@
 import { onAbort } from '../../protocol/abort.js';
 import { describe, PkError } from '../../protocol/errors.js';
 import type { Clipboard } from '../clipboard.js';
-import { filesEntry } from '../entry.js';
+import { filesEntry } from '../entries/entry.js';
 import type * as Formats from '../windows/formats.js';
 
 const load = (): Promise<typeof Formats> =>

@@ -1,7 +1,7 @@
 // The clipboard of Windows from WSL, where no call reaches Win32: through PowerShell and Windows Forms.
 import { KiB } from '../../crypto/bytes.js';
-import { ask } from '../tools.js';
 import { scriptedClipboard } from './scripted.js';
+import { ask } from './tools.js';
 
 // Left to PowerShell, an error would be written as XML.
 const PRELUDE = `$ErrorActionPreference = 'Stop'; $ProgressPreference = 'SilentlyContinue'

@@ -1,6 +1,6 @@
 // Between PNG and the device-independent bitmap, which is all that many programs of Windows copy or paste.
 import { PNG } from 'pngjs';
-import { MAX_PIXELS, pixelsOf, shapeOf } from '../pixels.js';
+import { MAX_PIXELS, pixelsOf, shapeOf } from '../entries/pixels.js';
 
 const HEADER = 40;
 const BI_BITFIELDS = 3;

@@ -1,5 +1,5 @@
 // The layouts of the clipboard's blocks, other than bitmaps. A block may be longer than what was put in it.
-import { decodeHtml } from '../html.js';
+import { decodeHtml } from '../entries/html.js';
 
 export const wideBlock = (text: string): Buffer => Buffer.from(`${text}\0`, 'utf16le');
 

@@ -2,7 +2,7 @@
 import { MiB } from '../../crypto/bytes.js';
 import type { Entry, Nothing, Reading, ReadOptions, Written } from '../clipboard.js';
 import { PK_MARK } from '../clipboards/typed.js';
-import { entryOf, filesEntry, typeOf } from '../entry.js';
+import { entryOf, filesEntry, typeOf } from '../entries/entry.js';
 import { bitmapOf, MAX_BITMAP, pngOf } from './bitmap.js';
 import { filesBlock, htmlBlock, htmlInBlock, IMAGE_FORMATS, pathsInBlock, wideBlock } from './blocks.js';
 import { countFormats, formatNamed, get, has, ownerProgram, replaceWith, whileOpen } from './system.js';

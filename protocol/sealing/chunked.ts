@@ -11,7 +11,6 @@ import {
 } from '../../crypto/primitives.js';
 import { extendNonce } from '../../crypto/xchacha.js';
 import type { Pieces } from '../connection.js';
-
 import {
   CHUNK_OVERHEAD,
   CHUNK_PREFIX,

@@ -3,7 +3,6 @@ import * as v from 'valibot';
 import { concat, NO_BYTES, readUint, u32 } from '../../crypto/bytes.js';
 import { openSealed, sealTo } from '../../crypto/hpke.js';
 import { equal, KEY_SIZE, signingKey } from '../../crypto/primitives.js';
-
 import { MAX_HISTORY, MAX_ONLY } from '../devices/entry.js';
 import type { Device, Roster } from '../devices/roster.js';
 import { text, type Shape } from '../extended/json.js';

@@ -1,6 +1,6 @@
 // Seals and opens a default-channel stream: AEAD chunks, then a signature over their transcript.
-import type { CreateBulkHash } from '../../crypto/blake2b-bulk.js';
 import { blake2b } from '../../crypto/blake2b.js';
+import type { CreateBulkHash } from '../../crypto/blake2b-bulk.js';
 import { concat, MiB, readUint, Scratch, u16, u32, u64, u8 } from '../../crypto/bytes.js';
 import type { Keyring } from '../../crypto/keys.js';
 import {

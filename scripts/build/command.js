@@ -92,7 +92,7 @@ export async function buildCommand(common) {
       outExtension: { '.js': '.cjs' },
     }),
   ];
-  await buildLauncher(common, 'src/launcher.ts', 'dist/pk.cjs');
+  await buildLauncher(common, 'src/start/launcher.ts', 'dist/pk.cjs');
   fs.chmodSync('dist/pk.cjs', 0o755);
   return built;
 }

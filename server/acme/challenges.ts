@@ -2,8 +2,8 @@
 import http from 'node:http';
 import type { TlsOptions, TLSSocket } from 'node:tls';
 import { SECOND } from '../../protocol/units.js';
-import type { KeyPair } from '../certificate.js';
-import { bind } from '../listener.js';
+import type { KeyPair } from '../listeners/certificate.js';
+import { bind } from '../listeners/tcp.js';
 import type { Log } from '../log.js';
 
 export const ACME_TLS = 'acme-tls/1';

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type acme from 'acme-client';
 import { HOUR, SECOND } from '../../protocol/units.js';
-import type { KeyPair } from '../certificate.js';
+import type { KeyPair } from '../listeners/certificate.js';
 import type { AcmeSettings } from './settings.js';
 import { newPrivateKey } from './state.js';
 import { createTransport, type Transport } from './transport.js';

@@ -12,9 +12,9 @@ import {
   type CertificateSource,
   type CertificateStatus,
   type KeyPair,
-} from '../certificate.js';
+} from '../listeners/certificate.js';
 import type { Log } from '../log.js';
-import type { Records } from '../records.js';
+import type { Records } from '../store/records.js';
 import { ACME_TLS, chooseProtocol, openHttpProofs } from './challenges.js';
 import type { AcmeSettings } from './settings.js';
 import { openAccount, parseState, saveState, stateKey, termsOf, type AcmeState } from './state.js';

@@ -3,7 +3,7 @@ import { createHash, generateKeyPairSync } from 'node:crypto';
 import * as v from 'valibot';
 import { PkError } from '../../protocol/errors.js';
 import { LAST_TIME } from '../../protocol/units.js';
-import type { Records } from '../records.js';
+import type { Records } from '../store/records.js';
 import type { AcmeSettings } from './settings.js';
 
 const VERSION = 1;

@@ -4,7 +4,7 @@ import { fromHex, toHex } from '../../crypto/bytes.js';
 import { KEY_SIZE, randomBytes, signingKey, type SigningKey } from '../../crypto/primitives.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
 import type { Log } from '../log.js';
-import type { Records } from '../records.js';
+import type { Records } from '../store/records.js';
 
 const RECORD = 'relay-key';
 

@@ -5,7 +5,7 @@ import { bodyOf, headOf } from '../../protocol/devices/entry.js';
 import { Roster } from '../../protocol/devices/roster.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { labelled } from '../../protocol/extended/labels.js';
-import type { Records } from '../records.js';
+import type { Records } from '../store/records.js';
 
 /** An entry and what it retired are one record, so that neither is ever stored without the other. */
 interface EntryRecord {

@@ -2,7 +2,7 @@
 import { fromHex, toHex } from '../../crypto/bytes.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import { MINUTE } from '../../protocol/units.js';
-import type { Records } from '../records.js';
+import type { Records } from '../store/records.js';
 
 /** How far a stored time may lag. This relay's own answer is exact. */
 const STORED_EVERY = 5 * MINUTE;

@@ -6,12 +6,12 @@ import { checkHeader, contentLength } from '../../protocol/extended/chunks.js';
 import { MAX_KEEP, type Message } from '../../protocol/extended/messages.js';
 import { channelOfLink, linkKeyId } from '../../protocol/links/wire.js';
 import { formatSize, MINUTE } from '../../protocol/units.js';
-import { copy } from '../extended/copy.js';
+import { copy } from '../clips/copy.js';
 import type { Visiting } from '../peer.js';
 import { uploadId } from '../store/rules.js';
 import type { Upload, UploadRequest } from '../store/store.js';
-import type { Unfinished } from './intakes.js';
 import { unknownLink, type LinkRecord } from './links.js';
+import type { Unfinished } from './unfinished-uploads.js';
 
 /** Of one request, running or cut, on one relay. */
 const MAX_UNFINISHED = 16;

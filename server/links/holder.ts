@@ -22,10 +22,10 @@ import {
   welcome,
 } from '../../protocol/piknik/handshake.js';
 import { MINUTE } from '../../protocol/units.js';
-import type { Directory, Member } from '../access.js';
-import { paste } from '../extended/paste.js';
+import type { Directory, Member } from '../admission/access.js';
+import type { Rate } from '../admission/rate.js';
+import { paste } from '../clips/paste.js';
 import type { Peer, Shared, Visiting } from '../peer.js';
-import type { Rate } from '../rate.js';
 import type { ClipRequest, OpenClip } from '../store/store.js';
 import { copyToLink, roomOf } from './copy.js';
 import { unknownLink, type LinkRecord } from './links.js';

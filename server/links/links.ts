@@ -6,11 +6,10 @@ import { channelOfLink, endedAs, MAX_LINKS } from '../../protocol/links/wire.js'
 import { DAY, SECOND } from '../../protocol/units.js';
 import type { Rosters } from '../devices/rosters.js';
 import type { Log } from '../log.js';
-
-import type { Records } from '../records.js';
+import type { Records } from '../store/records.js';
 import type { ClipStore } from '../store/store.js';
-import { Turns } from '../turns.js';
-import { Intakes } from './intakes.js';
+import { Turns } from '../store/turns.js';
+import { Intakes } from './unfinished-uploads.js';
 
 /** Bytes are in hex, and times by the relay's clock. */
 export interface LinkRecord {

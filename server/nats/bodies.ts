@@ -1,6 +1,5 @@
 // Clips' bytes, as messages of the data stream. Message 0 of a body is its record, and the rest are its pieces.
 import type { StoredMsg } from '@nats-io/jetstream';
-
 import * as v from 'valibot';
 import type { Pieces } from '../../protocol/connection.js';
 import { describe, PkError } from '../../protocol/errors.js';
@@ -9,8 +8,8 @@ import { checkFields, decodeObject, encodeJson, integer, type Shape } from '../.
 import { head, manifest } from '../../protocol/extended/messages.js';
 import { MINUTE } from '../../protocol/units.js';
 import { Budget } from './budget.js';
-import { LEASE, type Holds } from './holds.js';
 import { isAtLeast, type JetStream } from './jetstream.js';
+import { LEASE, type Holds } from './leases.js';
 
 /** A chunk is five whole pieces, so an upload resumes at a piece. It is well under NATS's default 1 MiB for a message. */
 export const PIECE_SIZE = CHUNK_RECORD / 5;

@@ -1,7 +1,6 @@
 // A channel as one document, and the changes that are made to it. And an upload's document.
 import { SECOND } from '../../protocol/units.js';
-import { endOfLife, type Absence, type ChannelState, type Held } from '../store/rules.js';
-import { isInUse } from '../store/rules.js';
+import { endOfLife, isInUse, type Absence, type ChannelState, type Held } from '../store/rules.js';
 import type { StoreLimits } from '../store/store.js';
 
 export interface SharedClip extends Held {

@@ -5,9 +5,9 @@ import type { Log } from '../log.js';
 import { Bodies } from './bodies.js';
 import type { ChannelDocument, UploadDocument } from './channel.js';
 import { Documents } from './documents.js';
-import { Holds } from './holds.js';
 import { JetStream } from './jetstream.js';
-import { Post } from './post.js';
+import { Holds } from './leases.js';
+import { Post } from './rpc.js';
 import type { NatsSettings } from './settings.js';
 
 const ORPHAN_INTERVAL = MINUTE / 2;

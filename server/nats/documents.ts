@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { StoredMsg } from '@nats-io/jetstream';
 import { PkError } from '../../protocol/errors.js';
 import { MINUTE } from '../../protocol/units.js';
-import { Turns } from '../turns.js';
+import { Turns } from '../store/turns.js';
 import { isAtLeast, isConflict, type JetStream } from './jetstream.js';
 
 /** A deleted document stays this long as an empty message, so that every relay's copy learns of it. */

@@ -1,6 +1,5 @@
 // One group's documents: this relay's view of them with its sums, and the way that a channel's is changed.
-import { totalBytes } from '../store/rules.js';
-import { isInUse } from '../store/rules.js';
+import { totalBytes, isInUse } from '../store/rules.js';
 import type { StoreLimits } from '../store/store.js';
 import { age, emptyChannel, isForgettable, type ChannelDocument, type UploadDocument } from './channel.js';
 import type { Cluster } from './cluster.js';

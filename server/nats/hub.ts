@@ -1,8 +1,8 @@
 // One group's stream hub on NATS. A document for each channel says who waits and who pushes. The bytes go by post.
 import { fromHex, toHex } from '../../crypto/bytes.js';
-import type { Offer } from '../../protocol/extended/messages.js';
 import { untilAborted } from '../../protocol/abort.js';
-import { LocalBroadcast, LocalSeat, pusherLeft } from '../broadcast.js';
+import type { Offer } from '../../protocol/extended/messages.js';
+import { LocalBroadcast, LocalSeat, pusherLeft } from '../streams/broadcast.js';
 import {
   checkReceivers,
   obstacleToPull,
@@ -12,12 +12,12 @@ import {
   type PushRequest,
   type Seat,
   type StreamHub,
-} from '../hub.js';
+} from '../streams/hub.js';
 import type { Cluster } from './cluster.js';
 import type { Observer } from './documents.js';
-import { freshId } from './holds.js';
-import type { Mailbox } from './post.js';
+import { freshId } from './leases.js';
 import { remoteSeat, seatHandler } from './remote-seat.js';
+import type { Mailbox } from './rpc.js';
 
 /** A card is in hex. */
 type Listed = Mailbox & { offer?: { card?: string } };

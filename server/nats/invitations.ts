@@ -7,10 +7,10 @@ import {
   otherEndLeft,
   type Invitations,
   type Meeting,
-} from '../invitations.js';
+} from '../pairing/invitations.js';
 import type { Cluster } from './cluster.js';
-import { freshId } from './holds.js';
-import type { Mailbox } from './post.js';
+import { freshId } from './leases.js';
+import type { Mailbox } from './rpc.js';
 
 const PREFIX = 'invitation.';
 

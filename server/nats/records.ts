@@ -1,4 +1,4 @@
-import type { RecordObserver, Records } from '../records.js';
+import type { RecordObserver, Records } from '../store/records.js';
 import type { Documents } from './documents.js';
 
 const PREFIX = 'record.';

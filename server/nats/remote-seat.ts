@@ -4,9 +4,9 @@ import { KiB, NO_BYTES, slicesOf, utf8 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import { bytes, checkFields, decodeObject, encodeJson } from '../../protocol/extended/json.js';
 import { head, manifest, type Offer } from '../../protocol/extended/messages.js';
-import { LocalSeat, pusherLeft } from '../broadcast.js';
-import type { Outcome } from '../hub.js';
-import type { Mailbox, Handler, Post } from './post.js';
+import { LocalSeat, pusherLeft } from '../streams/broadcast.js';
+import type { Outcome } from '../streams/hub.js';
+import type { Mailbox, Handler, Post } from './rpc.js';
 
 /** Under NATS's default limit for a message. */
 const MAX_PIECE = 512 * KiB;

@@ -27,7 +27,7 @@ import { clearUpTo, dropIntoRecent, knows, type ChannelDocument, type SharedClip
 import type { Cluster } from './cluster.js';
 import { SharedFeed } from './feed.js';
 import { GroupDocuments } from './group.js';
-import { freshId } from './holds.js';
+import { freshId } from './leases.js';
 import { sweep } from './sweep.js';
 import { beginUpload } from './upload.js';
 

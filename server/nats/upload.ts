@@ -6,7 +6,7 @@ import type { Commit, Upload, UploadRequest } from '../store/store.js';
 import { BodyWriter, PIECE_SIZE } from './bodies.js';
 import type { UploadDocument } from './channel.js';
 import type { Cluster } from './cluster.js';
-import { freshId, LEASE } from './holds.js';
+import { freshId, LEASE } from './leases.js';
 
 /** What an upload needs from its store. */
 export interface Destination {

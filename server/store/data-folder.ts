@@ -4,12 +4,12 @@ import { syncFolder } from '../../io/file.js';
 import { lockFolder } from '../../io/folder-lock.js';
 import { describe, PkError, systemCode } from '../../protocol/errors.js';
 import type { Log } from '../log.js';
-import type { Records } from '../records.js';
 import { CHANGED_KEYS_FORMAT, STORE_FORMAT } from './disk-format.js';
-import { DiskShelf } from './disk-shelf.js';
+import { DiskShelf } from './disk-storage.js';
 import { LocalRecords } from './local-records.js';
-import { memoryShelf } from './memory-shelf.js';
-import type { Shelf } from './shelf.js';
+import { memoryShelf } from './memory-storage.js';
+import type { Records } from './records.js';
+import type { Shelf } from './storage.js';
 
 export const IN_MEMORY = ':memory:';
 

@@ -6,7 +6,7 @@ import { closeFile, FileWriter, openFile, readFile, syncFile, syncFolder } from 
 import type { Pieces } from '../../protocol/connection.js';
 import { failure, PkError, systemCode } from '../../protocol/errors.js';
 import { clipName, encodeTrailer } from './disk-format.js';
-import type { Body, BodyReader, ClipRecord, Draft, Place } from './shelf.js';
+import type { Body, BodyReader, ClipRecord, Draft, Place } from './storage.js';
 
 /** A failure as a client may be told of it: without the path. */
 function storeFailure(error: unknown): PkError {

@@ -4,7 +4,7 @@ import { concat, KiB, readUint, u32 } from '../../crypto/bytes.js';
 import { equal, sha256 } from '../../crypto/primitives.js';
 import { bytes, checkFields, decodeObject, encodeJson, flag, integer } from '../../protocol/extended/json.js';
 import { channel, DEFAULT_CHANNEL, head, manifest, MAX_KEEP } from '../../protocol/extended/messages.js';
-import type { ClipRecord, Place, Tombstone } from './shelf.js';
+import type { ClipRecord, Place, Tombstone } from './storage.js';
 
 export const STORE_FORMAT = 1;
 /** The same files, once a group's keys have changed. A relay that would admit a retired Psk refuses this number. */

@@ -2,7 +2,7 @@
 import { equal } from '../../crypto/primitives.js';
 import type { Listing } from '../../protocol/extended/messages.js';
 import { displacedBy, isInUse, uploadId, type Absence, type ChannelState, type Held } from './rules.js';
-import type { Body, Shelf, Tombstone } from './shelf.js';
+import type { Body, Shelf, Tombstone } from './storage.js';
 import type { Displace } from './store.js';
 
 export interface LocalClip extends Listing, Held {

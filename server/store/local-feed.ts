@@ -2,7 +2,7 @@ import { MiB } from '../../crypto/bytes.js';
 import { untilAborted } from '../../protocol/abort.js';
 import { listingOf, type LocalChannel, type LocalClip } from './local-channel.js';
 import { totalBytes } from './rules.js';
-import type { BodyReader } from './shelf.js';
+import type { BodyReader } from './storage.js';
 import type { Feed, OpenClip } from './store.js';
 
 /** A watcher this far behind gets only what the channel's history still has. */

@@ -3,10 +3,10 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { syncFolder } from '../../io/file.js';
 import type { Log } from '../log.js';
-import type { RecordObserver, Records } from '../records.js';
-import { Turns } from '../turns.js';
 import { guarded } from './disk-files.js';
 import { isSound } from './record-shapes.js';
+import type { RecordObserver, Records } from './records.js';
+import { Turns } from './turns.js';
 
 /** Absent for a store in memory. */
 export interface RecordFolder {

@@ -3,7 +3,6 @@
 import { describe } from '../../protocol/errors.js';
 import type { Listing } from '../../protocol/extended/messages.js';
 import { SECOND } from '../../protocol/units.js';
-
 import { listingOf, LocalChannel, type LocalClip, type Totals } from './local-channel.js';
 import { LocalFeed } from './local-feed.js';
 import { LocalUploads } from './local-uploads.js';
@@ -19,8 +18,8 @@ import {
   select,
   summariesOf,
 } from './rules.js';
-import type { Draft, Inventory, Shelf } from './shelf.js';
 import { soundLength } from './soundness.js';
+import type { Draft, Inventory, Shelf } from './storage.js';
 import type {
   ChannelSummary,
   ClipRequest,

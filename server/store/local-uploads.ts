@@ -3,7 +3,7 @@ import type { Pieces } from '../../protocol/connection.js';
 import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
 import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
 import { displaced, uploadId } from './rules.js';
-import type { Draft, Inventory, Shelf } from './shelf.js';
+import type { Draft, Inventory, Shelf } from './storage.js';
 import type { Commit, Displace, Upload, UploadRequest } from './store.js';
 
 /** What an upload needs from its store. */

@@ -2,9 +2,9 @@
 import { KiB, MiB } from '../../crypto/bytes.js';
 import { verifyingKey } from '../../crypto/primitives.js';
 import type { LocalChannel, LocalClip } from './local-channel.js';
-import type { StoreOptions } from './store.js';
-import type { Inventory } from './shelf.js';
 import { isSound } from './soundness.js';
+import type { Inventory } from './storage.js';
+import type { StoreOptions } from './store.js';
 
 /** This much is verified before the relay listens, and the rest while it serves. */
 const EARLY_BYTES = 256 * MiB;

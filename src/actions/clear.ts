@@ -1,4 +1,4 @@
-import { clear, clearOne } from '../../client/clear.js';
+import { clear, clearOne } from '../../client/clips/clear.js';
 import { callOf, contextOf, type Invocation } from '../invocation.js';
 
 export async function run(invocation: Invocation): Promise<void> {

@@ -1,10 +1,10 @@
-import { copy, type CopyResult } from '../../client/copy.js';
+import { copy, type CopyResult } from '../../client/clips/copy.js';
 import type { FileContent } from '../../client/node/files/source.js';
 import { PkError } from '../../protocol/errors.js';
 import { formatSize } from '../../protocol/units.js';
 import { clientContext } from '../config/client.js';
 import type { Config } from '../config/config.js';
-import { standardInput, type Input } from '../input.js';
+import { standardInput, type Input } from '../input/standard.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
 
 export async function inputOf(invocation: Invocation, config: Config): Promise<Input | FileContent> {
@@ -14,11 +14,11 @@ export async function inputOf(invocation: Invocation, config: Config): Promise<I
   const excluding = (['exclude', 'gitignore'] as const).find((name) => flags[name]);
   if (excluding && isStandardInput)
     throw new PkError('usage', `-${excluding} leaves things out of folders, so it needs a path, such as .`);
-  if (flags.clipboard) return (await import('../system-clipboard.js')).clipboardInput(invocation, config);
+  if (flags.clipboard) return (await import('../clipboard/system.js')).clipboardInput(invocation, config);
   if (isStandardInput) return standardInput(invocation);
   const { contentOfPaths } = await import('../../client/node/files/source.js');
   return contentOfPaths(operands, {
-    ...(excluding && (await import('../excluding.js')).excludingOf(invocation)),
+    ...(excluding && (await import('../input/excluding.js')).excludingOf(invocation)),
     skipErrors: flags['skip-errors'],
     warn: (message) => reporter.warn(message, true),
   });
@@ -47,7 +47,7 @@ export async function run(invocation: Invocation): Promise<void> {
   const { ttl, keep, once, compress } = flags;
   const watch =
     reporter.isWatched && compress === undefined
-      ? new (await import('../slow-copy.js')).SlowCopy(context)
+      ? new (await import('../input/slow-copy.js')).SlowCopy(context)
       : undefined;
   const result = await copy(context, watch?.read(content) ?? content, {
     ...callOf(invocation),

@@ -1,6 +1,6 @@
 import { devices, type DeviceInfo } from '../../client/devices/list.js';
 import { callOf, contextOf, type Invocation } from '../invocation.js';
-import { describeRights } from '../rights.js';
+import { describeRights } from '../setup/rights.js';
 import { formatAge, formatTable } from '../terminal/table.js';
 
 function row(device: DeviceInfo): string[] {

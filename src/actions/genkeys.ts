@@ -1,7 +1,7 @@
 import { DEFAULT_CONNECT, DEFAULT_LISTEN } from '../config/config.js';
 import { clientKeys, formatBlock, relayKeys } from '../config/write.js';
 import type { Invocation } from '../invocation.js';
-import { newKeys } from '../new-keys.js';
+import { newKeys } from '../setup/new-keys.js';
 
 export async function run(invocation: Invocation): Promise<void> {
   const keys = await newKeys(invocation);

@@ -1,17 +1,16 @@
+import { checkIn } from '../../client/connection/report.js';
 import { channelOf, currentKeys, signerOf, type Context } from '../../client/context.js';
 import { channelIds } from '../../client/devices/enrol.js';
-import { checkIn } from '../../client/report.js';
 import type { Keyring } from '../../crypto/keys.js';
 import { KEY_SIZE, randomBytes } from '../../crypto/primitives.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
-
 import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
 import { clientContext } from '../config/client.js';
 import { MAX_NAME } from '../config/values.js';
 import { clientFile, formatBlock, relayKeys } from '../config/write.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
-import { obstacle, reachOf, type Reach } from '../reach.js';
-import { allowFlag } from '../rights.js';
+import { obstacle, reachOf, type Reach } from '../setup/reach.js';
+import { allowFlag } from '../setup/rights.js';
 
 /** What to know of the address in the device's file, which is `outside` if that is set. */
 function addressCaveat(reach: Reach, outside: string | undefined): string | undefined {

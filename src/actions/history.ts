@@ -1,7 +1,7 @@
-import { hasText, history } from '../../client/catalogue.js';
-import { senderOf } from '../../client/clip-info.js';
+import { hasText, history } from '../../client/clips/history.js';
+import { senderOf } from '../../client/clips/info.js';
 import { count, formatSize } from '../../protocol/units.js';
-import { Extractor } from '../extract.js';
+import { Extractor } from '../history/extract.js';
 import { callOf, contextOf, type Invocation } from '../invocation.js';
 import { escapeText } from '../terminal/escape.js';
 import type { Report } from '../terminal/reporter.js';

@@ -13,7 +13,7 @@ import {
   type Block,
 } from '../config/write.js';
 import type { Invocation } from '../invocation.js';
-import { newKeys } from '../new-keys.js';
+import { newKeys } from '../setup/new-keys.js';
 import { escapeText } from '../terminal/escape.js';
 
 /** An address that is left out, or has no port, takes the other's port. */

@@ -1,17 +1,16 @@
 import { isLimited } from '../../client/devices/enrol.js';
-import type { Invitation } from '../../client/invitation.js';
-import { invite } from '../../client/pairing.js';
-
+import type { Invitation } from '../../client/pairing/invitation.js';
+import { invite } from '../../client/pairing/pairing.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
 import { clientContext } from '../config/client.js';
 import { publicUrlOf } from '../config/public-url.js';
 import { checking } from '../config/values.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
-import { believedPlace } from '../public-place.js';
-import { isOutside, obstacle, pageOf, reachOf, type Reach } from '../reach.js';
-import { allowFlag, describeRights } from '../rights.js';
-import { qrCode } from '../terminal/qr-code.js';
+import { believedPlace } from '../setup/public-place.js';
+import { isOutside, obstacle, pageOf, reachOf, type Reach } from '../setup/reach.js';
+import { allowFlag, describeRights } from '../setup/rights.js';
 import { escapeText, shellWord } from '../terminal/escape.js';
+import { qrCode } from '../terminal/qr-code.js';
 
 const joinLine = (place: string, code: string): string => escapeText(`pk join ${shellWord(place)} ${code}`);
 

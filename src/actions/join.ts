@@ -3,7 +3,7 @@ import { DEFAULT_PORT } from '../../io/address.js';
 import { PkError } from '../../protocol/errors.js';
 import { configPath } from '../config/file.js';
 import type { Invocation } from '../invocation.js';
-import { joinGroup, type Joined } from '../join.js';
+import { joinGroup, type Joined } from '../setup/join.js';
 import { escapeText } from '../terminal/escape.js';
 import { readLine } from '../terminal/prompt.js';
 

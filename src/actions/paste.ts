@@ -1,4 +1,4 @@
-import { paste } from '../../client/paste.js';
+import { paste } from '../../client/clips/paste.js';
 import { formatSize } from '../../protocol/units.js';
 import { clientContext } from '../config/client.js';
 import { configOf, type Invocation } from '../invocation.js';

@@ -1,19 +1,19 @@
-import type { HistoryEntry } from '../../client/catalogue.js';
-import type { ClipInfo } from '../../client/clip-info.js';
+import type { HistoryEntry } from '../../client/clips/history.js';
+import type { ClipInfo } from '../../client/clips/info.js';
+import { paste } from '../../client/clips/paste.js';
 import type { CallOptions } from '../../client/context.js';
-import { paste } from '../../client/paste.js';
-import { textEntry } from '../../desktop/entry.js';
-import { isIgnored } from '../../desktop/policy.js';
+import { isIgnored } from '../../desktop/agent/policy.js';
+import { textEntry } from '../../desktop/entries/entry.js';
 import { endsWithin } from '../../io/time-limit.js';
 import { PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
 import { clientContext } from '../config/client.js';
 import type { Config } from '../config/config.js';
 import { syncSettings } from '../config/sync.js';
+import { Picker } from '../history/picker.js';
+import { Clips, type Secrecy } from '../history/picker-clips.js';
 import { configOf, type Invocation } from '../invocation.js';
 import { withOutput } from '../output/choose.js';
-import { Clips, type Secrecy } from '../pick/clips.js';
-import { Picker } from '../pick/picker.js';
 import { Screen } from '../terminal/screen.js';
 import { holdsNoClip } from '../terminal/table.js';
 

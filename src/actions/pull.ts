@@ -1,8 +1,8 @@
-import { pull, type StreamInfo } from '../../client/pull.js';
+import { pull, type StreamInfo } from '../../client/streams/pull.js';
 import { clientContext } from '../config/client.js';
 import { configOf, contentIdOf, type Invocation } from '../invocation.js';
-import { switchOffOptimizer } from '../optimizer.js';
 import { withOutput } from '../output/choose.js';
+import { switchOffOptimizer } from '../start/optimizer.js';
 
 export async function run(invocation: Invocation): Promise<void> {
   const config = configOf(invocation);

@@ -1,8 +1,8 @@
-import { push } from '../../client/push.js';
+import { push } from '../../client/streams/push.js';
 import { count } from '../../protocol/units.js';
 import { clientContext } from '../config/client.js';
 import { callOf, configOf, contentIdOf, type Invocation } from '../invocation.js';
-import { switchOffOptimizer } from '../optimizer.js';
+import { switchOffOptimizer } from '../start/optimizer.js';
 import { compressionOf, describeSize, inputOf } from './copy.js';
 
 export async function run(invocation: Invocation): Promise<void> {

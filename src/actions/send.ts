@@ -8,7 +8,7 @@ import { askLink, askPassword, configIfAny } from '../links/asking.js';
 import { outsiderWith } from '../links/outsider.js';
 import { placeOfLinks } from '../links/place.js';
 import { lifeLeft, showLink } from '../links/show.js';
-import { obstacle, reachOf } from '../reach.js';
+import { obstacle, reachOf } from '../setup/reach.js';
 import { escapeText, shellWord } from '../terminal/escape.js';
 import { compressionOf, inputOf } from './copy.js';
 

@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { isSocketPath } from '../../desktop/listen.js';
+import { isSocketPath } from '../../desktop/inputs/listen.js';
 import { PkError } from '../../protocol/errors.js';
 import { termsOf } from '../../server/acme/state.js';
 import { clientContext } from '../config/client.js';

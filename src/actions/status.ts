@@ -1,5 +1,5 @@
-import { CHECKS, runChecks } from '../checks.js';
 import type { Invocation } from '../invocation.js';
+import { CHECKS, runChecks } from '../status/checks.js';
 import { asPkError } from '../terminal/advice.js';
 import { escapeText } from '../terminal/escape.js';
 

@@ -1,26 +1,25 @@
 import { channelOf, signerOf, type Context } from '../../client/context.js';
 import { toHex } from '../../crypto/bytes.js';
-import { Agent } from '../../desktop/agent.js';
-
+import { Agent } from '../../desktop/agent/agent.js';
+import type { AgentEvent } from '../../desktop/agent/events.js';
+import { notifier } from '../../desktop/agent/notify.js';
+import type { SyncSettings } from '../../desktop/agent/policy.js';
+import { announceAgent, ORDERS } from '../../desktop/agent/presence.js';
+import { AgentStatus } from '../../desktop/agent/status.js';
 import type { Clipboard } from '../../desktop/clipboard.js';
+import { findClipboard, noClipboard } from '../../desktop/clipboards/detect.js';
 import { hold, isHolder } from '../../desktop/clipboards/x11/holder.js';
-import { listenClipper } from '../../desktop/clipper.js';
-import { findClipboard, noClipboard } from '../../desktop/detect.js';
-import type { AgentEvent } from '../../desktop/events.js';
-import { notifier } from '../../desktop/notify.js';
-import type { SyncSettings } from '../../desktop/policy.js';
-import { announceAgent, ORDERS } from '../../desktop/presence.js';
-import { watchScreenshots } from '../../desktop/screenshots.js';
-import { AgentStatus } from '../../desktop/status.js';
+import { listenClipper } from '../../desktop/inputs/clipper.js';
+import { watchScreenshots } from '../../desktop/inputs/screenshots.js';
 import { describe, hasCode, PkError } from '../../protocol/errors.js';
-import { certificateFiles, type KeyPair } from '../../server/certificate.js';
+import { certificateFiles, type KeyPair } from '../../server/listeners/certificate.js';
+import { control } from '../clipboard/control.js';
+import { isFailure, notification, sentence, type Places } from '../clipboard/sentences.js';
 import { clientContext } from '../config/client.js';
 import type { Config } from '../config/config.js';
 import { apiTokens, syncSettings } from '../config/sync.js';
 import { configOf, type Invocation } from '../invocation.js';
 import { besideConfig, cacheFolder, expandHome, fullPath } from '../paths.js';
-import { control } from '../sync/control.js';
-import { isFailure, notification, sentence, type Places } from '../sync/sentences.js';
 import { escapeText } from '../terminal/escape.js';
 
 /** Throws now what would otherwise fail each copy. */

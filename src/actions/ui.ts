@@ -1,7 +1,7 @@
 import { parseAddress } from '../../io/address.js';
 import { onAbort } from '../../protocol/abort.js';
 import { contextOf, type Invocation } from '../invocation.js';
-import { serveUi } from '../ui-server.js';
+import { serveUi } from '../setup/ui-server.js';
 
 export async function run(invocation: Invocation): Promise<void> {
   const { flags, reporter, signal } = invocation;

@@ -1,9 +1,9 @@
-import type { ClipInfo } from '../../client/clip-info.js';
+import type { ClipInfo } from '../../client/clips/info.js';
+import { watch } from '../../client/clips/watch.js';
 import { collect, deliver } from '../../client/content.js';
 import { asText } from '../../client/media-type.js';
-import { runOnClip } from '../../desktop/exec.js';
-import { watch } from '../../client/watch.js';
 import { MiB, utf8 } from '../../crypto/bytes.js';
+import { runOnClip } from '../../desktop/rules/exec.js';
 import type { Pieces } from '../../protocol/connection.js';
 import { hasCode } from '../../protocol/errors.js';
 import { formatSize } from '../../protocol/units.js';

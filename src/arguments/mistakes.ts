@@ -1,8 +1,8 @@
 // What is said about a line that pk cannot run: the fault, and the likeliest thing that was meant.
 import { PkError } from '../../protocol/errors.js';
 import { looksLikeLink } from '../../protocol/links/address.js';
-import { closest } from '../closest.js';
 import { ACTIONS, type ActionName, type ActionSpec } from './actions.js';
+import { closest } from './closest.js';
 import type { OptionName } from './options.js';
 
 /** What other programs call the same things. */

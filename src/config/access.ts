@@ -1,7 +1,7 @@
 import { toHex } from '../../crypto/bytes.js';
 import { hasCode } from '../../protocol/errors.js';
 import { ALLOWS, DEFAULT_CHANNEL, type Allow } from '../../protocol/extended/messages.js';
-import type { AccessEntry } from '../../server/access.js';
+import type { AccessEntry } from '../../server/admission/access.js';
 import type { AccessConfig, Config } from './config.js';
 import { configError, decodeKey, isUnset, MAX_NAME } from './values.js';
 

@@ -3,7 +3,6 @@ import { Membership } from '../../client/devices/membership.js';
 import { nodePlatform } from '../../client/node/platform.js';
 import { keyId, type Keyring } from '../../crypto/keys.js';
 import { equal, KEY_SIZE, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
-
 import { DEFAULT_CONNECT, type Config, type Key } from './config.js';
 import { deviceFileOf, deviceStore } from './device-store.js';
 import { checking, configError, decodeKey, duration, isUnset, MAX_NAME, transferLimits } from './values.js';

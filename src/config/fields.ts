@@ -1,5 +1,5 @@
 // The keys that a configuration file may hold, and how a TOML table is read against them.
-import { closest } from '../closest.js';
+import { closest } from '../arguments/closest.js';
 import type { AccessConfig, Config, RuleConfig, SyncConfig, TokenConfig } from './config.js';
 
 /** How reading reports a fault. No message may quote a value. */

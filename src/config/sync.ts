@@ -1,9 +1,9 @@
 import { MiB } from '../../crypto/bytes.js';
+import type { Rule, SyncSettings } from '../../desktop/agent/policy.js';
 import type { Token } from '../../desktop/api/access.js';
 import type { Selection } from '../../desktop/clipboard.js';
-import { BACKENDS, type Backend } from '../../desktop/detect.js';
-import type { Rule, SyncSettings } from '../../desktop/policy.js';
-import { patternOf } from '../pattern.js';
+import { BACKENDS, type Backend } from '../../desktop/clipboards/detect.js';
+import { patternOf } from '../arguments/pattern.js';
 import { besideConfig } from '../paths.js';
 import { parseAllow } from './access.js';
 import type { Config, RuleConfig } from './config.js';

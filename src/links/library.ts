@@ -8,7 +8,7 @@ import {
   type Receive,
   type WholeOptions,
 } from '../../client/client.js';
-import type { CopyResult } from '../../client/copy.js';
+import type { CopyResult } from '../../client/clips/copy.js';
 import { Holder, type FetchOptions, type UploadOptions } from '../../client/links/holder.js';
 import { outsiderWith, type Network, type Ticket } from './outsider.js';
 

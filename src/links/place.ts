@@ -3,8 +3,8 @@ import type { PlaceOf } from '../../client/links/make.js';
 import type { Config } from '../config/config.js';
 import { publicUrlOf } from '../config/public-url.js';
 import { checking } from '../config/values.js';
-import { believedPlace } from '../public-place.js';
-import { isOutside, obstacle, pageOf, reachOf } from '../reach.js';
+import { believedPlace } from '../setup/public-place.js';
+import { isOutside, obstacle, pageOf, reachOf } from '../setup/reach.js';
 
 export function placeOfLinks(config: Config): PlaceOf {
   return async (served, { onWarning }) => {

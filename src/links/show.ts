@@ -1,7 +1,7 @@
 import type { MadeLink } from '../../client/links/make.js';
 import { formatDuration } from '../../protocol/units.js';
 import type { Invocation } from '../invocation.js';
-import { isOutside } from '../reach.js';
+import { isOutside } from '../setup/reach.js';
 import { qrCode } from '../terminal/qr-code.js';
 import type { Report } from '../terminal/reporter.js';
 

@@ -1,5 +1,5 @@
 import { isatty } from 'node:tty';
-import type { ClipInfo } from '../../client/clip-info.js';
+import type { ClipInfo } from '../../client/clips/info.js';
 import type { Sink } from '../../client/content.js';
 import type { CallOptions } from '../../client/context.js';
 import { untilAborted } from '../../protocol/abort.js';
@@ -27,7 +27,7 @@ export async function withOutput(
   const call = callOf(invocation);
   if (flags.clipboard) {
     if (flags.o !== undefined) throw new PkError('usage', 'give either -o or -clipboard');
-    const open = (await import('../system-clipboard.js')).clipboardOutput(invocation, config, isForeign);
+    const open = (await import('../clipboard/system.js')).clipboardOutput(invocation, config, isForeign);
     return reporter.done(await receive(open, call), 'It is on the clipboard.');
   }
   if (flags.o === undefined || ['-', '/dev/stdout', '/dev/fd/1'].includes(flags.o)) {

@@ -8,7 +8,7 @@ import { connectSocket } from '../../io/socket.js';
 import { MINUTE, SECOND } from '../../protocol/units.js';
 import type { AcmeSettings } from '../../server/acme/settings.js';
 import { parseState, stateKey, type AcmeState } from '../../server/acme/state.js';
-import { bind } from '../../server/listener.js';
+import { bind } from '../../server/listeners/tcp.js';
 import { IN_MEMORY } from '../../server/store/data-folder.js';
 import type { OptionName } from '../arguments/options.js';
 import type { Config } from '../config/config.js';

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { MINUTE } from '../../protocol/units.js';
-import { Interruption } from '../signals.js';
+import { Interruption } from '../start/signals.js';
 
 /** By default, only the user who made a pipe, and administrators, may write to it. */
 export function listenForStop(pipe: string, controller: AbortController): void {

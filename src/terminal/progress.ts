@@ -1,7 +1,6 @@
 import type { SingleBar } from 'cli-progress';
 import type { Progress } from '../../client/context.js';
 import { formatDuration, formatSize, SECOND } from '../../protocol/units.js';
-
 import { withErrorsHeard } from './standard-streams.js';
 
 /** A transfer that ends sooner shows nothing, and never loads the library. */

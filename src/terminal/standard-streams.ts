@@ -1,5 +1,4 @@
 import fs from 'node:fs';
-
 import net from 'node:net';
 import { onAbort } from '../../protocol/abort.js';
 import { PkError } from '../../protocol/errors.js';

@@ -2,11 +2,11 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { Membership } from '../../client/devices/membership.js';
+import { withLine } from '../../client/connection/dialer.js';
 import { entryFor } from '../../client/devices/amend.js';
 import { encodeRecord } from '../../client/devices/device-file.js';
 import { Candidate } from '../../client/devices/enrol.js';
-import { withLine } from '../../client/line.js';
+import { Membership } from '../../client/devices/membership.js';
 import { randomBytes, signingKey } from '../../crypto/primitives.js';
 import { MAX_DEVICES } from '../../protocol/devices/entry.js';
 import { MAX_ROSTER_LENGTH } from '../../protocol/devices/roster.js';

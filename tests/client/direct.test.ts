@@ -1,4 +1,6 @@
 // The direct path's own rules, with loopback standing in for a LAN. tests/system/direct.test.ts has real networks.
+import { once } from 'node:events';
+import net from 'node:net';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { clientOver } from '../../client/client.js';
@@ -9,8 +11,6 @@ import { relaySettings } from '../../src/config/relay.js';
 import { digest, event, failureOf, MiB, noise, text } from '../support/bytes.js';
 import { prose } from '../support/prose.js';
 import { keys, middlebox, rawSocket, testRelay } from '../support/relay.js';
-import { once } from 'node:events';
-import net from 'node:net';
 
 /** `log` gets what it does. */
 function loopbackLan({ isReachable = true, onListening = () => {}, log = [], delay = 0 } = {}) {

@@ -1,7 +1,7 @@
 // An invitation that a relay, or a pause of the inviter, gets in the way of.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { invite, join } from '../../client/pairing.js';
+import { invite, join } from '../../client/pairing/pairing.js';
 import { SocketConnection } from '../../io/socket.js';
 import { clientContext } from '../../src/config/client.js';
 import vectors from '../fixtures/pairing-v1.json';

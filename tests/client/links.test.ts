@@ -2,15 +2,15 @@
 import fs from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { copy } from '../../client/copy.js';
+import { copy } from '../../client/clips/copy.js';
+import { withLine } from '../../client/connection/dialer.js';
 import { piecesOfBytes } from '../../client/content.js';
-import { withLine } from '../../client/line.js';
 import { asMember } from '../../client/links/context.js';
 import { signingKey } from '../../crypto/primitives.js';
 import { PkError } from '../../protocol/errors.js';
 import { formatLink, pagePlace, parseLink } from '../../protocol/links/address.js';
 import { clipKeys, keysToUpload, linkKeys } from '../../protocol/sealing/link-keys.js';
-import { Intakes } from '../../server/links/intakes.js';
+import { Intakes } from '../../server/links/unfinished-uploads.js';
 import { clientContext } from '../../src/config/client.js';
 import { relaySettings } from '../../src/config/relay.js';
 import { createClient, join, receive, sendTo } from '../../src/index.js';

@@ -3,12 +3,11 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { clientOver } from '../../client/client.js';
+import { withLine } from '../../client/connection/dialer.js';
 import { entryFor } from '../../client/devices/amend.js';
 import { rosterOf } from '../../client/devices/summary.js';
-import { withLine } from '../../client/line.js';
 import { fromHex, Scratch } from '../../crypto/bytes.js';
 import { exchangeKey, randomBytes, signingKey } from '../../crypto/primitives.js';
-
 import {
   acknowledgementStatement,
   deviceSessionKeys,
@@ -22,11 +21,9 @@ import { encodeGreeting, hello, readGreeting } from '../../protocol/piknik/hands
 import { Reader } from '../../protocol/reader.js';
 import { channelNamed } from '../../protocol/sealing/channel.js';
 import { ChunkedContent } from '../../protocol/sealing/chunked.js';
-
 import { commitmentTo, openKeys, sealKeys } from '../../protocol/sealing/group-keys.js';
 import { openManifest } from '../../protocol/sealing/manifest.js';
 import { clientContext } from '../../src/config/client.js';
-
 import { createClient, generateKeys } from '../../src/index.js';
 import { failureOf, readerOf, text } from '../support/bytes.js';
 import { group, groupOn, lastingRelay, strangerDeed, watcher } from '../support/devices.js';

@@ -2,8 +2,8 @@
 import fs from 'node:fs';
 import { connect } from 'node:net';
 import { expect, test } from 'vitest';
-import { parseConfig } from '../../src/index.js';
 import { relaySettings } from '../../src/config/relay.js';
+import { parseConfig } from '../../src/index.js';
 import { asDevice, group, groupOn, lastingRelay } from '../support/devices.js';
 import { keys, testRelay } from '../support/relay.js';
 import { fails, KEYS, machine, ok } from '../support/sandbox.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Extractor } from '../../src/extract.js';
+import { Extractor } from '../../src/history/extract.js';
 import { MiB, text } from '../support/bytes.js';
 import { testRelay } from '../support/relay.js';
 import { fails, ok } from '../support/sandbox.js';

@@ -1,12 +1,12 @@
 import fs from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { invite, join } from '../../client/pairing.js';
-import { Handoff } from '../../protocol/handoff.js';
+import { invite, join } from '../../client/pairing/pairing.js';
 import { makeCode, parseCode } from '../../protocol/pairing/code.js';
 import { giveKeys, takeKeys } from '../../protocol/sealing/pairing.js';
-import { JOIN_RATE } from '../../server/pairing.js';
-import { Rate } from '../../server/rate.js';
+import { Handoff } from '../../protocol/slot.js';
+import { Rate } from '../../server/admission/rate.js';
+import { JOIN_RATE } from '../../server/pairing/exchanges.js';
 import { clientContext } from '../../src/config/client.js';
 import { parseConfig, PkError } from '../../src/index.js';
 import vectors from '../fixtures/pairing-v1.json';

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import stringWidth from 'string-width';
 import { expect, test } from 'vitest';
-import { folded } from '../../client/catalogue.js';
-import { frameOf } from '../../src/pick/view.js';
+import { folded } from '../../client/clips/history.js';
+import { frameOf } from '../../src/history/picker-view.js';
 import { fails, machine } from '../support/sandbox.js';
 
 test('without a terminal, pick says what a script can use', async () => {

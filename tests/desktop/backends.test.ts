@@ -2,8 +2,8 @@
 import fs from 'node:fs';
 import { Script } from 'node:vm';
 import { describe, expect, test } from 'vitest';
+import { detectBackend } from '../../desktop/clipboards/detect.js';
 import { readTyped } from '../../desktop/clipboards/typed.js';
-import { detectBackend } from '../../desktop/detect.js';
 import { startAgent } from '../support/agent.js';
 import { digest, text } from '../support/bytes.js';
 import { png } from '../support/png.js';

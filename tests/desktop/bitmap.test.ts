@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { pixelsOf } from '../../desktop/pixels.js';
+import { pixelsOf } from '../../desktop/entries/pixels.js';
 import { bitmapOf, pngOf } from '../../desktop/windows/bitmap.js';
 import { picture } from '../support/picture.js';
 

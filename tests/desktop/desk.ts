@@ -1,6 +1,6 @@
 // The real agent, on a clipboard in memory.
 import { expect, onTestFinished } from 'vitest';
-import { Agent } from '../../desktop/agent.js';
+import { Agent } from '../../desktop/agent/agent.js';
 import { clientContext } from '../../src/config/client.js';
 import { syncSettings } from '../../src/config/sync.js';
 import { parseConfig } from '../../src/index.js';

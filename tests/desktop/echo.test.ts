@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { fingerprint } from '../../desktop/echo.js';
-import { textEntry } from '../../desktop/entry.js';
-import { pixelsOf } from '../../desktop/pixels.js';
-import { isReceivedPath } from '../../desktop/received.js';
+import { fingerprint } from '../../desktop/agent/echo.js';
+import { textEntry } from '../../desktop/entries/entry.js';
+import { pixelsOf } from '../../desktop/entries/pixels.js';
+import { isReceivedPath } from '../../desktop/entries/received.js';
 import { picture } from '../support/picture.js';
 import { png } from '../support/png.js';
 

@@ -3,9 +3,9 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { nameOf } from '../../client/node/files/name-bytes.js';
 import { readTyped } from '../../desktop/clipboards/typed.js';
-import { filesEntry, pathsIn, uriOf } from '../../desktop/entry.js';
-import { decodeHtml, textsIn, withCharset } from '../../desktop/html.js';
-import { answersIn } from '../../desktop/plugin.js';
+import { filesEntry, pathsIn, uriOf } from '../../desktop/entries/entry.js';
+import { decodeHtml, textsIn, withCharset } from '../../desktop/entries/html.js';
+import { answersIn } from '../../desktop/rules/plugin.js';
 import {
   filesBlock,
   htmlBlock,

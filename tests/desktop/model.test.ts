@@ -1,16 +1,16 @@
 // The real agent on two or three simulated desktops: the last deliberate copy wins everywhere, and nothing echoes.
 import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Agent } from '../../desktop/agent.js';
+import { Agent } from '../../desktop/agent/agent.js';
 import { HOUR, MINUTE, SECOND } from '../../protocol/units.js';
 import { syncSettings } from '../../src/config/sync.js';
 import { text } from '../support/bytes.js';
 import { temporaryFolder } from '../support/sandbox.js';
 import { Desktop, Relay } from './world.js';
 
-vi.mock('../../client/watch.js', () => import('./world.js'));
-vi.mock('../../client/copy.js', () => import('./world.js'));
-vi.mock('../../client/catalogue.js', () => import('./world.js'));
+vi.mock('../../client/clips/watch.js', () => import('./world.js'));
+vi.mock('../../client/clips/copy.js', () => import('./world.js'));
+vi.mock('../../client/clips/history.js', () => import('./world.js'));
 
 let cache;
 beforeEach(() => {

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { markPaste, wasPasted } from '../../desktop/paste-mark.js';
+import { markPaste, wasPasted } from '../../desktop/agent/paste-mark.js';
 import { temporaryFolder } from '../support/sandbox.js';
 
 test('a mark holds for its own size and moment, and one that cannot be read is none', () => {

@@ -3,7 +3,6 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
 import { ed25519, x25519 } from '@noble/curves/ed25519.js';
-
 import { sha256 } from '@noble/hashes/sha2.js';
 import { describe, expect, test } from 'vitest';
 import { failureOf, hex, text, unhex } from '../support/bytes.js';

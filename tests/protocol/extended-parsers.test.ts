@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { gather } from '../../client/gather.js';
-import { openLink } from '../../client/link.js';
+import { openLink } from '../../client/connection/connection.js';
+import { gather } from '../../client/streams/gather.js';
 import { PkError } from '../../protocol/errors.js';
 import { chunkedHeader } from '../../protocol/extended/chunks.js';
 import { encodeJson } from '../../protocol/extended/json.js';

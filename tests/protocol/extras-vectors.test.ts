@@ -4,7 +4,7 @@ import path from 'node:path';
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
 import { expect, test } from 'vitest';
 import { clientOver } from '../../client/client.js';
-import { fetchHtml } from '../../client/extras.js';
+import { fetchHtml } from '../../client/clips/extras.js';
 import { sha256 } from '../../crypto/primitives.js';
 import { clientContext } from '../../src/config/client.js';
 import { hex, text } from '../support/bytes.js';

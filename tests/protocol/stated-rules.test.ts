@@ -1,7 +1,7 @@
 // Rules that docs/protocol.md and docs/security.md state, each at its boundary.
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { clientOver } from '../../client/client.js';
-import { openLink } from '../../client/link.js';
+import { openLink } from '../../client/connection/connection.js';
 import { concat, Scratch, u16, u32, u64, u8 } from '../../crypto/bytes.js';
 import { aeadSeal } from '../../crypto/primitives.js';
 import { piecesOf } from '../../protocol/connection.js';

@@ -1,9 +1,9 @@
 import { describe, onTestFinished } from 'vitest';
-import { LocalHub } from '../../server/local-hub.js';
 import { openDataFolder } from '../../server/store/data-folder.js';
-import { DiskShelf } from '../../server/store/disk-shelf.js';
+import { DiskShelf } from '../../server/store/disk-storage.js';
 import { LocalStore } from '../../server/store/local-store.js';
-import { memoryShelf } from '../../server/store/memory-shelf.js';
+import { memoryShelf } from '../../server/store/memory-storage.js';
+import { LocalHub } from '../../server/streams/local-hub.js';
 import { lastingRelay } from '../support/devices.js';
 import { hubContract } from '../support/hub-contract.js';
 import { linksContract } from '../support/links-contract.js';

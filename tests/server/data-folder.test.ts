@@ -11,7 +11,7 @@ import {
   parseName,
   tombstoneName,
 } from '../../server/store/disk-format.js';
-import { DiskShelf } from '../../server/store/disk-shelf.js';
+import { DiskShelf } from '../../server/store/disk-storage.js';
 import { LocalStore } from '../../server/store/local-store.js';
 import { clientContext } from '../../src/config/client.js';
 import { digest, failureOf, flipped, MiB, noise, text } from '../support/bytes.js';

@@ -1,8 +1,8 @@
 // Orders of events that a real NATS gives too rarely to wait for. The connection is a stand-in, and the clock is fake.
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { Bodies, canPurge } from '../../server/nats/bodies.js';
-import { LEASE } from '../../server/nats/holds.js';
-import { Post } from '../../server/nats/post.js';
+import { LEASE } from '../../server/nats/leases.js';
+import { Post } from '../../server/nats/rpc.js';
 import { beginUpload } from '../../server/nats/upload.js';
 import { failureOf, noise, text } from '../support/bytes.js';
 

@@ -1,15 +1,15 @@
 // What a test needs to stand in a link's holder's place.
 import fs from 'node:fs';
 import path from 'node:path';
+import { copy } from '../../client/clips/copy.js';
+import { withLine } from '../../client/connection/dialer.js';
 import { piecesOfBytes } from '../../client/content.js';
-import { copy } from '../../client/copy.js';
-import { withLine } from '../../client/line.js';
 import { withKeys } from '../../client/links/context.js';
+import { enter } from '../../client/links/greeting.js';
 import { Holder } from '../../client/links/holder.js';
-import { channelOfLink } from '../../protocol/links/wire.js';
 import { parseLink } from '../../protocol/links/address.js';
+import { channelOfLink } from '../../protocol/links/wire.js';
 import { keysToUpload, linkKeys } from '../../protocol/sealing/link-keys.js';
-import { enter } from '../../client/links/entrance.js';
 import { outsiderWith } from '../../src/links/outsider.js';
 import { failureOf, hex } from './bytes.js';
 

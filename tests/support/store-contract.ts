@@ -1,8 +1,8 @@
 // What any clip store must do. `create({limits, now})` returns a store, and closes it when the test ends.
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { CHUNK_RECORD, chunkedHeader } from '../../protocol/extended/chunks.js';
 import { Scratch } from '../../crypto/bytes.js';
+import { CHUNK_RECORD, chunkedHeader } from '../../protocol/extended/chunks.js';
 import { ChunkedContent } from '../../protocol/sealing/chunked.js';
 import { clientContext } from '../../src/config/client.js';
 import { relaySettings } from '../../src/config/relay.js';

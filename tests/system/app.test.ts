@@ -1,6 +1,6 @@
 // The page as an app: its stored keys, its worker, sharing, saving, and staying connected.
-import fs from 'node:fs';
 import { once } from 'node:events';
+import fs from 'node:fs';
 import http from 'node:http';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { press, shows, visit } from '../support/browser.js';

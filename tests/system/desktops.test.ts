@@ -1,7 +1,7 @@
 // The command and the agent on real clipboards: X11, Wayland and tmux.
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { tellAgents } from '../../desktop/presence.js';
+import { tellAgents } from '../../desktop/agent/presence.js';
 import { startAgent } from '../support/agent.js';
 import { digest, text } from '../support/bytes.js';
 import { clipsOn, desk } from '../support/desktops.js';

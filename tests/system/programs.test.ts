@@ -1,7 +1,7 @@
 // The agent between real programs on X11: Qt, GTK, Tk, Chromium, a file manager and CopyQ.
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { fingerprint } from '../../desktop/echo.js';
+import { fingerprint } from '../../desktop/agent/echo.js';
 import { startAgent } from '../support/agent.js';
 import { digest, text } from '../support/bytes.js';
 import { clipsOn, desk } from '../support/desktops.js';

@@ -4,10 +4,10 @@ import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { startAgent } from '../support/agent.js';
 import { text } from '../support/bytes.js';
-import { clipsOn, desk } from '../support/desktops.js';
 import { loopbackCertificate } from '../support/certificates.js';
-import { namespace } from '../support/network.js';
+import { clipsOn, desk } from '../support/desktops.js';
 import { IMAGES } from '../support/images.js';
+import { namespace } from '../support/network.js';
 import { testRelay } from '../support/relay.js';
 import { fails, machine, ok } from '../support/sandbox.js';
 

@@ -1,6 +1,7 @@
 // The command on Windows' Node, under Wine.
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
+import { pixelsOf } from '../../desktop/entries/pixels.js';
 import { startAgent } from '../support/agent.js';
 import { digest, noise, text } from '../support/bytes.js';
 import { desk } from '../support/desktops.js';
@@ -9,7 +10,6 @@ import { picture } from '../support/picture.js';
 import { rawSocket, testRelay } from '../support/relay.js';
 import { fails, freePort, machine, ok } from '../support/sandbox.js';
 import { useWine } from '../support/wine.js';
-import { pixelsOf } from '../../desktop/pixels.js';
 
 const windows = useWine();
 const WORDS = 'déjà vu 🎉\r\nsecond line';

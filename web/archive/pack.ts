@@ -1,5 +1,5 @@
 // What the user has dropped or picked, with each folder as one tar. No content is read until it is sent.
-import type { FileFacts } from '../../client/clip-info.js';
+import type { FileFacts } from '../../client/clips/info.js';
 import { TAR } from '../../client/media-type.js';
 import { shortened } from '../../client/node/files/names.js';
 import { encodeHeader, END_OF_ARCHIVE, paddingFor } from '../../client/node/files/tar-writer.js';

@@ -1,5 +1,5 @@
 // A link that gives something: what it is, and on a click the thing itself.
-import type { ClipInfo } from '../../client/clip-info.js';
+import type { ClipInfo } from '../../client/clips/info.js';
 import type { Sink } from '../../client/content.js';
 import type { Holder } from '../../client/links/holder.js';
 import { asText, extensionOf } from '../../client/media-type.js';
@@ -9,9 +9,9 @@ import { formatSize } from '../../protocol/units.js';
 import { safeName } from '../archive/names.js';
 import { zipInto } from '../archive/zip.js';
 import { BlobBuilder, checkSize } from '../blobs.js';
-import { announce, button, element, part, sentence } from '../dom.js';
 import { copyToClipboard } from '../clipboard.js';
-import { download } from '../handover.js';
+import { announce, button, element, part, sentence } from '../dom.js';
+import { download } from '../download.js';
 import { transferring } from '../transfers.js';
 import { expiry, guardLeaving, hasEnded, say, show, showFailure } from './view.js';
 

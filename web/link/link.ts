@@ -1,5 +1,5 @@
 // The page for a link. It has no use for the browser's stored keys, and imports nothing that reads them.
-import type { ClipInfo } from '../../client/clip-info.js';
+import type { ClipInfo } from '../../client/clips/info.js';
 import { Holder } from '../../client/links/holder.js';
 import { parseLink } from '../../protocol/links/address.js';
 import { input, part, sentence, showProblem } from '../dom.js';

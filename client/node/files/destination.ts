@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { syncFolder } from '../../../io/file.js';
 import { PkError } from '../../../protocol/errors.js';
-import type { ClipInfo } from '../../clip-info.js';
+import type { ClipInfo } from '../../clips/info.js';
 import type { Sink } from '../../content.js';
 import { currentUmask, makeFolder } from './attributes.js';
 import { intoDevice, windowsDevice } from './device.js';

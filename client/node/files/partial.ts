@@ -6,7 +6,7 @@ import { randomBytes, sha256, SIGNATURE_SIZE } from '../../../crypto/primitives.
 import { FileWriter, readFile, syncAll, syncFile, syncFolder } from '../../../io/file.js';
 import { CHUNK_SIZE } from '../../../protocol/extended/chunks.js';
 import { Reader } from '../../../protocol/reader.js';
-import type { ClipInfo } from '../../clip-info.js';
+import type { ClipInfo } from '../../clips/info.js';
 import type { Checkpoints, IsChunk } from '../../content.js';
 import { arrivingMode, dateOf, ifSupported, noWiderThan } from './attributes.js';
 import { adoptLeftover, SIGNATURES, type Adopted } from './leftovers.js';

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import type { Pieces } from '../../../protocol/connection.js';
 import { systemCode } from '../../../protocol/errors.js';
-import type { CopyOptions } from '../../copy.js';
+import type { CopyOptions } from '../../clips/copy.js';
 import { TAR } from '../../media-type.js';
 import { leavingMode } from './attributes.js';
 import { native } from './name-bytes.js';

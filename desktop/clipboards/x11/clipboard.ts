@@ -13,8 +13,8 @@ import {
   type Selection,
   type Written,
 } from '../../clipboard.js';
-import { filesEntry, typeOf, uriOf } from '../../entry.js';
-import { withCharset } from '../../html.js';
+import { filesEntry, typeOf, uriOf } from '../../entries/entry.js';
+import { withCharset } from '../../entries/html.js';
 import { FILES, GNOME_FILES, HTML, PK_MARK, readTyped, UTF8_TEXT, type TypedSource } from '../typed.js';
 import { appsOf, HOLDING_TOOLS } from './apps.js';
 import { NONE, X11Connection } from './connection.js';

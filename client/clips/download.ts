@@ -1,0 +1,111 @@
+// A paste from a pk relay. The body reads as one unbroken source, however often the link is cut.
+import { toHex } from '../../crypto/bytes.js';
+import { equal } from '../../crypto/primitives.js';
+import { describe, hasCode, PkError } from '../../protocol/errors.js';
+import { TOKEN_SIZE, type Message } from '../../protocol/extended/messages.js';
+import type { Session } from '../../protocol/extended/session.js';
+import { sessionFor, type Link } from '../connection/connection.js';
+import type { Line } from '../connection/dialer.js';
+import type { Context } from '../context.js';
+
+export type Selection = Omit<Message<'paste'>, 'type' | 'claim'>;
+
+export class Download {
+  readonly clip: Message<'clip'>;
+  readonly #line: Line;
+  readonly #request: Message<'paste'>;
+  /** The session on which the body is arriving. */
+  #session: Session;
+  #offset: number;
+  #mayBeConfirmed = false;
+
+  private constructor(line: Line, request: Message<'paste'>, session: Session, clip: Message<'clip'>) {
+    this.#line = line;
+    this.#request = request;
+    this.#session = session;
+    this.clip = clip;
+    this.#offset = request.offset ?? 0;
+  }
+
+  static start(context: Context, line: Line, selection: Selection): Promise<Download> {
+    const request = { type: 'paste', ...selection, claim: toHex(context.random(TOKEN_SIZE)) } as const;
+    return line
+      .retrying(async (link) => {
+        const session = sessionFor(link, 'this paste');
+        await session.send(request);
+        if (selection.wait) line.recovered();
+        link.allowWaiting(selection.wait ?? false);
+        const clip = await session.receive('clip');
+        link.allowWaiting(false);
+        return new Download(line, request, session, clip);
+      })
+      .catch((error: unknown) => {
+        if (!hasCode(error, 'empty') || (selection.item ?? 1) === 1) throw error;
+        const advice =
+          'A channel holds one clip, unless a copy has asked for more, as with `pk copy -keep 20`. `pk history` shows what there is';
+        throw new PkError('empty', error.message, { cause: error, advice });
+      });
+  }
+
+  /** Goes on from `offset` in the body. Only before the first read. */
+  skipTo(offset: number): void {
+    this.#offset = offset;
+    this.#line.hangUp();
+  }
+
+  /** The body, as a `Source`. */
+  readonly read = (): Promise<Uint8Array | undefined> =>
+    this.#line.retrying(async (link) => {
+      if (link.session !== this.#session) await this.#resume(link);
+      const piece = await this.#session.body();
+      this.#offset += piece?.length ?? 0;
+      return piece;
+    });
+
+  /** After the whole body has been written out: deletes the clip if it is claimed. */
+  async confirm(ifUnconfirmed = 'the content was written whole, but'): Promise<void> {
+    if (!this.clip.claimed) return;
+    try {
+      await this.#line.retrying(async (link) => {
+        if (link.session !== this.#session && (await this.#resume(link)) === 'done') return;
+        await this.#session.receive('end');
+        this.#mayBeConfirmed = true;
+        await this.#session.send({ type: 'confirm' });
+        await this.#session.receive('done');
+      });
+    } catch (cause) {
+      const message = `${ifUnconfirmed} the relay did not confirm that the clip is deleted: ${describe(cause)}`;
+      throw new PkError('unconfirmed', message, { cause });
+    }
+  }
+
+  /** After the whole body has been read: frees the session for another request. */
+  async release(): Promise<void> {
+    await this.#session.receive('end');
+    await this.#session.send({ type: 'release' });
+    await this.#session.receive('done');
+  }
+
+  async #resume(link: Link): Promise<'clip' | 'done'> {
+    const session = sessionFor(link, 'this paste');
+    const { channel, claim, move, peek } = this.#request;
+    await session.send({
+      type: 'paste',
+      channel,
+      claim,
+      move,
+      peek,
+      sequence: this.clip.sequence,
+      offset: this.#offset,
+    });
+    const answer = await (this.#mayBeConfirmed ? session.receive('clip', 'done') : session.receive('clip'));
+    if (
+      answer.type === 'clip' &&
+      (!equal(answer.head, this.clip.head) || answer.claimed !== this.clip.claimed)
+    ) {
+      throw new PkError('unverified', 'the relay went on with another clip');
+    }
+    this.#session = session;
+    return answer.type;
+  }
+}

@@ -1,0 +1,389 @@
+// `pk sync`: keeps a clipboard and a channel in step. The later copy wins, wherever it was made.
+//
+// Events only fill slots: a change that has not been read, a clip that has not been written, clips that are withdrawn.
+// One loop, `#settle`, empties them, and alone touches the clipboard.
+import { fetchHtml, isSameClip, withdrawals, type Sent } from '../../client/clips/extras.js';
+import type { ClipInfo } from '../../client/clips/info.js';
+import { watch, type Arrival } from '../../client/clips/watch.js';
+import { collect } from '../../client/content.js';
+import { channelOf, type Context } from '../../client/context.js';
+import { TAR } from '../../client/media-type.js';
+import { onAbort, pause, untilAborted } from '../../protocol/abort.js';
+import { describe, PkError } from '../../protocol/errors.js';
+import { MINUTE, SECOND } from '../../protocol/units.js';
+import {
+  RESTORE_TIME,
+  type Clipboard,
+  type Entry,
+  type FileOffer,
+  type Nothing,
+  type Reading,
+} from '../clipboard.js';
+import { entryOf } from '../entries/entry.js';
+import { clipOf, type Clip } from '../entries/outgoing.js';
+import { formsOf, isReceivedPath, put, saveReceived } from '../entries/received.js';
+import { RuleRunner } from '../rules/runner.js';
+import { Clocks, type Dated } from './clocks.js';
+import { EchoFilter } from './echo.js';
+import type { AgentEvent, SkipReason } from './events.js';
+import { wasPasted } from './paste-mark.js';
+import { isIgnored, ruleFor, type SyncSettings } from './policy.js';
+import { Sender, type Outgoing } from './sender.js';
+
+export interface AgentOptions {
+  context: Context;
+  settings: SyncSettings;
+  clipboard: Clipboard | undefined;
+  /** pk's cache folder. */
+  cache: string;
+  report: (event: AgentEvent) => void;
+  signal: AbortSignal;
+}
+
+interface Change {
+  time: number;
+  /** Ends its read. */
+  cancel: AbortController;
+  /** What is there at the start is only noted. */
+  isStart: boolean;
+}
+
+/** A clip from the channel, which has `info`, or an input such as a screenshot. */
+interface Incoming {
+  bytes: Uint8Array;
+  html?: Uint8Array;
+  copied: Dated;
+  info?: ClipInfo;
+  paths?: string[];
+}
+
+/** How long an agent that only receives waits to learn whether its clipboard can be watched. */
+const WATCH_TIME = SECOND;
+/** A text is withdrawn if the clipboard is cleared this soon after its copy. */
+const WITHDRAW_TIME = MINUTE;
+/** A text is not kept waiting for its HTML any longer. */
+const HTML_TIME = 10 * SECOND;
+
+export class Agent {
+  /** Nothing is sent or received. */
+  isPaused = false;
+  /** The next copy is not sent. */
+  skipsNext = false;
+  readonly rules: RuleRunner;
+  readonly #options: AgentOptions;
+  readonly #clocks: Clocks;
+  readonly #sender: Sender;
+  readonly #echoes = new EchoFilter();
+
+  #change: Change | undefined;
+  #incoming: Incoming | undefined;
+  #withdrawn: Sent[] = [];
+  /** Set until a clip replaces it. A copy that is not sent has no `outgoing`. */
+  #local: { time: number; outgoing?: Outgoing } | undefined;
+  /** The clip that the clipboard holds, whatever is selected meanwhile: a text that was sent, or what arrived. */
+  #held: { sent?: Outgoing; arrived?: ClipInfo } = {};
+  #isSettling = false;
+
+  constructor(options: AgentOptions) {
+    const { context, report, signal } = options;
+    this.#options = options;
+    this.#clocks = new Clocks(context);
+    this.rules = new RuleRunner(context, this.#warn, signal);
+    this.#sender = new Sender(
+      context,
+      this.#clocks,
+      {
+        onSent: ({ bytes, channel }) => report({ event: 'sent', channel, size: bytes.length }),
+        onWithdrawn: ({ channel }) => report({ event: 'withdrawn', channel }),
+        onOvertaken: () => this.#skip('overtaken'),
+        onWarning: this.#warn,
+      },
+      signal,
+    );
+    onAbort(signal, () => this.#dropChange());
+  }
+
+  /** How many copies are not sent yet. */
+  get waiting(): number {
+    return this.#sender.copies.length;
+  }
+
+  /** Runs until the signal aborts, or the clipboard or the relay fails for good. */
+  async run(): Promise<void> {
+    const { clipboard, settings, report, signal } = this.#options;
+    let fail: (error: Error) => void = () => undefined;
+    const ended = new Promise<never>((_, reject) => onAbort(signal, (fail = reject)));
+    ended.catch(() => undefined);
+    const watching = clipboard
+      ?.watch(() => this.#onChange(), fail, signal)
+      .then(() => {
+        if (!this.#change) this.#onChange(true);
+      });
+    if (settings.sends) await Promise.race([ended, watching]);
+    // An agent that only receives watches to protect what is copied here, and can do without.
+    else if (watching) await untilAborted(watching, AbortSignal.timeout(WATCH_TIME)).catch(() => undefined);
+
+    if (clipboard && settings.receives) return Promise.race([ended, this.#listen(true)]);
+    // One that only sends listens to learn the others' clocks, if its key and its relay allow.
+    this.#listen(false).catch(() => undefined);
+    report({ event: 'ready' });
+    return ended;
+  }
+
+  /** Something from outside the clipboard, such as a screenshot at `path`: it goes to the clipboard and the channel. */
+  take(bytes: Uint8Array, file?: { path: string; name: string }): void {
+    if (this.#isHeldBack()) return;
+    const { context, settings } = this.#options;
+    const entry = entryOf(bytes);
+    const time = context.now();
+    const isBarred = entry?.kind !== 'image' && isIgnored(settings, { bytes });
+    if (isBarred && settings.sends) this.#skip('ignored');
+    const isSent = !isBarred && settings.sends && !(entry && isReceivedPath(entry));
+    this.#local = {
+      time,
+      outgoing: isSent ? this.#send({ bytes, name: file?.name }, entry, time) : undefined,
+    };
+    if (!file && !entry) return;
+    this.#dropChange();
+    this.#incoming = {
+      bytes,
+      paths: file && [file.path],
+      copied: { earliest: time, latest: time, likely: time },
+    };
+    void this.#settle();
+  }
+
+  /** `pk paste -clipboard` is about to write content with this fingerprint, which is not to be sent on. */
+  expectPaste(fingerprint: string): void {
+    this.#echoes.expectPaste(fingerprint, this.#options.context.now());
+  }
+
+  readonly #warn = (error: unknown): undefined => {
+    const code = error instanceof PkError ? error.code : undefined;
+    if (!this.#options.signal.aborted)
+      this.#options.report({ event: 'warning', code, message: describe(error) });
+  };
+
+  #skip(reason: SkipReason): void {
+    this.#options.report({ event: 'skipped', reason });
+  }
+
+  /** Whether the user has asked that this copy stay here. */
+  #isHeldBack(): boolean {
+    const reason = this.isPaused ? 'paused' : this.skipsNext ? 'skip' : undefined;
+    this.skipsNext = false;
+    if (reason) this.#skip(reason);
+    return reason !== undefined;
+  }
+
+  #dropChange(): void {
+    this.#change?.cancel.abort();
+    this.#change = undefined;
+  }
+
+  #onChange(isStart = false): void {
+    this.#dropChange();
+    this.#change = {
+      time: isStart ? -Infinity : this.#options.context.now(),
+      cancel: new AbortController(),
+      isStart,
+    };
+    void this.#settle();
+  }
+
+  async #listen(receives: boolean): Promise<never> {
+    const { context, settings, report, signal } = this.#options;
+    let connections = 0;
+    const arrivals = watch(context, {
+      signal,
+      maxSize: receives ? settings.maxBytes : 0,
+      onWatching: () => {
+        if (connections++ > 0) this.#clocks.reconnected();
+        // A key that is limited to the channel hears of none.
+        else if (receives) this.#followWithdrawals().catch(() => undefined);
+        if (receives) report({ event: 'ready' });
+      },
+      onWarning: (problem) => receives && this.#warn(problem),
+      onRetry: ({ code, message }: PkError) => receives && report({ event: 'reconnecting', code, message }),
+    });
+    for (;;) await this.#onClip((await arrivals.next()).value, receives);
+  }
+
+  async #followWithdrawals(): Promise<void> {
+    const { context, signal } = this.#options;
+    for await (const clip of withdrawals(context, { signal })) {
+      this.#withdrawn.push(clip);
+      void this.#settle();
+    }
+  }
+
+  async #onClip({ info, age, content }: Arrival, receives: boolean): Promise<void> {
+    const { context, settings, signal } = this.#options;
+    const arrival = context.now();
+    const isArchive = info.file?.archive
+      ? !settings.files
+      : info.type === TAR && !(settings.files && info.file);
+    const bytes = receives && content && !isArchive ? await collect(content()).catch(this.#warn) : undefined;
+    const own = this.#sender.returned(info, bytes);
+    if (own) return this.#onOwnClip(own, info, receives);
+    const copied =
+      age === undefined
+        ? this.#clocks.heard(info, this.#sender.isBehind)
+        : this.#clocks.told(info, arrival - age);
+    this.#sender.heard(info.channel, copied);
+    const html =
+      bytes && info.html && settings.html
+        ? await fetchHtml(
+            context,
+            info,
+            settings.maxBytes,
+            AbortSignal.any([signal, AbortSignal.timeout(HTML_TIME)]),
+          ).catch((error: unknown) => this.#warn(`a text comes without its HTML: ${describe(error)}`))
+        : undefined;
+    if (bytes && (bytes.length > 0 || info.file)) this.#expect({ bytes, html, copied, info });
+    else if (receives && (!content || isArchive))
+      this.#skip(info.once ? 'read-once' : content ? 'archive' : 'too-large');
+  }
+
+  #onOwnClip(own: Outgoing, info: ClipInfo, receives: boolean): void {
+    const { bytes, html, time } = own;
+    if (this.#local?.outgoing === own) {
+      if (this.#incoming?.info) this.#incoming = undefined;
+    } else if (receives && !this.#local && !own.isWithdrawn) {
+      // A clip before it on the channel has replaced it here.
+      this.#expect({ bytes, html, copied: { earliest: time, latest: time, likely: time }, info });
+    }
+  }
+
+  /** A copy that is sent takes its place in the channel's order. Any other stays if it seems the later. */
+  #isOvertaken({ copied, info }: Incoming): boolean {
+    if (!info || !this.#local) return false;
+    const { time, outgoing } = this.#local;
+    const isSent = outgoing?.channel === info.channel && outgoing.state !== 'dropped';
+    return isSent ? outgoing.state === 'waiting' : copied.likely < time;
+  }
+
+  #expect(incoming: Incoming): void {
+    if (this.isPaused) return this.#skip('paused');
+    if (this.#isOvertaken(incoming)) return this.#skip('overtaken');
+    this.#incoming = incoming;
+    if (this.#change && this.#change.time < incoming.copied.earliest) this.#dropChange();
+    void this.#settle();
+  }
+
+  async #settle(): Promise<void> {
+    const { clipboard, signal } = this.#options;
+    if (!clipboard || this.#isSettling) return;
+    this.#isSettling = true;
+    while (!signal.aborted) {
+      if (this.#change) await this.#read(clipboard, this.#change).catch(this.#warn);
+      else if (this.#incoming) await this.#write(clipboard, this.#incoming).catch(this.#warn);
+      else if (this.#withdrawn.length > 0) await this.#takeBack(clipboard).catch(this.#warn);
+      else break;
+    }
+    this.#isSettling = false;
+  }
+
+  async #look(
+    clipboard: Clipboard,
+    { cancel: { signal }, isStart }: Change,
+  ): Promise<Reading | Nothing | undefined> {
+    const { maxBytes, html } = this.#options.settings;
+    const read = (): Promise<Reading | Nothing> =>
+      clipboard.read(maxBytes, { signal, withHtml: html && !isStart });
+    try {
+      // A clipboard manager reads at this same moment, and some owners serve only one reader.
+      const found = await read().catch((error: unknown) =>
+        signal.aborted || isStart ? Promise.reject(error as Error) : read(),
+      );
+      if (found !== 'cleared' || !this.#held.sent) return found;
+      // A program also clears the clipboard before it fills it, and before it exits.
+      await pause(RESTORE_TIME, signal);
+      return await read();
+    } catch (error) {
+      return signal.aborted || isStart ? undefined : this.#warn(error);
+    }
+  }
+
+  async #read(clipboard: Clipboard, change: Change): Promise<void> {
+    const { settings, cache, signal } = this.#options;
+    const { time, isStart } = change;
+    const found = await this.#look(clipboard, change);
+    if (this.#change === change) this.#change = undefined;
+    // A read that ended as the next change came still counts. One that something later has replaced does not.
+    else if (!found || !this.#change) return;
+
+    if (isStart) return typeof found === 'object' ? this.#echoes.found(found) : undefined;
+    if (found === 'empty') return;
+    if (found === 'cleared') return this.#onCleared(time);
+    if (typeof found !== 'object') {
+      this.#echoes.covered();
+      [this.#local, this.#held] = [{ time }, {}];
+      return settings.sends && !this.#isHeldBack() && found ? this.#skip(found) : undefined;
+    }
+    const cause = isReceivedPath(found) ? 'echo' : this.#echoes.classify(found, time);
+    if (cause === 'echo') return;
+    const local: { time: number; outgoing?: Outgoing } = (this.#local = { time });
+    if (!found.isSelection) this.#held = {};
+    if (cause !== 'copy' || !settings.sends || wasPasted(cache, found.bytes.length)) return;
+    const clip = this.#isHeldBack() ? undefined : await clipOf(found, settings, { warn: this.#warn, signal });
+    if (typeof clip !== 'object') {
+      this.#echoes.withheld(time);
+      return clip && this.#skip(clip);
+    }
+    // An input may have been taken while the files were read.
+    if (this.#local === local) local.outgoing = this.#send(clip, found, time);
+    if (found.kind === 'text' && !found.isSelection) this.#held.sent = local.outgoing;
+  }
+
+  #onCleared(time: number): void {
+    const { sent } = this.#held;
+    this.#held = {};
+    if (sent && time - sent.time <= WITHDRAW_TIME) this.#sender.withdraw(sent);
+  }
+
+  #send(clip: Clip, entry: Entry | undefined, time: number): Outgoing | undefined {
+    const { context, settings } = this.#options;
+    const rule = entry?.kind === 'text' ? ruleFor(settings, clip.bytes) : undefined;
+    if (!rule || 'channel' in rule)
+      return this.#sender.send({ ...clip, channel: channelOf(context, rule ?? {}).name, time });
+    this.rules.run(rule, clip.bytes);
+    return undefined;
+  }
+
+  async #takeBack(clipboard: Clipboard): Promise<void> {
+    const { arrived } = this.#held;
+    const withdrawn = this.#withdrawn.splice(0);
+    if (!arrived || !withdrawn.some((clip) => isSameClip(clip, arrived))) return;
+    this.#held = {};
+    await clipboard.clear();
+    this.#options.report({ event: 'withdrawn', channel: arrived.channel, device: arrived.device });
+  }
+
+  async #contentOf(incoming: Incoming): Promise<Entry | FileOffer> {
+    const { bytes, html, info } = incoming;
+    const entry = info?.file?.archive ? undefined : entryOf(bytes);
+    if (info && (entry?.kind !== 'text' || info.name !== undefined))
+      incoming.paths ??= await saveReceived(this.#options.cache, info, bytes, { warn: this.#warn });
+    const { paths } = incoming;
+    if (!paths) return { kind: entry?.kind ?? 'text', bytes, html };
+    return { paths, image: entry?.kind === 'image' ? bytes : undefined };
+  }
+
+  async #write(clipboard: Clipboard, incoming: Incoming): Promise<void> {
+    const { context, report } = this.#options;
+    const { info } = incoming;
+    this.#incoming = undefined;
+    if (this.#isOvertaken(incoming)) return this.#skip('overtaken');
+    const content = await this.#contentOf(incoming);
+    const local = this.#local;
+    // Saving files takes long enough for a copy to be made.
+    if (this.#change || (await put(clipboard, content)) === 'overtaken')
+      return void (this.#incoming ??= info && incoming);
+    this.#echoes.wrote(formsOf(content), context.now());
+    this.#held = { arrived: info };
+    if (!info) return;
+    if (this.#local === local) this.#local = undefined;
+    report({ event: 'received', channel: info.channel, size: info.size, device: info.device });
+  }
+}

@@ -1,0 +1,15 @@
+import type { Nothing } from '../clipboard.js';
+import type { Refusal } from '../entries/outgoing.js';
+
+/** Why a copy was not sent, or a clip not put on the clipboard. */
+export type SkipReason =
+  Exclude<Nothing, 'empty' | 'cleared'> | Refusal | 'paused' | 'skip' | 'archive' | 'read-once' | 'overtaken';
+
+/** What an agent reports. Nothing in these is content, though a warning may name a file. */
+export type AgentEvent =
+  | { event: 'ready' }
+  | { event: 'sent' | 'received'; channel: string; size: number; device?: string }
+  | { event: 'withdrawn'; channel: string; device?: string }
+  | { event: 'skipped'; reason: SkipReason }
+  | { event: 'reconnecting'; code: string; message: string }
+  | { event: 'warning'; code?: string; message: string };

@@ -1,0 +1,61 @@
+// From what was copied to a clip.
+import type { CopyOptions } from '../../client/clips/copy.js';
+import { contentOfPaths } from '../../client/node/files/source.js';
+import { Collector } from '../../crypto/bytes.js';
+import { PkError } from '../../protocol/errors.js';
+import { isFromBarredApp, isIgnored, type SyncSettings } from '../agent/policy.js';
+import type { Reading } from '../clipboard.js';
+
+export interface Clip extends Pick<CopyOptions, 'name' | 'type' | 'file'> {
+  bytes: Uint8Array;
+  html?: Uint8Array;
+}
+
+/** Why what was copied stays here. */
+export type Refusal = 'ignored' | 'app' | 'files' | 'too-large';
+
+export interface ClipOptions {
+  /** The user has said to send it, though it may be a secret. */
+  force?: boolean;
+  warn: (message: string) => void;
+  signal?: AbortSignal;
+}
+
+/** The files are only read, also if they were cut. */
+async function pack(
+  paths: string[],
+  maxBytes: number,
+  { warn, signal }: ClipOptions,
+): Promise<Clip | 'too-large'> {
+  const alone = await contentOfPaths(paths, { warn });
+  // An empty clip would wipe the channel's history.
+  const {
+    content,
+    size = 0,
+    ...facts
+  } = alone.size === 0 ? await contentOfPaths(paths, { warn }, true) : alone;
+  if (!facts.file) throw new PkError('input', `${paths.join()} is a pipe or a device, and is not sent`);
+  if (size > maxBytes) return 'too-large';
+  const packed = new Collector();
+  for await (const piece of content) {
+    signal?.throwIfAborted();
+    if (packed.bytes.length + piece.length > maxBytes) return 'too-large';
+    packed.append(piece);
+  }
+  return { ...facts, bytes: packed.bytes };
+}
+
+export async function clipOf(
+  reading: Reading,
+  settings: SyncSettings,
+  options: ClipOptions,
+): Promise<Clip | Refusal> {
+  const { kind, bytes, html, paths } = reading;
+  const { force } = options;
+  if (!force && isFromBarredApp(settings, reading)) return 'app';
+  if (!force && kind !== 'image' && isIgnored(settings, reading)) return 'ignored';
+  if (!paths) return { bytes, html };
+  if (!settings.files) return 'files';
+  const clip = await pack(paths, settings.maxBytes, options);
+  return !force && typeof clip === 'object' && isIgnored(settings, clip) ? 'ignored' : clip;
+}

@@ -1,0 +1,63 @@
+import { concat, NO_BYTES, totalLength } from '../../crypto/bytes.js';
+import { SIGNATURE_SIZE } from '../../crypto/primitives.js';
+import { piecesOf } from '../../protocol/connection.js';
+import { PkError } from '../../protocol/errors.js';
+import { checkHeader, CHUNK_RECORD, cutShort, verifyChunks } from '../../protocol/extended/chunks.js';
+import { DEFAULT_CHANNEL, type Message } from '../../protocol/extended/messages.js';
+import { verifyManifest } from '../../protocol/extended/signed-manifest.js';
+import { verifyBlob } from '../../protocol/piknik/blob.js';
+import { Reader } from '../../protocol/reader.js';
+import { checkClipSize } from '../limits.js';
+import type { Serving } from '../peer.js';
+import type { ClipStore } from '../store/store.js';
+import { withUpload, type Intake } from './upload-writer.js';
+
+interface Copying extends Pick<Serving, 'peer' | 'session' | 'verifier' | 'limits'> {
+  store: Pick<ClipStore, 'begin'>;
+  standing: Pick<Serving['standing'], 'upload'>;
+}
+
+export async function copy(
+  serving: Copying,
+  { channel, head, length, resume }: Message<'copy'>,
+): Promise<void> {
+  const { peer, session, store, verifier, limits, standing } = serving;
+  if (channel !== DEFAULT_CHANNEL) checkHeader(head, 'clip', channel);
+  else if (head.length !== SIGNATURE_SIZE || !length)
+    throw new PkError('invalid', 'a blob needs its signature and length');
+  checkClipSize(length ?? 0, limits);
+
+  await withUpload(peer, store, { channel, head, length, resume, ...standing.upload }, async (intake) => {
+    if (resume) await session.send({ type: 'ack', offset: intake.length });
+    let rest = NO_BYTES;
+    if (channel === DEFAULT_CHANNEL) {
+      await verifyBlob(verifier, { length: length ?? 0, signature: head }, piecesOf(session.body), (piece) =>
+        intake.append(piece),
+      );
+    } else {
+      rest = await takeChunks(serving, head, intake);
+    }
+    const { manifest, time, ttl, keep, once, automatic, replaces } = await session.receive('commit');
+    verifyManifest(verifier, head, manifest);
+    await intake.append(rest);
+    await intake.commit({ manifest, time, ttl, keep, once, automatic, replaces });
+  });
+  await session.send({ type: 'stored' });
+}
+
+/** Returns the last chunk, unstored: until the commit, an upload is whole chunks, and so can be resumed. */
+async function takeChunks(
+  { session, verifier, limits }: Copying,
+  header: Uint8Array,
+  intake: Intake,
+): Promise<Uint8Array> {
+  intake.onSynced = (length) => session.send({ type: 'ack', offset: length - (length % CHUNK_RECORD) });
+  const reader = new Reader(session.body, cutShort);
+  let rest = NO_BYTES;
+  for await (const { last, record } of verifyChunks(verifier, header, reader, intake.length / CHUNK_RECORD)) {
+    checkClipSize(intake.length + totalLength(record), limits);
+    if (last) rest = concat(record);
+    else for (const part of record) await intake.append(part);
+  }
+  return rest;
+}

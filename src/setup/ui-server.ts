@@ -1,0 +1,115 @@
+// `pk ui`: the page on loopback, its keys for one token, and a bridge that carries its connections to the relay.
+import { once } from 'node:events';
+import http from 'node:http';
+import type net from 'node:net';
+import { WebSocketServer } from 'ws';
+import type { Context } from '../../client/context.js';
+import { isLoopback } from '../../client/node/endpoint.js';
+import { giftOf } from '../../client/pairing/shared-keys.js';
+import { toHex, utf8 } from '../../crypto/bytes.js';
+import { equal, randomBytes } from '../../crypto/primitives.js';
+import { formatAddress, type Address } from '../../io/address.js';
+import { answerText, loadPage } from '../../io/page.js';
+import { onUpgrade, overWebSocket, WEBSOCKET_OPTIONS } from '../../io/websocket.js';
+import { piecesOf, type Connection } from '../../protocol/connection.js';
+import { connectionClosed, PkError } from '../../protocol/errors.js';
+import { encodeJson } from '../../protocol/extended/json.js';
+import { HOUR, SECOND } from '../../protocol/units.js';
+import { cannotListen } from '../../server/listeners/tcp.js';
+
+const MAX_CONNECTIONS = 64;
+
+const isSecret = (given: unknown, secret: string | undefined): boolean =>
+  typeof given === 'string' && secret !== undefined && equal(utf8(given), utf8(secret));
+
+async function pour(from: Connection, to: Connection): Promise<void> {
+  const ended = connectionClosed();
+  try {
+    for await (const piece of piecesOf(from.read)) await to.write([piece]);
+  } catch {
+    // Either end sees a cut, which is all that can be said.
+  }
+  await to.finish(ended, 10 * SECOND);
+  to.close();
+}
+
+/** Returns the link to open, and a way to stop. */
+export async function serveUi(
+  context: Context,
+  address: Address,
+): Promise<{ url: string; close: () => void }> {
+  if (address.host === '' || !isLoopback(address.host))
+    throw new PkError('invalid', 'pk ui hands out your keys, so it listens only on loopback', {
+      advice: 'Give -listen a port alone, or an address such as 127.0.0.1:8078',
+    });
+  const page = loadPage();
+  let token: string | undefined = toHex(randomBytes(16));
+  const bridge = toHex(randomBytes(16));
+  const sockets = new Set<net.Socket>();
+  let hosts: string[] = [];
+
+  // The Host stops a site whose name has been pointed at loopback, and the Origin stops any other site.
+  const isOwnHost = ({ headers }: http.IncomingMessage): boolean => hosts.includes(headers.host ?? '');
+  const isOwnPage = (request: http.IncomingMessage): boolean =>
+    isOwnHost(request) && request.headers.origin === `http://${request.headers.host}`;
+
+  const server = http.createServer((request, response) => {
+    if (!isOwnHost(request))
+      return answerText(response, 403, 'This is not the address that pk ui printed.\n');
+    if (request.url !== '/keys') return page(request, response);
+    if (request.method !== 'POST' || !isOwnPage(request) || !isSecret(request.headers['x-pk-token'], token)) {
+      return answerText(response, 403, 'The link has been used. Run pk ui again for a new one.\n');
+    }
+    token = undefined;
+    answerText(
+      response,
+      200,
+      Buffer.from(
+        encodeJson({
+          ...giftOf(context, {}),
+          bridge,
+          ttl: Math.round(context.ttl),
+          record: context.membership?.store.read(),
+        }),
+      ).toString(),
+    );
+  });
+  const upgrader = new WebSocketServer({ ...WEBSOCKET_OPTIONS, noServer: true, clientTracking: false });
+  server.maxConnections = MAX_CONNECTIONS;
+  server.on('connection', (socket) =>
+    sockets.add(socket.on('error', () => undefined).once('close', () => sockets.delete(socket))),
+  );
+  onUpgrade(server, (request, head) => {
+    const { socket } = request;
+    if (!isOwnPage(request) || !isSecret(request.url, `/?${bridge}`))
+      return void socket.end('HTTP/1.1 403 Forbidden\r\n\r\n');
+    context.connect(AbortSignal.timeout(Math.min(context.timeout, HOUR))).then(
+      (relay) => {
+        let isBridged = false;
+        upgrader.handleUpgrade(request, socket, head, (webSocket) => {
+          const browser = overWebSocket(webSocket, socket);
+          isBridged = true;
+          void Promise.all([pour(browser, relay), pour(relay, browser)]);
+        });
+        setImmediate(() => isBridged || relay.close());
+      },
+      () => socket.end('HTTP/1.1 502 Bad Gateway\r\n\r\n'),
+    );
+  });
+
+  try {
+    await once(server.listen(address.port, address.host), 'listening');
+  } catch (error) {
+    throw cannotListen(address, '-listen', error);
+  }
+  const { port } = server.address() as net.AddressInfo;
+  // As a browser writes them, which is without port 80.
+  hosts = [address.host, 'localhost'].map((host) => new URL(`http://${formatAddress({ host, port })}`).host);
+  return {
+    url: `http://${hosts[0]}/#token=${token}`,
+    close() {
+      server.close();
+      for (const socket of sockets) socket.destroy();
+    },
+  };
+}
