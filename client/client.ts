@@ -2,7 +2,7 @@
 import { clone, concat, GiB, utf8 } from '../crypto/bytes.js';
 import type { Pieces } from '../protocol/connection.js';
 import { hasCode, PkError } from '../protocol/errors.js';
-import { Handoff } from '../protocol/slot.js';
+import { Slot } from '../protocol/slot.js';
 import { formatSize } from '../protocol/units.js';
 import { clear, type ClearOptions } from './clips/clear.js';
 import { copy, type CopyOptions, type CopyResult } from './clips/copy.js';
@@ -155,16 +155,16 @@ export async function* iterate(
   receive: Receive,
   options: CallOptions,
 ): AsyncGenerator<Uint8Array, void, undefined> {
-  const handoff = new Handoff<Uint8Array>();
-  const sink: Sink = { write: (piece) => handoff.put(clone(piece)), finish: () => Promise.resolve() };
+  const slot = new Slot<Uint8Array>();
+  const sink: Sink = { write: (piece) => slot.put(clone(piece)), finish: () => Promise.resolve() };
   const received = abortable(receive(sink), options).then(
-    () => handoff.close(),
-    (error: unknown) => handoff.fail(error as Error),
+    () => slot.close(),
+    (error: unknown) => slot.fail(error as Error),
   );
   try {
-    yield* handoff;
+    yield* slot;
   } finally {
-    handoff.fail(new PkError('aborted', 'the iteration was ended early'));
+    slot.fail(new PkError('aborted', 'the iteration was ended early'));
     await received;
   }
 }

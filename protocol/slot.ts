@@ -2,7 +2,7 @@
  * Passes values from one producer to one consumer with no queue between them: `put` resolves when
  * the consumer comes back for the next value. So it gives back-pressure, and values may be borrowed.
  */
-export class Handoff<Value> implements AsyncIterable<Value> {
+export class Slot<Value> implements AsyncIterable<Value> {
   #offered: { value: Value } | undefined;
   #closed = false;
   #failure: Error | undefined;

@@ -50,7 +50,7 @@ export async function openLocalBackend(
     records: folder.records,
     async openGroup(verifier) {
       try {
-        const store = await LocalStore.open(await folder.shelf(toHex(verifier.bytes)), {
+        const store = await LocalStore.open(await folder.storage(toHex(verifier.bytes)), {
           verifier,
           limits: storeLimits,
           now,

@@ -5,9 +5,9 @@ import { Reader } from '../protocol/reader.js';
 import { SECOND } from '../protocol/units.js';
 import type { Member, Operation } from './admission/access.js';
 import type { Group } from './backend.js';
-import type { Standing } from './devices/permissions.js';
+import type { Permissions } from './devices/permissions.js';
 import type { RelayKey } from './devices/relay-key.js';
-import type { Rosters, Tenancy } from './devices/rosters.js';
+import type { Rosters, GroupFacts } from './devices/rosters.js';
 import type { Visits } from './devices/visits.js';
 import type { RelayLimits } from './limits.js';
 import type { Links } from './links/links.js';
@@ -24,7 +24,7 @@ export interface Shared {
   relayKey: RelayKey;
   visits: Visits;
   links: Links;
-  tenancyOf: (group: string) => Tenancy;
+  factsOf: (group: string) => GroupFacts;
   now: () => number;
   /** Where the relay serves its page, if it does. */
   page?: Message<'invited'>['page'];
@@ -34,7 +34,7 @@ export interface Shared {
 
 /** What an authenticated client is served from. */
 export interface Services extends Shared, Group {
-  standing: Standing;
+  permissions: Permissions;
   /** Every operation starts with this. */
   authorize: (operation: Operation, channel?: string) => void;
 }
@@ -62,7 +62,7 @@ export class Peer {
   /** Whose Psk its hello was made with. */
   member: Member | undefined;
   /** Set once it is admitted. */
-  standing: Standing | undefined;
+  permissions: Permissions | undefined;
   /** Set once the client turns out to be pk. */
   session: Session | undefined;
   /** True while nothing would be lost by closing: between requests, and during a wait. */

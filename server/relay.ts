@@ -88,7 +88,7 @@ export class RunningRelay implements Relay {
       visits: new Visits(records, now),
       links: new Links({ records, rosters, storeOf: (group) => this.#directory.storeOf(group), now, log }),
       publicUrl: settings.publicUrl,
-      tenancyOf: this.#directory.tenancyOf,
+      factsOf: this.#directory.factsOf,
     };
     this.dispatcher = new Dispatcher({ directory: this.#directory, shared: this.#shared, challenge, log });
   }

@@ -2,7 +2,7 @@
 import { copy, type CopyOptions } from '../client/clips/copy.js';
 import type { Context } from '../client/context.js';
 import { formatSize } from '../protocol/units.js';
-import { droppedParcels, fileParcel, pickedFolder, together, type Parcel } from './archive/pack.js';
+import { droppedParcels, fileParcel, pickedFolder, together, type Packed } from './archive/pack.js';
 import { checkSize, MAX_SIZE, piecesOfBlob } from './blobs.js';
 import { acting, announce, byId, onDrop, onPick, part } from './dom.js';
 import { IMAGE_TYPES } from './kind.js';
@@ -42,16 +42,16 @@ export function setUpComposer(context: Context, destination: Destination): Sende
     if (text.value === value) text.value = '';
   }
 
-  async function sendParcels(parcels: Parcel[]): Promise<void> {
-    if (parcels.length === 0) return;
-    const { title, content, facts } = together(parcels);
-    const what = parcels.length > 1 ? `${parcels.length} items` : title;
-    checkSize(content.size, parcels.length > 1 ? 'the selection' : title);
+  async function sendPacks(packs: Packed[]): Promise<void> {
+    if (packs.length === 0) return;
+    const { title, content, facts } = together(packs);
+    const what = packs.length > 1 ? `${packs.length} items` : title;
+    checkSize(content.size, packs.length > 1 ? 'the selection' : title);
     if (content.size === 0) throw new Error(`${title} is empty`);
     await send(content, what, { ...settings(), ...facts });
   }
 
-  const sendFiles = (files: File[]): Promise<void> => sendParcels(files.map(fileParcel));
+  const sendFiles = (files: File[]): Promise<void> => sendPacks(files.map(fileParcel));
   const sendWords = (value: string): Promise<void> => send(new Blob([value]), 'the text', settings());
 
   async function sendClipboard(): Promise<void> {
@@ -78,7 +78,7 @@ export function setUpComposer(context: Context, destination: Destination): Sende
   text.oninput = text.onblur = () => (isPasteAwaited = false);
   part('paste').onclick = acting(sendClipboard);
   onPick('pick', 'files', (files) => acting(() => sendFiles(files))());
-  onPick('pick-folder', 'folder', (files) => acting(async () => sendParcels([pickedFolder(files)]))());
+  onPick('pick-folder', 'folder', (files) => acting(async () => sendPacks([pickedFolder(files)]))());
   document.addEventListener('paste', (event) => {
     const { clipboardData, target } = event;
     if (clipboardData?.files.length) {
@@ -99,6 +99,6 @@ export function setUpComposer(context: Context, destination: Destination): Sende
       text.focus();
     }
   });
-  onDrop((dropped) => acting(async () => sendParcels(await droppedParcels(dropped)))());
+  onDrop((dropped) => acting(async () => sendPacks(await droppedParcels(dropped)))());
   return { sendFiles, sendText: sendWords };
 }

@@ -14,13 +14,13 @@ import {
   integer,
   type Shape,
 } from '../protocol/extended/json.js';
-import { GIFT } from '../protocol/sealing/pairing.js';
+import { SHARED_KEYS } from '../protocol/sealing/pairing.js';
 import { surroundings } from './surroundings.js';
 import { needsSealing, seal, unseal } from './vault.js';
 
 /** `device` is this one's name. `record` is its device file. `bridge` and `ttl` come only from `pk ui`. */
 const IDENTITY = {
-  ...GIFT,
+  ...SHARED_KEYS,
   bridge: v.optional(hex(16)),
   ttl: v.optional(integer(1)),
   record: v.optional(v.string()),

@@ -5,7 +5,7 @@ import { Candidate } from '../client/devices/enrol.js';
 import { join } from '../client/pairing/pairing.js';
 import { fingerprintOf } from '../protocol/devices/entry.js';
 import { PkError } from '../protocol/errors.js';
-import type { Gift } from '../protocol/sealing/pairing.js';
+import type { SharedKeys } from '../protocol/sealing/pairing.js';
 import { confirmed } from './dialog.js';
 import { byId, element, input, part, sentence } from './dom.js';
 import { contextOf, parseIdentity, saveIdentity, type Identity } from './identity.js';
@@ -75,14 +75,14 @@ export function askToJoin(
       const [device, code] = [input('device').value, input('code').value];
       const dialer = surroundings(device);
       const candidate = new Candidate(dialer);
-      const identityOf = ({ roster, ...gift }: Gift): Identity => {
-        const record = roster && encodeRecord(candidate.recordIn(gift.signPk, roster));
-        return { ...gift, device, record, inviter: gift.device };
+      const identityOf = ({ roster, ...shared }: SharedKeys): Identity => {
+        const record = roster && encodeRecord(candidate.recordIn(shared.signPk, roster));
+        return { ...shared, device, record, inviter: shared.device };
       };
       let isRemembered = input('remember').checked;
       // A person may think for longer than a pairing waits, so keys from a link wait in memory.
-      const keep = (gift: Gift): Promise<void> =>
-        Promise.resolve(code === scanned ? undefined : saveIdentity(identityOf(gift), isRemembered));
+      const keep = (shared: SharedKeys): Promise<void> =>
+        Promise.resolve(code === scanned ? undefined : saveIdentity(identityOf(shared), isRemembered));
       const identity = identityOf(
         await join(dialer, code, keep, undefined, { ...candidate.publicKeys, browser: true }),
       );

@@ -2,7 +2,7 @@
 import { MiB } from '../../crypto/bytes.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { MAX_REPLACED } from '../../protocol/extended/messages.js';
-import type { Line } from '../connection/dialer.js';
+import type { Dialer } from '../connection/dialer.js';
 import { channelOf, type CallOptions, type Context } from '../context.js';
 import { entriesOf, listingsOf, type HistoryEntry } from './history.js';
 
@@ -12,23 +12,23 @@ const isPlainText = ({ once, name, file, type, size }: HistoryEntry): boolean =>
 /** Their sequences. Whatever is not named stays, so a clip that arrives meanwhile is safe too. */
 export async function replaceable(
   context: Context,
-  line: Line,
+  dialer: Dialer,
   options: CallOptions,
 ): Promise<number[] | undefined> {
-  const { session, relayTime } = await line.link();
+  const { session, relayTime } = await dialer.connection();
   const { id } = channelOf(context, options);
   // piknik's relay holds one clip, and a key that may only write cannot look.
   const listings =
     session &&
-    (await listingsOf(line, id).catch((error: unknown) =>
+    (await listingsOf(dialer, id).catch((error: unknown) =>
       hasCode(error, 'denied') ? undefined : Promise.reject(error as Error),
     ));
   if (!listings) {
-    line.hangUp();
+    dialer.hangUp();
     return undefined;
   }
   const deliberate = listings.filter(({ automatic }) => !automatic);
-  const entries = await entriesOf(context, line, id, deliberate.slice(-MAX_REPLACED), {});
+  const entries = await entriesOf(context, dialer, id, deliberate.slice(-MAX_REPLACED), {});
   const oldest = entries.find((entry) => entry.id === listings.at(-1)?.sequence);
   if (!relayTime && oldest && (oldest.file || oldest.once))
     options.onWarning?.(

@@ -2,7 +2,7 @@
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { count } from '../../protocol/units.js';
 import { sessionFor } from '../connection/connection.js';
-import { withLine } from '../connection/dialer.js';
+import { withDialer } from '../connection/dialer.js';
 import { channelOf, extrasOf, type CallOptions, type Context } from '../context.js';
 import { Download } from './download.js';
 import { listingsOf } from './history.js';
@@ -23,10 +23,10 @@ export async function clear(context: Context, options: ClearOptions): Promise<vo
     return;
   }
   const { id, name } = channelOf(context, options);
-  await withLine(context, options, async (line) => {
+  await withDialer(context, options, async (dialer) => {
     const wipe = (channel: string): Promise<void> =>
-      line.asking(async (link) => {
-        const session = sessionFor(link, 'clear');
+      dialer.asking(async (connection) => {
+        const session = sessionFor(connection, 'clear');
         await session.send({ type: 'clear', channel });
         await session.receive('done');
       });
@@ -43,10 +43,10 @@ export async function clearOne(context: Context, options: ClearOptions): Promise
   if (!(id === undefined ? Number.isSafeInteger(item) && item >= 1 : Number.isSafeInteger(id)))
     throw new PkError('invalid', 'one clip is named by its id, or by an item counted from 1');
 
-  return withLine(context, options, async (line) => {
-    const listing = await line.asking(async (link) => {
-      sessionFor(link, 'deleting one clip');
-      const listings = await listingsOf(line, channel);
+  return withDialer(context, options, async (dialer) => {
+    const listing = await dialer.asking(async (connection) => {
+      sessionFor(connection, 'deleting one clip');
+      const listings = await listingsOf(dialer, channel);
       const found = id === undefined ? listings[item - 1] : listings.find(({ sequence }) => sequence === id);
       if (found) return found;
       throw new PkError(
@@ -58,7 +58,7 @@ export async function clearOne(context: Context, options: ClearOptions): Promise
       );
     });
     const { sequence, length: offset } = listing;
-    const download = await Download.start(context, line, { channel, sequence, offset, move: true });
+    const download = await Download.start(context, dialer, { channel, sequence, offset, move: true });
     if (!download.clip.claimed) throw new PkError('protocol', 'the relay did not claim the clip');
     await download.confirm('the clip may still be there, as');
     return sequence;

@@ -21,8 +21,8 @@ import { ChunkedContent } from '../../protocol/sealing/chunked.js';
 import { sealManifest, type Manifest } from '../../protocol/sealing/manifest.js';
 import { LAST_TIME, SECOND } from '../../protocol/units.js';
 import { clockProblem } from '../connection/clock.js';
-import { sessionFor, type Link } from '../connection/connection.js';
-import { withLine, type Line } from '../connection/dialer.js';
+import { sessionFor, type RelayConnection } from '../connection/connection.js';
+import { withDialer, type Dialer } from '../connection/dialer.js';
 import { counting, readContent } from '../content.js';
 import { channelOf, keysAt, signerOf, type CallOptions, type Context } from '../context.js';
 import { SAMPLE_SIZE, sniff } from '../media-type.js';
@@ -150,7 +150,7 @@ class Draft {
     };
     return {
       epoch: sealed.keys.epoch ?? 0,
-      commit: (link) => this.#commit(sealed, link),
+      commit: (connection) => this.#commit(sealed, connection),
       onRelayTime: sealed.keys.link ? undefined : onWarning && checkClock,
     };
   }
@@ -171,7 +171,7 @@ class Draft {
     return Math.round(this.options.ttl === undefined ? this.context.ttl : this.options.ttl * SECOND);
   }
 
-  #commit({ keys, head, digest }: Sealed, link: Link): Message<'commit'> {
+  #commit({ keys, head, digest }: Sealed, connection: RelayConnection): Message<'commit'> {
     const { context, size, replaces } = this;
     const { keep, once, name, file, automatic } = this.options;
     const now = context.now();
@@ -190,7 +190,7 @@ class Draft {
     const manifest = {
       channel: this.channel.name,
       time,
-      relayTime: link.relayTime?.(),
+      relayTime: connection.relayTime?.(),
       waited: now > time ? now - time : undefined,
       expires: time + ttl,
       size,
@@ -218,28 +218,28 @@ class Draft {
 
 export async function copy(context: Context, content: Pieces, options: CopyOptions): Promise<CopyResult> {
   const draft = new Draft(context, options);
-  await withLine(context, options, async (line) => {
+  await withDialer(context, options, async (dialer) => {
     if (options.automatic)
-      draft.replaces = await (await import('./automatic.js')).replaceable(context, line, draft.options);
-    signerOf(await line.keys());
-    const input = await draft.compressed(draft.read(readContent(content, line.signal)));
+      draft.replaces = await (await import('./automatic.js')).replaceable(context, dialer, draft.options);
+    signerOf(await dialer.keys());
+    const input = await draft.compressed(draft.read(readContent(content, dialer.signal)));
     return draft.channel.id === DEFAULT_CHANNEL
-      ? copyBlob(line, draft, input)
-      : copyChunks(line, draft, input);
+      ? copyBlob(dialer, draft, input)
+      : copyChunks(dialer, draft, input);
   });
   const { size, compressedSize } = draft;
   return compressedSize === undefined ? { size } : { size, compressedSize };
 }
 
-async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void> {
+async function copyChunks(dialer: Dialer, draft: Draft, input: Pieces): Promise<void> {
   const { context, channel, options } = draft;
-  // The input may be slow to come, and the keys may change meanwhile. So it is awaited, and sealed only on a link.
+  // The input may be slow to come, and the keys may change meanwhile. So it is awaited, and sealed only on a connection.
   const reader = Reader.over(input);
   const first = await reader.upTo(CHUNK_SIZE);
   const nonce = context.keys.link?.nonce ?? context.random(HEADER_NONCE_SIZE);
-  const link = await line.link();
-  sessionFor(link, 'a named channel');
-  const keys = keysAt(context, link.epoch);
+  const connection = await dialer.connection();
+  sessionFor(connection, 'a named channel');
+  const keys = keysAt(context, connection.epoch);
   const head = chunkedHeader('clip', keys.keyId, channel.id, nonce);
   const content = new ChunkedContent(keys, head);
   const body = new Outbox(content, signerOf(keys), reader, first);
@@ -253,7 +253,7 @@ async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void
     signPk: keys.link && keys.verifier.bytes,
   } as const;
   try {
-    const isStored = await sendClip(line, {
+    const isStored = await sendClip(dialer, {
       request,
       body,
       ...draft.ending({ keys, head, digest: content.digest }),
@@ -262,34 +262,34 @@ async function copyChunks(line: Line, draft: Draft, input: Pieces): Promise<void
     if (!isStored)
       throw new PkError('not-stored', "the group's keys were changed during the copy, so nothing was stored");
   } catch (error) {
-    line.hangUp();
+    dialer.hangUp();
     if (options.signal?.aborted || hasCode(error, 'input')) await abandon(context, request);
     throw error;
   }
 }
 
-async function copyBlob(line: Line, draft: Draft, input: Pieces): Promise<void> {
+async function copyBlob(dialer: Dialer, draft: Draft, input: Pieces): Promise<void> {
   const { context, options } = draft;
-  const keys = await line.keys();
+  const keys = await dialer.keys();
   const spool = context.createSpool();
   try {
     // piknik's relay allows 10 s from connecting to the signature, so the blob is sealed first.
     const onSigning = (bytes: number): void => {
       options.signal?.throwIfAborted();
-      line.progress({ phase: 'signing', bytes, total: spool.length });
+      dialer.progress({ phase: 'signing', bytes, total: spool.length });
     };
     const signature = await sealBlob(
       { keys, signer: signerOf(keys), nonce: context.random(NONCE_SIZE), onSigning },
       counting(input, (bytes) =>
-        line.progress({ phase: 'encrypting', bytes: draft.contentIn(bytes), total: options.size }),
+        dialer.progress({ phase: 'encrypting', bytes: draft.contentIn(bytes), total: options.size }),
       ),
       spool,
     );
     const { length } = spool;
 
-    const link = await line.link();
-    if (link.session) {
-      const isStored = await sendClip(line, {
+    const connection = await dialer.connection();
+    if (connection.session) {
+      const isStored = await sendClip(dialer, {
         request: { type: 'copy', channel: DEFAULT_CHANNEL, head: signature, length },
         body: { from: (offset) => spool.read(offset), acknowledge: () => undefined },
         ...draft.ending({ keys, head: signature }),
@@ -304,20 +304,20 @@ async function copyBlob(line: Line, draft: Draft, input: Pieces): Promise<void> 
         throw new PkError(error.code, error.message, { cause: error, advice });
       });
       if (isStored) return;
-      // The input is gone, but the spool has it under the old keys. Sealing it again may outlast a link.
-      line.hangUp();
+      // The input is gone, but the spool has it under the old keys. Sealing it again may outlast a connection.
+      dialer.hangUp();
       return await copyBlob(
-        line,
+        dialer,
         draft,
         openBody(context, DEFAULT_CHANNEL, { head: signature, length, epoch: keys.epoch }, spool.read()),
       );
     }
-    if (options.once) sessionFor(link, '-once');
-    if (options.ttl !== undefined) sessionFor(link, '-ttl');
-    if ((options.keep ?? 1) > 1) sessionFor(link, 'a history (-keep, or Keep)');
+    if (options.once) sessionFor(connection, '-once');
+    if (options.ttl !== undefined) sessionFor(connection, '-ttl');
+    if ((options.keep ?? 1) > 1) sessionFor(connection, 'a history (-keep, or Keep)');
     const timestamp = Math.floor(context.now() / SECOND);
-    await line.retrying(
-      (each) => storeBlob(each, { length, timestamp, signature }, spool, line.progress),
+    await dialer.retrying(
+      (each) => storeBlob(each, { length, timestamp, signature }, spool, dialer.progress),
       PIKNIK_RETRIES,
     );
   } finally {

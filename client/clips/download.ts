@@ -1,43 +1,43 @@
-// A paste from a pk relay. The body reads as one unbroken source, however often the link is cut.
+// A paste from a pk relay. The body reads as one unbroken source, however often the connection is cut.
 import { toHex } from '../../crypto/bytes.js';
 import { equal } from '../../crypto/primitives.js';
 import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import { TOKEN_SIZE, type Message } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
-import { sessionFor, type Link } from '../connection/connection.js';
-import type { Line } from '../connection/dialer.js';
+import { sessionFor, type RelayConnection } from '../connection/connection.js';
+import type { Dialer } from '../connection/dialer.js';
 import type { Context } from '../context.js';
 
 export type Selection = Omit<Message<'paste'>, 'type' | 'claim'>;
 
 export class Download {
   readonly clip: Message<'clip'>;
-  readonly #line: Line;
+  readonly #dialer: Dialer;
   readonly #request: Message<'paste'>;
   /** The session on which the body is arriving. */
   #session: Session;
   #offset: number;
   #mayBeConfirmed = false;
 
-  private constructor(line: Line, request: Message<'paste'>, session: Session, clip: Message<'clip'>) {
-    this.#line = line;
+  private constructor(dialer: Dialer, request: Message<'paste'>, session: Session, clip: Message<'clip'>) {
+    this.#dialer = dialer;
     this.#request = request;
     this.#session = session;
     this.clip = clip;
     this.#offset = request.offset ?? 0;
   }
 
-  static start(context: Context, line: Line, selection: Selection): Promise<Download> {
+  static start(context: Context, dialer: Dialer, selection: Selection): Promise<Download> {
     const request = { type: 'paste', ...selection, claim: toHex(context.random(TOKEN_SIZE)) } as const;
-    return line
-      .retrying(async (link) => {
-        const session = sessionFor(link, 'this paste');
+    return dialer
+      .retrying(async (connection) => {
+        const session = sessionFor(connection, 'this paste');
         await session.send(request);
-        if (selection.wait) line.recovered();
-        link.allowWaiting(selection.wait ?? false);
+        if (selection.wait) dialer.recovered();
+        connection.allowWaiting(selection.wait ?? false);
         const clip = await session.receive('clip');
-        link.allowWaiting(false);
-        return new Download(line, request, session, clip);
+        connection.allowWaiting(false);
+        return new Download(dialer, request, session, clip);
       })
       .catch((error: unknown) => {
         if (!hasCode(error, 'empty') || (selection.item ?? 1) === 1) throw error;
@@ -50,13 +50,13 @@ export class Download {
   /** Goes on from `offset` in the body. Only before the first read. */
   skipTo(offset: number): void {
     this.#offset = offset;
-    this.#line.hangUp();
+    this.#dialer.hangUp();
   }
 
   /** The body, as a `Source`. */
   readonly read = (): Promise<Uint8Array | undefined> =>
-    this.#line.retrying(async (link) => {
-      if (link.session !== this.#session) await this.#resume(link);
+    this.#dialer.retrying(async (connection) => {
+      if (connection.session !== this.#session) await this.#resume(connection);
       const piece = await this.#session.body();
       this.#offset += piece?.length ?? 0;
       return piece;
@@ -66,8 +66,8 @@ export class Download {
   async confirm(ifUnconfirmed = 'the content was written whole, but'): Promise<void> {
     if (!this.clip.claimed) return;
     try {
-      await this.#line.retrying(async (link) => {
-        if (link.session !== this.#session && (await this.#resume(link)) === 'done') return;
+      await this.#dialer.retrying(async (connection) => {
+        if (connection.session !== this.#session && (await this.#resume(connection)) === 'done') return;
         await this.#session.receive('end');
         this.#mayBeConfirmed = true;
         await this.#session.send({ type: 'confirm' });
@@ -86,8 +86,8 @@ export class Download {
     await this.#session.receive('done');
   }
 
-  async #resume(link: Link): Promise<'clip' | 'done'> {
-    const session = sessionFor(link, 'this paste');
+  async #resume(connection: RelayConnection): Promise<'clip' | 'done'> {
+    const session = sessionFor(connection, 'this paste');
     const { channel, claim, move, peek } = this.#request;
     await session.send({
       type: 'paste',

@@ -5,7 +5,7 @@ import { hasCode, PkError } from '../../protocol/errors.js';
 import { MAX_KEEP, type Listing, type Message, type MessageType } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
 import { sessionFor } from '../connection/connection.js';
-import { withLine, type Line } from '../connection/dialer.js';
+import { withDialer, type Dialer } from '../connection/dialer.js';
 import { collect } from '../content.js';
 import { channelOf, isExtras, type CallOptions, type Context } from '../context.js';
 import { asText, sniff } from '../media-type.js';
@@ -55,9 +55,9 @@ export async function receiveAll<Type extends 'clip' | 'channel' | 'visit' | 'li
 }
 
 /** A channel's clips as the relay lists them, newest first. */
-export function listingsOf(line: Line, channel: string): Promise<Listing[]> {
-  return line.asking(async (link) => {
-    const session = sessionFor(link, 'history');
+export function listingsOf(dialer: Dialer, channel: string): Promise<Listing[]> {
+  return dialer.asking(async (connection) => {
+    const session = sessionFor(connection, 'history');
     await session.send({ type: 'history', channel });
     return receiveAll(session, 'clip', MAX_KEEP);
   });
@@ -75,16 +75,16 @@ export function list(context: Context, options: CallOptions): Promise<ChannelInf
     }
     return undefined;
   };
-  return withLine(context, options, async (line) => {
-    const summaries = await line.asking(async (link) => {
-      const session = sessionFor(link, 'list');
+  return withDialer(context, options, async (dialer) => {
+    const summaries = await dialer.asking(async (connection) => {
+      const session = sessionFor(connection, 'list');
       await session.send({ type: 'list' });
       return receiveAll(session, 'channel', MAX_CHANNELS);
     });
     const channels: ChannelInfo[] = [];
     for (const { channel: id, clips, bytes, keep, newest: listing } of summaries) {
       let newest = firstThatOpens(id, [listing], options);
-      if (!newest && clips > 1) newest = firstThatOpens(id, (await listingsOf(line, id)).slice(1));
+      if (!newest && clips > 1) newest = firstThatOpens(id, (await listingsOf(dialer, id)).slice(1));
       if (newest && !isExtras(newest.channel))
         channels.push({ channel: newest.channel, clips, bytes, keep, newest });
     }
@@ -107,26 +107,26 @@ export const wholePreview = ({ preview, size }: ClipInfo): string | undefined =>
 /** For a clip that `hasText`. It is `undefined` if only its start is text. */
 export async function textOf(
   context: Context,
-  line: Line,
+  dialer: Dialer,
   channel: string,
   listing: Listing,
   info: ClipInfo,
 ): Promise<string | undefined> {
-  return wholePreview(info) ?? asText(await peek(context, line, channel, listing, info));
+  return wholePreview(info) ?? asText(await peek(context, dialer, channel, listing, info));
 }
 
 /** Newest first. The search runs here: the relay sees which clips are read, but not what is looked for. */
 export async function history(context: Context, options: HistoryOptions): Promise<HistoryEntry[]> {
   const { id } = channelOf(context, options);
-  return withLine(context, options, async (line) =>
-    entriesOf(context, line, id, await listingsOf(line, id), options),
+  return withDialer(context, options, async (dialer) =>
+    entriesOf(context, dialer, id, await listingsOf(dialer, id), options),
   );
 }
 
 /** Those of `listings` that open, have not expired, and match the search. */
 export async function entriesOf(
   context: Context,
-  line: Line,
+  dialer: Dialer,
   channel: string,
   listings: Listing[],
   options: HistoryOptions,
@@ -142,11 +142,11 @@ export async function entriesOf(
       // A piknik client's clip has no manifest, so only its content can tell what it is.
       const content =
         info.type === undefined && mayPeek(info)
-          ? await peek(context, line, channel, listing, info)
+          ? await peek(context, dialer, channel, listing, info)
           : undefined;
       if (content) text = asText(content);
       else if ((wanted !== '' || options.onText) && hasText(info))
-        text = await textOf(context, line, channel, listing, info);
+        text = await textOf(context, dialer, channel, listing, info);
       entry = { item: index + 1, id: listing.sequence, ...(content && sniff(content)), ...info };
     } catch (error) {
       if (!hasCode(error, 'expired', 'empty')) skip(options, error);
@@ -162,20 +162,24 @@ export async function entriesOf(
 /** Reads a small clip without claiming it. It fails with `empty` if the clip has gone meanwhile. */
 async function peek(
   context: Context,
-  line: Line,
+  dialer: Dialer,
   channel: string,
   listing: Listing,
   info: ClipInfo,
 ): Promise<Uint8Array> {
   try {
-    const download = await Download.start(context, line, { channel, sequence: listing.sequence, peek: true });
+    const download = await Download.start(context, dialer, {
+      channel,
+      sequence: listing.sequence,
+      peek: true,
+    });
     const content = await collect(
       expanded(context, channel, info, openBody(context, channel, listing, piecesOf(download.read))),
     );
     await download.release();
     return content;
   } catch (error) {
-    line.hangUp();
+    dialer.hangUp();
     throw error;
   }
 }

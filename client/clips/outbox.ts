@@ -8,7 +8,7 @@ import type { Reader } from '../../protocol/reader.js';
 import type { ChunkedContent } from '../../protocol/sealing/chunked.js';
 import type { Body } from './upload.js';
 
-/** Chunks. The relay acknowledges within 16, and the rest keep the link busy meanwhile. */
+/** Chunks. The relay acknowledges within 16, and the rest keep the connection busy meanwhile. */
 const WINDOW = 24;
 
 export class Outbox implements Body {
@@ -18,11 +18,11 @@ export class Outbox implements Body {
   readonly #held: { record: Uint8Array; scratch: Scratch }[] = [];
   readonly #spare: Scratch[] = [];
   #firstHeld = 0;
-  /** The chunks before this one are no longer being written to the link. */
+  /** The chunks before this one are no longer being written to the connection. */
   #written = 0;
   #acknowledged = 0;
   #ended = false;
-  /** It outlives a link, since the input cannot be asked twice. */
+  /** It outlives a connection, since the input cannot be asked twice. */
   #sealing: Promise<void> | undefined;
   #onRoom: (() => void) | undefined;
 

@@ -6,7 +6,7 @@ import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
 import { Reader } from '../../protocol/reader.js';
 import { ChunkedContent } from '../../protocol/sealing/chunked.js';
 import { sessionFor } from '../connection/connection.js';
-import { withLine } from '../connection/dialer.js';
+import { withDialer } from '../connection/dialer.js';
 import { collectingIn, counting, deliver, type Checkpoints, type Sink } from '../content.js';
 import { channelOf, keysAt, type CallOptions, type Context } from '../context.js';
 import { pasteFromPiknik } from '../piknik/paste.js';
@@ -38,14 +38,14 @@ export async function paste(
   if (item !== undefined && !(Number.isSafeInteger(item) && item >= 1))
     throw new PkError('invalid', 'items are counted from 1');
 
-  return withLine(context, options, async (line) => {
-    const link = await line.link();
-    if (channel !== DEFAULT_CHANNEL) sessionFor(link, 'a named channel');
-    if ((item ?? id) !== undefined) sessionFor(link, '-item');
-    if (wait) sessionFor(link, '-wait');
-    if (!link.session) return pasteFromPiknik(context, line, openSink, options, move);
+  return withDialer(context, options, async (dialer) => {
+    const connection = await dialer.connection();
+    if (channel !== DEFAULT_CHANNEL) sessionFor(connection, 'a named channel');
+    if ((item ?? id) !== undefined) sessionFor(connection, '-item');
+    if (wait) sessionFor(connection, '-wait');
+    if (!connection.session) return pasteFromPiknik(context, dialer, openSink, options, move);
 
-    const download = await Download.start(context, line, { channel, item, sequence: id, wait, move });
+    const download = await Download.start(context, dialer, { channel, item, sequence: id, wait, move });
     const { clip } = download;
     const { info, digest } = openListing(context, channel, clip);
     checkFresh(context, info);
@@ -66,9 +66,9 @@ export async function paste(
       counting(piecesOf(download.read), (bytes) => {
         const share =
           compressedSize === total ? start + bytes : Math.ceil(((start + bytes) / compressedSize) * total);
-        line.progress({ phase: 'receiving', bytes: Math.min(share, total), total });
+        dialer.progress({ phase: 'receiving', bytes: Math.min(share, total), total });
       });
-    const written = (bytes: number): void => line.progress({ phase: 'writing', bytes, total });
+    const written = (bytes: number): void => dialer.progress({ phase: 'writing', bytes, total });
     const bodyFrom = (chunk: number, heldBytes: number): Reader => {
       if (chunk > 0) download.skipTo(chunk * CHUNK_RECORD);
       if (heldBytes > 0) options.onResume?.(heldBytes);

@@ -4,8 +4,8 @@ import { PkError } from '../../protocol/errors.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
 import { SECOND } from '../../protocol/units.js';
-import { sessionFor, type Link } from '../connection/connection.js';
-import { withLine, type Line } from '../connection/dialer.js';
+import { sessionFor, type RelayConnection } from '../connection/connection.js';
+import { withDialer, type Dialer } from '../connection/dialer.js';
 import type { Context } from '../context.js';
 
 /** Sealed bytes that can be sent again from wherever the relay stands. */
@@ -21,7 +21,7 @@ export interface Outgoing {
   /** Whose keys the body is under. */
   epoch: number;
   /** Called once the body has been sent, when the size and the time are known. */
-  commit(link: Link): Message<'commit'>;
+  commit(connection: RelayConnection): Message<'commit'>;
   /** Told the relay's time once the clip is stored, if that can be learnt. */
   onRelayTime?: (time: number) => void;
   /** The content bytes that a position in the body stands for, and their total if it is known. */
@@ -29,12 +29,12 @@ export interface Outgoing {
 }
 
 /** Returns false, and has stored nothing, if the group's keys are no longer those of the body. */
-export function sendClip(line: Line, outgoing: Outgoing): Promise<boolean> {
+export function sendClip(dialer: Dialer, outgoing: Outgoing): Promise<boolean> {
   let resume = false;
-  return line.retrying(async (link) => {
-    const session = sessionFor(link, 'this copy');
+  return dialer.retrying(async (connection) => {
+    const session = sessionFor(connection, 'this copy');
     const isResumed = resume;
-    const isCurrent = link.epoch === outgoing.epoch;
+    const isCurrent = connection.epoch === outgoing.epoch;
     if (!isCurrent && !isResumed) return false;
     resume = true;
     const request = { ...outgoing.request, resume: isResumed };
@@ -45,41 +45,43 @@ export function sendClip(line: Line, outgoing: Outgoing): Promise<boolean> {
       await session.send({ type: 'release' });
       // The relay lets go of what it has, and ends the session.
       await session.receive().catch(() => undefined);
-      line.hangUp();
+      dialer.hangUp();
       return false;
     }
 
     // The relay may refuse or acknowledge at any time, so the two directions run side by side.
-    link.allowWaiting();
+    connection.allowWaiting();
     const body = { isSent: false };
     const listening = listen(session, outgoing.body).then(() => {
       if (!body.isSent) throw new PkError('protocol', 'the relay sent stored out of turn');
     });
-    listening.catch(link.close);
-    await send(line, link, session, outgoing, answer?.offset ?? 0);
+    listening.catch(connection.close);
+    await send(dialer, connection, session, outgoing, answer?.offset ?? 0);
     body.isSent = true;
     const { onRelayTime } = outgoing;
     // A relay that sends no notice gives its time in a report, which can be asked for in the same write.
-    const asks = onRelayTime && !link.relayTime;
-    await session.send(outgoing.commit(link), ...(asks ? [{ type: 'status' } as const] : []));
+    const asks = onRelayTime && !connection.relayTime;
+    await session.send(outgoing.commit(connection), ...(asks ? [{ type: 'status' } as const] : []));
     await listening;
-    const time = asks ? (await session.receive('report').catch(() => undefined))?.time : link.relayTime?.();
+    const time = asks
+      ? (await session.receive('report').catch(() => undefined))?.time
+      : connection.relayTime?.();
     if (time !== undefined) onRelayTime?.(time);
     return true;
   });
 }
 
 async function send(
-  line: Line,
-  link: Link,
+  dialer: Dialer,
+  connection: RelayConnection,
   session: Session,
   { body, measure }: Outgoing,
   start: number,
 ): Promise<void> {
   let offset = start;
-  for await (const piece of body.from(start, link.signal, () => line.recovered())) {
+  for await (const piece of body.from(start, connection.signal, () => dialer.recovered())) {
     await session.queueData(piece);
-    line.progress({ phase: 'sending', ...measure((offset += piece.length)) });
+    dialer.progress({ phase: 'sending', ...measure((offset += piece.length)) });
   }
 }
 
@@ -90,8 +92,8 @@ async function listen(session: Session, body: Body): Promise<void> {
 
 /** Tells the relay that an upload will not be resumed, so that it need not keep it. It tries for 2 s. */
 export async function abandon(context: Context, request: Message<'copy'>): Promise<void> {
-  await withLine(context, { signal: AbortSignal.timeout(2 * SECOND) }, async (line) => {
-    const session = sessionFor(await line.link(), 'this copy');
+  await withDialer(context, { signal: AbortSignal.timeout(2 * SECOND) }, async (dialer) => {
+    const session = sessionFor(await dialer.connection(), 'this copy');
     await session.send({ ...request, resume: true }, { type: 'release' });
     await session.receive('ack');
     await session.receive();

@@ -9,8 +9,8 @@ import { verifyBlob } from '../../protocol/piknik/blob.js';
 import { Reader } from '../../protocol/reader.js';
 import { checkKeyId } from '../../protocol/sealing/checks.js';
 import type { Spool } from '../../protocol/spool.js';
-import { sessionFor, type Link } from '../connection/connection.js';
-import { Line } from '../connection/dialer.js';
+import { sessionFor, type RelayConnection } from '../connection/connection.js';
+import { Dialer } from '../connection/dialer.js';
 import { checkIn } from '../connection/report.js';
 import { deliver, type Sink } from '../content.js';
 import { channelOf, keysAt, type CallOptions, type Context } from '../context.js';
@@ -44,7 +44,7 @@ export async function* watch(
   options: WatchOptions,
 ): AsyncGenerator<Arrival, never, undefined> {
   const channel = channelOf(context, options).id;
-  const line = new Line(context, options);
+  const dialer = new Dialer(context, options);
   let order: WatchOrder | undefined;
   let watching: Session | undefined;
   let after: number | undefined;
@@ -53,15 +53,17 @@ export async function* watch(
   const hasBody = ({ once, length }: Listing): boolean => !once && length <= (maxLength ?? Infinity);
   let spool = context.createSpool();
 
-  async function receive(link: Link): Promise<(Omit<Arrival, 'content'> & { clip: Listing }) | undefined> {
-    const session = sessionFor(link, 'watch');
-    order ??= new WatchOrder(context.now(), link.relayTime?.());
+  async function receive(
+    connection: RelayConnection,
+  ): Promise<(Omit<Arrival, 'content'> & { clip: Listing }) | undefined> {
+    const session = sessionFor(connection, 'watch');
+    order ??= new WatchOrder(context.now(), connection.relayTime?.());
     if (session !== watching) {
       await session.send({ type: 'watch', channel, after, maxLength });
       ({ after } = await session.receive('watching'));
       watching = session;
-      link.allowWaiting();
-      line.recovered();
+      connection.allowWaiting();
+      dialer.recovered();
       options.onWatching?.();
     }
     await spool.close();
@@ -95,7 +97,7 @@ export async function* watch(
         await deliver(
           expanded(context, channel, described.info, openBody(context, channel, clip, spool.read())),
           NOWHERE,
-          line.signal,
+          dialer.signal,
         );
       return described;
     });
@@ -108,13 +110,16 @@ export async function* watch(
       return skip(options, error);
     }
     const { info, timing } = opened;
-    const age = timing && link.relayTime && Math.max(link.relayTime() - timing.relayTime, 0) + timing.waited;
+    const age =
+      timing &&
+      connection.relayTime &&
+      Math.max(connection.relayTime() - timing.relayTime, 0) + timing.waited;
     return { clip, info, age };
   }
 
   try {
     for (;;) {
-      const received = await line.retrying(receive, { patience: Infinity });
+      const received = await dialer.retrying(receive, { patience: Infinity });
       if (!received) continue;
       const { clip, info, age } = received;
       const held = spool;
@@ -131,7 +136,7 @@ export async function* watch(
       };
     }
   } finally {
-    line.close();
+    dialer.close();
     await spool.close();
   }
 }

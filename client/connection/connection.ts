@@ -20,14 +20,14 @@ import type { Context } from '../context.js';
 import { openSession } from '../devices/session.js';
 import type { Entered } from './opened.js';
 
-export interface Link extends Entered {
-  connection: Connection;
+export interface RelayConnection extends Entered {
+  transport: Connection;
   reader: Reader;
-  /** The epoch in force, for as long as the link lasts. It is 0 for a machine that is no device. */
+  /** The epoch in force, for as long as the connection lasts. It is 0 for a machine that is no device. */
   epoch: number;
   /** The relay's clock, which is never overestimated. Absent if the relay sends no notice. */
   relayTime?: () => number;
-  /** Aborts when the link is closed. */
+  /** Aborts when the connection is closed. */
   signal: AbortSignal;
   /** Whatever is pending fails with `reason`. */
   close: (reason?: unknown) => void;
@@ -35,33 +35,33 @@ export interface Link extends Entered {
   allowWaiting(isAllowed?: boolean): void;
 }
 
-/** How often a relay is handed the roster for one link. */
+/** How often a relay is handed the roster for one connection. */
 const MAX_HAND_BACKS = 3;
 
-/** The caller closes the link. `cancel` closes it too. */
-export async function openLink(
+/** The caller closes the connection. `cancel` closes it too. */
+export async function openConnection(
   context: Context,
   version: number,
   cancel: AbortSignal | undefined,
-): Promise<Link> {
-  if (context.via) return { ...(await openLink(context.via, version, cancel)), epoch: 0 };
+): Promise<RelayConnection> {
+  if (context.via) return { ...(await openConnection(context.via, version, cancel)), epoch: 0 };
   for (let tries = 0; tries <= MAX_HAND_BACKS; tries++) {
     // The keys may change again while a device catches up.
-    const link = await tryLink(context, version, cancel).catch((error: unknown) => {
+    const connection = await tryConnection(context, version, cancel).catch((error: unknown) => {
       if (!hasCode(error, 'stale') || tries === MAX_HAND_BACKS) throw error;
     });
-    if (link) return link;
+    if (connection) return connection;
   }
   throw new PkError('forked', `the relay at ${context.relay} does not keep the roster that it is given`, {
     advice: "Nothing was sent. The relay's log may say why",
   });
 }
 
-async function tryLink(
+async function tryConnection(
   context: Context,
   version: number,
   cancel: AbortSignal | undefined,
-): Promise<Link | undefined> {
+): Promise<RelayConnection | undefined> {
   const life = new AbortController();
   const { signal } = life;
   const close = (reason: unknown = connectionClosed()): void => life.abort(reason);
@@ -74,18 +74,19 @@ async function tryLink(
 
   try {
     signal.throwIfAborted();
-    const connection = await connect(context, signal);
-    const reader = new Reader(connection.read);
-    const entered = await context.enter?.(connection, reader);
+    const transport = await connect(context, signal);
+    const reader = new Reader(transport.read);
+    const entered = await context.enter?.(transport, reader);
     const { handshake, notice, isPk } = entered
       ? { ...entered, isPk: true }
-      : await shakeHands(context, connection, reader, version);
+      : await shakeHands(context, transport, reader, version);
     const noticedAt = context.elapsed();
     const relayTime = notice && (() => notice.time + Math.floor(context.elapsed() - noticedAt));
     // A long roster on a slow line may take longer than a handshake.
     deadline.stop();
-    connection.setPatience({ read: context.heartbeat.silence, write: context.heartbeat.silence });
-    const opened = entered ?? (await openSession(context, { connection, reader, handshake, isPk, notice }));
+    transport.setPatience({ read: context.heartbeat.silence, write: context.heartbeat.silence });
+    const opened =
+      entered ?? (await openSession(context, { connection: transport, reader, handshake, isPk, notice }));
     if (opened === 'again') {
       close();
       return undefined;
@@ -99,13 +100,13 @@ async function tryLink(
     }
     const silence = session ? context.heartbeat.silence : Infinity;
     const allowWaiting = (isAllowed = true): void =>
-      connection.setPatience({
+      transport.setPatience({
         read: isAllowed ? silence : Math.min(silence, context.dataTimeout),
         write: context.dataTimeout,
       });
     allowWaiting(false);
     return {
-      connection,
+      transport,
       reader,
       handshake,
       ...opened,
@@ -124,13 +125,13 @@ async function tryLink(
   }
 }
 
-export type Dialer = Pick<Context, 'relay' | 'connect'>;
+export type Reachable = Pick<Context, 'relay' | 'connect'>;
 
 /** The connection closes when `signal` aborts. */
-export async function connect(context: Dialer, signal: AbortSignal): Promise<Connection> {
-  const connecting = context.connect(signal).then((connection) => {
-    onAbort(signal, (reason) => connection.close(reason));
-    return connection;
+export async function connect(context: Reachable, signal: AbortSignal): Promise<Connection> {
+  const connecting = context.connect(signal).then((transport) => {
+    onAbort(signal, (reason) => transport.close(reason));
+    return transport;
   });
   return untilAborted(connecting, signal).catch((error: unknown) => {
     throw signal.aborted
@@ -141,7 +142,7 @@ export async function connect(context: Dialer, signal: AbortSignal): Promise<Con
 
 async function shakeHands(
   context: Context,
-  connection: Connection,
+  transport: Connection,
   reader: Reader,
   version: number,
 ): Promise<Entered & { isPk: boolean }> {
@@ -153,7 +154,7 @@ async function shakeHands(
   );
   let received: Greeting | undefined;
   try {
-    await connection.write([encodeGreeting(sent)]);
+    await transport.write([encodeGreeting(sent)]);
     received = await readGreeting(reader);
   } catch (cause) {
     if (hasCode(cause, 'connection-lost')) {
@@ -172,8 +173,8 @@ async function shakeHands(
   return { handshake, notice, isPk: mark !== undefined };
 }
 
-/** The link's session, for a `feature` that piknik's protocol lacks. */
-export function sessionFor({ session }: Link, feature: string): Session {
+/** The connection's session, for a `feature` that piknik's protocol lacks. */
+export function sessionFor({ session }: RelayConnection, feature: string): Session {
   if (!session) throw new PkError('unsupported', `the relay is piknik, and ${feature} needs a pk relay`);
   return session;
 }

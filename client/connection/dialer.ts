@@ -1,11 +1,11 @@
-// One operation's way to the relay. It outlives its links: when one is cut, it dials again.
+// One operation's way to the relay. It outlives its connections: when one is cut, it dials again.
 import type { Keyring } from '../../crypto/keys.js';
 import { onAbort, untilAborted } from '../../protocol/abort.js';
 import { connectionClosed, hasCode, PkError, systemCode } from '../../protocol/errors.js';
 import { CLIP_VERSION } from '../../protocol/piknik/handshake.js';
 import { formatDuration, formatSize, SECOND } from '../../protocol/units.js';
 import { currentKeys, type CallOptions, type Context, type Progress } from '../context.js';
-import { openLink, type Link } from './connection.js';
+import { openConnection, type RelayConnection } from './connection.js';
 
 const FIRST_PAUSE = 50;
 const LONGEST_PAUSE = 5 * SECOND;
@@ -24,11 +24,11 @@ export interface Persistence {
   outlastsRelay?: boolean;
 }
 
-export class Line {
+export class Dialer {
   readonly #context: Context;
   readonly #call: CallOptions;
   readonly #version: number;
-  #link: Link | undefined;
+  #connection: RelayConnection | undefined;
   #reached: Progress | undefined;
   /** The first cut since the last progress. */
   #outage: { since: number; cause: PkError; attempts: number } | undefined;
@@ -50,15 +50,15 @@ export class Line {
     return this.#life.signal;
   }
 
-  /** The current link, made if there is none. */
-  async link(): Promise<Link> {
-    return (this.#link ??= await openLink(this.#context, this.#version, this.signal));
+  /** The current connection, made if there is none. */
+  async connection(): Promise<RelayConnection> {
+    return (this.#connection ??= await openConnection(this.#context, this.#version, this.signal));
   }
 
   /** The newest keys that are known. It connects only if the device has none yet. */
   async keys(): Promise<Keyring> {
     const { membership } = this.#context;
-    if (membership?.record && !membership.keysAt(membership.record.epoch)) await this.link();
+    if (membership?.record && !membership.keysAt(membership.record.epoch)) await this.connection();
     return currentKeys(this.#context);
   }
 
@@ -77,15 +77,15 @@ export class Line {
   }
 
   /** Runs `step` once. */
-  async once<Result>(step: (link: Link) => Promise<Result>): Promise<Result> {
-    const link = await this.link();
-    return step(link).catch((error: unknown) => {
+  async once<Result>(step: (connection: RelayConnection) => Promise<Result>): Promise<Result> {
+    const connection = await this.connection();
+    return step(connection).catch((error: unknown) => {
       throw this.#explain(error);
     });
   }
 
   /** As `once`, for a `step` that can be repeated if the group's keys change under it. */
-  async asking<Result>(step: (link: Link) => Promise<Result>): Promise<Result> {
+  async asking<Result>(step: (connection: RelayConnection) => Promise<Result>): Promise<Result> {
     for (let tries = 1; ; tries++) {
       try {
         return await this.once(step);
@@ -97,11 +97,11 @@ export class Line {
   }
 
   /**
-   * Runs `step`, and again on a new link after each cut, until `patience` passes without progress.
+   * Runs `step`, and again on a new connection after each cut, until `patience` passes without progress.
    * Unless that is for ever, a relay that was never reached is not waited for.
    */
   async retrying<Result>(
-    step: (link: Link) => Promise<Result>,
+    step: (connection: RelayConnection) => Promise<Result>,
     { patience = this.#context.retryTime, attempts = Infinity, outlastsRelay = true }: Persistence = {},
   ): Promise<Result> {
     for (;;) {
@@ -113,17 +113,17 @@ export class Line {
         if (!this.#isPassing(error, patience)) throw error;
         if (!outlastsRelay && this.#outage && systemCode((error as PkError).cause) === 'ECONNREFUSED')
           throw this.#outage.cause;
-        this.#isRedial ||= this.#link !== undefined;
+        this.#isRedial ||= this.#connection !== undefined;
         this.hangUp();
         await this.#pause(error as PkError, patience, attempts);
       }
     }
   }
 
-  /** Ends the current link. The next step makes a new one. */
+  /** Ends the current connection. The next step makes a new one. */
   hangUp(): void {
-    this.#link?.close();
-    this.#link = undefined;
+    this.#connection?.close();
+    this.#connection = undefined;
   }
 
   close(): void {
@@ -131,11 +131,11 @@ export class Line {
   }
 
   #isPassing(error: unknown, patience: number): boolean {
-    // The next link learns the new keys.
+    // The next connection learns the new keys.
     if (hasCode(error, 'stale')) return true;
     // A full relay, or one whose store is away, may recover too. That is worth waiting for only without a limit.
     if (patience === Infinity && hasCode(error, 'busy', 'store')) return true;
-    if (this.#link) return isCut(error);
+    if (this.#connection) return isCut(error);
     // A relay that is restarting, or a balancer before it, may close or refuse a connection.
     if (this.#isRedial && hasCode(error, 'handshake')) return true;
     return (
@@ -177,7 +177,7 @@ export class Line {
     // No option lengthens the silence that a session allows.
     const isSilence =
       error.code === 'timeout' &&
-      this.#link?.session &&
+      this.#connection?.session &&
       this.#context.dataTimeout >= this.#context.heartbeat.silence;
     const advice = isSilence
       ? 'Check the network, and that no machine was suspended. Then try again'
@@ -189,16 +189,16 @@ export class Line {
   }
 }
 
-export async function withLine<Result>(
+export async function withDialer<Result>(
   context: Context,
   call: CallOptions,
-  use: (line: Line) => Promise<Result>,
+  use: (dialer: Dialer) => Promise<Result>,
   version?: number,
 ): Promise<Result> {
-  const line = new Line(context, call, version);
+  const dialer = new Dialer(context, call, version);
   try {
-    return await use(line);
+    return await use(dialer);
   } finally {
-    line.close();
+    dialer.close();
   }
 }

@@ -1,7 +1,7 @@
 import type { Message } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
 import type { CallOptions, Context } from '../context.js';
-import { withLine } from './dialer.js';
+import { withDialer } from './dialer.js';
 
 /** What the relay says of itself and of this key. */
 export async function askReport(session: Session): Promise<Message<'report'>> {
@@ -11,8 +11,8 @@ export async function askReport(session: Session): Promise<Message<'report'>> {
 
 /** Connects, which brings a device up to date, and shows that the relay takes these keys. */
 export function checkIn(context: Context, options: CallOptions): Promise<void> {
-  return withLine(context, options, (line) =>
-    line.asking(async ({ session }) => {
+  return withDialer(context, options, (dialer) =>
+    dialer.asking(async ({ session }) => {
       if (session) await askReport(session);
     }),
   );

@@ -1,13 +1,13 @@
 // Adds one entry to the group's roster, whatever else is added at the same time.
 import type { SigningKey } from '../../crypto/primitives.js';
-import { signEntry, ROSTER_VERSION, type Deed } from '../../protocol/devices/entry.js';
+import { signEntry, ROSTER_VERSION, type Action } from '../../protocol/devices/entry.js';
 import type { Roster } from '../../protocol/devices/roster.js';
 import { receiveEntries, sendEntries } from '../../protocol/devices/transfer.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
-import { sessionFor, type Link } from '../connection/connection.js';
-import { withLine } from '../connection/dialer.js';
+import { sessionFor, type RelayConnection } from '../connection/connection.js';
+import { withDialer } from '../connection/dialer.js';
 import type { CallOptions, Context } from '../context.js';
 import type { DeviceRecord } from './device-file.js';
 import type { Membership } from './membership.js';
@@ -18,27 +18,27 @@ export interface View {
   membership: Membership;
   record: DeviceRecord;
   roster: Roster;
-  link: Link;
+  connection: RelayConnection;
   session: Session;
 }
 
-export function noticeOf(link: Link): Message<'notice'> {
-  sessionFor(link, 'a group of devices');
-  if (link.notice) return link.notice;
+export function noticeOf(connection: RelayConnection): Message<'notice'> {
+  sessionFor(connection, 'a group of devices');
+  if (connection.notice) return connection.notice;
   throw new PkError('unsupported', 'the relay is an older pk, which knows nothing of devices', {
     advice: 'Upgrade pk on the relay',
   });
 }
 
-export async function viewOn(context: Context, link: Link): Promise<View> {
+export async function viewOn(context: Context, connection: RelayConnection): Promise<View> {
   const { membership } = context;
-  const { roster: offer } = noticeOf(link);
-  const { session } = link;
+  const { roster: offer } = noticeOf(connection);
+  const { session } = connection;
   const record = membership?.record;
-  if (membership && record && offer && session && link.isRelayPinned !== undefined) {
+  if (membership && record && offer && session && connection.isRelayPinned !== undefined) {
     const roster = await rosterOf(record);
-    if (roster.length > 0) return { membership, record, roster, link, session };
-    // The device's own copy is damaged. With none, the next link fetches it.
+    if (roster.length > 0) return { membership, record, roster, connection, session };
+    // The device's own copy is damaged. With none, the next connection fetches it.
     membership.update({ ...record, roster: '' });
     throw new PkError('stale', "this device's copy of the roster was damaged");
   }
@@ -66,7 +66,7 @@ export async function askRoster(
 
 export function entryFor(
   roster: Roster,
-  deed: Deed,
+  action: Action,
   time: number,
   device: { number: number; key: SigningKey },
   groupKey?: SigningKey,
@@ -78,7 +78,7 @@ export function entryFor(
     time,
     by: device.number,
   };
-  return signEntry(roster.group, { ...place, ...deed }, device.key, groupKey);
+  return signEntry(roster.group, { ...place, ...action }, device.key, groupKey);
 }
 
 /**
@@ -88,23 +88,23 @@ export function entryFor(
 export function amend(
   context: Context,
   options: CallOptions,
-  decide: (view: View) => Promise<{ deed: Deed; groupKey?: SigningKey } | undefined>,
+  decide: (view: View) => Promise<{ action: Action; groupKey?: SigningKey } | undefined>,
 ): Promise<{ length: number; head: Uint8Array } | undefined> {
   let sent: { length: number; head: Uint8Array } | undefined;
-  return withLine(context, options, (line) =>
-    line
-      .retrying(async (link) => {
-        const view = await viewOn(context, link);
+  return withDialer(context, options, (dialer) =>
+    dialer
+      .retrying(async (connection) => {
+        const view = await viewOn(context, connection);
         const { membership, record, roster, session } = view;
         // The answer was lost, and the entry was not.
         if (sent && roster.had(sent)) return sent;
         // Each entry that comes first brings the roster nearer to its limit, so this cannot go on for ever.
-        if (sent && roster.length >= sent.length) line.recovered();
+        if (sent && roster.length >= sent.length) dialer.recovered();
         const decision = await decide(view);
         if (!decision) return undefined;
         const entry = entryFor(
           roster,
-          decision.deed,
+          decision.action,
           context.now(),
           { number: record.number, key: membership.signer(record) },
           decision.groupKey,

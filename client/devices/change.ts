@@ -4,7 +4,7 @@ import { fingerprintOf } from '../../protocol/devices/entry.js';
 import type { Device } from '../../protocol/devices/roster.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { commitmentTo, sealHistory, sealKeys } from '../../protocol/sealing/group-keys.js';
-import { withLine } from '../connection/dialer.js';
+import { withDialer } from '../connection/dialer.js';
 import { checkIn } from '../connection/report.js';
 import type { CallOptions, Context } from '../context.js';
 import { amend, askRoster, noticeOf, viewOn, type View } from './amend.js';
@@ -68,7 +68,7 @@ async function ask({ confirm }: ChangeOptions, plan: Change): Promise<void> {
 
 async function checkMayChange(
   context: Context,
-  { record, roster, link, session }: View,
+  { record, roster, connection, session }: View,
   { removes }: Change,
 ): Promise<void> {
   if (!record.full)
@@ -79,7 +79,7 @@ async function checkMayChange(
   const { key, durable } = await askRoster(session, roster.length);
   checkDurable(durable);
   // Even before the first change: a thief on the path could take it, and say that it is done.
-  if (!link.isRelayPinned) throw anotherRelay(context, key);
+  if (!connection.isRelayPinned) throw anotherRelay(context, key);
 }
 
 async function newKeys(
@@ -98,7 +98,7 @@ async function newKeys(
   const commitment = commitmentTo(keys.encryptSk, roster.group, signPk);
   const history = sealHistory(roster, knownKeys(context.keys, record), keys.encryptSk, random);
   return {
-    deed: { kind: 'change', signPk, commitment, stay, history, revoked: targets?.revoked[0] },
+    action: { kind: 'change', signPk, commitment, stay, history, revoked: targets?.revoked[0] },
     groupKey,
   };
 }
@@ -110,9 +110,9 @@ async function change(
   /** The fingerprint of a founder for whom the question has been answered. */
   founder?: string,
 ): Promise<Change> {
-  const { targets, shown } = await withLine(context, options, (line) =>
-    line.retrying(async (link) => {
-      const view = await viewOn(context, link);
+  const { targets, shown } = await withDialer(context, options, (dialer) =>
+    dialer.retrying(async (connection) => {
+      const view = await viewOn(context, connection);
       const targets = aim(view);
       const { change } = planOf(view, targets);
       if (change.changesKeys) await checkMayChange(context, view, change);
@@ -128,9 +128,9 @@ async function change(
     const made = await amend(context, options, async (view) => {
       const { change, stays } = planOf(view, targets);
       plan = change;
-      if (!change.changesKeys) return change.removes.length > 0 ? { deed: { kind: 'leave' } } : undefined;
+      if (!change.changesKeys) return change.removes.length > 0 ? { action: { kind: 'leave' } } : undefined;
       if (!change.stays.every(({ fingerprint }) => confirmed.has(fingerprint))) return undefined;
-      if (!view.link.isRelayPinned) await checkMayChange(context, view, change);
+      if (!view.connection.isRelayPinned) await checkMayChange(context, view, change);
       return newKeys(context, view, stays, targets);
     }).catch((error: unknown) => {
       // It has left, and only the answer was lost.
@@ -159,9 +159,9 @@ export function leave(context: Context, options: ChangeOptions): Promise<Change>
 
 export async function rotate(context: Context, options: ChangeOptions): Promise<Change> {
   let agreed: string | undefined;
-  await withLine(context, options, async (line) => {
-    const isFounded = noticeOf(await line.link()).roster !== undefined;
-    const obstacle = await ensureEnrolled(context, line, async (founder, isDurable) => {
+  await withDialer(context, options, async (dialer) => {
+    const isFounded = noticeOf(await dialer.connection()).roster !== undefined;
+    const obstacle = await ensureEnrolled(context, dialer, async (founder, isDurable) => {
       checkDurable(isDurable);
       await ask(options, { removes: [], stays: [founder], changesKeys: true });
       agreed = founder.fingerprint;

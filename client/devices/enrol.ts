@@ -7,9 +7,9 @@ import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import type { Allow } from '../../protocol/extended/messages.js';
 import { channelNamed } from '../../protocol/sealing/channel.js';
 import { openLabel, sealKeys, sealLabel } from '../../protocol/sealing/group-keys.js';
-import type { Gift, Introduction } from '../../protocol/sealing/pairing.js';
-import { sessionFor, type Link } from '../connection/connection.js';
-import type { Line } from '../connection/dialer.js';
+import type { SharedKeys, Introduction } from '../../protocol/sealing/pairing.js';
+import { sessionFor, type RelayConnection } from '../connection/connection.js';
+import type { Dialer } from '../connection/dialer.js';
 import { currentKeys, type CallOptions, type Context } from '../context.js';
 import { amend, askRoster, entryFor } from './amend.js';
 import { mayFound } from './catch-up.js';
@@ -56,15 +56,15 @@ export class Candidate {
   }
 
   /** Its record, as the last entry of a roster that it has yet to fetch. */
-  recordIn(group: Uint8Array, pin: NonNullable<Gift['roster']>): DeviceRecord {
+  recordIn(group: Uint8Array, pin: NonNullable<SharedKeys['roster']>): DeviceRecord {
     const { signSk, boxSk } = this;
     return { group, signSk, boxSk, number: pin.length - 1, ...pin, devices: [], epochs: [], roster: '' };
   }
 }
 
 /** Who founded the roster of a group that this machine is not enrolled in, if its keys can tell. */
-export async function founderOn({ keys }: Context, link: Link): Promise<string | undefined> {
-  const { entries } = await askRoster(sessionFor(link, 'this'), 0);
+export async function founderOn({ keys }: Context, connection: RelayConnection): Promise<string | undefined> {
+  const { entries } = await askRoster(sessionFor(connection, 'this'), 0);
   const roster = new Roster(keys.verifier.bytes);
   try {
     for (const entry of entries) roster.append(entry);
@@ -84,17 +84,17 @@ export async function founderOn({ keys }: Context, link: Link): Promise<string |
  */
 export async function ensureEnrolled(
   context: Context,
-  line: Line,
+  dialer: Dialer,
   beforeFounding?: (founder: { name: string; fingerprint: string }, isDurable?: boolean) => Promise<void>,
 ): Promise<string | undefined> {
   const { membership, keys } = context;
-  const link = await line.link();
-  if (!link.notice) return 'the relay is an older pk';
-  if (link.isRelayPinned !== undefined) return undefined;
-  if (link.notice.roster || membership?.record) return 'this machine is not enrolled itself';
+  const connection = await dialer.connection();
+  if (!connection.notice) return 'the relay is an older pk';
+  if (connection.isRelayPinned !== undefined) return undefined;
+  if (connection.notice.roster || membership?.record) return 'this machine is not enrolled itself';
   if (!membership || membership.store.lacksPlace?.())
     return 'this configuration is no file, so there is no place for a device key';
-  const session = sessionFor(link, 'this');
+  const session = sessionFor(connection, 'this');
   if (!keys.signer || !(await mayFound(session)))
     return 'the first device needs SignSk, and a key with all rights';
 
@@ -107,25 +107,25 @@ export async function ensureEnrolled(
     (length) => context.random(length),
   );
   const roster = new Roster(keys.verifier.bytes);
-  const deed = { kind: 'found', ...candidate.publicKeys, label, relay } as const;
+  const action = { kind: 'found', ...candidate.publicKeys, label, relay } as const;
   roster.append(
-    entryFor(roster, deed, context.now(), { number: 0, key: signingKey(candidate.signSk) }, keys.signer),
+    entryFor(roster, action, context.now(), { number: 0, key: signingKey(candidate.signSk) }, keys.signer),
   );
   const record = await summarise(
     keys,
     candidate.recordIn(roster.group, { length: 1, head: roster.head, epoch: 0, relay }),
     roster,
   );
-  line.hangUp();
-  await beforeFounding?.({ name: nameIn(record, 0), fingerprint: fingerprintOf(deed.signKey) }, durable);
+  dialer.hangUp();
+  await beforeFounding?.({ name: nameIn(record, 0), fingerprint: fingerprintOf(action.signKey) }, durable);
   try {
-    // Stored first: a roster whose founder had lost its key would be nobody's. The next link hands it to the relay.
+    // Stored first: a roster whose founder had lost its key would be nobody's. The next connection hands it to the relay.
     membership.begin(record);
   } catch (error) {
     if (!hasCode(error, 'exists')) return describe(error);
     membership.reload();
   }
-  return line.link().then(
+  return dialer.connection().then(
     () => undefined,
     (error: unknown) => {
       if (!hasCode(error, 'forked', 'unverified')) throw error;
@@ -148,7 +148,7 @@ export async function addDevice(
   { device: given, enrol }: Required<Introduction>,
   rights: Rights,
   options: CallOptions,
-): Promise<{ name: string; pin: NonNullable<Gift['roster']> }> {
+): Promise<{ name: string; pin: NonNullable<SharedKeys['roster']> }> {
   const { signKey, boxKey, browser, insists, earlier } = enrol;
   const { allow = 'read-write', only } = rights;
   const wanted =
@@ -180,7 +180,7 @@ export async function addDevice(
           )
         : undefined;
     return {
-      deed: {
+      action: {
         kind: 'add',
         signKey,
         boxKey,

@@ -3,10 +3,10 @@ import { equal } from '../../crypto/primitives.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
 import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import { ALLOWS } from '../../protocol/extended/messages.js';
-import type { Gift, Introduction } from '../../protocol/sealing/pairing.js';
-import type { Line } from '../connection/dialer.js';
+import type { SharedKeys, Introduction } from '../../protocol/sealing/pairing.js';
+import type { Dialer } from '../connection/dialer.js';
 import { currentKeys, type CallOptions, type Context } from '../context.js';
-import { giftOf } from '../pairing/shared-keys.js';
+import { sharedKeysOf } from '../pairing/shared-keys.js';
 import { viewOn } from './amend.js';
 import { addDevice, channelIds, ensureEnrolled, isLimited, type Rights } from './enrol.js';
 
@@ -21,7 +21,7 @@ export interface Paired {
   notEnrolled?: string;
 }
 
-export class Welcome {
+export class Inviter {
   /** Set once a joiner has confirmed the code. */
   paired: Paired | undefined;
   readonly #context: Context;
@@ -36,14 +36,14 @@ export class Welcome {
   }
 
   /** Founds the roster if need be, and finds all that it can before a code is shown. */
-  static async prepare(context: Context, line: Line, options: InviteOptions): Promise<Welcome> {
+  static async prepare(context: Context, dialer: Dialer, options: InviteOptions): Promise<Inviter> {
     if (options.allow !== undefined && !ALLOWS.includes(options.allow))
       throw new PkError('invalid', 'the rights are read, write or read-write');
     channelIds(context, options.only);
-    giftOf(context, options);
-    const obstacle = await ensureEnrolled(context, line);
+    sharedKeysOf(context, options);
+    const obstacle = await ensureEnrolled(context, dialer);
     if (!obstacle) {
-      const { roster, record } = await line.asking((link) => viewOn(context, link));
+      const { roster, record } = await dialer.asking((connection) => viewOn(context, connection));
       if (!record.full)
         throw new PkError('denied', 'a browser or a limited device cannot invite', {
           advice: 'Run this on a full device',
@@ -52,29 +52,29 @@ export class Welcome {
       currentKeys(context);
     }
     if (isLimited(options)) {
-      const link = await line.link();
-      if (obstacle) await viewOn(context, link);
-      if (!link.notice?.retired || link.epoch === 0)
+      const connection = await dialer.connection();
+      if (obstacle) await viewOn(context, connection);
+      if (!connection.notice?.retired || connection.epoch === 0)
         throw new PkError(
           'denied',
           'limited rights bind only once the shared Psk is retired, since it admits anybody who has it',
           { advice: 'Run `pk rotate` first' },
         );
     }
-    return new Welcome(context, options, obstacle);
+    return new Inviter(context, options, obstacle);
   }
 
-  async giftFor({ device, enrol }: Introduction): Promise<Gift> {
+  async keysFor({ device, enrol }: Introduction): Promise<SharedKeys> {
     const context = this.#context;
     const [only] = this.#options.only ?? [];
-    const own = giftOf(context, this.#options);
+    const own = sharedKeysOf(context, this.#options);
     // A device that is limited to other channels starts on one that it may use.
-    const gift =
+    const shared =
       only === undefined || this.#options.only?.includes(own.channel)
         ? own
-        : giftOf(context, { channel: only });
+        : sharedKeysOf(context, { channel: only });
     this.paired = { device };
-    if (enrol?.group && !equal(enrol.group, gift.signPk))
+    if (enrol?.group && !equal(enrol.group, shared.signPk))
       throw new PkError(
         'config',
         `${device} has the keys of another group, or granted ones. \`pk join -force\` replaces them`,
@@ -92,14 +92,14 @@ export class Welcome {
           { advice: `Upgrade pk on ${enrol ? 'the relay' : device}` },
         );
       this.paired = { device, notEnrolled: obstacle };
-      return gift;
+      return shared;
     }
     const { name, pin } = await addDevice(context, { device, enrol }, this.#options, this.#options);
     this.paired = { device: name, fingerprint: fingerprintOf(enrol.signKey) };
-    return { ...gift, signSk: pin.epoch > 0 ? undefined : gift.signSk, roster: pin };
+    return { ...shared, signSk: pin.epoch > 0 ? undefined : shared.signSk, roster: pin };
   }
 
-  /** For whatever goes wrong after `giftFor`. It is never a cut, which would bring a second code. */
+  /** For whatever goes wrong after `keysFor`. It is never a cut, which would bring a second code. */
   failure(cause: unknown): unknown {
     const { device = '', fingerprint } = this.paired ?? {};
     if (fingerprint)

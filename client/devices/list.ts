@@ -7,7 +7,7 @@ import type { Allow } from '../../protocol/extended/messages.js';
 import { openLabel } from '../../protocol/sealing/group-keys.js';
 import { LAST_TIME } from '../../protocol/units.js';
 import { receiveAll } from '../clips/history.js';
-import { withLine } from '../connection/dialer.js';
+import { withDialer } from '../connection/dialer.js';
 import type { CallOptions, Context } from '../context.js';
 import { viewOn } from './amend.js';
 import { anotherRelay } from './catch-up.js';
@@ -45,11 +45,11 @@ export function devices(given: Context, options: DevicesOptions): Promise<Device
   const trusts = (key: Uint8Array): boolean =>
     fingerprintOf(key).replaceAll('-', '') === trust?.toLowerCase().replace(/[\s-]/g, '');
   const context = trust === undefined ? given : { ...given, trusts };
-  return withLine(context, options, (line) =>
-    line.retrying(async (link) => {
-      const { roster, record, session } = await viewOn(context, link);
-      if (!link.isRelayPinned)
-        options.onWarning?.(anotherRelay(context, link.notice?.roster?.relay ?? record.relay));
+  return withDialer(context, options, (dialer) =>
+    dialer.retrying(async (connection) => {
+      const { roster, record, session } = await viewOn(context, connection);
+      if (!connection.isRelayPinned)
+        options.onWarning?.(anotherRelay(context, connection.notice?.roster?.relay ?? record.relay));
       if (trust !== undefined && !trusts(record.relay))
         throw new PkError('unverified', 'the relay has another fingerprint', { advice: '' });
       await session.send({ type: 'visits' });

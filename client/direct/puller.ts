@@ -9,7 +9,7 @@ import { TOKEN_SIZE } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
 import type { Card, Meeting, Place } from '../../protocol/sealing/direct.js';
 import { SECOND } from '../../protocol/units.js';
-import type { Link } from '../connection/connection.js';
+import type { RelayConnection } from '../connection/connection.js';
 import type { Context } from '../context.js';
 import { Attempt, READY, type Lan } from './attempt.js';
 
@@ -37,7 +37,7 @@ export interface Way {
 export async function findWay(
   context: Context,
   lan: Lan,
-  { link, session }: { link: Link; session: Session },
+  { relay, session }: { relay: RelayConnection; session: Session },
   { key, card, place }: { key: Uint8Array; card: Card; place: Place },
 ): Promise<Way> {
   const met = new Set<Connection>();
@@ -61,16 +61,16 @@ export async function findWay(
     attempt.end();
     for (const connection of met) if (connection !== kept) connection.close(reason);
   };
-  onAbort(link.signal, (reason) => closeAllBut(undefined, reason));
+  onAbort(relay.signal, (reason) => closeAllBut(undefined, reason));
   void attempt.listen(card.port, (token) => token === card.token);
   attempt.dial({ ...place, token: card.token }, false);
 
   // This read also notices the end of the session, and the direct path ends with that.
   const relayed = session.body();
-  relayed.catch(link.close);
+  relayed.catch(relay.close);
   // The end of a short stream may come through the relay before its bytes have come directly.
-  const overdue = new Deadline(() => link.close(pusherLeft()), context.timeout);
-  const closed = new Promise<never>((_, reject) => onAbort(link.signal, reject));
+  const overdue = new Deadline(() => relay.close(pusherLeft()), context.timeout);
+  const closed = new Promise<never>((_, reject) => onAbort(relay.signal, reject));
   const viaRelay = async (): Promise<Uint8Array | Meeting> => {
     const piece = await relayed;
     if (piece) return piece;
@@ -94,12 +94,12 @@ export async function findWay(
   const { connection, reader } = first;
   closeAllBut(connection);
   const relayEnded = relayed.then((piece) => {
-    if (piece) link.close(new PkError('protocol', 'the relay sent a stream that comes directly'));
+    if (piece) relay.close(new PkError('protocol', 'the relay sent a stream that comes directly'));
     else connection.setPatience({ read: context.heartbeat.silence });
-  }, link.close);
+  }, relay.close);
   const source: Source = async () => {
     const isAtEnd = await reader.atEnd().catch((error: unknown) => {
-      throw link.signal.aborted ? error : pusherLeft(error);
+      throw relay.signal.aborted ? error : pusherLeft(error);
     });
     return isAtEnd ? undefined : reader.some(Infinity);
   };

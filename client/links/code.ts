@@ -2,7 +2,7 @@
 import { PkError } from '../../protocol/errors.js';
 import { formatLink, parseLink, type LinkAddress } from '../../protocol/links/address.js';
 import { giveLink, takeLink } from '../../protocol/sealing/pairing.js';
-import { withLine } from '../connection/dialer.js';
+import { withDialer } from '../connection/dialer.js';
 import type { CallOptions, Context } from '../context.js';
 import { accept, offer } from '../pairing/invitation.js';
 import type { Surroundings } from './context.js';
@@ -13,10 +13,10 @@ export function giveByCode(
   onCode: (code: string) => void | Promise<void>,
   options: CallOptions,
 ): Promise<void> {
-  return withLine(context, { ...options, channel: '' }, (line) =>
+  return withDialer(context, { ...options, channel: '' }, (dialer) =>
     offer(
       context,
-      line,
+      dialer,
       'link',
       ({ code }) => onCode(code),
       (party) => giveLink(party, formatLink(address)),

@@ -3,8 +3,8 @@ import type { Keyring } from '../../crypto/keys.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
-import { sessionFor, type Link } from '../connection/connection.js';
-import type { Line } from '../connection/dialer.js';
+import { sessionFor, type RelayConnection } from '../connection/connection.js';
+import type { Dialer } from '../connection/dialer.js';
 import type { Context } from '../context.js';
 
 /** All that a link's holder needs: a context without keys. */
@@ -23,11 +23,11 @@ export const asMember = (group: Context, keys: Keyring): Context => ({
 
 /** One exchange about links, with the group's own keys. It is repeated after a cut. */
 export function ask<Result>(
-  line: Line,
-  exchange: (session: Session, link: Link) => Promise<Result>,
+  dialer: Dialer,
+  exchange: (session: Session, connection: RelayConnection) => Promise<Result>,
 ): Promise<Result> {
-  return line
-    .retrying((link) => exchange(sessionFor(link, 'a link'), link))
+  return dialer
+    .retrying((connection) => exchange(sessionFor(connection, 'a link'), connection))
     .catch((cause: unknown) => {
       if (!hasCode(cause, 'unsupported') || !cause.message.startsWith('a message is of a kind')) throw cause;
       throw new PkError('unsupported', 'the relay knows nothing of links', {

@@ -13,7 +13,7 @@ import { copy, type CopyOptions, type CopyResult } from '../clips/copy.js';
 import { describeClip, type ClipInfo, type OpenSink } from '../clips/info.js';
 import { paste, type PasteOptions } from '../clips/paste.js';
 import { sessionFor } from '../connection/connection.js';
-import { withLine } from '../connection/dialer.js';
+import { withDialer } from '../connection/dialer.js';
 import { channelOf, type CallOptions, type Context } from '../context.js';
 import { withKeys, type Surroundings } from './context.js';
 import { enter } from './greeting.js';
@@ -45,7 +45,7 @@ export class Holder {
       ...withKeys(this.#surroundings, noKeys()),
       enter: enter(this.#surroundings, this.#address),
     };
-    await withLine(context, options, (line) => line.link());
+    await withDialer(context, options, (dialer) => dialer.connection());
   }
 
   /** It takes about a quarter of a second. Only the relay can tell whether it is right. */
@@ -100,9 +100,9 @@ export class Holder {
 
   async #about(options: CallOptions): Promise<Message<'described'>> {
     const { door } = this.#keys;
-    const described = await withLine(this.#context(), options, (line) =>
-      line.retrying(async (link) => {
-        const session = sessionFor(link, 'a link');
+    const described = await withDialer(this.#context(), options, (dialer) =>
+      dialer.retrying(async (connection) => {
+        const session = sessionFor(connection, 'a link');
         await session.send({ type: 'about' });
         return session.receive('described');
       }),

@@ -10,7 +10,7 @@ import { listingsOf } from '../clips/history.js';
 import { describeClip, type ClipInfo, type OpenSink } from '../clips/info.js';
 import { paste } from '../clips/paste.js';
 import { sessionFor } from '../connection/connection.js';
-import { withLine } from '../connection/dialer.js';
+import { withDialer } from '../connection/dialer.js';
 import type { CallOptions, Context } from '../context.js';
 import { asMember } from './context.js';
 import { fromOutsider, type FetchOptions } from './holder.js';
@@ -53,7 +53,9 @@ class Inbox {
   }
 
   async uploads(): Promise<Upload[]> {
-    const listings = await withLine(this.#context, this.#options, (line) => listingsOf(line, this.#channel));
+    const listings = await withDialer(this.#context, this.#options, (dialer) =>
+      listingsOf(dialer, this.#channel),
+    );
     const uploads: Upload[] = [];
     for (const listing of listings.reverse()) {
       this.#newest = Math.max(this.#newest, listing.sequence);
@@ -67,14 +69,14 @@ class Inbox {
 
   /** Resolves once there is an upload that has not been seen. */
   arrival(): Promise<void> {
-    return withLine(this.#context, this.#options, (line) =>
-      line.retrying(
-        async (link) => {
-          const session = sessionFor(link, 'a link');
+    return withDialer(this.#context, this.#options, (dialer) =>
+      dialer.retrying(
+        async (connection) => {
+          const session = sessionFor(connection, 'a link');
           await session.send({ type: 'watch', channel: this.#channel, after: this.#newest, maxLength: 0 });
           await session.receive('watching');
-          line.recovered();
-          link.allowWaiting();
+          dialer.recovered();
+          connection.allowWaiting();
           await session.receive('clip');
           await session.receive('end');
         },
@@ -102,8 +104,8 @@ class Inbox {
     if (!isJunk(cause) && !hasCode(cause, 'unsupported')) throw cause;
     if (isJunk(cause)) {
       const selection = { channel: this.#channel, sequence, offset: length, move: true };
-      await withLine(this.#context, this.#options, async (line) =>
-        (await Download.start(this.#context, line, selection)).confirm(),
+      await withDialer(this.#context, this.#options, async (dialer) =>
+        (await Download.start(this.#context, dialer, selection)).confirm(),
       );
     }
     const outcome = isJunk(cause)

@@ -5,7 +5,7 @@ import { looksLikeLink, parseLink, spell } from '../../protocol/links/address.js
 import { MAX_LINKS } from '../../protocol/links/wire.js';
 import { openNote, type Note } from '../../protocol/sealing/link-keys.js';
 import { receiveAll } from '../clips/history.js';
-import { withLine } from '../connection/dialer.js';
+import { withDialer } from '../connection/dialer.js';
 import { keysAt, type CallOptions, type Context } from '../context.js';
 import { ask } from './context.js';
 
@@ -44,8 +44,8 @@ export interface Listed {
 const MIN_PREFIX = 4;
 
 async function listAll(context: Context, options: CallOptions): Promise<Listed[]> {
-  const all = await withLine(context, { ...options, channel: '' }, (line) =>
-    ask(line, async (session) => {
+  const all = await withDialer(context, { ...options, channel: '' }, (dialer) =>
+    ask(dialer, async (session) => {
       await session.send({ type: 'links' });
       // The relay forgets ended links a moment after there are too many.
       return receiveAll(session, 'listed', 4 * MAX_LINKS);
@@ -98,8 +98,8 @@ export async function findLink(
 }
 
 export function unlink(context: Context, id: Uint8Array, options: CallOptions): Promise<void> {
-  return withLine(context, { ...options, channel: '' }, (line) =>
-    ask(line, async (session) => {
+  return withDialer(context, { ...options, channel: '' }, (dialer) =>
+    ask(dialer, async (session) => {
       await session.send({ type: 'unlink', id });
       await session.receive('done');
     }),

@@ -15,7 +15,7 @@ import { linkId } from '../../protocol/links/wire.js';
 import { clipKeys, linkKeys, sealNote, type Note } from '../../protocol/sealing/link-keys.js';
 import { DAY, formatDuration, SECOND } from '../../protocol/units.js';
 import { checkCopyOptions, copy, type CopyOptions } from '../clips/copy.js';
-import { withLine } from '../connection/dialer.js';
+import { withDialer } from '../connection/dialer.js';
 import { keysAt, type CallOptions, type Context } from '../context.js';
 import { giveByCode } from './code.js';
 import { asMember, ask, type Served } from './context.js';
@@ -64,8 +64,8 @@ async function register(
   options: CallOptions,
 ): Promise<{ address: LinkAddress; ttl: number }> {
   const id = linkId(terms.door, terms.signPk ?? NO_BYTES);
-  const { ttl, ...served } = await withLine(context, { ...options, channel: '' }, (line) =>
-    ask(line, async (session, { epoch, isRelayPinned = false }) => {
+  const { ttl, ...served } = await withDialer(context, { ...options, channel: '' }, (dialer) =>
+    ask(dialer, async (session, { epoch, isRelayPinned = false }) => {
       const said = { ...note, device: context.device() };
       const sealed = sealNote(keysAt(context, epoch), id, said, (length) => context.random(length));
       await session.send({ type: 'link', ...terms, note: sealed });

@@ -13,8 +13,8 @@ import {
 } from '../../protocol/pairing/wire.js';
 import { Reader } from '../../protocol/reader.js';
 import { PURPOSES, type Carrier, type Party, type Purpose } from '../../protocol/sealing/pairing.js';
-import { connect, sessionFor, type Dialer } from '../connection/connection.js';
-import type { Line } from '../connection/dialer.js';
+import { connect, sessionFor, type Reachable } from '../connection/connection.js';
+import type { Dialer } from '../connection/dialer.js';
 import type { Context } from '../context.js';
 import type { Served } from '../links/context.js';
 
@@ -29,7 +29,7 @@ const invitationExpired = (purpose: Purpose): PkError =>
     `nobody ${purpose === 'keys' ? 'joined' : 'typed the code'} within ten minutes. ${runAgain(purpose)} for a new code`,
   );
 
-export type Guest = Dialer & Pick<Context, 'random' | 'timeout'>;
+export type Stranger = Reachable & Pick<Context, 'random' | 'timeout'>;
 
 export interface Invitation extends Served {
   code: string;
@@ -46,7 +46,7 @@ const tried = (purpose: Purpose, cause: unknown): PkError =>
 /** After a cut before any try, `onCode` is given a new code. */
 export function offer(
   context: Context,
-  line: Line,
+  dialer: Dialer,
   purpose: Purpose,
   onCode: (invitation: Invitation) => Promise<void> | void,
   give: (party: Party) => Promise<void>,
@@ -55,19 +55,22 @@ export function offer(
   // The relay keeps this time too, but the code's safety must not rest on the relay.
   const end = context.now() + INVITATION_LIFE;
   let codes = 0;
-  return line.retrying(async (link) => {
+  return dialer.retrying(async (connection) => {
     if (context.now() >= end) throw invitationExpired(purpose);
     if (++codes > MAX_CODES)
       throw new PkError('code', `the relay has cut the invitation off ${MAX_CODES} times. Nobody tried it`);
-    const session = sessionFor(link, 'an invitation');
+    const session = sessionFor(connection, 'an invitation');
     await session.send({ type: 'invite', link: purpose === 'link' || undefined });
     const { number, page, url } = await session.receive('invited');
     const code = makeCode(number, random);
-    const deadline = new Deadline(() => link.close(invitationExpired(purpose)), end - context.now()).start();
-    onAbort(link.signal, () => deadline.stop());
-    await onCode({ code: code.text, page, url, isPinned: link.isRelayPinned === true });
-    line.recovered();
-    link.allowWaiting();
+    const deadline = new Deadline(
+      () => connection.close(invitationExpired(purpose)),
+      end - context.now(),
+    ).start();
+    onAbort(connection.signal, () => deadline.stop());
+    await onCode({ code: code.text, page, url, isPinned: connection.isRelayPinned === true });
+    dialer.recovered();
+    connection.allowWaiting();
 
     const state = { isTried: false };
     const carrier: Carrier = {
@@ -100,13 +103,13 @@ const REFUSALS: Record<number, (purpose: Purpose) => PkError> = {
     new PkError('limit', 'the relay has had too many tries to join. Wait a minute, then try again'),
 };
 
-export async function accept<Gift>(
-  dialer: Guest,
+export async function accept<Given>(
+  dialer: Stranger,
   typed: string,
   purpose: Purpose,
   cancel: AbortSignal | undefined,
-  take: (party: Party) => Promise<Gift>,
-): Promise<Gift> {
+  take: (party: Party) => Promise<Given>,
+): Promise<Given> {
   const code = parseCode(typed);
   const life = new AbortController();
   onAbort(

@@ -1,10 +1,10 @@
 import type { Keyring } from '../../crypto/keys.js';
 import { signingKey, verifyingKey } from '../../crypto/primitives.js';
-import type { Gift } from '../../protocol/sealing/pairing.js';
+import type { SharedKeys } from '../../protocol/sealing/pairing.js';
 import { channelOf, type CallOptions, type Context } from '../context.js';
 
 /** The keys of the configuration, which are the group's first. */
-export function giftOf(context: Context, options: CallOptions): Gift {
+export function sharedKeysOf(context: Context, options: CallOptions): SharedKeys {
   const { psk, verifier, signer, encryptSk, keyId } = context.keys;
   return {
     psk,
@@ -18,6 +18,6 @@ export function giftOf(context: Context, options: CallOptions): Gift {
   };
 }
 
-export function keyringOf({ psk, signPk, signSk, encryptSk, keyId }: Gift): Keyring {
+export function keyringOf({ psk, signPk, signSk, encryptSk, keyId }: SharedKeys): Keyring {
   return { psk, verifier: verifyingKey(signPk), signer: signSk && signingKey(signSk), encryptSk, keyId };
 }

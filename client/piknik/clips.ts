@@ -9,7 +9,7 @@ import {
 } from '../../protocol/piknik/blob.js';
 import { checkMac, MAC_SIZE, Opcode, replyMac, requestMac } from '../../protocol/piknik/handshake.js';
 import type { Spool } from '../../protocol/spool.js';
-import type { Link } from '../connection/connection.js';
+import type { RelayConnection } from '../connection/connection.js';
 import { counting } from '../content.js';
 import type { Progress } from '../context.js';
 
@@ -17,18 +17,18 @@ import type { Progress } from '../context.js';
 export const PIKNIK_RETRIES = { attempts: 3 };
 
 export async function storeBlob(
-  link: Link,
+  connection: RelayConnection,
   header: BlobHeader,
   spool: Spool,
   onProgress: (progress: Progress) => void,
 ): Promise<void> {
-  const { connection, reader, handshake } = link;
+  const { transport, reader, handshake } = connection;
   const h2 = requestMac(handshake, Opcode.copy, authenticatedFields(header));
   const preamble = [u8(Opcode.copy), h2, encodeBlobHeader(header)];
   const onCount = (bytes: number): void => onProgress({ phase: 'sending', bytes, total: header.length });
   try {
     for await (const piece of counting(spool.read(), onCount))
-      await connection.write([...preamble.splice(0), piece]);
+      await transport.write([...preamble.splice(0), piece]);
     checkMac(await reader.exactly(MAC_SIZE), replyMac(handshake, h2));
   } catch (cause) {
     if (!hasCode(cause, 'connection-lost')) throw cause;
@@ -38,14 +38,14 @@ export async function storeBlob(
   }
 }
 
-/** Returns the header of the stored blob, which follows on the link's reader, or `undefined` if there is none. */
+/** Returns the header of the stored blob, which follows on the connection's reader, or `undefined` if there is none. */
 export async function requestBlob(
-  { connection, reader, handshake }: Link,
+  { transport, reader, handshake }: RelayConnection,
   move: boolean,
 ): Promise<BlobHeader | undefined> {
   const opcode = move ? Opcode.move : Opcode.paste;
   const h2 = requestMac(handshake, opcode);
-  await connection.write([u8(opcode), h2]);
+  await transport.write([u8(opcode), h2]);
   const h3 = await reader.own(MAC_SIZE);
   const length = await reader.uint(8);
   const header = length > 0 ? await readBlobHeader(reader, length) : undefined;

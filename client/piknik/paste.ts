@@ -6,31 +6,31 @@ import { openBlob } from '../../protocol/sealing/blob.js';
 import { CheckedSpool, type Spool } from '../../protocol/spool.js';
 import { SECOND } from '../../protocol/units.js';
 import { checkFresh, describeClip, type ClipInfo, type OpenSink } from '../clips/info.js';
-import type { Link } from '../connection/connection.js';
-import { withLine, type Line } from '../connection/dialer.js';
+import type { RelayConnection } from '../connection/connection.js';
+import { withDialer, type Dialer } from '../connection/dialer.js';
 import { counting, deliver } from '../content.js';
 import type { CallOptions, Context } from '../context.js';
 import { PIKNIK_RETRIES, requestBlob, storeBlob } from './clips.js';
 
 export async function pasteFromPiknik(
   context: Context,
-  line: Line,
+  dialer: Dialer,
   openSink: OpenSink,
   options: CallOptions & { onClip?: (info: ClipInfo) => void },
   move: boolean,
 ): Promise<ClipInfo> {
   let spool = new CheckedSpool(context.createSpool());
-  const receive = async (link: Link): Promise<BlobHeader> => {
+  const receive = async (connection: RelayConnection): Promise<BlobHeader> => {
     await spool.close();
     spool = new CheckedSpool(context.createSpool());
-    const header = await requestBlob(link, move);
+    const header = await requestBlob(connection, move);
     if (!header) throw new PkError('empty', 'the clipboard is empty');
     const onCount = (bytes: number): void =>
-      line.progress({ phase: 'receiving', bytes, total: header.length });
+      dialer.progress({ phase: 'receiving', bytes, total: header.length });
     await verifyBlob(
       context.keys.verifier,
       header,
-      counting(link.reader.take(header.length), onCount),
+      counting(connection.reader.take(header.length), onCount),
       (piece) => spool.append(piece),
     );
     return header;
@@ -38,9 +38,9 @@ export async function pasteFromPiknik(
 
   try {
     const header = await (move
-      ? line.once(receive).catch(reportLoss)
-      : line.retrying(receive, PIKNIK_RETRIES));
-    line.hangUp();
+      ? dialer.once(receive).catch(reportLoss)
+      : dialer.retrying(receive, PIKNIK_RETRIES));
+    dialer.hangUp();
     try {
       const { length, signature: head, timestamp } = header;
       const info = describeClip(context, DEFAULT_CHANNEL, {
@@ -52,7 +52,7 @@ export async function pasteFromPiknik(
       checkFresh(context, info);
       const content = await openBlob(context.keys, spool);
       options.onClip?.(info);
-      const onCount = (bytes: number): void => line.progress({ phase: 'writing', bytes, total: info.size });
+      const onCount = (bytes: number): void => dialer.progress({ phase: 'writing', bytes, total: info.size });
       await deliver(counting(content, onCount), await openSink(info, move), options.signal);
       return info;
     } catch (cause) {
@@ -81,8 +81,12 @@ function reportLoss(cause: unknown): never {
 
 /** Puts a verified blob back, with its own time. It runs even after an abort. Returns what became of the clip. */
 async function restore(context: Context, header: BlobHeader, spool: Spool): Promise<string> {
-  const newer = await withLine(context, {}, (line) => line.once((link) => requestBlob(link, false)));
+  const newer = await withDialer(context, {}, (dialer) =>
+    dialer.once((connection) => requestBlob(connection, false)),
+  );
   if (newer) return 'a newer one has taken its place, so it was not stored again';
-  await withLine(context, {}, (line) => line.once((link) => storeBlob(link, header, spool, line.progress)));
+  await withDialer(context, {}, (dialer) =>
+    dialer.once((connection) => storeBlob(connection, header, spool, dialer.progress)),
+  );
   return 'it has been stored again';
 }

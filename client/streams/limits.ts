@@ -4,7 +4,7 @@ import type { Pieces } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
 import type { StreamTransfer } from '../../protocol/sealing/stream.js';
 import { formatDuration, formatSize } from '../../protocol/units.js';
-import type { Link } from '../connection/connection.js';
+import type { RelayConnection } from '../connection/connection.js';
 import type { CallOptions, Context } from '../context.js';
 import type { Lan } from '../direct/attempt.js';
 
@@ -32,9 +32,13 @@ export function lanFor(
 }
 
 /** The stream's pieces, for as long as it keeps within this client's own limits. */
-export async function* withinLimits(context: Context, link: Link, stream: StreamTransfer): Pieces {
+export async function* withinLimits(
+  context: Context,
+  connection: RelayConnection,
+  stream: StreamTransfer,
+): Pieces {
   const deadline = new Deadline((limit) => {
-    link.close(
+    connection.close(
       new PkError('limit', `the stream ran past ${formatDuration(limit)}, this client's MaxStreamDuration`),
     );
   }, context.maxStreamDuration).start();

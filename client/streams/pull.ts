@@ -16,8 +16,8 @@ import { manifestOf, type ClipInfo } from '../clips/info.js';
 import { unpackBlocks } from '../compression/blocks.js';
 import { zlibOf } from '../compression/clips.js';
 import { doesNotExpand } from '../compression/zlib.js';
-import { sessionFor, type Link } from '../connection/connection.js';
-import { withLine } from '../connection/dialer.js';
+import { sessionFor, type RelayConnection } from '../connection/connection.js';
+import { withDialer } from '../connection/dialer.js';
 import { counting, deliver, type Sink } from '../content.js';
 import { channelOf, freshness, keysAt, type Context } from '../context.js';
 import type { Lan } from '../direct/attempt.js';
@@ -54,42 +54,47 @@ export async function pull(
   const channel = channelOf(context, options).id;
   const lan = await lanFor(context, options);
 
-  return withLine(
+  return withDialer(
     context,
     options,
-    async (line) => {
-      if (channel !== DEFAULT_CHANNEL) sessionFor(await line.link(), 'a named channel');
+    async (dialer) => {
+      if (channel !== DEFAULT_CHANNEL) sessionFor(await dialer.connection(), 'a named channel');
       const awaitStream = async (
-        link: Link,
+        connection: RelayConnection,
       ): Promise<{ opening: Opening; subject: Subject; card?: Card }> => {
-        const subject = { keys: keysAt(context, link.epoch), channel, cid };
+        const subject = { keys: keysAt(context, connection.epoch), channel, cid };
         const card = lan && makeCard(context, lan);
         const offer = { card: card && sealCard(subject, card, (length) => context.random(length)) };
-        if (link.session) await link.session.send({ type: 'pull', channel, offer: link.notice && offer });
-        await (link.session ? link.session.receive('accepted') : requestPull(link));
-        line.recovered();
+        if (connection.session)
+          await connection.session.send({ type: 'pull', channel, offer: connection.notice && offer });
+        await (connection.session ? connection.session.receive('accepted') : requestPull(connection));
+        dialer.recovered();
         options.onWaiting?.();
-        if (!link.session) await loadBulkBlake2b();
-        link.allowWaiting();
-        return { opening: link.session ? await link.session.receive('stream') : {}, subject, card };
+        if (!connection.session) await loadBulkBlake2b();
+        connection.allowWaiting();
+        return {
+          opening: connection.session ? await connection.session.receive('stream') : {},
+          subject,
+          card,
+        };
       };
       // Until the stream starts, a new connection is as good as the old one. As in piknik, a relay that stops ends the wait.
-      const { opening, subject, card } = await line.retrying(awaitStream, { outlastsRelay: false });
+      const { opening, subject, card } = await dialer.retrying(awaitStream, { outlastsRelay: false });
 
-      return line.once(async (link) => {
-        const { session } = link;
+      return dialer.once(async (connection) => {
+        const { session } = connection;
         const { stream, info, way } =
           opening.head || channel !== DEFAULT_CHANNEL
-            ? await openChunks(context, link, subject, opening, lan && card && { lan, card })
-            : await openPiknikStream(context, link, subject);
+            ? await openChunks(context, connection, subject, opening, lan && card && { lan, card })
+            : await openPiknikStream(context, connection, subject);
         // piknik's relay has no heartbeat, so only a limit on silence notices that it has gone.
-        if (!session) link.allowWaiting(false);
+        if (!session) connection.allowWaiting(false);
         if (options.direct ?? context.direct) info.route = way?.relayEnded ? 'direct' : 'relay';
         options.onStream?.(info);
-        const content = counting(withinLimits(context, link, stream), (bytes) =>
-          line.progress({ phase: 'receiving', bytes }),
+        const content = counting(withinLimits(context, connection, stream), (bytes) =>
+          dialer.progress({ phase: 'receiving', bytes }),
         );
-        // The caller's signal, not the link's: what has arrived is written out even if the relay has gone.
+        // The caller's signal, not the connection's: what has arrived is written out even if the relay has gone.
         const size = await deliver(
           content,
           typeof sink === 'function' ? await sink(info) : sink,
@@ -97,7 +102,7 @@ export async function pull(
         );
         // The stream is whole and written. Whether the pusher hears so is the pusher's to report.
         await way?.relayEnded;
-        if (session) await confirm(context, link, session, stream).catch(() => undefined);
+        if (session) await confirm(context, connection, session, stream).catch(() => undefined);
         return size;
       });
     },
@@ -107,17 +112,21 @@ export async function pull(
 
 async function confirm(
   context: Context,
-  { connection }: Link,
+  { transport }: RelayConnection,
   session: Session,
   stream: StreamTransfer,
 ): Promise<void> {
   await session.receive('end');
   await session.send({ type: 'receipt', ...makeReceipt(stream.end(), context.random(TOKEN_SIZE)) });
-  await connection.finish(new PkError('connection-lost', 'the stream is over'), context.timeout);
+  await transport.finish(new PkError('connection-lost', 'the stream is over'), context.timeout);
 }
 
-async function openPiknikStream(context: Context, link: Link, { keys, cid }: Subject): Promise<Arriving> {
-  const reader = link.session ? new Reader(link.session.body, cutShort) : link.reader;
+async function openPiknikStream(
+  context: Context,
+  connection: RelayConnection,
+  { keys, cid }: Subject,
+): Promise<Arriving> {
+  const reader = connection.session ? new Reader(connection.session.body, cutShort) : connection.reader;
   const header = await reader.own(STREAM_HEADER_SIZE);
   return {
     stream: new PiknikStream(keys, header, cid, await loadBulkBlake2b()).open(reader, freshness(context)),
@@ -127,12 +136,12 @@ async function openPiknikStream(context: Context, link: Link, { keys, cid }: Sub
 
 async function openChunks(
   context: Context,
-  link: Link,
+  connection: RelayConnection,
   { keys, channel, cid }: Subject,
   opening: Opening,
   own: { lan: Lan; card: Card } | undefined,
 ): Promise<Arriving> {
-  const session = sessionFor(link, 'this pull');
+  const session = sessionFor(connection, 'this pull');
   const {
     time,
     name,
@@ -150,7 +159,7 @@ async function openChunks(
       ? await findWay(
           context,
           own.lan,
-          { link, session },
+          { relay: connection, session },
           { key: chunked.directKey(), card: own.card, place },
         )
       : { source: session.body, endedEarly: cutShort };

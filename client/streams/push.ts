@@ -9,8 +9,8 @@ import { isReceiptFor } from '../../protocol/sealing/stream.js';
 import { count } from '../../protocol/units.js';
 import { checkCopyOptions, type CopyOptions } from '../clips/copy.js';
 import { clockProblem } from '../connection/clock.js';
-import { sessionFor, type Link } from '../connection/connection.js';
-import { withLine } from '../connection/dialer.js';
+import { sessionFor, type RelayConnection } from '../connection/connection.js';
+import { withDialer } from '../connection/dialer.js';
 import { counting, readContent } from '../content.js';
 import { channelOf, keysAt, signerOf, type Context } from '../context.js';
 import { DirectPullers } from '../direct/pusher.js';
@@ -55,44 +55,54 @@ export async function push(context: Context, content: Pieces, options: PushOptio
   checkCopyOptions(options);
   const [channel, cid] = [channelOf(context, options).id, contentId(options)];
 
-  return withLine(
+  return withDialer(
     context,
     options,
-    async (line) => {
-      signerOf(await line.keys());
-      if (channel !== DEFAULT_CHANNEL) sessionFor(await line.link(), 'a named channel');
-      if (wait) sessionFor(await line.link(), 'waiting for pullers');
-      const request = async (link: Link): Promise<Audience> => {
-        if (!link.session) return requestPush(link).then(() => ({ receivers: 0 }));
-        await link.session.send({ type: 'push', channel, wait, receivers, negotiate: link.notice && true });
-        line.recovered();
-        link.allowWaiting();
-        return hearAudience(link.session);
+    async (dialer) => {
+      signerOf(await dialer.keys());
+      if (channel !== DEFAULT_CHANNEL) sessionFor(await dialer.connection(), 'a named channel');
+      if (wait) sessionFor(await dialer.connection(), 'waiting for pullers');
+      const request = async (connection: RelayConnection): Promise<Audience> => {
+        if (!connection.session) return requestPush(connection).then(() => ({ receivers: 0 }));
+        await connection.session.send({
+          type: 'push',
+          channel,
+          wait,
+          receivers,
+          negotiate: connection.notice && true,
+        });
+        dialer.recovered();
+        connection.allowWaiting();
+        return hearAudience(connection.session);
       };
       // Until the stream starts, nothing has been read that a new connection could not send.
-      const audience = await (wait ? line.retrying(request) : line.asking(request));
+      const audience = await (wait ? dialer.retrying(request) : dialer.asking(request));
 
-      return line.once(async (link) => {
-        const problem = link.relayTime && clockProblem(context.now() - link.relayTime(), context.ttl);
+      return dialer.once(async (connection) => {
+        const problem =
+          connection.relayTime && clockProblem(context.now() - connection.relayTime(), context.ttl);
         if (problem) options.onWarning?.(problem);
         let size = 0;
         const onCount = (bytes: number): void =>
-          line.progress({
+          dialer.progress({
             phase: 'sending',
             bytes: (size = bytes),
             ...(options.size && { total: options.size }),
           });
-        const input = counting(readContent(content, link.signal), onCount);
-        const subject = { keys: keysAt(context, link.epoch), channel, cid };
-        if (link.session) {
-          const result = await sendToPk(context, link, subject, input, {
+        const input = counting(readContent(content, connection.signal), onCount);
+        const subject = { keys: keysAt(context, connection.epoch), channel, cid };
+        if (connection.session) {
+          const result = await sendToPk(context, connection, subject, input, {
             ...options,
             ...audience,
             receivers: Math.max(audience.receivers, receivers),
           });
           return { size, ...result };
         }
-        await sendToPiknik(link, withinLimits(context, link, await sealForPiknik(context, subject, input)));
+        await sendToPiknik(
+          connection,
+          withinLimits(context, connection, await sealForPiknik(context, subject, input)),
+        );
         return { size };
       });
     },
@@ -111,12 +121,12 @@ async function hearAudience(session: Session): Promise<Audience> {
 
 async function sendToPk(
   context: Context,
-  link: Link,
+  connection: RelayConnection,
   subject: Subject,
   input: Pieces,
   options: PushOptions & Audience,
 ): Promise<Omit<PushResult, 'size'>> {
-  const session = sessionFor(link, 'this push');
+  const session = sessionFor(connection, 'this push');
   const { receivers, offers } = options;
   const compress = offers && (options.compress ?? context.compress);
   const chunked =
@@ -125,20 +135,23 @@ async function sendToPk(
       : undefined;
   const stream = chunked?.stream ?? (await sealForPiknik(context, subject, input));
   const lan = await lanFor(context, options);
-  const direct = new DirectPullers(context, subject, offers ?? [], link.signal);
+  const direct = new DirectPullers(context, subject, offers ?? [], connection.signal);
   if (lan && chunked) await direct.listen(lan, chunked.key);
 
   const hearing = hearReceipts(session, receivers, direct.drop);
-  hearing.then(() => link.close(new PkError('protocol', 'the relay sent delivered out of turn')), link.close);
+  hearing.then(
+    () => connection.close(new PkError('protocol', 'the relay sent delivered out of turn')),
+    connection.close,
+  );
   await session.send({ type: 'stream', ...chunked?.opening(direct.place) });
   const seats = await direct.meet();
   if (seats.length > 0) await session.send({ type: 'bypass', seats });
   const routes = { direct: seats.length, relay: receivers - seats.length };
-  for await (const piece of withinLimits(context, link, stream)) {
+  for await (const piece of withinLimits(context, connection, stream)) {
     await (routes.direct === 0
       ? session.sendData(piece)
       : Promise.all([direct.send(piece), routes.relay > 0 && session.sendData(piece)]));
-    link.signal.throwIfAborted();
+    connection.signal.throwIfAborted();
     if (direct.count + routes.relay === 0)
       throw new PkError('no-receivers', 'every puller left before the end of the stream');
   }
@@ -162,13 +175,16 @@ async function sendToPk(
   };
 }
 
-async function sendToPiknik(link: Link, pieces: Pieces): Promise<void> {
+async function sendToPiknik(connection: RelayConnection, pieces: Pieces): Promise<void> {
   // The relay says no more, so whatever ends this read is the end of the connection.
-  link.allowWaiting();
-  link.reader
+  connection.allowWaiting();
+  connection.reader
     .atEnd()
-    .then(() => link.close(new PkError('connection-lost', 'the relay ended the stream')), link.close);
-  for await (const piece of pieces) await link.connection.write([piece]);
+    .then(
+      () => connection.close(new PkError('connection-lost', 'the relay ended the stream')),
+      connection.close,
+    );
+  for await (const piece of pieces) await connection.transport.write([piece]);
 }
 
 async function hearReceipts(

@@ -54,10 +54,10 @@ const KINDS = {
 type Kind = keyof typeof KINDS;
 
 /** What an entry does. */
-export type Deed<Which extends Kind = Kind> = {
+export type Action<Which extends Kind = Kind> = {
   [Each in Which]: { kind: Each } & Shape<(typeof KINDS)[Each]>;
 }[Which];
-export type Body = Deed & Shape<typeof PLACE>;
+export type Body = Action & Shape<typeof PLACE>;
 
 const NO_SIGNATURE = new Uint8Array(SIGNATURE_SIZE);
 

@@ -3,7 +3,7 @@ import { MiB, toHex } from '../../crypto/bytes.js';
 import { equal } from '../../crypto/primitives.js';
 import { PkError } from '../errors.js';
 import type { Allow } from '../extended/messages.js';
-import { bodyOf, headOf, isSigned, MAX_DEVICES, type Body, type Deed } from './entry.js';
+import { bodyOf, headOf, isSigned, MAX_DEVICES, type Body, type Action } from './entry.js';
 
 /** Past either, only removals are taken. */
 export const MAX_ROSTER_LENGTH = 1000;
@@ -156,7 +156,7 @@ export class Roster {
     this.#bytes += entry.length;
   }
 
-  #checkFounding({ by, signKey }: Body & Deed<'found'>): Uint8Array {
+  #checkFounding({ by, signKey }: Body & Action<'found'>): Uint8Array {
     if (this.length > 0 || by !== 0) throw invalid('founds it a second time');
     return signKey;
   }

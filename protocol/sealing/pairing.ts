@@ -34,7 +34,7 @@ const INTRODUCTION = {
     }),
   ),
 };
-export const GIFT = {
+export const SHARED_KEYS = {
   device: text(64),
   psk: bytes(32),
   signPk: bytes(32),
@@ -54,7 +54,7 @@ const MAX_REFUSAL = 300;
 export type Introduction = Shape<typeof INTRODUCTION>;
 
 /** What the inviter hands over. With `roster`, the joiner is that roster's last entry. */
-export type Gift = Shape<typeof GIFT> & Shape<typeof ENROLLED>;
+export type SharedKeys = Shape<typeof SHARED_KEYS> & Shape<typeof ENROLLED>;
 
 /** The way to the other end. Whoever carries the messages is not trusted. */
 export interface Carrier {
@@ -117,13 +117,13 @@ function open<Entries extends v.ObjectEntries>(
 }
 
 /**
- * Returns the joiner's device name, once it has said that it has the gift. `giftFor` is
+ * Returns the joiner's device name, once it has said that it has the keys. `keysFor` is
  * called once the code is confirmed. If it fails, the joiner is told why, and gets no key.
  */
 async function give(
   party: Party,
   purpose: Purpose,
-  giftFor: (joiner: Introduction) => Promise<object>,
+  keysFor: (joiner: Introduction) => Promise<object>,
 ): Promise<string> {
   const { carrier } = party;
   const first = await carrier.receive();
@@ -150,7 +150,7 @@ async function give(
     await carrier.receive().catch(() => undefined);
     throw error;
   };
-  const given = await giftFor(introduction).catch(refuse);
+  const given = await keysFor(introduction).catch(refuse);
   try {
     await fourth(given);
     open(key, 5, await carrier.receive(), {});
@@ -172,7 +172,7 @@ async function take<Entries extends v.ObjectEntries>(
   purpose: Purpose,
   introduction: Introduction,
   entries: Entries,
-  keep?: (gift: Shape<Entries>) => Promise<void>,
+  keep?: (shared: Shape<Entries>) => Promise<void>,
 ): Promise<Shape<Entries>> {
   const { carrier } = party;
   const sessionId = party.random(SESSION_ID_SIZE);
@@ -188,27 +188,27 @@ async function take<Entries extends v.ObjectEntries>(
   if (!key || !equal(second.subarray(SHARE_SIZE), cpace.tag(key, inviter))) throw wrongCode(purpose);
   await carrier.send(concat([cpace.tag(key, joiner), aeadSeal(aead(key, 3), encodeJson(introduction))]));
 
-  const gift = open(key, 4, await carrier.receive(), entries);
-  await keep?.(gift);
+  const shared = open(key, 4, await carrier.receive(), entries);
+  await keep?.(shared);
   // The keys are kept and proved, whether or not the inviter gets to hear of it.
   await carrier.send(aeadSeal(aead(key, 5), encodeJson({}))).catch(() => undefined);
-  return gift;
+  return shared;
 }
 
 export function giveKeys(
   party: Party,
-  gift: Gift | ((joiner: Introduction) => Promise<Gift>),
+  shared: SharedKeys | ((joiner: Introduction) => Promise<SharedKeys>),
 ): Promise<string> {
-  return give(party, 'keys', typeof gift === 'function' ? gift : () => Promise.resolve(gift));
+  return give(party, 'keys', typeof shared === 'function' ? shared : () => Promise.resolve(shared));
 }
 
 export function takeKeys(
   party: Party,
   device: string,
-  keep: (gift: Gift) => Promise<void>,
+  keep: (shared: SharedKeys) => Promise<void>,
   enrol?: Introduction['enrol'],
-): Promise<Gift> {
-  return take(party, 'keys', { device, enrol }, { ...GIFT, ...ENROLLED }, keep);
+): Promise<SharedKeys> {
+  return take(party, 'keys', { device, enrol }, { ...SHARED_KEYS, ...ENROLLED }, keep);
 }
 
 export async function giveLink(party: Party, link: string): Promise<void> {

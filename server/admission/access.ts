@@ -6,7 +6,7 @@ import { PkError } from '../../protocol/errors.js';
 import type { Allow } from '../../protocol/extended/messages.js';
 import { hello, helloInput, sameGreeting, type Greeting } from '../../protocol/piknik/handshake.js';
 import type { Backend, Group } from '../backend.js';
-import type { Rosters, Tenancy } from '../devices/rosters.js';
+import type { Rosters, GroupFacts } from '../devices/rosters.js';
 import type { ClipStore } from '../store/store.js';
 import { Turns } from '../store/turns.js';
 
@@ -126,7 +126,7 @@ export class Directory {
     return { ...entry, groupId, group: this.#groups.get(groupId) ?? (await this.#turns.take(groupId, open)) };
   }
 
-  readonly tenancyOf = (groupId: string): Tenancy => ({
+  readonly factsOf = (groupId: string): GroupFacts => ({
     psks: this.#entries.filter((entry) => this.#rosters.groupOf(entry) === groupId).map(({ psk }) => psk),
     isAnotherGroup: (key) =>
       this.#entries.some((entry) => equal(entry.signPk, key) && this.#rosters.groupOf(entry) !== groupId),

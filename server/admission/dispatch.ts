@@ -132,20 +132,20 @@ export class Dispatcher {
 
       if (first === LINK_OPCODE) return await this.#serveHolder(peer, deadline);
 
-      const { exchange, standing } = await greet(peer, first, this.#options);
-      const { member } = standing;
+      const { exchange, permissions } = await greet(peer, first, this.#options);
+      const { member } = permissions;
       // Only a key that the roster names earns a share of its own: anybody can make up others.
-      const own = standing.device?.removal ? undefined : standing.device?.signKey;
+      const own = permissions.device?.removal ? undefined : permissions.device?.signKey;
       this.admission.admit(peer, { group: member.groupId, key: toHex(own ?? member.psk) });
-      peer.standing = standing;
+      peer.permissions = permissions;
       deadline.stop();
       peer.idle = false;
       peer.connection.setPatience({ read: dataTimeout, write: dataTimeout });
       const authorize = (operation: Operation, channel?: string): void => {
-        standing.authorize(operation, channel);
+        permissions.authorize(operation, channel);
         tally(this.counts.requests, operation);
       };
-      await exchange({ ...shared, ...member.group, verifier: standing.verifier, standing, authorize });
+      await exchange({ ...shared, ...member.group, verifier: permissions.verifier, permissions, authorize });
     } finally {
       deadline.stop();
     }
@@ -175,8 +175,8 @@ export class Dispatcher {
   #followRoster(group: string): void {
     this.#options.shared.links.endSessions();
     for (const peer of this.#serving.keys()) {
-      const { standing } = peer;
-      const ending = standing?.member.groupId === group && !standing.isAmending && standing.ending();
+      const { permissions } = peer;
+      const ending = permissions?.member.groupId === group && !permissions.isAmending && permissions.ending();
       if (ending) peer.fail(ending);
     }
   }

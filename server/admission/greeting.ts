@@ -12,7 +12,7 @@ import {
   type Handshake,
 } from '../../protocol/piknik/handshake.js';
 import { makeOffer, type Offered } from '../devices/exchanges.js';
-import { Standing } from '../devices/permissions.js';
+import { Permissions } from '../devices/permissions.js';
 import type { Exchange, Peer, Shared } from '../peer.js';
 import { openSession } from '../protocols/extended.js';
 import { readPiknikRequest } from '../protocols/piknik.js';
@@ -30,7 +30,7 @@ export async function greet(
   peer: Peer,
   version: number,
   greeter: Greeter,
-): Promise<{ exchange: Exchange; standing: Standing }> {
+): Promise<{ exchange: Exchange; permissions: Permissions }> {
   const received = await readGreeting(peer.reader, version);
   const entry = greeter.directory.identify(received);
   if (!entry) throw new PkError('handshake', "the client's Psk is not this relay's");
@@ -42,11 +42,11 @@ export async function greet(
   );
   const handshake = { psk, version, h1: answer.mac };
 
-  const standing = standingOf(peer, entry, greeter);
-  standing.catch(() => undefined);
+  const permissions = standingOf(peer, entry, greeter);
+  permissions.catch(() => undefined);
   let offered: Offered | undefined;
   if (markOf(psk, received, answer.challenge) === 'notice mark') {
-    const notice = await noticeFor(handshake, standing, greeter.shared);
+    const notice = await noticeFor(handshake, permissions, greeter.shared);
     offered = notice.offered;
     await peer.connection.write([encodeGreeting(answer), notice.sealed]);
   } else {
@@ -58,28 +58,28 @@ export async function greet(
     opcode === EXTENDED_OPCODE || (opcode === DEVICE_OPCODE && offered)
       ? await openSession(peer, handshake, opcode === DEVICE_OPCODE ? offered : undefined)
       : { exchange: await readPiknikRequest(peer, handshake, opcode), deviceKey: undefined };
-  return { exchange, standing: Object.assign(await standing, { deviceKey }) };
+  return { exchange, permissions: Object.assign(await permissions, { deviceKey }) };
 }
 
 async function standingOf(
   peer: Peer,
   entry: AccessEntry,
   { directory, shared: { rosters } }: Greeter,
-): Promise<Standing> {
+): Promise<Permissions> {
   await rosters.ready();
   const member = (peer.member = await directory.memberOf(entry));
   await rosters.current(member.groupId);
-  return new Standing(member, rosters);
+  return new Permissions(member, rosters);
 }
 
 /** If the store fails, the notice is a refusal that says so. */
 async function noticeFor(
   handshake: Handshake,
-  standing: Promise<Standing>,
+  permissions: Promise<Permissions>,
   { rosters, relayKey, now }: Shared,
 ): Promise<{ sealed: Uint8Array; offered?: Offered }> {
   try {
-    const { roster } = await standing;
+    const { roster } = await permissions;
     const notice = {
       type: 'notice',
       time: now(),

@@ -10,37 +10,37 @@ import { Reader } from '../../protocol/reader.js';
 import { checkClipSize } from '../limits.js';
 import type { Serving } from '../peer.js';
 import type { ClipStore } from '../store/store.js';
-import { withUpload, type Intake } from './upload-writer.js';
+import { withUpload, type UploadWriter } from './upload-writer.js';
 
 interface Copying extends Pick<Serving, 'peer' | 'session' | 'verifier' | 'limits'> {
   store: Pick<ClipStore, 'begin'>;
-  standing: Pick<Serving['standing'], 'upload'>;
+  permissions: Pick<Serving['permissions'], 'upload'>;
 }
 
 export async function copy(
   serving: Copying,
   { channel, head, length, resume }: Message<'copy'>,
 ): Promise<void> {
-  const { peer, session, store, verifier, limits, standing } = serving;
+  const { peer, session, store, verifier, limits, permissions } = serving;
   if (channel !== DEFAULT_CHANNEL) checkHeader(head, 'clip', channel);
   else if (head.length !== SIGNATURE_SIZE || !length)
     throw new PkError('invalid', 'a blob needs its signature and length');
   checkClipSize(length ?? 0, limits);
 
-  await withUpload(peer, store, { channel, head, length, resume, ...standing.upload }, async (intake) => {
-    if (resume) await session.send({ type: 'ack', offset: intake.length });
+  await withUpload(peer, store, { channel, head, length, resume, ...permissions.upload }, async (writer) => {
+    if (resume) await session.send({ type: 'ack', offset: writer.length });
     let rest = NO_BYTES;
     if (channel === DEFAULT_CHANNEL) {
       await verifyBlob(verifier, { length: length ?? 0, signature: head }, piecesOf(session.body), (piece) =>
-        intake.append(piece),
+        writer.append(piece),
       );
     } else {
-      rest = await takeChunks(serving, head, intake);
+      rest = await takeChunks(serving, head, writer);
     }
     const { manifest, time, ttl, keep, once, automatic, replaces } = await session.receive('commit');
     verifyManifest(verifier, head, manifest);
-    await intake.append(rest);
-    await intake.commit({ manifest, time, ttl, keep, once, automatic, replaces });
+    await writer.append(rest);
+    await writer.commit({ manifest, time, ttl, keep, once, automatic, replaces });
   });
   await session.send({ type: 'stored' });
 }
@@ -49,15 +49,15 @@ export async function copy(
 async function takeChunks(
   { session, verifier, limits }: Copying,
   header: Uint8Array,
-  intake: Intake,
+  writer: UploadWriter,
 ): Promise<Uint8Array> {
-  intake.onSynced = (length) => session.send({ type: 'ack', offset: length - (length % CHUNK_RECORD) });
+  writer.onSynced = (length) => session.send({ type: 'ack', offset: length - (length % CHUNK_RECORD) });
   const reader = new Reader(session.body, cutShort);
   let rest = NO_BYTES;
-  for await (const { last, record } of verifyChunks(verifier, header, reader, intake.length / CHUNK_RECORD)) {
-    checkClipSize(intake.length + totalLength(record), limits);
+  for await (const { last, record } of verifyChunks(verifier, header, reader, writer.length / CHUNK_RECORD)) {
+    checkClipSize(writer.length + totalLength(record), limits);
     if (last) rest = concat(record);
-    else for (const part of record) await intake.append(part);
+    else for (const part of record) await writer.append(part);
   }
   return rest;
 }

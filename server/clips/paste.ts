@@ -7,11 +7,11 @@ import { openWhenFree } from './open-clip.js';
 
 interface Pasting extends Pick<Serving, 'peer' | 'session'> {
   store: Pick<ClipStore, 'open' | 'subscribe'>;
-  standing: Pick<Serving['standing'], 'allow' | 'since'>;
+  permissions: Pick<Serving['permissions'], 'allow' | 'since'>;
 }
 
 export async function paste(
-  { peer, session, store, standing }: Pasting,
+  { peer, session, store, permissions }: Pasting,
   request: Message<'paste'>,
 ): Promise<void> {
   const { item, sequence, offset, move, peek } = request;
@@ -31,8 +31,8 @@ export async function paste(
 
   const opened = await openWhenFree(peer, store, {
     ...request,
-    readOnly: standing.allow === 'read',
-    since: standing.since,
+    readOnly: permissions.allow === 'read',
+    since: permissions.since,
   });
   if (opened === 'consumed') {
     await session.send({ type: 'done' });
@@ -54,7 +54,7 @@ export async function paste(
 }
 
 export async function watch(
-  { peer, session, store, standing }: Serving,
+  { peer, session, store, permissions }: Serving,
   { channel, after, maxLength = Infinity }: Message<'watch'>,
 ): Promise<void> {
   session.receive().catch(peer.close);
@@ -64,7 +64,7 @@ export async function watch(
     for (;;) {
       const opened = await peer.waitFor(feed.next(peer.signal));
       try {
-        if ((opened.clip.epoch ?? 0) < standing.since) continue;
+        if ((opened.clip.epoch ?? 0) < permissions.since) continue;
         await session.queue({ type: 'clip', ...opened.clip });
         const hasBody = !opened.clip.once && opened.clip.length <= maxLength;
         if (hasBody) for await (const piece of opened.read(0)) await session.queueData(piece);

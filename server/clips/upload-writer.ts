@@ -6,7 +6,7 @@ import type { ClipStore, Commit, Upload, UploadRequest } from '../store/store.js
 
 const SYNC_EVERY = 8 * MiB;
 
-export class Intake {
+export class UploadWriter {
   /** Told how many bytes are durable. */
   onSynced: ((length: number) => Promise<void>) | undefined;
   readonly #upload: Upload;
@@ -60,19 +60,19 @@ export async function withUpload(
   peer: Peer,
   store: Pick<ClipStore, 'begin'>,
   request: Omit<UploadRequest, 'displace'>,
-  fill: (intake: Intake) => Promise<void>,
+  fill: (writer: UploadWriter) => Promise<void>,
 ): Promise<void> {
   const upload = await store.begin({ ...request, displace: peer.close });
   if (upload === 'stored') return;
-  const intake = new Intake(upload, peer.fail);
+  const writer = new UploadWriter(upload, peer.fail);
   let wasCut = false;
   try {
-    await fill(intake);
+    await fill(writer);
   } catch (error) {
     wasCut = hasCode(error, 'connection-lost', 'timeout');
     throw error;
   } finally {
-    await intake.settle();
+    await writer.settle();
     await upload.close(wasCut);
   }
 }

@@ -56,18 +56,18 @@ export async function takeProof(
 }
 
 export async function sendRoster(
-  { session, standing, rosters, relayKey }: Serving,
+  { session, permissions, rosters, relayKey }: Serving,
   { from }: Message<'roster'>,
 ): Promise<void> {
-  const { roster, device } = standing;
+  const { roster, device } = permissions;
   await session.queue({ type: 'relay', key: (await relayKey.get()).publicKey, durable: rosters.isDurable });
   const last = device ? (device.removal?.index ?? Infinity) : 0;
   await sendEntries(session, roster?.entries.slice(from, last + 1) ?? []);
 }
 
-export async function amend({ session, standing, rosters, tenancyOf }: Serving): Promise<void> {
-  const { groupId, allow, channels } = standing.member;
-  standing.isAmending = true;
+export async function amend({ session, permissions, rosters, factsOf }: Serving): Promise<void> {
+  const { groupId, allow, channels } = permissions.member;
+  permissions.isAmending = true;
   try {
     let last = -1;
     for await (const entry of receiveEntries(session)) {
@@ -76,17 +76,17 @@ export async function amend({ session, standing, rosters, tenancyOf }: Serving):
       last = index;
       if (kind === 'found' && (allow !== 'read-write' || channels))
         throw new PkError('denied', 'a roster is founded under a key with all rights');
-      await rosters.append(groupId, entry, tenancyOf(groupId));
+      await rosters.append(groupId, entry, factsOf(groupId));
     }
     await session.send({ type: 'done' });
   } finally {
-    standing.isAmending = false;
+    permissions.isAmending = false;
   }
 }
 
-export async function sendVisits({ session, standing, visits }: Serving): Promise<void> {
-  for (const { number } of standing.roster?.present ?? []) {
-    const visit = visits.last(standing.member.groupId, number);
+export async function sendVisits({ session, permissions, visits }: Serving): Promise<void> {
+  for (const { number } of permissions.roster?.present ?? []) {
+    const visit = visits.last(permissions.member.groupId, number);
     if (visit) await session.queue(visit);
   }
   await session.send({ type: 'end' });

@@ -14,7 +14,7 @@ const RETIRED =
   "the group's keys were changed, and this Psk now admits only enrolled devices. " +
   'Upgrade pk and join by `pk invite`, or get a new file by `pk grant`';
 
-export class Standing {
+export class Permissions {
   readonly member: Member;
   /** The key that a device has proved. */
   deviceKey: Uint8Array | undefined;

@@ -14,7 +14,7 @@ interface EntryRecord {
 }
 
 /** What a change of keys needs to know of the relay's file. */
-export interface Tenancy {
+export interface GroupFacts {
   /** The group's. */
   psks: Uint8Array[];
   isAnotherGroup(signPk: Uint8Array): boolean;
@@ -85,7 +85,7 @@ export class Rosters {
   }
 
   /** An entry that it has is passed over. It fails with `stale` if another has that place. */
-  async append(group: string, entry: Uint8Array, tenancy: Tenancy): Promise<void> {
+  async append(group: string, entry: Uint8Array, facts: GroupFacts): Promise<void> {
     const roster = (await this.current(group)) ?? new Roster(fromHex(group));
     const place = { length: bodyOf(entry).index + 1, head: headOf(roster.group, entry) };
     if (roster.had(place)) return;
@@ -107,10 +107,10 @@ export class Rosters {
       if (
         (this.#laterKeys.get(key) ?? group) !== group ||
         this.#rosters.has(key) ||
-        tenancy.isAnotherGroup(body.signPk)
+        facts.isAnotherGroup(body.signPk)
       )
         throw new PkError('invalid', "the new SignPk is another group's");
-      record.retired = tenancy.psks.filter((psk) => !this.isRetired(psk)).map(hashOf);
+      record.retired = facts.psks.filter((psk) => !this.isRetired(psk)).map(hashOf);
       await this.#records.shutOutOlderRelays();
     }
     await this.#records.create(keyOf(group, body.index), record);

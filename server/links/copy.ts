@@ -37,7 +37,7 @@ export async function copyToLink(
     throw new PkError('unverified', 'the clip is not under a key of this link');
   const verifier = verifyingKey(signPk);
   const store = { begin: (upload: UploadRequest) => begin(visiting, id, upload) };
-  await copy({ ...visiting, store, verifier, standing: { upload: { keys: { verifier } } } }, request);
+  await copy({ ...visiting, store, verifier, permissions: { upload: { keys: { verifier } } } }, request);
 }
 
 /** A clip's link opens once its clip is stored. A resume gets here too, so a crash before it is mended. */
@@ -85,10 +85,11 @@ async function makeRoom(
   const record = links.known(id);
   if (!record?.maxBytes) return;
   if (size > roomOf(record)) throw overLimit(record);
-  const others = (): Unfinished[] => [...links.intakes.of(id).values()].filter((each) => each !== own);
+  const others = (): Unfinished[] =>
+    [...links.unfinishedUploads.of(id).values()].filter((each) => each !== own);
   const hasPlace = (): boolean => others().length < MAX_UNFINISHED;
   const fits = (): boolean => others().reduce((sum, { bytes }) => sum + bytes, size) <= roomOf(record);
-  await links.intakes.discard(id, () => hasPlace() && fits());
+  await links.unfinishedUploads.discard(id, () => hasPlace() && fits());
   if (!hasPlace()) throw new PkError('busy', `a request takes ${MAX_UNFINISHED} uploads at a time`);
   if (!fits()) throw overLimit(record);
   if ((await store.usage()).bytes + size - own.bytes > storeLimits.maxBytes / 2)
@@ -107,14 +108,14 @@ async function begin(visiting: Visiting, id: string, request: UploadRequest): Pr
   const upload = await store.begin({ ...request, guard });
   if (upload === 'stored') return finish(visiting, id, name).then(() => upload);
 
-  const forget = (): unknown => links.intakes.forget(id, name, own);
+  const forget = (): unknown => links.unfinishedUploads.forget(id, name, own);
   const record = links.known(id);
   try {
     if (!record) throw unknownLink();
     links.checkOpen(record);
     links.use(id, peer);
     own.bytes = contentLength(upload.length);
-    links.intakes.add(id, name, own);
+    links.unfinishedUploads.add(id, name, own);
     await makeRoom(visiting, id, own, contentLength(request.length ?? upload.length));
   } catch (error) {
     forget();
@@ -152,7 +153,7 @@ async function begin(visiting: Visiting, id: string, request: UploadRequest): Pr
       };
       // A link's end discards only what was cut by then.
       const latest = links.known(id);
-      if (!latest || links.ending(latest)) await links.intakes.discard(id);
+      if (!latest || links.ending(latest)) await links.unfinishedUploads.discard(id);
     },
   };
 }

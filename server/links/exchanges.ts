@@ -12,7 +12,7 @@ const MAX_LIFE = 90 * DAY;
 const UNFINISHED_LIFE = 7 * DAY;
 
 export async function makeLink(serving: Serving, request: Message<'link'>): Promise<void> {
-  const { session, standing, links, storeLimits, now, page, publicUrl } = serving;
+  const { session, permissions, links, storeLimits, now, page, publicUrl } = serving;
   const { door, gate, note, signPk, once, password, maxBytes } = request;
   if (!signPk === !maxBytes || (maxBytes && (once || password)))
     throw new PkError('invalid', 'a link is either for a clip or a request');
@@ -20,9 +20,9 @@ export async function makeLink(serving: Serving, request: Message<'link'>): Prom
   const ttl = Math.min(request.ttl, storeLimits.maxAge);
   const stored = await links.create(toHex(linkId(door, signPk ?? NO_BYTES)), {
     version: 1,
-    group: standing.member.groupId,
-    epoch: standing.epoch,
-    maker: standing.device?.number,
+    group: permissions.member.groupId,
+    epoch: permissions.epoch,
+    maker: permissions.device?.number,
     door: toHex(door),
     gate: toHex(gate),
     note: toHex(note),
@@ -39,16 +39,16 @@ export async function makeLink(serving: Serving, request: Message<'link'>): Prom
 }
 
 /** Another group's link is as good as none. */
-export async function ownLink({ links, standing }: Serving, id: string): Promise<LinkRecord> {
+export async function ownLink({ links, permissions }: Serving, id: string): Promise<LinkRecord> {
   const record = await links.current(id);
-  if (record?.group !== standing.member.groupId) throw unknownLink();
+  if (record?.group !== permissions.member.groupId) throw unknownLink();
   return record;
 }
 
-export async function listLinks({ session, store, standing, links }: Serving): Promise<void> {
+export async function listLinks({ session, store, permissions, links }: Serving): Promise<void> {
   // It comes first, since it also brings a relay of a cluster up to date.
   const held = new Map((await store.channels()).map((summary) => [summary.channel, summary]));
-  for (const [id, record] of links.of(standing.member.groupId)) {
+  for (const [id, record] of links.of(permissions.member.groupId)) {
     const { note, epoch, created, expires, once, password, maxBytes, size, uses } = record;
     const { clips = 0 } = held.get(channelOfLink(id)) ?? {};
     const state =

@@ -164,7 +164,7 @@ async function fetch(
     {
       ...visiting,
       store: { open, subscribe: store.subscribe.bind(store) },
-      standing: { allow: 'read-write', since: 0 },
+      permissions: { allow: 'read-write', since: 0 },
     },
     { type: 'paste', channel, claim, sequence, offset },
   );

@@ -9,7 +9,7 @@ import type { Log } from '../log.js';
 import type { Records } from '../store/records.js';
 import type { ClipStore } from '../store/store.js';
 import { Turns } from '../store/turns.js';
-import { Intakes } from './unfinished-uploads.js';
+import { UnfinishedUploads } from './unfinished-uploads.js';
 
 /** Bytes are in hex, and times by the relay's clock. */
 export interface LinkRecord {
@@ -65,7 +65,7 @@ interface User {
 
 /** Ids are in hex. */
 export class Links {
-  readonly intakes = new Intakes();
+  readonly unfinishedUploads = new UnfinishedUploads();
   readonly #options: LinksOptions;
   readonly #known = new Map<string, LinkRecord>();
   /** The sessions that a link's end must end, and which link that is. */
@@ -167,7 +167,7 @@ export class Links {
     const record = await this.change(id, (found) =>
       found.ended && (found.isCleared || as !== 'deleted') ? undefined : { ended: { as, time } },
     );
-    await this.intakes.discard(id);
+    await this.unfinishedUploads.discard(id);
     const store = this.#options.storeOf(record.group);
     if (!store || record.isCleared || this.#keepsUploads(record)) return record;
     await store.clear(channelOfLink(id));

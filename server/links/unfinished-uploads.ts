@@ -7,7 +7,7 @@ export interface Unfinished {
   discard?: () => Promise<void>;
 }
 
-export class Intakes {
+export class UnfinishedUploads {
   readonly #byLink = new Map<string, Map<string, Unfinished>>();
 
   /** By upload. */

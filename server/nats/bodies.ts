@@ -9,7 +9,7 @@ import { head, manifest } from '../../protocol/extended/messages.js';
 import { MINUTE } from '../../protocol/units.js';
 import { Budget } from './budget.js';
 import { isAtLeast, type JetStream } from './jetstream.js';
-import { LEASE, type Holds } from './leases.js';
+import { LEASE, type Leases } from './leases.js';
 
 /** A chunk is five whole pieces, so an upload resumes at a piece. It is well under NATS's default 1 MiB for a message. */
 export const PIECE_SIZE = CHUNK_RECORD / 5;
@@ -45,7 +45,7 @@ export function unlessMissing(error: unknown): undefined {
 
 export class Bodies {
   readonly #nats: JetStream;
-  readonly #holds: Holds;
+  readonly #leases: Leases;
   readonly #reads = new Budget(IN_FLIGHT);
   readonly #writes = new Budget(IN_FLIGHT);
   readonly #spare = new Budget(SPARE);
@@ -54,9 +54,9 @@ export class Bodies {
   /** Bodies to delete once nobody holds them, with how long to wait for that. */
   readonly #condemned = new Map<string, { lease: number; since: number }>();
 
-  constructor(nats: JetStream, holds: Holds) {
+  constructor(nats: JetStream, leases: Leases) {
     this.#nats = nats;
-    this.#holds = holds;
+    this.#leases = leases;
   }
 
   async put(body: string, index: number, bytes: Uint8Array): Promise<void> {
@@ -119,7 +119,7 @@ export class Bodies {
   /** The documents must have just caught up. */
   async collect(): Promise<void> {
     for (const [body, { lease, since }] of this.#condemned) {
-      if (!this.#holds.isAbandoned(body, lease) || performance.now() - since <= lease) continue;
+      if (!this.#leases.isAbandoned(body, lease) || performance.now() - since <= lease) continue;
       if (!this.#references.has(body)) await this.remove(body);
       this.#condemned.delete(body);
     }

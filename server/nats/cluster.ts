@@ -6,8 +6,8 @@ import { Bodies } from './bodies.js';
 import type { ChannelDocument, UploadDocument } from './channel.js';
 import { Documents } from './documents.js';
 import { JetStream } from './jetstream.js';
-import { Holds } from './leases.js';
-import { Post } from './rpc.js';
+import { Leases } from './leases.js';
+import { Rpc } from './rpc.js';
 import type { NatsSettings } from './settings.js';
 
 const ORPHAN_INTERVAL = MINUTE / 2;
@@ -38,9 +38,9 @@ function unlessFull(error: unknown): void {
 export class Cluster {
   readonly nats: JetStream;
   readonly documents: Documents;
-  readonly holds: Holds;
+  readonly leases: Leases;
   readonly bodies: Bodies;
-  readonly post: Post;
+  readonly rpc: Rpc;
   /** Each clears what has expired or been abandoned in its own documents. */
   readonly sweepers = new Set<() => Promise<void>>();
   readonly #timers: NodeJS.Timeout[] = [];
@@ -49,9 +49,9 @@ export class Cluster {
   private constructor(settings: NatsSettings, log: Log) {
     this.nats = new JetStream(settings, log);
     this.documents = new Documents(this.nats);
-    this.holds = new Holds(this.nats);
-    this.bodies = new Bodies(this.nats, this.holds);
-    this.post = new Post(this.nats);
+    this.leases = new Leases(this.nats);
+    this.bodies = new Bodies(this.nats, this.leases);
+    this.rpc = new Rpc(this.nats);
     // Of every group, whether or not this relay serves it.
     this.documents.observers.add((key, value, previous) => {
       this.bodies.countReferences(bodiesIn(key, value), 1);
@@ -62,18 +62,18 @@ export class Cluster {
   /** It resolves even if NATS is down, and keeps trying. */
   static async open(settings: NatsSettings, log: Log): Promise<Cluster> {
     const cluster = new Cluster(settings, log);
-    const { nats, documents, holds } = cluster;
+    const { nats, documents, leases } = cluster;
     await nats
       .check()
       .then(() => documents.catchUp())
       .catch(() => undefined);
     cluster.#timers.push(
-      setInterval(() => holds.announce(), SECOND),
+      setInterval(() => leases.announce(), SECOND),
       everySecond(() =>
         nats
           .check()
           .catch(unlessFull)
-          .then(() => holds.beat()),
+          .then(() => leases.beat()),
       ),
       everySecond(() => cluster.#sweep()),
       everySecond(() => cluster.#collect()),

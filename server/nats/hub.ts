@@ -1,4 +1,4 @@
-// One group's stream hub on NATS. A document for each channel says who waits and who pushes. The bytes go by post.
+// One group's stream hub on NATS. A document for each channel says who waits and who pushes. The bytes go by calls between relays.
 import { fromHex, toHex } from '../../crypto/bytes.js';
 import { untilAborted } from '../../protocol/abort.js';
 import type { Offer } from '../../protocol/extended/messages.js';
@@ -48,12 +48,12 @@ export class NatsHub implements StreamHub {
   }
 
   async join(id: string, onStalled: (reason: Error) => void, offer?: Offer): Promise<Seat> {
-    const { post, holds } = this.#cluster;
+    const { rpc, leases } = this.#cluster;
     const key = this.#prefix + (id || 'default');
     const box = freshId();
     const seat = new LocalSeat(onStalled, offer);
     const entry = { seat, key, isListed: false };
-    const cleanUps = [holds.hold(box), post.open(box, seatHandler(seat))];
+    const cleanUps = [leases.hold(box), rpc.open(box, seatHandler(seat))];
     this.#seats.set(box, entry);
     void seat.outcome.then(async () => {
       await this.#tidy(key, (stream) => (stream.waiting = stream.waiting.filter((each) => each.box !== box)));
@@ -65,7 +65,7 @@ export class NatsHub implements StreamHub {
         if ([...waiting, ...(push?.seats ?? [])].some((each) => each.box === box)) return;
         const obstacle = obstacleToPull(push !== undefined, waiting.length, this.#limits);
         if (obstacle) throw obstacle;
-        waiting.push({ relay: post.relay, box, offer: offer && { card: offer.card && toHex(offer.card) } });
+        waiting.push({ relay: rpc.relay, box, offer: offer && { card: offer.card && toHex(offer.card) } });
       });
     } catch (error) {
       seat.leave('lost');
@@ -77,10 +77,10 @@ export class NatsHub implements StreamHub {
 
   async begin(id: string, { receivers, wait }: PushRequest): Promise<Broadcast> {
     checkReceivers(receivers, this.#limits);
-    const { post, holds } = this.#cluster;
+    const { rpc, leases } = this.#cluster;
     const key = this.#prefix + (id || 'default');
     const hold = freshId();
-    const release = holds.hold(hold);
+    const release = leases.hold(hold);
     const pusher = { key, wake: (): void => undefined };
     this.#pushers.add(pusher);
     try {
@@ -99,7 +99,7 @@ export class NatsHub implements StreamHub {
             ({ offer, ...mailbox }) =>
               this.#seats.get(mailbox.box)?.seat ??
               remoteSeat(
-                post,
+                rpc,
                 mailbox,
                 offer && { card: offer.card === undefined ? undefined : fromHex(offer.card) },
               ),
@@ -165,18 +165,18 @@ export class NatsHub implements StreamHub {
   };
 
   readonly #sweep = async (): Promise<void> => {
-    const { documents, holds } = this.#cluster;
+    const { documents, leases } = this.#cluster;
     const streams = new Map(documents.entries<StreamDocument>(this.#prefix));
     for (const [box, { seat, key, isListed, push }] of this.#seats) {
       // A seat that is out of the list, with no push known, was taken by one that died, or was itself taken for dead.
       const isStranded =
         isListed && !push && !seat.isOpen && !streams.get(key)?.waiting.some((each) => each.box === box);
-      if (push ? holds.isAbandoned(push) : isStranded && holds.isAbandoned(`stranded-${box}`))
+      if (push ? leases.isAbandoned(push) : isStranded && leases.isAbandoned(`stranded-${box}`))
         seat.fail(pusherLeft());
     }
     for (const [key, { waiting, push }] of streams) {
       const lapsed = [...waiting.map(({ box }) => box), push?.hold].filter(
-        (hold) => hold && holds.isAbandoned(hold),
+        (hold) => hold && leases.isAbandoned(hold),
       );
       if (lapsed.length === 0) continue;
       await this.#change(key, (stream) => {

@@ -1,4 +1,4 @@
-// Invitations on NATS: a document reserves the number, and a joiner on any relay reaches the inviter's by post.
+// Invitations on NATS: a document reserves the number, and a joiner on any relay reaches the inviter's by calls between relays.
 import { NO_BYTES } from '../../crypto/bytes.js';
 import {
   checkInvitations,
@@ -27,26 +27,26 @@ export class NatsInvitations implements Invitations {
     this.#cluster = cluster;
     cluster.sweepers.add(async () => {
       for (const [key, { box }] of cluster.documents.entries<InvitationDocument>(PREFIX))
-        if (cluster.holds.isAbandoned(box)) await this.#remove(key, box);
+        if (cluster.leases.isAbandoned(box)) await this.#remove(key, box);
     });
   }
 
   async open(group: string): Promise<Meeting & { number: number }> {
-    const { documents, holds, post } = this.#cluster;
+    const { documents, leases, rpc } = this.#cluster;
     const open = [...documents.entries<InvitationDocument>(PREFIX)].map(([, invitation]) => invitation);
     checkInvitations(open, group);
     const box = freshId();
     const reserve = (number: number): Promise<boolean> =>
       documents.update<InvitationDocument, boolean>(PREFIX + String(number), (found) =>
-        found ? { result: found.box === box } : { value: { relay: post.relay, box, group }, result: true },
+        found ? { result: found.box === box } : { value: { relay: rpc.relay, box, group }, result: true },
       );
     let number = drawNumber(open.length);
     while (!(await reserve(number))) number = drawNumber(open.length);
 
     const [inviter, guest] = meetingEnds();
     const cleanUps = [
-      holds.hold(box),
-      post.open(box, async (verb, payload) => {
+      leases.hold(box),
+      rpc.open(box, async (verb, payload) => {
         if (verb === 'receive') return guest.receive();
         if (verb === 'send') await guest.send(payload);
         else guest.close();
@@ -62,7 +62,7 @@ export class NatsInvitations implements Invitations {
   }
 
   async join(number: number): Promise<Meeting | undefined> {
-    const { documents, post } = this.#cluster;
+    const { documents, rpc } = this.#cluster;
     const guest = freshId();
     const mailbox = await documents.update<InvitationDocument, Mailbox | undefined>(
       PREFIX + String(number),
@@ -73,11 +73,11 @@ export class NatsInvitations implements Invitations {
     );
     if (!mailbox) return undefined;
     const call = async (verb: string, payload?: Uint8Array): Promise<Uint8Array> =>
-      (await post.call(mailbox, verb, payload)) ?? Promise.reject(otherEndLeft());
+      (await rpc.call(mailbox, verb, payload)) ?? Promise.reject(otherEndLeft());
     return {
       send: (message) => call('send', message).then(() => undefined),
       receive: () => call('receive'),
-      close: () => void post.call(mailbox, 'close'),
+      close: () => void rpc.call(mailbox, 'close'),
     };
   }
 

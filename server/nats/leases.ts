@@ -10,7 +10,7 @@ const IDS_PER_MESSAGE = 10_000;
 
 export const freshId = (): string => toHex(randomBytes(12));
 
-export class Holds {
+export class Leases {
   readonly #nats: JetStream;
   readonly #own = new Map<string, number>();
   /** When each id was last named, or first asked about. */

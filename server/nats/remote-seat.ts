@@ -6,7 +6,7 @@ import { bytes, checkFields, decodeObject, encodeJson } from '../../protocol/ext
 import { head, manifest, type Offer } from '../../protocol/extended/messages.js';
 import { LocalSeat, pusherLeft } from '../streams/broadcast.js';
 import type { Outcome } from '../streams/hub.js';
-import type { Mailbox, Handler, Post } from './rpc.js';
+import type { Mailbox, Handler, Rpc } from './rpc.js';
 
 /** Under NATS's default limit for a message. */
 const MAX_PIECE = 512 * KiB;
@@ -32,10 +32,10 @@ export function seatHandler(seat: LocalSeat): Handler {
 }
 
 /** The pusher's end: a seat like any other, whose pieces go on to `mailbox`. */
-export function remoteSeat(post: Post, mailbox: Mailbox, offer?: Offer): LocalSeat {
-  const seat = new LocalSeat((reason) => void post.call(mailbox, 'stall', utf8(reason.message)), offer);
+export function remoteSeat(rpc: Rpc, mailbox: Mailbox, offer?: Offer): LocalSeat {
+  const seat = new LocalSeat((reason) => void rpc.call(mailbox, 'stall', utf8(reason.message)), offer);
   const tell = async (verb: string, payload?: Uint8Array): Promise<void> => {
-    if (!(await post.call(mailbox, verb, payload))) throw new PkError('connection-lost', 'the puller left');
+    if (!(await rpc.call(mailbox, verb, payload))) throw new PkError('connection-lost', 'the puller left');
   };
 
   async function forward(): Promise<void> {
@@ -49,11 +49,11 @@ export function remoteSeat(post: Post, mailbox: Mailbox, offer?: Offer): LocalSe
   }
 
   async function learnOutcome(): Promise<Outcome> {
-    const answer = await post.call(mailbox, 'outcome');
+    const answer = await rpc.call(mailbox, 'outcome');
     return answer ? checkFields(OUTCOME, decodeObject(answer, 'an outcome'), 'an outcome').outcome : 'lost';
   }
 
-  forward().catch(() => post.call(mailbox, 'fail'));
+  forward().catch(() => rpc.call(mailbox, 'fail'));
   learnOutcome().then(
     (outcome) => seat.leave(outcome),
     () => seat.leave('lost'),

@@ -26,7 +26,7 @@ const ANSWER_TIME = SECOND;
 const LARGE_IN_FLIGHT = 32;
 const SMALL_PAYLOAD = 16 * KiB;
 
-export class Post {
+export class Rpc {
   readonly relay = freshId();
   readonly #nats: JetStream;
   readonly #large = new Budget(LARGE_IN_FLIGHT);
@@ -40,7 +40,7 @@ export class Post {
   constructor(nats: JetStream) {
     this.#nats = nats;
     nats.subscribe(
-      nats.subject('post', this.relay, '*', '*', '*', '*'),
+      nats.subject('rpc', this.relay, '*', '*', '*', '*'),
       (message) => void this.#serve(message).catch(() => undefined),
     );
   }
@@ -57,7 +57,7 @@ export class Post {
     verb: string,
     payload: Uint8Array = NO_BYTES,
   ): Promise<Uint8Array | undefined> {
-    const subject = this.#nats.subject('post', relay, box, verb, this.relay, ++this.#calls);
+    const subject = this.#nats.subject('rpc', relay, box, verb, this.relay, ++this.#calls);
     for (
       let heardAt = performance.now(), sent = payload;
       performance.now() - heardAt < LEASE && !this.#nats.isClosed;

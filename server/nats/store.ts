@@ -107,7 +107,7 @@ export class NatsStore implements ClipStore {
   async #claim(request: ClipRequest): Promise<OpenClip | 'consumed'> {
     const { channel: id, claim: token } = request;
     const hold = freshId();
-    const release = this.#cluster.holds.hold(hold);
+    const release = this.#cluster.leases.hold(hold);
     const unclaim = async (): Promise<void> => {
       const freed = this.#group.change(id, ({ clips }) =>
         clips.forEach((clip) => clip.claim?.hold === hold && delete clip.claim),
@@ -161,7 +161,7 @@ export class NatsStore implements ClipStore {
   async watch(id: string, after = Infinity): Promise<Feed> {
     await this.#group.read(id);
     const source = {
-      hold: (body: string) => this.#cluster.holds.hold(body),
+      hold: (body: string) => this.#cluster.leases.hold(body),
       open: (clip: SharedClip) => this.#open(clip),
       follow: this.subscribe.bind(this, id),
     };
@@ -229,9 +229,9 @@ export class NatsStore implements ClipStore {
   }
 
   async #open(clip: SharedClip): Promise<OpenClip> {
-    const { bodies, holds } = this.#cluster;
+    const { bodies, leases } = this.#cluster;
     const listing = await this.#listing(clip);
-    const release = holds.hold(clip.body);
+    const release = leases.hold(clip.body);
     const nothing = (): Promise<void> => Promise.resolve();
     return {
       clip: listing,

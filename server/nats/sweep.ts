@@ -12,10 +12,10 @@ export async function sweep(
   limits: StoreLimits,
   now: number,
 ): Promise<void> {
-  const { nats, documents, holds, bodies } = cluster;
+  const { nats, documents, leases, bodies } = cluster;
   if (nats.isFull) return makeRoom(cluster, group, limits, now);
 
-  const hasLapsed = ({ claim }: SharedClip): boolean => claim !== undefined && holds.isAbandoned(claim.hold);
+  const hasLapsed = ({ claim }: SharedClip): boolean => claim !== undefined && leases.isAbandoned(claim.hold);
   for (const [id, channel] of group.channels) {
     const isDue =
       channel.clips.filter(hasLapsed).length > 0 ||
@@ -26,7 +26,7 @@ export async function sweep(
   }
 
   const isStale = ({ hold, isResumable, time }: UploadDocument): boolean =>
-    holds.isAbandoned(hold) && (!isResumable || now - time > limits.uploadLife);
+    leases.isAbandoned(hold) && (!isResumable || now - time > limits.uploadLife);
   for (const [key, upload] of group.uploads) {
     if (!isStale(upload)) continue;
     // Its relay may only be slow, and about to commit.
@@ -39,18 +39,18 @@ export async function sweep(
 
 /** A full NATS refuses every write, even one that would free a body. So here the bodies go before their documents. */
 async function makeRoom(
-  { documents, holds, bodies }: Cluster,
+  { documents, leases, bodies }: Cluster,
   group: GroupDocuments,
   limits: StoreLimits,
   now: number,
 ): Promise<void> {
   for (const { clips } of group.channels.values())
     for (const clip of clips)
-      if (endOfLife(clip, limits) <= now && holds.isAbandoned(clip.body)) await bodies.remove(clip.body);
+      if (endOfLife(clip, limits) <= now && leases.isAbandoned(clip.body)) await bodies.remove(clip.body);
 
   for (const [key, { hold, body }] of group.uploads) {
     // A second reference is that of a channel: the upload was committed.
-    if (!holds.isAbandoned(hold) || bodies.referencesTo(body) > 1) continue;
+    if (!leases.isAbandoned(hold) || bodies.referencesTo(body) > 1) continue;
     // Once it is erased, the upload can be neither resumed nor committed.
     const isSame = (found: unknown): boolean => !found || (found as UploadDocument).hold === hold;
     if (!(await documents.erase(key, isSame))) continue;

@@ -22,7 +22,7 @@ export async function beginUpload(
   request: UploadRequest,
   destination: Destination,
 ): Promise<Upload> {
-  const { documents, bodies, holds } = cluster;
+  const { documents, bodies, leases } = cluster;
   const { key } = destination;
   const hold = freshId();
   const isResumable = request.channel !== DEFAULT_CHANNEL;
@@ -37,7 +37,7 @@ export async function beginUpload(
   let hasDocument = earlier !== undefined;
   let isCommitted = false;
   if (request.length) destination.checkRoom(request.length, counted);
-  const releases = [holds.hold(hold), holds.hold(body)];
+  const releases = [leases.hold(hold), leases.hold(body)];
   const writer = new BodyWriter(
     (index, piece) => bodies.put(body, index, piece),
     counted - (counted % CHUNK_RECORD),

@@ -18,8 +18,8 @@ import type { Invitations } from './invitations.js';
 export const JOIN_RATE = { perNetwork: 10, inAll: 600 };
 
 export async function invite(serving: Serving): Promise<void> {
-  const { peer, session, invitations, page, publicUrl, limits, standing } = serving;
-  const meeting = await invitations.open(standing.member.groupId);
+  const { peer, session, invitations, page, publicUrl, limits, permissions } = serving;
+  const meeting = await invitations.open(permissions.member.groupId);
   // An inviter may be suspended while its user types on the other machine. The invitation's life bounds the wait.
   peer.connection.setPatience({ read: Infinity });
   const deadline = new Deadline(

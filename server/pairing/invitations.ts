@@ -2,7 +2,7 @@
 import { readUint } from '../../crypto/bytes.js';
 import { randomBytes } from '../../crypto/primitives.js';
 import { PkError } from '../../protocol/errors.js';
-import { Handoff } from '../../protocol/slot.js';
+import { Slot } from '../../protocol/slot.js';
 
 /** One end of a meeting. Once either end closes, the other fails with `interrupted`, after what was already sent. */
 export interface Meeting {
@@ -33,7 +33,7 @@ export function drawNumber(open: number): number {
   return 1 + (readUint(randomBytes(4)) % (open < 10 ? 999 : open < 1000 ? 99_999 : 999_999_999));
 }
 
-function meetingEnd(incoming: Handoff<Uint8Array>, outgoing: Handoff<Uint8Array>): Meeting {
+function meetingEnd(incoming: Slot<Uint8Array>, outgoing: Slot<Uint8Array>): Meeting {
   const messages = incoming[Symbol.asyncIterator]();
   return {
     send(message) {
@@ -54,7 +54,7 @@ function meetingEnd(incoming: Handoff<Uint8Array>, outgoing: Handoff<Uint8Array>
 }
 
 export function meetingEnds(): [Meeting, Meeting] {
-  const [there, back] = [new Handoff<Uint8Array>(), new Handoff<Uint8Array>()];
+  const [there, back] = [new Slot<Uint8Array>(), new Slot<Uint8Array>()];
   return [meetingEnd(there, back), meetingEnd(back, there)];
 }
 

@@ -71,7 +71,7 @@ export async function openSession(
     try {
       for (let request = first; ; request = await peer.waitFor(session.receive(...REQUESTS))) {
         await serve(serving, request);
-        if (FINAL.includes(request.type) || services.standing.device?.removal) return;
+        if (FINAL.includes(request.type) || services.permissions.device?.removal) return;
       }
     } finally {
       clearInterval(heartbeat);
@@ -80,7 +80,7 @@ export async function openSession(
   return { exchange, deviceKey };
 }
 
-function noteVisit({ standing: { member, device, acknowledgement }, visits }: Serving): void {
+function noteVisit({ permissions: { member, device, acknowledgement }, visits }: Serving): void {
   if (device && !device.removal && acknowledgement)
     visits.note(member.groupId, device.number, acknowledgement);
 }
@@ -91,9 +91,9 @@ function operationOf(request: Exclude<Request, { type: 'acknowledge' }>): Operat
 }
 
 async function serve(serving: Serving, request: Request): Promise<void> {
-  const { session, store, standing } = serving;
+  const { session, store, permissions } = serving;
   if (request.type === 'acknowledge') {
-    standing.acknowledge(request);
+    permissions.acknowledge(request);
     return noteVisit(serving);
   }
   const channel = 'channel' in request ? request.channel : undefined;
@@ -106,7 +106,7 @@ async function serve(serving: Serving, request: Request): Promise<void> {
   }
   serving.authorize(link ? 'take' : operationOf(request), channel);
   if (link) await checkTaking(serving, link, request);
-  const canOpen = ({ epoch = 0 }: Listing): boolean => epoch >= standing.since;
+  const canOpen = ({ epoch = 0 }: Listing): boolean => epoch >= permissions.since;
   switch (request.type) {
     case 'status':
       return session.send(await report(serving));
@@ -140,7 +140,7 @@ async function serve(serving: Serving, request: Request): Promise<void> {
       return session.send({ type: 'end' });
     case 'list':
       for (const summary of await store.channels())
-        if (!linkOfChannel(summary.channel) && standing.mayUse(summary.channel) && canOpen(summary.newest))
+        if (!linkOfChannel(summary.channel) && permissions.mayUse(summary.channel) && canOpen(summary.newest))
           await session.queue({ type: 'channel', ...summary });
       return session.send({ type: 'end' });
     case 'clear':
@@ -150,16 +150,16 @@ async function serve(serving: Serving, request: Request): Promise<void> {
 }
 
 async function report(serving: Serving): Promise<Message<'report'>> {
-  const { standing, store, limits, storeLimits, now, certificate } = serving;
+  const { permissions, store, limits, storeLimits, now, certificate } = serving;
   const whole = (limit: number): number => Math.min(Math.floor(limit), Number.MAX_SAFE_INTEGER);
   const ifSet = (limit: number): number | undefined => (limit === Infinity ? undefined : whole(limit));
   return {
     type: 'report',
-    name: standing.member.name,
-    allow: standing.allow,
-    limited: standing.channelLists.length > 0 || undefined,
+    name: permissions.member.name,
+    allow: permissions.allow,
+    limited: permissions.channelLists.length > 0 || undefined,
     // The one that the client's own file should have.
-    signPk: (standing.deviceKey ? standing.member.group : standing).verifier.bytes,
+    signPk: (permissions.deviceKey ? permissions.member.group : permissions).verifier.bytes,
     usedBytes: (await store.usage()).bytes,
     time: now(),
     maxStoreBytes: whole(storeLimits.maxBytes),

@@ -50,7 +50,7 @@ type Reply = (fields?: Uint8Array[]) => Uint8Array;
 
 async function copy(
   peer: Peer,
-  { store, verifier, limits, standing, authorize }: Services,
+  { store, verifier, limits, permissions, authorize }: Services,
   header: BlobHeader,
   reply: Reply,
 ): Promise<void> {
@@ -60,10 +60,10 @@ async function copy(
   await withUpload(
     peer,
     store,
-    { channel: DEFAULT_CHANNEL, head: signature, length, ...standing.upload },
-    async (intake) => {
-      await verifyBlob(verifier, header, peer.reader.take(length), (piece) => intake.append(piece));
-      await intake.commit({ time: Math.min(timestamp * SECOND, Number.MAX_SAFE_INTEGER) });
+    { channel: DEFAULT_CHANNEL, head: signature, length, ...permissions.upload },
+    async (writer) => {
+      await verifyBlob(verifier, header, peer.reader.take(length), (piece) => writer.append(piece));
+      await writer.commit({ time: Math.min(timestamp * SECOND, Number.MAX_SAFE_INTEGER) });
     },
   );
   await peer.connection.write([reply()]);
@@ -71,7 +71,7 @@ async function copy(
 
 async function paste(
   peer: Peer,
-  { store, standing, authorize }: Services,
+  { store, permissions, authorize }: Services,
   move: boolean,
   reply: Reply,
 ): Promise<void> {
@@ -80,8 +80,8 @@ async function paste(
   const request = {
     channel: DEFAULT_CHANNEL,
     move,
-    readOnly: standing.allow === 'read',
-    since: standing.since,
+    readOnly: permissions.allow === 'read',
+    since: permissions.since,
     claim: toHex(randomBytes(TOKEN_SIZE)),
   };
   const opened = await openWhenFree(peer, store, request).catch((error: unknown) => {

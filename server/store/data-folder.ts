@@ -5,17 +5,17 @@ import { lockFolder } from '../../io/folder-lock.js';
 import { describe, PkError, systemCode } from '../../protocol/errors.js';
 import type { Log } from '../log.js';
 import { CHANGED_KEYS_FORMAT, STORE_FORMAT } from './disk-format.js';
-import { DiskShelf } from './disk-storage.js';
+import { DiskStorage } from './disk-storage.js';
 import { LocalRecords } from './local-records.js';
-import { memoryShelf } from './memory-storage.js';
+import { memoryStorage } from './memory-storage.js';
 import type { Records } from './records.js';
-import type { Shelf } from './storage.js';
+import type { ClipStorage } from './storage.js';
 
 export const IN_MEMORY = ':memory:';
 
 export interface DataFolder {
   /** `group` is a SignPk in hex. Clips are never served under a key that did not sign them. */
-  shelf(group: string): Promise<Shelf>;
+  storage(group: string): Promise<ClipStorage>;
   records: Records;
   close(): void;
 }
@@ -63,7 +63,7 @@ export function unusable(folder: string, cause: unknown): PkError {
 export async function openDataFolder(dataDir: string, log: Log): Promise<DataFolder> {
   if (dataDir === IN_MEMORY)
     return {
-      shelf: () => Promise.resolve(memoryShelf),
+      storage: () => Promise.resolve(memoryStorage),
       records: new LocalRecords(undefined, log),
       close: () => undefined,
     };
@@ -97,9 +97,9 @@ export async function openDataFolder(dataDir: string, log: Log): Promise<DataFol
   }
   return {
     records,
-    async shelf(group) {
+    async storage(group) {
       await makeFolder(path.join(folder, group));
-      return new DiskShelf(path.join(folder, group));
+      return new DiskStorage(path.join(folder, group));
     },
     close: unlock,
   };

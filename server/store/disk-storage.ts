@@ -5,7 +5,7 @@ import { systemCode } from '../../protocol/errors.js';
 import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
 import { DiskBody, DiskDraft, guarded, removeFile } from './disk-files.js';
 import { decodeTrailer, draftName, MAX_TRAILER, parseName, tombstoneName } from './disk-format.js';
-import type { ClipRecord, Draft, Inventory, Shelf, Tombstone } from './storage.js';
+import type { ClipRecord, Draft, Inventory, ClipStorage, Tombstone } from './storage.js';
 
 function readRecord(file: string, size: number, channel: string): ClipRecord | undefined {
   const tail = new Uint8Array(Math.min(size, MAX_TRAILER));
@@ -22,7 +22,7 @@ function readRecord(file: string, size: number, channel: string): ClipRecord | u
 }
 
 /** One group's folder. It is flat, so that one sync of it covers any change of names. */
-export class DiskShelf implements Shelf {
+export class DiskStorage implements ClipStorage {
   readonly durable = true;
   readonly #folder: string;
 

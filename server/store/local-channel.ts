@@ -1,8 +1,8 @@
-// One channel of a single relay's store: its clips, and the order of steps that keeps them safe on a shelf.
+// One channel of a single relay's store: its clips, and the order of steps that keeps them safe on its storage.
 import { equal } from '../../crypto/primitives.js';
 import type { Listing } from '../../protocol/extended/messages.js';
 import { displacedBy, isInUse, uploadId, type Absence, type ChannelState, type Held } from './rules.js';
-import type { Body, Shelf, Tombstone } from './storage.js';
+import type { Body, ClipStorage, Tombstone } from './storage.js';
 import type { Displace } from './store.js';
 
 export interface LocalClip extends Listing, Held {
@@ -48,16 +48,16 @@ export class LocalChannel implements ChannelState<LocalClip> {
   readonly listeners = new Set<(clip?: LocalClip) => void>();
   /** Those that are claimed, whether or not they are still in `clips`. */
   readonly claimed = new Set<LocalClip>();
-  /** Bodies that are out of the index, and that the shelf has not yet removed. */
+  /** Bodies that are out of the index, and that the storage has not yet removed. */
   readonly undeleted = new Set<Body>();
-  readonly #shelf: Shelf;
+  readonly #storage: ClipStorage;
   readonly #totals: Totals;
   #queue: Promise<unknown> = Promise.resolve();
   #queued = 0;
 
-  constructor(id: string, shelf: Shelf, totals: Totals) {
+  constructor(id: string, storage: ClipStorage, totals: Totals) {
     this.id = id;
-    this.#shelf = shelf;
+    this.#storage = storage;
     this.#totals = totals;
   }
 
@@ -114,7 +114,7 @@ export class LocalChannel implements ChannelState<LocalClip> {
         return { channel: this.id, sequence, keep: this.keep, reason, taken, time };
       });
     const bury = (): Promise<unknown> =>
-      Promise.all(tombstones.map((tombstone) => this.#shelf.bury(tombstone)));
+      Promise.all(tombstones.map((tombstone) => this.#storage.bury(tombstone)));
     // The tombstone comes first, or a crash could make an older clip current. On a full disk it must come second.
     const isBuried = await bury().then(
       () => true,
@@ -125,12 +125,12 @@ export class LocalChannel implements ChannelState<LocalClip> {
     this.notify();
     await this.#drop(victims);
     if (!isBuried) await bury();
-    if (victims.length > 0) await this.#shelf.sync();
+    if (victims.length > 0) await this.#storage.sync();
     await this.forgetTombstones((_, index) => index < this.tombstones.length - MAX_TOMBSTONES);
   }
 
   async bury(tombstone: Tombstone): Promise<void> {
-    await this.#shelf.bury(tombstone);
+    await this.#storage.bury(tombstone);
     this.record(tombstone);
   }
 
@@ -148,12 +148,12 @@ export class LocalChannel implements ChannelState<LocalClip> {
     const keepsTop = isInUse(this) || this.undeleted.size > 0 || stale.length < this.tombstones.length;
     for (const tombstone of stale.sort((a, b) => a.sequence - b.sequence)) {
       if (keepsTop && tombstone.sequence === this.top) continue;
-      await this.#shelf.forget(tombstone);
+      await this.#storage.forget(tombstone);
       this.tombstones.splice(this.tombstones.indexOf(tombstone), 1);
     }
   }
 
-  /** The clips leave the index at once, and the shelf oldest first. */
+  /** The clips leave the index at once, and the storage oldest first. */
   async #drop(victims: LocalClip[]): Promise<void> {
     const gone = new Set(victims);
     const present = this.clips.filter((clip) => gone.has(clip));

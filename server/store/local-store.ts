@@ -1,4 +1,4 @@
-// The clip store of a single relay: an index in memory over a shelf.
+// The clip store of a single relay: an index in memory over its storage.
 
 import { describe } from '../../protocol/errors.js';
 import type { Listing } from '../../protocol/extended/messages.js';
@@ -19,7 +19,7 @@ import {
   summariesOf,
 } from './rules.js';
 import { soundLength } from './soundness.js';
-import type { Draft, Inventory, Shelf } from './storage.js';
+import type { Draft, Inventory, ClipStorage } from './storage.js';
 import type {
   ChannelSummary,
   ClipRequest,
@@ -35,7 +35,7 @@ import type {
 const SWEEP_INTERVAL = SECOND;
 
 export class LocalStore implements ClipStore {
-  readonly #shelf: Shelf;
+  readonly #storage: ClipStorage;
   readonly #options: StoreOptions;
   readonly #channels = new Map<string, LocalChannel>();
   readonly #totals: Totals = { clips: 0, bytes: 0 };
@@ -47,19 +47,19 @@ export class LocalStore implements ClipStore {
   #sweeping: Promise<void> | undefined;
   #scrubbing: Promise<void> | undefined;
 
-  private constructor(shelf: Shelf, options: StoreOptions, { clips, tombstones, drafts }: Inventory) {
-    this.#shelf = shelf;
+  private constructor(storage: ClipStorage, options: StoreOptions, { clips, tombstones, drafts }: Inventory) {
+    this.#storage = storage;
     this.#options = options;
-    this.#uploads = new LocalUploads(shelf, options.now, drafts);
+    this.#uploads = new LocalUploads(storage, options.now, drafts);
     this.#sequence = [...clips, ...tombstones].reduce(
       (most, { sequence }) => Math.max(most, sequence),
       options.now(),
     );
   }
 
-  static async open(shelf: Shelf, options: StoreOptions): Promise<LocalStore> {
-    const inventory = await shelf.load();
-    const store = new LocalStore(shelf, options, inventory);
+  static async open(storage: ClipStorage, options: StoreOptions): Promise<LocalStore> {
+    const inventory = await storage.load();
+    const store = new LocalStore(storage, options, inventory);
     await restore(inventory, (id) => store.#channel(id), options);
     await store.#sweep();
     const { rest } = await scrub([...store.#channels.values()], options, store.#closing.signal);
@@ -192,13 +192,13 @@ export class LocalStore implements ClipStore {
     clearInterval(this.#sweeper);
     this.#closing.abort();
     await Promise.all([this.#sweeping, this.#scrubbing]);
-    if (this.#shelf.durable) return;
+    if (this.#storage.durable) return;
     await this.#uploads.discardBefore(Infinity);
     for (const id of this.#channels.keys()) await this.clear(id);
   }
 
   #channel(id: string): LocalChannel {
-    const channel = this.#channels.get(id) ?? new LocalChannel(id, this.#shelf, this.#totals);
+    const channel = this.#channels.get(id) ?? new LocalChannel(id, this.#storage, this.#totals);
     this.#channels.set(id, channel);
     return channel;
   }

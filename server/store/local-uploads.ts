@@ -3,7 +3,7 @@ import type { Pieces } from '../../protocol/connection.js';
 import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
 import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
 import { displaced, uploadId } from './rules.js';
-import type { Draft, Inventory, Shelf } from './storage.js';
+import type { Draft, Inventory, ClipStorage } from './storage.js';
 import type { Commit, Displace, Upload, UploadRequest } from './store.js';
 
 /** What an upload needs from its store. */
@@ -23,13 +23,13 @@ interface Active {
 export class LocalUploads {
   /** What the uploads hold. */
   bytes = 0;
-  readonly #shelf: Shelf;
+  readonly #storage: ClipStorage;
   readonly #now: () => number;
   readonly #active = new Map<string, Active>();
   readonly #sleeping = new Map<string, { draft: Draft; time: number }>();
 
-  constructor(shelf: Shelf, now: () => number, found: Inventory['drafts']) {
-    this.#shelf = shelf;
+  constructor(storage: ClipStorage, now: () => number, found: Inventory['drafts']) {
+    this.#storage = storage;
     this.#now = now;
     for (const { id, draft, time } of found) this.#park(id, draft, time);
   }
@@ -87,7 +87,7 @@ export class LocalUploads {
         await draft.wake((pieces) => destination.soundLength(pieces));
       } else {
         await draft?.discard();
-        draft = await this.#shelf.create(id, request.channel !== DEFAULT_CHANNEL);
+        draft = await this.#storage.create(id, request.channel !== DEFAULT_CHANNEL);
       }
     } catch (error) {
       await close(false);

@@ -1,5 +1,5 @@
 import { TemporarySpool } from '../../io/spool.js';
-import type { Body, Draft, Shelf } from './storage.js';
+import type { Body, Draft, ClipStorage } from './storage.js';
 
 const nothing = (): Promise<void> => Promise.resolve();
 
@@ -33,7 +33,7 @@ function createDraft(): Draft {
 }
 
 /** `DataDir = ":memory:"`. Large clips spill to nameless temporary files, so memory stays flat here too. */
-export const memoryShelf: Shelf = {
+export const memoryStorage: ClipStorage = {
   load: () => Promise.resolve({ clips: [], tombstones: [], drafts: [] }),
   create: () => Promise.resolve(createDraft()),
   bury: nothing,

@@ -1,4 +1,4 @@
-// Start-up: rebuilds the channels from what a shelf holds, and sets aside what is damaged.
+// Start-up: rebuilds the channels from what its storage holds, and sets aside what is damaged.
 import { KiB, MiB } from '../../crypto/bytes.js';
 import { verifyingKey } from '../../crypto/primitives.js';
 import type { LocalChannel, LocalClip } from './local-channel.js';

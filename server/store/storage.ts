@@ -58,7 +58,7 @@ export interface Inventory {
   drafts: { id: string; draft: Draft; time: number }[];
 }
 
-export interface Shelf {
+export interface ClipStorage {
   /** Whether its clips outlive the store. */
   readonly durable: boolean;
   /** What an earlier process left. */

@@ -2,7 +2,7 @@
 import { Deadline } from '../../io/deadline.js';
 import { PkError } from '../../protocol/errors.js';
 import type { Offer, Opening } from '../../protocol/extended/messages.js';
-import { Handoff } from '../../protocol/slot.js';
+import { Slot } from '../../protocol/slot.js';
 import { formatDuration } from '../../protocol/units.js';
 import type { Broadcast, Outcome, Seat } from './hub.js';
 
@@ -10,7 +10,7 @@ export const pusherLeft = (): PkError =>
   new PkError('interrupted', 'the pusher left before the end of the stream');
 
 export class LocalSeat implements Seat {
-  readonly pieces = new Handoff<Uint8Array>();
+  readonly pieces = new Slot<Uint8Array>();
   readonly outcome: Promise<Outcome>;
   readonly offer: Offer | undefined;
   isOpen = false;

@@ -5,7 +5,7 @@ import { formatLink, looksLikeLink, parseLink } from '../../protocol/links/addre
 import { formatSize } from '../../protocol/units.js';
 import { callOf, type Invocation } from '../invocation.js';
 import { askLink, askPassword, configIfAny } from '../links/asking.js';
-import { outsiderWith, type Ticket } from '../links/outsider.js';
+import { outsiderWith, type LinkOrCode } from '../links/outsider.js';
 import { takeUploads } from '../links/take.js';
 import { withOutput } from '../output/choose.js';
 import { readLine } from '../terminal/prompt.js';
@@ -14,7 +14,7 @@ const CODE = /^\d+(?:[\s\p{Pd}]+\p{L}+){3}$/u;
 /** A host's name has a dot or a port, or is localhost. */
 const isId = (word: string): boolean => /^[a-z2-7]{4,26}$/i.test(word) && word !== 'localhost';
 
-async function fetch(invocation: Invocation, ticket: () => Ticket | Promise<Ticket>): Promise<void> {
+async function fetch(invocation: Invocation, ticket: () => LinkOrCode | Promise<LinkOrCode>): Promise<void> {
   const { reporter, signal } = invocation;
   const config = configIfAny(invocation);
   const onResume = (bytes: number): void =>

@@ -8,7 +8,7 @@ import {
   wholePreview,
   type HistoryEntry,
 } from '../../client/clips/history.js';
-import { withLine } from '../../client/connection/dialer.js';
+import { withDialer } from '../../client/connection/dialer.js';
 import { channelOf, type CallOptions, type Context } from '../../client/context.js';
 import { KiB, MiB } from '../../crypto/bytes.js';
 import { hasCode } from '../../protocol/errors.js';
@@ -50,9 +50,9 @@ export class Clips {
 
   async list(call: CallOptions): Promise<void> {
     const channel = channelOf(this.#context, call).id;
-    await withLine(this.#context, call, async (line) => {
-      const listings = await listingsOf(line, channel);
-      for (const entry of await entriesOf(this.#context, line, channel, listings, call)) {
+    await withDialer(this.#context, call, async (dialer) => {
+      const listings = await listingsOf(dialer, channel);
+      for (const entry of await entriesOf(this.#context, dialer, channel, listings, call)) {
         const isPending = hasText(entry) && wholePreview(entry) === undefined;
         const clip = { entry, text: '', searched: '', isPending, isSecret: false };
         this.#learn(clip, entry.once || (isPending && this.#secrecy.isSecret) ? '' : (entry.preview ?? ''));
@@ -73,12 +73,12 @@ export class Clips {
   /** Fetches texts on one connection, for as long as there is a `next`. None is claimed. */
   fetch(selected: () => Clip | undefined, onText: (clip: Clip) => void, call: CallOptions): Promise<void> {
     const channel = channelOf(this.#context, call).id;
-    return withLine(this.#context, call, async (line) => {
+    return withDialer(this.#context, call, async (dialer) => {
       for (let clip; (clip = this.next(selected()));) {
         const listing = this.#listings.get(clip);
         const text =
           listing &&
-          (await textOf(this.#context, line, channel, listing, clip.entry).catch((error: unknown) => {
+          (await textOf(this.#context, dialer, channel, listing, clip.entry).catch((error: unknown) => {
             if (!hasCode(error, 'empty', 'expired', 'unverified')) throw error;
           }));
         clip.isPending = false;

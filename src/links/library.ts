@@ -10,14 +10,14 @@ import {
 } from '../../client/client.js';
 import type { CopyResult } from '../../client/clips/copy.js';
 import { Holder, type FetchOptions, type UploadOptions } from '../../client/links/holder.js';
-import { outsiderWith, type Network, type Ticket } from './outsider.js';
+import { outsiderWith, type Network, type LinkOrCode } from './outsider.js';
 
 export interface ReceiveOptions extends FetchOptions, Network {
   password?: string;
 }
 
 const fetching =
-  (ticket: Ticket, options: ReceiveOptions): Receive =>
+  (ticket: LinkOrCode, options: ReceiveOptions): Receive =>
   async (sink) => {
     const { surroundings, address } = await outsiderWith(ticket, options, options.signal);
     const holder = new Holder(surroundings, address);
@@ -26,12 +26,12 @@ const fetching =
   };
 
 /** Returns the clip of a link, or of `{ address, code }`. It needs no configuration. */
-export function receive(link: Ticket, options: ReceiveOptions & WholeOptions = {}): Promise<Uint8Array> {
+export function receive(link: LinkOrCode, options: ReceiveOptions & WholeOptions = {}): Promise<Uint8Array> {
   return whole(fetching(link, options), options);
 }
 
 /** As `receive`, in verified pieces and flat memory. */
-export function receiveStream(link: Ticket, options: ReceiveOptions = {}): AsyncIterable<Uint8Array> {
+export function receiveStream(link: LinkOrCode, options: ReceiveOptions = {}): AsyncIterable<Uint8Array> {
   return iterate(fetching(link, options), options);
 }
 

@@ -14,7 +14,7 @@ import { duration, transferLimits } from '../config/values.js';
 export type Network = Pick<Config, 'proxy' | 'timeout' | 'dataTimeout'>;
 
 /** A link, or the relay's address and a code. */
-export type Ticket = string | { address: string; code: string };
+export type LinkOrCode = string | { address: string; code: string };
 
 export interface Outsider {
   surroundings: Surroundings;
@@ -41,7 +41,7 @@ function surroundingsAt(place: string, source: string, network: Network): Surrou
 }
 
 export async function outsiderWith(
-  ticket: Ticket,
+  ticket: LinkOrCode,
   network: Network,
   signal?: AbortSignal,
 ): Promise<Outsider> {

@@ -12,7 +12,7 @@ import { equal } from '../../crypto/primitives.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
 import { successorStatement } from '../../protocol/devices/exchange.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
-import type { Gift, Introduction } from '../../protocol/sealing/pairing.js';
+import type { SharedKeys, Introduction } from '../../protocol/sealing/pairing.js';
 import { clientContext, deviceName } from '../config/client.js';
 import type { Config } from '../config/config.js';
 import { deviceFileOf, deviceStore } from '../config/device-store.js';
@@ -130,25 +130,25 @@ export async function joinGroup(
   const candidate = new Candidate(dialer);
   const joined: Partial<Joined> = {};
 
-  async function contextFor(gift: Gift): Promise<Context> {
+  async function contextFor(shared: SharedKeys): Promise<Context> {
     if (
       held &&
       heldContext &&
-      equal(heldContext.keys.verifier.bytes, gift.signPk) &&
-      equal(heldContext.keys.encryptSk, gift.encryptSk)
+      equal(heldContext.keys.verifier.bytes, shared.signPk) &&
+      equal(heldContext.keys.encryptSk, shared.encryptSk)
     ) {
-      if (!gift.roster)
+      if (!shared.roster)
         throw new PkError('denied', 'this machine has the keys already, and the inviter cannot enrol it', {
           advice: 'Invite from an enrolled device, with a pk and a relay that know of devices',
         });
       joined.hadKeys = true;
       return heldContext;
     }
-    const text = clientFile(gift, {
+    const text = clientFile(shared, {
       Connect: address,
-      Channel: gift.channel || undefined,
+      Channel: shared.channel || undefined,
       DeviceName: name,
-      Direct: gift.direct,
+      Direct: shared.direct,
     });
     const context = clientContext({ ...parseConfig(text), timeout: options.timeout });
     if (force && fs.lstatSync(file, { throwIfNoEntry: false })) joined.setAside = setAside(file);
@@ -156,15 +156,15 @@ export async function joinGroup(
     return context;
   }
 
-  async function keep(gift: Gift): Promise<void> {
-    const context = await contextFor(gift);
-    if (gift.roster) {
+  async function keep(shared: SharedKeys): Promise<void> {
+    const context = await contextFor(shared);
+    if (shared.roster) {
       const store = deviceStore(deviceFileOf(file), file);
-      store.write(encodeRecord(candidate.recordIn(gift.signPk, gift.roster)));
+      store.write(encodeRecord(candidate.recordIn(shared.signPk, shared.roster)));
       context.membership = new Membership(store, context.keys);
     }
     await checkIn(context, { signal });
-    if (!gift.roster) return;
+    if (!shared.roster) return;
     if (earlier && joined.hadKeys) {
       // If that fails, as after a fork, the earlier entry stays. `pk revoke NAME` then removes both.
       await leave(earlier, { signal }).catch(() => undefined);

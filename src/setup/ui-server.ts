@@ -5,7 +5,7 @@ import type net from 'node:net';
 import { WebSocketServer } from 'ws';
 import type { Context } from '../../client/context.js';
 import { isLoopback } from '../../client/node/endpoint.js';
-import { giftOf } from '../../client/pairing/shared-keys.js';
+import { sharedKeysOf } from '../../client/pairing/shared-keys.js';
 import { toHex, utf8 } from '../../crypto/bytes.js';
 import { equal, randomBytes } from '../../crypto/primitives.js';
 import { formatAddress, type Address } from '../../io/address.js';
@@ -66,7 +66,7 @@ export async function serveUi(
       200,
       Buffer.from(
         encodeJson({
-          ...giftOf(context, {}),
+          ...sharedKeysOf(context, {}),
           bridge,
           ttl: Math.round(context.ttl),
           record: context.membership?.store.read(),

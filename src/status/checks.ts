@@ -2,7 +2,7 @@
 import dns from 'node:dns/promises';
 import fs from 'node:fs';
 import net from 'node:net';
-import { openLink } from '../../client/connection/connection.js';
+import { openConnection } from '../../client/connection/connection.js';
 import { askReport } from '../../client/connection/report.js';
 import type { Context } from '../../client/context.js';
 import { chooseProxy, parseEndpoint } from '../../client/node/endpoint.js';
@@ -139,33 +139,33 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
   let connected: number | undefined;
   const connect: Context['connect'] = (signal) =>
     context.connect(signal).then((connection) => ((connected = performance.now()), connection));
-  const opening = openLink({ ...context, connect }, CLIP_VERSION, invocation.signal);
+  const opening = openConnection({ ...context, connect }, CLIP_VERSION, invocation.signal);
   await opening.catch((error: unknown) => connected ?? Promise.reject(error as Error));
   const shaken = performance.now();
   yield ok(context.relay);
-  const link = await opening;
+  const connection = await opening;
   try {
     yield ok('the relay knows this Psk');
-    if (!link.session) {
+    if (!connection.session) {
       yield ok('piknik: one clip in memory, and no channels, history or invitations');
       yield ok(`${(shaken - (connected ?? 0)).toFixed(1)} ms for the handshake`);
       for (let left = 4; left > 0; left--)
         yield { result: 'unknown', message: "piknik's relay does not say" };
       return;
     }
-    await askReport(link.session);
+    await askReport(connection.session);
     yield ok('pk');
     const asked = performance.now();
-    const report = await askReport(link.session);
+    const report = await askReport(connection.session);
     const roundTrip = performance.now() - asked;
     const skew = context.now() - roundTrip / 2 - report.time;
     yield ok(`${roundTrip.toFixed(1)} ms round trip`);
     yield clock(skew);
     yield rights(context, report);
     yield limits(report);
-    yield await standing(context, link);
+    yield await standing(context, connection);
     if (report.certificate) yield certificate(report.certificate, report.time);
   } finally {
-    link.close();
+    connection.close();
   }
 }

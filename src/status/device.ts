@@ -1,5 +1,5 @@
 // What `pk status` says of this machine as a device.
-import type { Link } from '../../client/connection/connection.js';
+import type { RelayConnection } from '../../client/connection/connection.js';
 import type { Context } from '../../client/context.js';
 import { viewOn } from '../../client/devices/amend.js';
 import { founderOn } from '../../client/devices/enrol.js';
@@ -11,18 +11,18 @@ import { describeRights } from '../setup/rights.js';
 
 export async function standing(
   context: Context,
-  link: Link,
+  connection: RelayConnection,
 ): Promise<{ result: 'ok' | 'warning' | 'unknown'; message: string }> {
-  if (!link.notice)
+  if (!connection.notice)
     return { result: 'unknown', message: 'the relay is an older pk, which knows nothing of devices' };
-  const offer = link.notice.roster;
+  const offer = connection.notice.roster;
   if (!offer) return { result: 'ok', message: 'the group has no roster. The first `pk invite` founds one' };
-  if (link.isRelayPinned === undefined) {
-    const founder = await founderOn(context, link);
+  if (connection.isRelayPinned === undefined) {
+    const founder = await founderOn(context, connection);
     const message = `not enrolled, so \`pk revoke\` or \`pk rotate\` will cut it off. ${founder ? `${founder} founded the roster. ` : ''}To enrol, run \`pk invite\` on a device and \`pk join\` here, with -force if this file is from \`pk grant\``;
     return { result: 'warning', message };
   }
-  const { membership, record, roster } = await viewOn(context, link);
+  const { membership, record, roster } = await viewOn(context, connection);
   const own = roster.devices.get(record.number);
   const rights = own && describeRights({ ...own, only: undefined });
   const message =
@@ -33,7 +33,7 @@ export async function standing(
       result: 'warning',
       message: `${message}. This device was not given the newest keys: run \`pk rotate\``,
     };
-  if (link.isRelayPinned) return { result: 'ok', message };
+  if (connection.isRelayPinned) return { result: 'ok', message };
   return {
     result: 'warning',
     message: `${message}. The relay has a new key, ${fingerprintOf(offer.relay)}: if its log agrees, run \`pk devices -trust\` with that`,

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { withLine } from '../../client/connection/dialer.js';
+import { withDialer } from '../../client/connection/dialer.js';
 import { entryFor } from '../../client/devices/amend.js';
 import { encodeRecord } from '../../client/devices/device-file.js';
 import { Candidate } from '../../client/devices/enrol.js';
@@ -14,7 +14,7 @@ import { sendEntries } from '../../protocol/devices/transfer.js';
 import { sealLabel } from '../../protocol/sealing/group-keys.js';
 import { join, sendTo } from '../../src/index.js';
 import { event, failureOf, MiB, noise, text } from '../support/bytes.js';
-import { asDevice, group, lastingRelay, strangerDeed, watcher } from '../support/devices.js';
+import { asDevice, group, lastingRelay, strangerAdded, watcher } from '../support/devices.js';
 import { middlebox, testRelay } from '../support/relay.js';
 import { KEYS, machine } from '../support/sandbox.js';
 
@@ -184,14 +184,14 @@ describe('limits', () => {
       roster.append(
         entryFor(
           roster,
-          step.deed,
+          step.action,
           0,
           step.by ?? { number: record.number, key: context.membership.signer(record) },
         ),
         true,
       );
-    await withLine(context, {}, (line) =>
-      line.once(async ({ session }) => {
+    await withDialer(context, {}, (dialer) =>
+      dialer.once(async ({ session }) => {
         await session.queue({ type: 'amend' });
         await sendEntries(session, roster.entries.slice(start));
         await session.receive('done');
@@ -201,7 +201,7 @@ describe('limits', () => {
 
   test('the 257th device is refused before a code is shown, and a full group can still revoke', async () => {
     const { desk, phone } = await group('phone', 'laptop');
-    await fill(desk, (roster) => roster.present.length < MAX_DEVICES && { deed: strangerDeed() });
+    await fill(desk, (roster) => roster.present.length < MAX_DEVICES && { action: strangerAdded() });
     expect(await failureOf(desk.client().invite(() => expect.unreachable()))).toMatchObject({
       code: 'limit',
       message: expect.stringContaining('256 devices'),
@@ -216,9 +216,9 @@ describe('limits', () => {
     let puppet;
     await fill(laptop, (roster) => {
       if (roster.length >= MAX_ROSTER_LENGTH) return undefined;
-      if (puppet) return [{ deed: { kind: 'leave' }, by: puppet }, (puppet = undefined)][0];
+      if (puppet) return [{ action: { kind: 'leave' }, by: puppet }, (puppet = undefined)][0];
       puppet = { number: roster.length, key: signingKey(randomBytes(32)) };
-      return { deed: strangerDeed({ signKey: puppet.key.publicKey }) };
+      return { action: strangerAdded({ signKey: puppet.key.publicKey }) };
     });
     await desk.client().revoke('laptop');
     for (const refused of [desk.client().invite(() => {}), desk.client().rotate()].map(failureOf))
@@ -279,7 +279,7 @@ test('a relay with another key is served, but nothing of its roster is stored, a
   await relay.restart(() =>
     [relay.spareKeyFile, `${relay.dataDir}/records/relay-key.json`].forEach((file) => fs.rmSync(file)),
   );
-  await laptop.sign(() => ({ deed: strangerDeed() }));
+  await laptop.sign(() => ({ action: strangerAdded() }));
   expect([await desk.paste(), desk.record().length]).toEqual(['x', 2]);
 
   const [trust] = /[\da-f-]{24}/.exec(relay.log.find(({ event }) => event === 'key').message);
@@ -319,7 +319,7 @@ test('a device whose long name is shown with its fingerprint can open its reques
   const { desk } = await group(name);
   const candidate = new Candidate({ random: randomBytes });
   const label = sealLabel(desk.context().keys.encryptSk, candidate.publicKeys.signKey, { name }, randomBytes);
-  const place = await desk.sign(() => ({ deed: strangerDeed({ ...candidate.publicKeys, label }) }));
+  const place = await desk.sign(() => ({ action: strangerAdded({ ...candidate.publicKeys, label }) }));
   const [namesake, { group: id, relay }] = [desk.copied(), desk.record()];
   fs.writeFileSync(namesake.deviceFile, encodeRecord(candidate.recordIn(id, { ...place, epoch: 0, relay })));
 

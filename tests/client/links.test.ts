@@ -3,14 +3,14 @@ import fs from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { copy } from '../../client/clips/copy.js';
-import { withLine } from '../../client/connection/dialer.js';
+import { withDialer } from '../../client/connection/dialer.js';
 import { piecesOfBytes } from '../../client/content.js';
 import { asMember } from '../../client/links/context.js';
 import { signingKey } from '../../crypto/primitives.js';
 import { PkError } from '../../protocol/errors.js';
 import { formatLink, pagePlace, parseLink } from '../../protocol/links/address.js';
 import { clipKeys, keysToUpload, linkKeys } from '../../protocol/sealing/link-keys.js';
-import { Intakes } from '../../server/links/unfinished-uploads.js';
+import { UnfinishedUploads } from '../../server/links/unfinished-uploads.js';
 import { clientContext } from '../../src/config/client.js';
 import { relaySettings } from '../../src/config/relay.js';
 import { createClient, join, receive, sendTo } from '../../src/index.js';
@@ -293,8 +293,8 @@ describe('the right to links', () => {
     const relay = await testRelay();
     const [sent, request] = [await relay.client().send('x'), await relay.client().request()];
     const asked = (message) =>
-      withLine(clientContext({ ...keys, connect: relay.address }), {}, async (line) => {
-        const { session } = await line.link();
+      withDialer(clientContext({ ...keys, connect: relay.address }), {}, async (dialer) => {
+        const { session } = await dialer.connection();
         await session.send({ ...message, claim: 'ab'.repeat(16), head: noise(74) });
         return codeOf(session.receive());
       });
@@ -313,15 +313,15 @@ test('a MaxAge that is no whole number of milliseconds still makes a link', asyn
 });
 
 test('the relay keeps nothing for a link whose last upload is over', () => {
-  const [intakes, upload] = [new Intakes(), { bytes: 0 }];
-  intakes.add('link', 'name', upload);
-  const held = intakes.of('link');
-  expect([intakes.forget('link', 'name', { bytes: 0 }), intakes.forget('link', 'name', upload)]).toEqual([
-    false,
-    true,
-  ]);
-  expect(intakes.of('link')).not.toBe(held);
-  expect(intakes.of('link')).not.toBe(intakes.of('link'));
+  const [unfinishedUploads, upload] = [new UnfinishedUploads(), { bytes: 0 }];
+  unfinishedUploads.add('link', 'name', upload);
+  const held = unfinishedUploads.of('link');
+  expect([
+    unfinishedUploads.forget('link', 'name', { bytes: 0 }),
+    unfinishedUploads.forget('link', 'name', upload),
+  ]).toEqual([false, true]);
+  expect(unfinishedUploads.of('link')).not.toBe(held);
+  expect(unfinishedUploads.of('link')).not.toBe(unfinishedUploads.of('link'));
 });
 
 test('a link lasts 90 days or MaxAge at most, and a group has 100 requests open', async () => {
@@ -354,8 +354,8 @@ test('a request whose key is of small order is refused as a bad link', async () 
 test('a link that is made again is told the ttl that holds', async () => {
   const context = clientContext({ ...keys, connect: (await testRelay()).address });
   const terms = { type: 'link', door: noise(32), gate: noise(32), note: noise(40), maxBytes: 1 };
-  await withLine(context, {}, async (line) => {
-    const { session } = await line.link();
+  await withDialer(context, {}, async (dialer) => {
+    const { session } = await dialer.connection();
     for (const ttl of [600_000, 900_000]) {
       await session.send({ ...terms, ttl });
       expect(await session.receive('linked')).toMatchObject({ ttl: 600_000 });

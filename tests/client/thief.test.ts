@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { clientOver } from '../../client/client.js';
-import { withLine } from '../../client/connection/dialer.js';
+import { withDialer } from '../../client/connection/dialer.js';
 import { entryFor } from '../../client/devices/amend.js';
 import { rosterOf } from '../../client/devices/summary.js';
 import { fromHex, Scratch } from '../../crypto/bytes.js';
@@ -26,7 +26,7 @@ import { openManifest } from '../../protocol/sealing/manifest.js';
 import { clientContext } from '../../src/config/client.js';
 import { createClient, generateKeys } from '../../src/index.js';
 import { failureOf, readerOf, text } from '../support/bytes.js';
-import { group, groupOn, lastingRelay, strangerDeed, watcher } from '../support/devices.js';
+import { group, groupOn, lastingRelay, strangerAdded, watcher } from '../support/devices.js';
 import { falseRelay } from '../support/false-relay.js';
 import { keys, middlebox, rawSocket, testRelay, unmarked } from '../support/relay.js';
 import { KEYS, temporaryFolder } from '../support/sandbox.js';
@@ -88,7 +88,7 @@ async function thiefsChange(thief) {
       keys: await sealKeys(roster.group, signPk, each, secrets),
     })),
   );
-  const deed = {
+  const action = {
     kind: 'change',
     signPk,
     commitment: commitmentTo(secrets.encryptSk, roster.group, signPk),
@@ -97,7 +97,7 @@ async function thiefsChange(thief) {
   };
   return [
     ...roster.entries,
-    entryFor(roster, deed, 0, { number: record.number, key: ownKey(thief) }, groupKey),
+    entryFor(roster, action, 0, { number: record.number, key: ownKey(thief) }, groupKey),
   ];
 }
 
@@ -144,14 +144,16 @@ describe.each([0, 1])('alone, after %i earlier changes of keys, the thief', (rot
     const [own, newest] = [await thief().roster(), await desk.roster()];
     const by = { number: thief().record().number, key: ownKey(thief()) };
     const context = thief().context();
-    expect((await failureOf(offer(context, [entryFor(newest, strangerDeed(), 0, by)]))).code).toBe('invalid');
+    expect((await failureOf(offer(context, [entryFor(newest, strangerAdded(), 0, by)]))).code).toBe(
+      'invalid',
+    );
     expect(
-      (await failureOf(offer(context, [entryFor(newest, strangerDeed(), 0, { ...by, number: 0 })]))).code,
+      (await failureOf(offer(context, [entryFor(newest, strangerAdded(), 0, { ...by, number: 0 })]))).code,
     ).toBe('unverified');
-    expect((await failureOf(offer(context, [entryFor(own, strangerDeed(), 0, by)]))).code).toBe('stale');
+    expect((await failureOf(offer(context, [entryFor(own, strangerAdded(), 0, by)]))).code).toBe('stale');
     expect((await failureOf(offer(context, await thiefsChange(thief())))).code).toBe('stale');
     const founding = {
-      ...strangerDeed({ signKey: by.key.publicKey }),
+      ...strangerAdded({ signKey: by.key.publicKey }),
       kind: 'found',
       relay: randomBytes(32),
     };
@@ -188,8 +190,8 @@ describe.each([0, 1])('alone, after %i earlier changes of keys, the thief', (rot
     for (const device of newest.devices.values())
       expect(await openKeys(newest, newest.epoch, device, membership.record.boxSk)).toBeUndefined();
     const listing = (channel) =>
-      withLine(desk.context(), {}, (line) =>
-        line.once(
+      withDialer(desk.context(), {}, (dialer) =>
+        dialer.once(
           async ({ session }) => (await session.send({ type: 'history', channel }), session.receive('clip')),
         ),
       );
@@ -243,7 +245,7 @@ describe('a thief that prepares', () => {
     const [puppet, tablet] = [await laptop.invite('puppet'), await laptop.invite('tablet')];
     const deeper = await puppet.invite('deeper');
     await puppet.client().revoke('puppet');
-    await laptop.sign(() => ({ deed: strangerDeed({ boxKey: new Uint8Array(32) }) }));
+    await laptop.sign(() => ({ action: strangerAdded({ boxKey: new Uint8Array(32) }) }));
     await desk.client().rotate();
     const { removes } = await desk.client().revoke('laptop', { stay: ['tablet'] });
     expect(removes.map(({ name }) => name)).toEqual([
@@ -293,7 +295,7 @@ describe('a thief that prepares', () => {
     await laptop.sign(({ roster }) => {
       const stay = roster.present.map(({ number }) => ({ device: number, keys: randomBytes(112) }));
       return {
-        deed: {
+        action: {
           kind: 'change',
           signPk: groupKey.publicKey,
           commitment: randomBytes(32),
@@ -326,14 +328,14 @@ describe('a thief that prepares', () => {
     const { laptop } = await groupOn(relay, 'laptop');
     for (const seed of [other.signSk, fromHex(KEYS.SignSk)]) {
       const groupKey = signingKey(seed);
-      const deed = {
+      const action = {
         kind: 'change',
         signPk: groupKey.publicKey,
         commitment: randomBytes(32),
         stay: [{ device: 1, keys: new Uint8Array() }],
         history: new Uint8Array(1),
       };
-      expect((await failureOf(laptop.sign(() => ({ deed, groupKey })))).code).toBe('invalid');
+      expect((await failureOf(laptop.sign(() => ({ action, groupKey })))).code).toBe('invalid');
     }
   });
 });

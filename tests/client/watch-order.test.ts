@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { clientOver } from '../../client/client.js';
 import { WatchOrder } from '../../client/clips/watch-order.js';
-import { withLine } from '../../client/connection/dialer.js';
+import { withDialer } from '../../client/connection/dialer.js';
 import { piecesOf } from '../../protocol/connection.js';
 import { channelNamed } from '../../protocol/sealing/channel.js';
 import { sealManifest } from '../../protocol/sealing/manifest.js';
@@ -26,15 +26,15 @@ const sender = (relay, { skew = 0, name = 'ci', hasNotice = true, channel = '' }
 
 /** These two use nothing but the Psk. */
 const fetchSealed = (relay, channel) =>
-  withLine(contextOf(relay), {}, (line) =>
-    line.once(async ({ session }) => {
+  withDialer(contextOf(relay), {}, (dialer) =>
+    dialer.once(async ({ session }) => {
       await session.send({ type: 'paste', channel, claim: '00'.repeat(16) });
       return { listing: await session.receive('clip'), body: await collect(piecesOf(session.body)) };
     }),
   );
 const storeSealed = (relay, channel, { listing: { head, length, manifest }, body }) =>
-  withLine(contextOf(relay), {}, (line) =>
-    line.once(async ({ session }) => {
+  withDialer(contextOf(relay), {}, (dialer) =>
+    dialer.once(async ({ session }) => {
       await session.send({ type: 'copy', channel, head, length });
       await session.sendData(body);
       await session.send({ type: 'commit', manifest, time: Date.now(), ttl: MINUTE });

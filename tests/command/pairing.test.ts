@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { invite, join } from '../../client/pairing/pairing.js';
 import { makeCode, parseCode } from '../../protocol/pairing/code.js';
 import { giveKeys, takeKeys } from '../../protocol/sealing/pairing.js';
-import { Handoff } from '../../protocol/slot.js';
+import { Slot } from '../../protocol/slot.js';
 import { Rate } from '../../server/admission/rate.js';
 import { JOIN_RATE } from '../../server/pairing/exchanges.js';
 import { clientContext } from '../../src/config/client.js';
@@ -160,7 +160,7 @@ test('a joiner’s messages are limited in size', async () => {
 /** Both ends, with counted randomness, and `tamper(message, index)` between them. */
 async function pair(joinerCode, tamper = (message) => message) {
   const messages = [];
-  const wires = [new Handoff(), new Handoff()];
+  const wires = [new Slot(), new Slot()];
   const party = (side, code, seed) => {
     const incoming = wires[side][Symbol.asyncIterator]();
     const send = async (message) =>
@@ -171,10 +171,10 @@ async function pair(joinerCode, tamper = (message) => message) {
       carrier: { send, receive: async () => (await incoming.next()).value },
     };
   };
-  const gift = Object.fromEntries(Object.entries(keys).map(([name, key]) => [name, unhex(key)]));
+  const shared = Object.fromEntries(Object.entries(keys).map(([name, key]) => [name, unhex(key)]));
   const hangUp = (error) => (wires.forEach((wire) => wire.fail(error)), error.code);
   const results = await Promise.all([
-    giveKeys(party(0, vectors.code, 1), { ...gift, keyId: noise(8), channel: '', device: 'laptop' }).catch(
+    giveKeys(party(0, vectors.code, 1), { ...shared, keyId: noise(8), channel: '', device: 'laptop' }).catch(
       hangUp,
     ),
     takeKeys(party(1, joinerCode, 11), 'phone', async () => {}).then(

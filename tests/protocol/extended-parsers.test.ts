@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { openLink } from '../../client/connection/connection.js';
+import { openConnection } from '../../client/connection/connection.js';
 import { gather } from '../../client/streams/gather.js';
 import { PkError } from '../../protocol/errors.js';
 import { chunkedHeader } from '../../protocol/extended/chunks.js';
@@ -92,10 +92,10 @@ test('nothing that an authenticated client says harms the relay, or leaves anyth
   const context = clientContext({ ...keys, connect: relay.address });
   await fc.assert(
     fc.asyncProperty(conversation, async (steps) => {
-      const link = await openLink(context, 6, undefined);
-      await say(link.session, steps).catch(() => {});
-      await link.connection.finish(new Error('over'), 30_000);
-      link.close();
+      const connection = await openConnection(context, 6, undefined);
+      await say(connection.session, steps).catch(() => {});
+      await connection.transport.finish(new Error('over'), 30_000);
+      connection.close();
     }),
   );
   await relay.until({ clients: 0, strangers: 0, waiting: 0, streams: 0, clips: 1, bytes: 75 });
@@ -122,17 +122,17 @@ test('nothing that a relay says gets content out of a client, or an untyped erro
 
 test('a relay refuses a version that it lacks, with an authenticated list of those that it has', async () => {
   const relay = await testRelay();
-  const link = await openLink(clientContext({ ...keys, connect: relay.address }), 6, undefined);
-  await link.connection.write([Buffer.from('X\x09 and frames of a later kind')]);
+  const connection = await openConnection(clientContext({ ...keys, connect: relay.address }), 6, undefined);
+  await connection.transport.write([Buffer.from('X\x09 and frames of a later kind')]);
 
-  const frame = await link.reader
+  const frame = await connection.reader
     .own(6)
     .then(async (prefix) =>
-      Buffer.concat([prefix, await link.reader.own(Buffer.from(prefix).readUInt16LE())]),
+      Buffer.concat([prefix, await connection.reader.own(Buffer.from(prefix).readUInt16LE())]),
     );
-  link.close();
+  connection.close();
   const receive = (version) =>
-    failureOf(new Session({ reader: readerOf(frame) }, link.handshake, 'client', version).receive());
+    failureOf(new Session({ reader: readerOf(frame) }, connection.handshake, 'client', version).receive());
   expect(await receive(9)).toMatchObject({
     code: 'unsupported',
     message: expect.stringContaining('speaks version 1'),

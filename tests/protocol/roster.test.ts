@@ -27,14 +27,14 @@ function founded() {
 
 function changeFor(roster, by, stay) {
   const groupKey = keyOf(`epoch ${roster.epoch + 1}`);
-  const deed = {
+  const action = {
     kind: 'change',
     signPk: groupKey.publicKey,
     commitment: noise(32),
     history: noise(40),
     stay: stay.map((device) => ({ device, keys: noise(112) })),
   };
-  return entryFor(roster, deed, 0, as(by), groupKey);
+  return entryFor(roster, action, 0, as(by), groupKey);
 }
 
 const step = fc.record({

@@ -3,7 +3,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { Point } from '@noble/ed25519';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { clientOver } from '../../client/client.js';
-import { openLink } from '../../client/connection/connection.js';
+import { openConnection } from '../../client/connection/connection.js';
 import { invite, join } from '../../client/pairing/pairing.js';
 import { u16 } from '../../crypto/bytes.js';
 import { startVerifying } from '../../crypto/ed25519-incremental.js';
@@ -46,10 +46,10 @@ const contextFor = (relay, more = {}) => ({ ...clientContext({ ...keys, connect:
 
 /** A new session that has sent `messages`. */
 async function ask(relay, ...messages) {
-  const link = await openLink(contextFor(relay, NO_HEARTBEAT), 6, undefined);
-  onTestFinished(() => link.close());
-  await link.session.send(...messages);
-  return link.session;
+  const connection = await openConnection(contextFor(relay, NO_HEARTBEAT), 6, undefined);
+  onTestFinished(() => connection.close());
+  await connection.session.send(...messages);
+  return connection.session;
 }
 
 /** A session that has been sent the whole of a clip, and has not yet answered. */
@@ -114,7 +114,7 @@ describe('an invitation lasts ten minutes', () => {
   test.each([
     [10 * MINUTE - 1, 'phone', 1],
     [10 * MINUTE, 'nobody joined', 0],
-  ])('at the inviter, though the relay keeps it open: after %i ms, "%s"', async (time, outcome, gifts) => {
+  ])('at the inviter, though the relay keeps it open: after %i ms, "%s"', async (time, outcome, kept) => {
     stopClock();
     const relay = await testRelay({ limits: { ...NO_HEARTBEAT, invitationLife: Infinity } });
     const context = contextFor(relay, { ...NO_HEARTBEAT, device: () => 'phone' });
@@ -127,7 +127,7 @@ describe('an invitation lasts ten minutes', () => {
     await pass(time);
     const keep = vi.fn();
     await Promise.allSettled([join(context, code, keep)]);
-    expect([await inviter, keep.mock.calls.length]).toEqual([expect.stringContaining(outcome), gifts]);
+    expect([await inviter, keep.mock.calls.length]).toEqual([expect.stringContaining(outcome), kept]);
   });
 });
 

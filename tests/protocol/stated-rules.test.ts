@@ -1,7 +1,7 @@
 // Rules that docs/protocol.md and docs/security.md state, each at its boundary.
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { clientOver } from '../../client/client.js';
-import { openLink } from '../../client/connection/connection.js';
+import { openConnection } from '../../client/connection/connection.js';
 import { concat, Scratch, u16, u32, u64, u8 } from '../../crypto/bytes.js';
 import { aeadSeal } from '../../crypto/primitives.js';
 import { piecesOf } from '../../protocol/connection.js';
@@ -24,9 +24,9 @@ const WORK = channelNamed(keyring, 'work').id;
 const CLAIM = 'cd'.repeat(16);
 
 async function sessionWith(relay) {
-  const link = await openLink(clientContext({ ...keys, connect: relay.address }), 6, undefined);
-  onTestFinished(() => link.close());
-  return link.session;
+  const connection = await openConnection(clientContext({ ...keys, connect: relay.address }), 6, undefined);
+  onTestFinished(() => connection.close());
+  return connection.session;
 }
 
 async function relayHolding(content, options = {}) {

@@ -1,8 +1,8 @@
 import { describe, onTestFinished } from 'vitest';
 import { openDataFolder } from '../../server/store/data-folder.js';
-import { DiskShelf } from '../../server/store/disk-storage.js';
+import { DiskStorage } from '../../server/store/disk-storage.js';
 import { LocalStore } from '../../server/store/local-store.js';
-import { memoryShelf } from '../../server/store/memory-storage.js';
+import { memoryStorage } from '../../server/store/memory-storage.js';
 import { LocalHub } from '../../server/streams/local-hub.js';
 import { lastingRelay } from '../support/devices.js';
 import { hubContract } from '../support/hub-contract.js';
@@ -13,11 +13,11 @@ import { temporaryFolder } from '../support/sandbox.js';
 import { storeContract, storeOptions } from '../support/store-contract.js';
 
 describe.each([
-  ['on disk', () => new DiskShelf(temporaryFolder())],
-  ['in memory', () => memoryShelf],
-])('the store %s', (_, shelf) => {
+  ['on disk', () => new DiskStorage(temporaryFolder())],
+  ['in memory', () => memoryStorage],
+])('the store %s', (_, storage) => {
   storeContract(async (options) => {
-    const store = await LocalStore.open(shelf(), storeOptions(options));
+    const store = await LocalStore.open(storage(), storeOptions(options));
     onTestFinished(() => store.close());
     return store;
   });

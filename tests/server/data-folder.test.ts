@@ -11,7 +11,7 @@ import {
   parseName,
   tombstoneName,
 } from '../../server/store/disk-format.js';
-import { DiskShelf } from '../../server/store/disk-storage.js';
+import { DiskStorage } from '../../server/store/disk-storage.js';
 import { LocalStore } from '../../server/store/local-store.js';
 import { clientContext } from '../../src/config/client.js';
 import { digest, failureOf, flipped, MiB, noise, text } from '../support/bytes.js';
@@ -54,7 +54,7 @@ test('depth, vacancy and the memory of a move survive a restart, and the last is
   let store;
   const restart = async () => {
     await store?.close();
-    store = await LocalStore.open(new DiskShelf(folder), storeOptions({ now: () => now }));
+    store = await LocalStore.open(new DiskStorage(folder), storeOptions({ now: () => now }));
   };
   await restart();
   await put(store, A, 1, { keep: 3 });
@@ -85,14 +85,14 @@ test('depth, vacancy and the memory of a move survive a restart, and the last is
 test('after a restart, an upload resumes from its last chunk that verifies', async () => {
   const folder = temporaryFolder();
   const clip = sealed(A, 3 * MiB);
-  const first = await LocalStore.open(new DiskShelf(folder), storeOptions());
+  const first = await LocalStore.open(new DiskStorage(folder), storeOptions());
   const upload = await begin(first, clip);
   for (const chunk of [clip.chunks[0], flipped(clip.chunks[1], 500), clip.chunks[2]])
     await upload.append(chunk);
   await upload.close(true);
   await first.close();
 
-  const second = await LocalStore.open(new DiskShelf(folder), storeOptions());
+  const second = await LocalStore.open(new DiskStorage(folder), storeOptions());
   const resumed = await begin(second, clip, { resume: true });
   expect(resumed.length).toBe(CHUNK_RECORD);
   for (const chunk of clip.chunks.slice(1)) await resumed.append(chunk);

@@ -2,7 +2,7 @@
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { Bodies, canPurge } from '../../server/nats/bodies.js';
 import { LEASE } from '../../server/nats/leases.js';
-import { Post } from '../../server/nats/rpc.js';
+import { Rpc } from '../../server/nats/rpc.js';
 import { beginUpload } from '../../server/nats/upload.js';
 import { failureOf, noise, text } from '../support/bytes.js';
 
@@ -55,7 +55,7 @@ test('a record that is being deleted reads as missing, and not as malformed', as
 test('a commit so slow that its body was collected is not acknowledged', async () => {
   const { bodies, holds } = bodiesInMemory();
   const upload = await beginUpload(
-    { bodies, holds },
+    { bodies, leases: holds },
     { channel: '', head: noise(64) },
     {
       checkRoom() {},
@@ -72,12 +72,12 @@ test('a commit so slow that its body was collected is not acknowledged', async (
 
 test('a call between relays runs once, though it arrives again, and after its successor', async () => {
   let deliver;
-  const post = new Post({ subject, subscribe: (_, listener) => (deliver = listener) });
+  const rpc = new Rpc({ subject, subscribe: (_, listener) => (deliver = listener) });
   const handled = [];
-  post.open('box', async (_, payload) => (handled.push(text(payload)), new Uint8Array()));
+  rpc.open('box', async (_, payload) => (handled.push(text(payload)), new Uint8Array()));
   for (const number of [1, 1, 2, 1, 2, 3])
     deliver({
-      subject: `post.relay.box.piece.caller.${number}`,
+      subject: `rpc.relay.box.piece.caller.${number}`,
       data: Buffer.from(`call ${number}`),
       respond() {},
     });

@@ -51,7 +51,7 @@ export function asDevice(user) {
   return device;
 }
 
-export const strangerDeed = (more = {}) => ({
+export const strangerAdded = (more = {}) => ({
   kind: 'add',
   ...new Candidate({ random: randomBytes }).publicKeys,
   label: new Uint8Array(1),

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { copy } from '../../client/clips/copy.js';
-import { withLine } from '../../client/connection/dialer.js';
+import { withDialer } from '../../client/connection/dialer.js';
 import { piecesOfBytes } from '../../client/content.js';
 import { withKeys } from '../../client/links/context.js';
 import { enter } from '../../client/links/greeting.js';
@@ -26,7 +26,7 @@ export async function holderOf(link) {
 export async function asHolder(link, use, gate?) {
   const { surroundings, address } = await outsiderWith(link, {});
   const context = { ...surroundings, enter: enter(surroundings, address, gate ?? linkKeys(address).gate) };
-  return withLine(context, {}, async (line) => use((await line.link()).session));
+  return withDialer(context, {}, async (dialer) => use((await dialer.connection()).session));
 }
 
 /** Uploads under one header each time, and states no size. `alter` changes the keys. */

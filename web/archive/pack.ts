@@ -7,7 +7,7 @@ import { PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
 import { MAX_ENTRIES } from './names.js';
 
-export interface Parcel {
+export interface Packed {
   /** As the user knows it. */
   title: string;
   content: Blob;
@@ -21,7 +21,7 @@ interface Member {
   file?: File;
 }
 
-export const fileParcel = (file: File): Parcel => ({
+export const fileParcel = (file: File): Packed => ({
   title: file.name,
   content: file,
   facts: { name: shortened(file.name), file: { modified: Math.floor(file.lastModified) } },
@@ -33,7 +33,7 @@ function checkCount({ length }: Member[]): void {
     throw new PkError('limit', `this page sends folders of up to ${MAX_ENTRIES} entries. Use the pk command`);
 }
 
-function folderParcel(title: string, members: Member[]): Parcel {
+function folderParcel(title: string, members: Member[]): Packed {
   checkCount(members);
   const parts = members.flatMap(({ path, file }) => {
     const name = file ? path : `${path}/`;
@@ -52,22 +52,22 @@ function folderParcel(title: string, members: Member[]): Parcel {
 }
 
 /** As `pk copy a b c` makes one clip of them. */
-export function together(parcels: Parcel[]): Parcel {
-  const titles = parcels.map(({ title }) => title);
+export function together(packs: Packed[]): Packed {
+  const titles = packs.map(({ title }) => title);
   const twin = titles.find((title, index) => titles.indexOf(title) !== index);
   if (twin !== undefined)
     throw new PkError('input', `two of them are named ${twin}. Send a folder that holds them`);
-  const [only, another] = parcels;
+  const [only, another] = packs;
   return only && !another
     ? only
     : folderParcel(
         titles.join(', '),
-        parcels.flatMap(({ members }) => members),
+        packs.flatMap(({ members }) => members),
       );
 }
 
 /** From an input with `webkitdirectory`, which leaves out empty folders. */
-export function pickedFolder(files: File[]): Parcel {
+export function pickedFolder(files: File[]): Packed {
   const members = files.map((file) => ({ path: file.webkitRelativePath, file }));
   return folderParcel(members[0]?.path.split('/')[0] ?? '', members);
 }
@@ -91,13 +91,13 @@ async function walk(entry: FileSystemEntry, path: string, members: Member[]): Pr
 }
 
 /** It must be called within the event, after which a browser withdraws the items. */
-export function droppedParcels({ items }: DataTransfer): Promise<Parcel[]> {
-  const parcels = Array.from(items, async (item) => {
+export function droppedParcels({ items }: DataTransfer): Promise<Packed[]> {
+  const packs = Array.from(items, async (item) => {
     const [entry, file] = [item.webkitGetAsEntry(), item.getAsFile()];
     if (!entry?.isDirectory) return file ? [fileParcel(file)] : [];
     const members: Member[] = [];
     await walk(entry, entry.name, members);
     return [folderParcel(entry.name, members)];
   });
-  return Promise.all(parcels).then((each) => each.flat());
+  return Promise.all(packs).then((each) => each.flat());
 }

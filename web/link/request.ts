@@ -2,7 +2,7 @@
 import type { Holder } from '../../client/links/holder.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { formatSize } from '../../protocol/units.js';
-import { droppedParcels, fileParcel, pickedFolder, type Parcel } from '../archive/pack.js';
+import { droppedParcels, fileParcel, pickedFolder, type Packed } from '../archive/pack.js';
 import { checkSize, MAX_SIZE, piecesOfBlob } from '../blobs.js';
 import { acting, button, byId, element, onDrop, onPick, part, sentence } from '../dom.js';
 import { transferring } from '../transfers.js';
@@ -21,7 +21,7 @@ export async function offerRequest(holder: Holder): Promise<void> {
     );
   }
 
-  async function upload({ title, content, facts }: Parcel): Promise<void> {
+  async function upload({ title, content, facts }: Packed): Promise<void> {
     checkSize(content.size, 'it', 'pk send -to');
     await transferring(`Sending ${title}`, (call) =>
       holder.upload(piecesOfBlob(content), { ...call, ...facts, size: content.size }),
@@ -29,10 +29,10 @@ export async function offerRequest(holder: Holder): Promise<void> {
   }
 
   /** Resolves with whether it has arrived. */
-  function send(parcel: Parcel): Promise<boolean> {
+  function send(packed: Packed): Promise<boolean> {
     const status = element('p', { className: 'hint' }, 'Not there yet. Keep this page open.');
-    const size = element('span', { className: 'facts' }, formatSize(parcel.content.size));
-    const title = element('bdi', { className: 'name grow' }, parcel.title);
+    const size = element('span', { className: 'facts' }, formatSize(packed.content.size));
+    const title = element('bdi', { className: 'name grow' }, packed.title);
     const row = element(
       'li',
       { className: 'card' },
@@ -44,7 +44,7 @@ export async function offerRequest(holder: Holder): Promise<void> {
     waiting++;
     const sending = queue.then(async () => {
       try {
-        await upload(parcel);
+        await upload(packed);
         Object.assign(status, { className: 'arrived', textContent: '✓ It has arrived safely.' });
         showRoom().catch(() => undefined);
         return true;
@@ -52,7 +52,7 @@ export async function offerRequest(holder: Holder): Promise<void> {
         Object.assign(status, { className: 'error', textContent: `Not sent. ${sentence(error)}` });
         if (hasEnded(error)) showFailure(error);
         else if (!hasCode(error, 'too-large'))
-          row.append(button('Try again', () => (row.remove(), send(parcel))));
+          row.append(button('Try again', () => (row.remove(), send(packed))));
         row.scrollIntoView({ block: 'nearest' });
         return false;
       } finally {
@@ -63,8 +63,8 @@ export async function offerRequest(holder: Holder): Promise<void> {
     return sending;
   }
 
-  const take = (parcels: () => Parcel[] | Promise<Parcel[]>): void =>
-    acting(async () => Promise.all((await parcels()).map(send)))();
+  const take = (packs: () => Packed[] | Promise<Packed[]>): void =>
+    acting(async () => Promise.all((await packs()).map(send)))();
 
   say('command', 'pk send -to');
   await showRoom();
