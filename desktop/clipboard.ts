@@ -21,7 +21,7 @@ export interface Entry {
 export interface Reading extends Entry {
   /** A clipboard manager or pk put it there. If it is what was there before, nobody has copied. */
   isRestored?: boolean;
-  /** It is what is selected, and the clipboard itself is as it was. */
+  /** It is what is selected, and the clipboard beside it is as it was. */
   isSelection?: boolean;
   /** The names of the program that copied, in lower case. */
   apps?: string[];
@@ -63,6 +63,8 @@ export interface Clipboard {
   offer(file: FileOffer): Promise<Written>;
   /** Empties it. */
   clear(): Promise<unknown>;
+  /** Resolves once no change from before the call is yet to be announced, where announcing is put off. */
+  catchUp?(): Promise<unknown>;
   /** Whether the user is still selecting, where the system can tell. */
   isSelecting?(): Promise<boolean>;
   /** Resolves once `onChange` will be called for each later change, pk's own too. It ends when `signal` aborts. */

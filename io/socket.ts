@@ -1,7 +1,7 @@
 // A `Connection` over a Node stream. A TCP socket reads into one reused buffer.
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
-import { KiB, MiB, slicesOf } from '../crypto/bytes.js';
+import { KiB, MiB, slicesOf, totalLength } from '../crypto/bytes.js';
 import { onAbort } from '../protocol/abort.js';
 import type { Connection, Patience } from '../protocol/connection.js';
 import { connectionClosed, describe, PkError } from '../protocol/errors.js';
@@ -16,6 +16,9 @@ const KEEP_ALIVE = 15 * SECOND;
 const FIRST_BUFFER = KiB;
 /** A full chunk fits, with its frame. */
 const LARGEST_BUFFER = MiB + KiB;
+
+/** Up to here, joining the parts costs less than Node's way of writing several. */
+const SMALL_WRITE = 4 * KiB;
 
 interface Pending<Value> {
   resolve(value: Value): void;
@@ -118,12 +121,16 @@ export class SocketConnection implements Connection {
         else this.#writeDeadline.start();
         resolve();
       };
-      this.socket.cork();
-      const slices = slicesOf(parts, this.#largestWrite);
-      slices.forEach((slice, index) =>
-        this.socket.write(slice, index === slices.length - 1 ? written : undefined),
-      );
-      this.socket.uncork();
+      if (totalLength(parts) <= Math.min(SMALL_WRITE, this.#largestWrite)) {
+        this.socket.write(Buffer.concat(parts), written);
+      } else {
+        this.socket.cork();
+        const slices = slicesOf(parts, this.#largestWrite);
+        slices.forEach((slice, index) =>
+          this.socket.write(slice, index === slices.length - 1 ? written : undefined),
+        );
+        this.socket.uncork();
+      }
       // Most writes are taken at once, and need no timer.
       if (this.#writing.size === 1 && this.socket.writableLength > 0) this.#writeDeadline.start();
     });

@@ -3,7 +3,7 @@ import { hasCode, PkError } from '../../protocol/errors.js';
 import { count } from '../../protocol/units.js';
 import { sessionFor } from '../connection/connection.js';
 import { withDialer } from '../connection/dialer.js';
-import { channelOf, extrasOf, type CallOptions, type Context } from '../context.js';
+import { channelOf, type CallOptions, type Context } from '../context.js';
 import { Download } from './download.js';
 import { listingsOf } from './history.js';
 
@@ -22,18 +22,14 @@ export async function clear(context: Context, options: ClearOptions): Promise<vo
     await clearOne(context, options);
     return;
   }
-  const { id, name } = channelOf(context, options);
-  await withDialer(context, options, async (dialer) => {
-    const wipe = (channel: string): Promise<void> =>
-      dialer.asking(async (connection) => {
-        const session = sessionFor(connection, 'clear');
-        await session.send({ type: 'clear', channel });
-        await session.receive('done');
-      });
-    await wipe(id);
-    // Without their texts they cannot be opened, so this only frees their room.
-    await (async () => wipe(channelOf(context, { channel: extrasOf(name) }).id))().catch(() => undefined);
-  });
+  const { id } = channelOf(context, options);
+  await withDialer(context, options, (dialer) =>
+    dialer.asking(async (connection) => {
+      const session = sessionFor(connection, 'clear');
+      await session.send({ type: 'clear', channel: id });
+      await session.receive('done');
+    }),
+  );
 }
 
 /** Returns the clip's id. The clip is neither fetched nor opened: this is a move that starts at the body's end. */

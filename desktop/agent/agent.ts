@@ -10,7 +10,7 @@ import { channelOf, type Context } from '../../client/context.js';
 import { TAR } from '../../client/media-type.js';
 import { onAbort, pause, untilAborted } from '../../protocol/abort.js';
 import { describe, PkError } from '../../protocol/errors.js';
-import { MINUTE, SECOND } from '../../protocol/units.js';
+import { SECOND } from '../../protocol/units.js';
 import {
   RESTORE_TIME,
   type Clipboard,
@@ -46,7 +46,12 @@ interface Change {
   cancel: AbortController;
   /** What is there at the start is only noted. */
   isStart: boolean;
+  /** As it stood when the change was made, however long its read takes. */
+  hold: Hold;
 }
+
+/** Why the user wants a copy to stay here. */
+type Hold = 'paused' | 'skip' | undefined;
 
 /** A clip from the channel, which has `info`, or an input such as a screenshot. */
 interface Incoming {
@@ -59,16 +64,12 @@ interface Incoming {
 
 /** How long an agent that only receives waits to learn whether its clipboard can be watched. */
 const WATCH_TIME = SECOND;
-/** A text is withdrawn if the clipboard is cleared this soon after its copy. */
-const WITHDRAW_TIME = MINUTE;
+/** Within this time, a system has told of a copy. macOS is the slowest. */
+const EVENT_TIME = 300;
 /** A text is not kept waiting for its HTML any longer. */
 const HTML_TIME = 10 * SECOND;
 
 export class Agent {
-  /** Nothing is sent or received. */
-  isPaused = false;
-  /** The next copy is not sent. */
-  skipsNext = false;
   readonly rules: RuleRunner;
   readonly #options: AgentOptions;
   readonly #clocks: Clocks;
@@ -80,9 +81,11 @@ export class Agent {
   #withdrawn: Sent[] = [];
   /** Set until a clip replaces it. A copy that is not sent has no `outgoing`. */
   #local: { time: number; outgoing?: Outgoing } | undefined;
-  /** The clip that the clipboard holds, whatever is selected meanwhile: a text that was sent, or what arrived. */
-  #held: { sent?: Outgoing; arrived?: ClipInfo } = {};
+  /** What the clipboard holds, whatever is selected meanwhile: a text that was copied, or what arrived. */
+  #held: { text?: Uint8Array; arrived?: ClipInfo } = {};
   #isSettling = false;
+  #isPaused = false;
+  #skipsNext = false;
 
   constructor(options: AgentOptions) {
     const { context, report, signal } = options;
@@ -103,9 +106,25 @@ export class Agent {
     onAbort(signal, () => this.#dropChange());
   }
 
-  /** How many copies are not sent yet. */
-  get waiting(): number {
-    return this.#sender.copies.length;
+  get state(): { paused: boolean; skipsNext: boolean; waiting: number } {
+    return { paused: this.#isPaused, skipsNext: this.#skipsNext, waiting: this.#sender.copies.length };
+  }
+
+  /** Nothing is sent or received from now on, not even what was waiting. */
+  pause(): void {
+    this.#isPaused = true;
+    this.#incoming = undefined;
+    for (let dropped = this.#sender.dropWaiting(); dropped > 0; dropped--) this.#skip('paused');
+  }
+
+  async resume(): Promise<void> {
+    await this.#catchUp();
+    this.#isPaused = this.#skipsNext = false;
+  }
+
+  async skipNext(): Promise<void> {
+    await this.#catchUp();
+    this.#skipsNext = true;
   }
 
   /** Runs until the signal aborts, or the clipboard or the relay fails for good. */
@@ -132,7 +151,7 @@ export class Agent {
 
   /** Something from outside the clipboard, such as a screenshot at `path`: it goes to the clipboard and the channel. */
   take(bytes: Uint8Array, file?: { path: string; name: string }): void {
-    if (this.#isHeldBack()) return;
+    if (this.#isHeldBack(this.#hold)) return;
     const { context, settings } = this.#options;
     const entry = entryOf(bytes);
     const time = context.now();
@@ -168,10 +187,19 @@ export class Agent {
     this.#options.report({ event: 'skipped', reason });
   }
 
-  /** Whether the user has asked that this copy stay here. */
-  #isHeldBack(): boolean {
-    const reason = this.isPaused ? 'paused' : this.skipsNext ? 'skip' : undefined;
-    this.skipsNext = false;
+  /** A copy that was made before an order must be heard of before it, or it would count as one after. */
+  async #catchUp(): Promise<void> {
+    await Promise.all([this.#options.clipboard?.catchUp?.().catch(this.#warn), pause(EVENT_TIME, undefined)]);
+  }
+
+  get #hold(): Hold {
+    return this.#isPaused ? 'paused' : this.#skipsNext ? 'skip' : undefined;
+  }
+
+  /** Whether a copy stays here. People select before they copy, so a selection does not use a skip up. */
+  #isHeldBack(hold: Hold, isSelection = false): boolean {
+    const reason = this.#isPaused ? 'paused' : hold;
+    if (hold && !isSelection) this.#skipsNext = false;
     if (reason) this.#skip(reason);
     return reason !== undefined;
   }
@@ -187,6 +215,7 @@ export class Agent {
       time: isStart ? -Infinity : this.#options.context.now(),
       cancel: new AbortController(),
       isStart,
+      hold: this.#hold,
     };
     void this.#settle();
   }
@@ -264,7 +293,7 @@ export class Agent {
   }
 
   #expect(incoming: Incoming): void {
-    if (this.isPaused) return this.#skip('paused');
+    if (this.#isPaused) return this.#skip('paused');
     if (this.#isOvertaken(incoming)) return this.#skip('overtaken');
     this.#incoming = incoming;
     if (this.#change && this.#change.time < incoming.copied.earliest) this.#dropChange();
@@ -296,7 +325,7 @@ export class Agent {
       const found = await read().catch((error: unknown) =>
         signal.aborted || isStart ? Promise.reject(error as Error) : read(),
       );
-      if (found !== 'cleared' || !this.#held.sent) return found;
+      if (found !== 'cleared' || !this.#held.text) return found;
       // A program also clears the clipboard before it fills it, and before it exits.
       await pause(RESTORE_TIME, signal);
       return await read();
@@ -307,7 +336,7 @@ export class Agent {
 
   async #read(clipboard: Clipboard, change: Change): Promise<void> {
     const { settings, cache, signal } = this.#options;
-    const { time, isStart } = change;
+    const { time, isStart, hold } = change;
     const found = await this.#look(clipboard, change);
     if (this.#change === change) this.#change = undefined;
     // A read that ended as the next change came still counts. One that something later has replaced does not.
@@ -319,27 +348,27 @@ export class Agent {
     if (typeof found !== 'object') {
       this.#echoes.covered();
       [this.#local, this.#held] = [{ time }, {}];
-      return settings.sends && !this.#isHeldBack() && found ? this.#skip(found) : undefined;
+      return settings.sends && !this.#isHeldBack(hold) && found ? this.#skip(found) : undefined;
     }
     const cause = isReceivedPath(found) ? 'echo' : this.#echoes.classify(found, time);
     if (cause === 'echo') return;
     const local: { time: number; outgoing?: Outgoing } = (this.#local = { time });
-    if (!found.isSelection) this.#held = {};
+    if (!found.isSelection) this.#held = { text: found.kind === 'text' ? found.bytes : undefined };
     if (cause !== 'copy' || !settings.sends || wasPasted(cache, found.bytes.length)) return;
-    const clip = this.#isHeldBack() ? undefined : await clipOf(found, settings, { warn: this.#warn, signal });
+    const clip = this.#isHeldBack(hold, found.isSelection)
+      ? undefined
+      : await clipOf(found, settings, { warn: this.#warn, signal });
     if (typeof clip !== 'object') {
       this.#echoes.withheld(time);
       return clip && this.#skip(clip);
     }
     // An input may have been taken while the files were read.
     if (this.#local === local) local.outgoing = this.#send(clip, found, time);
-    if (found.kind === 'text' && !found.isSelection) this.#held.sent = local.outgoing;
   }
 
   #onCleared(time: number): void {
-    const { sent } = this.#held;
+    if (this.#held.text) this.#sender.withdraw(this.#held.text, time);
     this.#held = {};
-    if (sent && time - sent.time <= WITHDRAW_TIME) this.#sender.withdraw(sent);
   }
 
   #send(clip: Clip, entry: Entry | undefined, time: number): Outgoing | undefined {
@@ -373,17 +402,24 @@ export class Agent {
   async #write(clipboard: Clipboard, incoming: Incoming): Promise<void> {
     const { context, report } = this.#options;
     const { info } = incoming;
+    const content = this.#isOvertaken(incoming)
+      ? undefined
+      : await this.#contentOf(incoming).catch(this.#warn);
+    // Saving files takes long enough for a copy to be made, or another clip to come.
+    if (this.#incoming !== incoming || (content && this.#change)) return;
     this.#incoming = undefined;
-    if (this.#isOvertaken(incoming)) return this.#skip('overtaken');
-    const content = await this.#contentOf(incoming);
+    if (!content) return this.#isOvertaken(incoming) ? this.#skip('overtaken') : undefined;
+    // From here the last copy counts as replaced, so that its own clip, if that comes now, puts it back.
     const local = this.#local;
-    // Saving files takes long enough for a copy to be made.
-    if (this.#change || (await put(clipboard, content)) === 'overtaken')
-      return void (this.#incoming ??= info && incoming);
+    if (info) this.#local = undefined;
+    const outcome = await put(clipboard, content).catch((error: unknown) => (this.#warn(error), 'failed'));
+    if (outcome === 'overtaken' || outcome === 'failed') {
+      this.#local ??= local;
+      if (outcome === 'overtaken') this.#incoming ??= info && incoming;
+      return;
+    }
     this.#echoes.wrote(formsOf(content), context.now());
     this.#held = { arrived: info };
-    if (!info) return;
-    if (this.#local === local) this.#local = undefined;
-    report({ event: 'received', channel: info.channel, size: info.size, device: info.device });
+    if (info) report({ event: 'received', channel: info.channel, size: info.size, device: info.device });
   }
 }

@@ -13,7 +13,7 @@ import { SECOND } from '../../protocol/units.js';
 import type { Clipboard } from '../clipboard.js';
 
 const MAX_MESSAGE = 4 * KiB;
-const ANSWER_TIME = 2 * SECOND;
+const ANSWER_TIME = 4 * SECOND;
 
 export const ORDERS = ['pause', 'resume', 'skip', 'status'] as const;
 export type Order = (typeof ORDERS)[number];
@@ -48,9 +48,9 @@ function readLine(socket: net.Socket): Promise<unknown> {
   });
 }
 
-async function hear(socket: net.Socket, answer: (notice: Notice) => object): Promise<void> {
+async function hear(socket: net.Socket, answer: (notice: Notice) => Promise<object>): Promise<void> {
   const notice = v.safeParse(NOTICE, await readLine(socket));
-  if (notice.success) socket.end(`${JSON.stringify(answer(notice.output))}\n`);
+  if (notice.success) socket.end(`${JSON.stringify(await answer(notice.output))}\n`);
   else socket.destroy();
 }
 
@@ -59,7 +59,7 @@ export async function announceAgent(
   cache: string,
   clipboard: Pick<Clipboard, 'name' | 'place' | 'claim'>,
   channel: string,
-  answer: (notice: Notice) => object,
+  answer: (notice: Notice) => Promise<object>,
 ): Promise<() => void> {
   const held = new PkError('busy', 'another pk sync is running on this display and channel', {
     advice: 'Stop it, or give this one another -channel',

@@ -8,7 +8,7 @@ import type { Context } from '../../client/context.js';
 import { NO_BYTES } from '../../crypto/bytes.js';
 import { pause, untilAborted } from '../../protocol/abort.js';
 import { hasCode, type ErrorCode } from '../../protocol/errors.js';
-import { SECOND } from '../../protocol/units.js';
+import { MINUTE, SECOND } from '../../protocol/units.js';
 import type { Clip } from '../entries/outgoing.js';
 import type { Clocks, Span } from './clocks.js';
 
@@ -47,6 +47,9 @@ const MAX_TRIED = 8;
 const PROMPT_TIME = SECOND;
 /** For this long after it was stored, a copy is sent again if an older one covers it. */
 const RACE_TIME = 10 * SECOND;
+/** A text is withdrawn if the clipboard is cleared this soon after its copy, which is among so many. */
+const WITHDRAW_TIME = MINUTE;
+const MAX_RECENT = 8;
 const LONGEST_PAUSE = 5 * SECOND;
 const PASSING: ErrorCode[] = [
   'unreachable',
@@ -66,6 +69,7 @@ export class Sender {
   readonly #signal: AbortSignal;
   #waiting: Outgoing[] = [];
   #tried: Outgoing[] = [];
+  #recent: Outgoing[] = [];
   #isRunning = false;
 
   constructor(context: Context, clocks: Clocks, events: SenderEvents, signal: AbortSignal) {
@@ -93,17 +97,29 @@ export class Sender {
       this.#finish(last, 'dropped');
     }
     const outgoing: Outgoing = { ...next, state: 'waiting', isRetry: false };
+    this.#recent = [...this.#recent.filter(({ time }) => next.time - time <= WITHDRAW_TIME), outgoing].slice(
+      -MAX_RECENT,
+    );
     this.#queue(outgoing);
     return outgoing;
   }
 
-  /** Takes a copy back. Even one that seems not to have left may have been stored, with the answer lost. */
-  withdraw(outgoing: Outgoing): void {
-    const { channel, time } = outgoing;
-    const wasTried = outgoing.cancel !== undefined || outgoing.storedAt !== undefined;
-    this.#finish(Object.assign(outgoing, { isWithdrawn: true }), 'dropped');
-    if (wasTried)
-      this.#queue({ bytes: NO_BYTES, channel, time, isWithdrawal: true, state: 'waiting', isRetry: false });
+  /** Returns how many there were. */
+  dropWaiting(): number {
+    return this.copies.map((outgoing) => this.#finish(outgoing, 'dropped')).length;
+  }
+
+  /** Takes back each copy of a text that was made in the minute before `cleared`. */
+  withdraw(text: Uint8Array, cleared: number): void {
+    const isMeant = ({ bytes, time, isWithdrawn }: Outgoing): boolean =>
+      !isWithdrawn && cleared - time <= WITHDRAW_TIME && Buffer.compare(bytes, text) === 0;
+    for (const outgoing of this.#recent.filter(isMeant)) {
+      const { channel, time, cancel, storedAt } = outgoing;
+      this.#finish(Object.assign(outgoing, { isWithdrawn: true }), 'dropped');
+      // One that was tried may have been stored, with the answer lost.
+      if (cancel || storedAt !== undefined)
+        this.#queue({ bytes: NO_BYTES, channel, time, isWithdrawal: true, state: 'waiting', isRetry: false });
+    }
   }
 
   /** The copy that a clip on the watch was made of, if it is one of these. */

@@ -39,23 +39,18 @@ export class AgentStatus {
   }
 
   /** An agent on another channel than the one that is meant says only which it is on. */
-  answer(agent: Agent, { paste, order, channel = this.facts.channel }: Notice): Partial<Status> {
+  async answer(
+    agent: Agent,
+    { paste, order, channel = this.facts.channel }: Notice,
+  ): Promise<Partial<Status>> {
     if (paste !== undefined) agent.expectPaste(paste);
     if (!order || channel !== this.facts.channel) return { channel: this.facts.channel };
-    if (order === 'pause') agent.isPaused = true;
-    if (order === 'skip') agent.skipsNext = true;
+    if (order === 'pause') agent.pause();
+    if (order === 'skip') await agent.skipNext();
     if (order === 'resume') {
-      agent.isPaused = agent.skipsNext = false;
       agent.rules.resumePlugins();
+      await agent.resume();
     }
-    const { isPaused: paused, skipsNext, waiting, rules } = agent;
-    return {
-      ...this.facts,
-      pid: process.pid,
-      paused,
-      skipsNext,
-      waiting,
-      pausedPlugins: rules.pausedPlugins,
-    };
+    return { ...this.facts, ...agent.state, pid: process.pid, pausedPlugins: agent.rules.pausedPlugins };
   }
 }

@@ -56,6 +56,8 @@ export async function storeClip(
   ttl?: number,
 ): Promise<void> {
   if (!settings.sends) throw new HttpError(403, 'this agent only receives');
+  // A command that fails before a pipe gives nothing, and that must not cost the history.
+  if (bytes.length === 0) throw new HttpError(400, 'the body is empty. `pk clear` empties a channel');
   if (isIgnored(settings, { bytes })) throw new HttpError(403, 'it matches [Sync] Ignore, and was not sent');
   await copy(context, piecesOfBytes(bytes), { channel, signal, ttl, automatic: true });
 }

@@ -52,6 +52,8 @@ export function serveWebSocket(socket: WebSocket, call: Call): void {
   socket.on('message', (data: Buffer, isBinary) => {
     if (isBinary) return close(UNSUPPORTED_DATA, 'frames are text');
     if (!call.writes) return fail(new HttpError(401, 'this token may only read'));
+    // A client may echo the empty frame of an empty channel.
+    if (data.length === 0) return;
     // In order, and no more is read meanwhile. A frame is stored even if its writer has left.
     socket.pause();
     unstored++;
@@ -61,7 +63,13 @@ export function serveWebSocket(socket: WebSocket, call: Call): void {
       .finally(() => --unstored === 0 && socket.resume());
   });
   // A ping shows a peer that has vanished, which would keep its place for ever.
-  const pings = setInterval(() => socket.ping(), HEARTBEAT.interval);
+  let isSilent = false;
+  const pings = setInterval(() => {
+    if (isSilent && !socket.isPaused) return socket.terminate();
+    isSilent = true;
+    socket.ping();
+  }, HEARTBEAT.silence);
+  socket.on('pong', () => (isSilent = false));
   socket.on('error', () => undefined).on('close', () => clearInterval(pings));
   if (call.reads) sendClips(socket, call).catch(fail);
 }

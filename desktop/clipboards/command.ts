@@ -64,6 +64,7 @@ export function commandClipboard({ copyCommand, pasteCommand, maxBytes: limit }:
     write: async (entry) => put(textOf(entry, 'CopyCommand')),
     offer: ({ paths }) => put(filesEntry(paths).bytes),
     clear: () => put(NO_BYTES),
+    catchUp: () => inTurn(isChanged),
     async watch(onChange, onFailure, signal) {
       watcher = { seen: await look(), onChange };
       let timer: NodeJS.Timeout | undefined;

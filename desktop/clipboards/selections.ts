@@ -1,14 +1,17 @@
 // PRIMARY, alone or beside the clipboard, as one clipboard that holds whichever of them changed last.
-import { onAbort } from '../../protocol/abort.js';
-import type { Clipboard, Written } from '../clipboard.js';
+import { onAbort, pause } from '../../protocol/abort.js';
+import type { Clipboard, Entry, Written } from '../clipboard.js';
 
 /** A selection counts once it has been left alone for this long. */
 const SETTLING_TIME = 500;
+/** Within this time, a display has told of a selection. */
+const HEARING_TIME = 200;
 
 export function withPrimary(primary: Clipboard, clipboard: Clipboard | undefined): Clipboard {
   const main = clipboard ?? primary;
   const all = [...new Set([main, primary])];
   let changed = main;
+  let written: Entry | undefined;
   let timer: NodeJS.Timeout | undefined;
   /** Counts what makes a selection that is settling out of date. */
   let changes = 0;
@@ -22,18 +25,28 @@ export function withPrimary(primary: Clipboard, clipboard: Clipboard | undefined
       if (changed === clipboard) return clipboard.read(maxBytes, options);
       const found = await primary.read(maxBytes, { ...options, withHtml: false });
       // A click ends a selection, and selected files are not copied.
-      if (typeof found === 'object') return found.kind === 'text' ? { ...found, isSelection: true } : 'empty';
+      if (typeof found === 'object')
+        return found.kind === 'text' ? { ...found, isSelection: clipboard !== undefined } : 'empty';
       if (found === 'secret' || found === 'too-large') return found;
       // A password manager clears both, and the selection is heard of last.
       return (await clipboard?.read(0, options)) === 'cleared' ? 'cleared' : 'empty';
     },
     async write(entry): Promise<Written> {
       const outcome = await main.write(entry);
-      if (clipboard && outcome !== 'overtaken' && entry.kind === 'text') await primary.write(entry);
+      if (clipboard && outcome !== 'overtaken' && entry.kind === 'text')
+        await primary.write((written = entry));
       return outcome;
     },
     offer: (files) => main.offer(files),
-    clear: () => Promise.all(all.map((each) => each.clear())),
+    async clear() {
+      await main.clear();
+      if (!written) return;
+      // The user may have selected something else since.
+      const selected = await primary.read(written.bytes.length);
+      if (typeof selected === 'object' && Buffer.compare(selected.bytes, written.bytes) === 0)
+        await primary.clear();
+    },
+    catchUp: () => pause(HEARING_TIME, undefined).then(forgetSelection),
     async watch(onChange, onFailure, signal) {
       const onSelection = (): void => {
         forgetSelection();

@@ -73,6 +73,7 @@ export function tmuxClipboard(): Clipboard {
     },
     write,
     offer: ({ paths }) => write(filesEntry(paths)),
+    catchUp: look,
     clear: async () => (await look()) || tell(TMUX, ['delete-buffer'], NO_BYTES),
     async watch(onChange, onFailure, signal) {
       watcher = { seen: await listBuffers(), onChange };

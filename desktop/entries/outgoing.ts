@@ -1,6 +1,8 @@
 // From what was copied to a clip.
+import path from 'node:path';
 import type { CopyOptions } from '../../client/clips/copy.js';
 import { contentOfPaths } from '../../client/node/files/source.js';
+import { TarReader } from '../../client/node/files/tar-reader.js';
 import { Collector } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import { isFromBarredApp, isIgnored, type SyncSettings } from '../agent/policy.js';
@@ -45,6 +47,25 @@ async function pack(
   return { ...facts, bytes: packed.bytes };
 }
 
+/** Each file of an archive is tried by itself, since a pattern may be tied to the start or the end. */
+function holdsIgnored(settings: SyncSettings, clip: Clip, paths: string[]): boolean {
+  if (!clip.file?.archive || settings.ignore.length === 0) return isIgnored(settings, clip);
+  const parents = new Map(paths.map((root) => [path.basename(root), path.dirname(root)]));
+  let isFound = false;
+  const reader = new TarReader(({ name, kind }) => {
+    const whole = path.join(parents.get(name.split('/', 1).join('')) ?? '', name);
+    const content = new Collector();
+    const end = (): void => {
+      isFound ||= isIgnored(settings, { bytes: content.bytes, paths: [whole] });
+    };
+    if (kind === 'file') return { write: (piece) => content.append(piece), end };
+    end();
+    return undefined;
+  });
+  reader.write(clip.bytes);
+  return isFound;
+}
+
 export async function clipOf(
   reading: Reading,
   settings: SyncSettings,
@@ -57,5 +78,5 @@ export async function clipOf(
   if (!paths) return { bytes, html };
   if (!settings.files) return 'files';
   const clip = await pack(paths, settings.maxBytes, options);
-  return !force && typeof clip === 'object' && isIgnored(settings, clip) ? 'ignored' : clip;
+  return !force && typeof clip === 'object' && holdsIgnored(settings, clip, paths) ? 'ignored' : clip;
 }

@@ -9,8 +9,6 @@ export interface ActionSpec {
   examples: string[];
   /** For the options that mean something else here. */
   meanings?: Partial<Record<OptionName, string>>;
-  /** The overview gives only its name. */
-  isRare?: true;
 }
 
 const CONNECTED: OptionName[] = ['config', 'connect', 'timeout', 'datatimeout', 'json', 'quiet'];
@@ -154,13 +152,11 @@ export const ACTIONS = {
     examples: ['pk pick -clipboard', 'pk pick | wc -l', 'pk pick -channel work -o .'],
   },
   list: {
-    isRare: true,
     summary: 'show the channels that hold a clip',
     options: CONNECTED,
     examples: ['pk list', 'pk list -json'],
   },
   clear: {
-    isRare: true,
     summary: "delete a channel's clip and its history, or one item",
     options: ['item', ...CLIENT],
     meanings: { item: 'delete only this item of the history; 1 is the newest' },
@@ -182,7 +178,6 @@ export const ACTIONS = {
     ],
   },
   ui: {
-    isRare: true,
     summary: 'serve the browser page on this machine, with your keys',
     options: ['listen', 'channel', 'config', 'connect', 'timeout', 'json'],
     examples: ['pk ui', 'pk ui -listen 127.0.0.1:8078'],
@@ -240,7 +235,6 @@ export const ACTIONS = {
     examples: ['pk revoke laptop', 'pk revoke laptop -stay phone -yes'],
   },
   rotate: {
-    isRare: true,
     summary: 'change the keys, and remove nobody',
     options: ['yes', ...CONNECTED],
     examples: ['pk rotate'],
@@ -251,7 +245,6 @@ export const ACTIONS = {
     examples: ['pk status'],
   },
   grant: {
-    isRare: true,
     summary: 'make a key of its own for a device, with limited rights',
     operands: '<NAME>',
     options: ['allow', 'only', 'channel', 'config', 'connect', 'json'],
@@ -262,7 +255,6 @@ export const ACTIONS = {
     ],
   },
   service: {
-    isRare: true,
     summary: 'start server or sync at boot or log-in, or print the unit for that',
     operands: '<server|sync>',
     options: [
@@ -288,20 +280,17 @@ export const ACTIONS = {
     ],
   },
   genkeys: {
-    isRare: true,
     summary: 'print new keys, for a client, a relay and both',
     options: ['password', 'json'],
     examples: ['pk genkeys', 'pk genkeys -password'],
   },
   'shell-init': {
-    isRare: true,
     summary: 'print aliases and completion for bash, zsh, fish or powershell',
     operands: '<SHELL>',
     options: [],
     examples: ['eval "$(pk shell-init bash)"', 'pk shell-init fish | source'],
   },
   version: {
-    isRare: true,
     summary: 'print the version',
     options: ['json'],
     examples: ['pk version'],

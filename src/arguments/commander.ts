@@ -3,11 +3,8 @@ import { describe } from '../../protocol/errors.js';
 import { ACTIONS, type ActionName, type ActionSpec } from './actions.js';
 import { misuse, tooManyOperands } from './mistakes.js';
 import { ACCEPTED_EVERYWHERE, OPTIONS, type Flags, type OptionName, type OptionSpec } from './options.js';
+import { overview } from './overview.js';
 import type { Translation } from './translate.js';
-
-const EVERYDAY = `An action is a word or a flag (pk copy, pk -copy). Options take one dash or two.
-pk ACTION -help lists an action's options, with examples. New here? Run pk init.
-`;
 
 export function helpFor(action: ActionName | undefined): string {
   if (!action) return overview();
@@ -76,14 +73,4 @@ function commandFor(action: ActionName): Command {
     command.addOption(option);
   }
   return command;
-}
-
-/** It fits a screen of 24 lines. */
-function overview(): string {
-  const actions = Object.entries<ActionSpec>(ACTIONS);
-  const rows = actions
-    .filter(([, { isRare }]) => !isRare)
-    .map(([name, { summary }]) => `  ${name.padEnd(12)}${summary}\n`);
-  const rare = actions.filter(([, { isRare }]) => isRare).map(([name]) => name);
-  return `Usage: pk [ACTION] [options]\n${rows.join('')}  and ${rare.join(', ')}\n${EVERYDAY}`;
 }

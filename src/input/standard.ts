@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import net from 'node:net';
 import { isatty } from 'node:tty';
 import type { Progress } from '../../client/context.js';
 import { readAtRest, readFile } from '../../io/file.js';
@@ -29,9 +30,12 @@ async function fromTerminal({ flags, reporter, signal }: Invocation): Promise<In
   return { content, onProgress: undefined };
 }
 
-function inputPipe(): Pieces {
-  // There, the stream that told of the pipe has taken it.
-  if (process.platform === 'win32') return process.stdin;
+function inputPipe({ action }: Invocation): Pieces {
+  // Node's own stream has taken the pipe on Windows, and where a link or a password was read from its start.
+  if (process.platform === 'win32' || (action !== 'copy' && action !== 'push')) {
+    if (process.stdin instanceof net.Socket) return process.stdin;
+    throw noByteStream('input');
+  }
   try {
     return readPipe(0);
   } catch {
@@ -44,7 +48,7 @@ export function standardInput(invocation: Invocation): Input | Promise<Input> {
   const { reporter } = invocation;
   const stats = statsOf(0);
   // A read from a pipe can block for ever, so it stays off the thread pool, which an exit waits for.
-  if (isPipe(stats, 'stdin')) return { content: inputPipe(), onProgress: reporter.progress };
+  if (isPipe(stats, 'stdin')) return { content: inputPipe(invocation), onProgress: reporter.progress };
   // Not process.stdin: it would take a folder for empty input, and so wipe the clipboard.
   return {
     content: stats ? readAtRest(0, stats) : readFile(0),

@@ -91,6 +91,7 @@ test('each refusal has its status, and stores nothing', async () => {
     [413, 'both', { headers: { 'x-copa-namespace': 'large' } }],
     [400, 'both', { body, headers: { 'x-copa-namespace': 'n'.repeat(200) } }],
     [400, 'both', { body, headers: { 'x-copa-ttl': 'soon' } }],
+    [400, 'both', { body: '' }],
     [403, 'both', { body: 'sk-secret' }],
     [403, 'both', { body, headers: { host: 'rebound.example.org' } }],
     [403, 'both', { body, headers: { origin: 'https://example.org' } }],

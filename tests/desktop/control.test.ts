@@ -55,9 +55,9 @@ test('-pause, -resume, -skip and -status reach the agent', async () => {
   copy('in the pause');
   await agent.untilCount('skipped', 1);
   expect(await ok(user.run(['sync', '-status']))).toMatch(/^State +paused\n.*Clipboard +command\n/s);
-  await ok(user.sh('pk sync -resume && pk -sync -skip'));
+  await ok(user.sh('printf private >draft; mv draft board; pk sync -resume && pk -sync -skip'));
   copy('skipped');
-  await agent.untilCount('skipped', 2);
+  await agent.untilCount('skipped', 3);
   copy('sent');
   await agent.untilCount('sent', 1);
   expect(JSON.parse(await ok(user.run(['sync', '-status', '-json'])))).toMatchObject({

@@ -11,7 +11,7 @@ import { keys, middlebox, testRelay } from '../support/relay.js';
 import { ok, temporaryFolder } from '../support/sandbox.js';
 import { desk, previews } from './desk.js';
 
-const FILES = '[Sync]\nFiles = true\nMaxBytes = 100000\nIgnore = ["PRIVATE KEY", "\\\\.pem$"]';
+const FILES = '[Sync]\nFiles = true\nMaxBytes = 100000\nIgnore = ["^sk-1$", "PRIVATE KEY", "\\\\.pem$"]';
 const rich = (words, html) => ({ kind: 'text', bytes: Buffer.from(words), html: Buffer.from(html) });
 const reasons = (user) => user.named('skipped').map(({ reason }) => reason);
 
@@ -56,10 +56,12 @@ test('files that are off, too large, secret, missing or no files are not sent, a
     'd/b': noise(60_000),
     'x.pem': '',
     'keys/id': 'A PRIVATE KEY',
+    'deep/er/x.pem': '',
+    'token/k': 'sk-1\n',
   });
   off.set(entry('d'));
   await off.until('skipped', 1);
-  for (const [index, name] of ['big', 'd', 'x.pem', 'keys'].entries()) {
+  for (const [index, name] of ['big', 'd', 'x.pem', 'keys', 'deep', 'token'].entries()) {
     on.set(entry(name));
     await on.until('skipped', index + 1);
   }
@@ -70,7 +72,7 @@ test('files that are off, too large, secret, missing or no files are not sent, a
   }
   expect([reasons(off), reasons(on), await previews(relay)]).toEqual([
     ['files'],
-    ['too-large', 'too-large', 'ignored', 'ignored'],
+    ['too-large', 'too-large', 'ignored', 'ignored', 'ignored', 'ignored'],
     [],
   ]);
 });
@@ -93,7 +95,7 @@ test.each(['', 'desk'])(
     expect(JSON.parse(await ok(user.run(['history', '-json'])))).toMatchObject({ size: 4, html: true });
     expect((await relay.client().list()).map((each) => each.channel)).toEqual([channel]);
 
-    await relay.client().clear({ channel });
+    await ok(user.run(['clear']));
     expect(await relay.client().history({ channel: `${channel}.pk-extras` })).toEqual([]);
   },
 );
@@ -145,9 +147,11 @@ test('a cleared text leaves the relay and the desktops that still hold it, and t
     a.copy(words);
     await Promise.all([b.shows(words), c.shows(words)]);
   }
+  a.set({ kind: 'text', bytes: Buffer.from('password'), isSelection: true });
+  await Promise.all([b.until('received', 3), c.until('received', 3)]);
   c.set('secret');
   a.set('cleared');
-  await Promise.all([a.until('withdrawn', 1), b.until('withdrawn', 1)]);
+  await Promise.all([a.until('withdrawn', 2), b.until('withdrawn', 1)]);
   expect([b.held(), c.held(), await previews(relay)]).toEqual(['cleared', 'secret', ['earlier']]);
 });
 
@@ -162,9 +166,9 @@ test('a text that is cleared in an outage is withdrawn after it, or never sent',
   a.set('cleared');
   await a.until('warning', 1);
   a.copy('waiting');
-  await expect.poll(() => a.agent.waiting).toBe(1);
+  await expect.poll(() => a.agent.state.waiting).toBe(1);
   a.set('cleared');
-  await expect.poll(() => a.agent.waiting).toBe(0);
+  await expect.poll(() => a.agent.state.waiting).toBe(0);
   isDown = false;
   a.copy('last');
   await expect.poll(() => previews(relay)).toEqual(['last']);
@@ -195,21 +199,21 @@ test('nothing is withdrawn by an exit, a clearing before a new copy, or one afte
 test('what is copied in a pause, skipped or from a barred program stays here, even if it is announced again', async () => {
   const relay = await testRelay();
   const a = await desk(relay.address, { toml: '[Sync]\nIgnoreApps = ["Vault.exe"]' });
-  const holds = [() => (a.agent.isPaused = true), () => (a.agent.skipsNext = true), () => {}];
+  const holds = [() => a.agent.pause(), () => a.agent.skipNext(), () => {}];
   for (const [index, hold] of holds.entries()) {
-    hold();
+    await hold();
     const entry = { kind: 'text', bytes: Buffer.from(`private ${index}`) };
     a.set({ ...entry, apps: index === 2 ? ['vault'] : [] });
     await a.until('skipped', index + 1);
-    a.agent.isPaused = false;
+    await a.agent.resume();
     const restored = { ...entry, isRestored: true };
     a.set(restored);
     await expect.poll(() => a.reads(restored)).toBe(1);
   }
-  a.agent.isPaused = true;
+  a.agent.pause();
   await relay.client().copy('unwanted', { keep: 9 });
   await a.until('skipped', 4);
-  a.agent.isPaused = false;
+  await a.agent.resume();
   a.copy('public');
   await a.until('sent', 1);
   expect([reasons(a), await previews(relay), a.named('received')]).toEqual([
@@ -217,4 +221,42 @@ test('what is copied in a pause, skipped or from a barred program stays here, ev
     ['unwanted', 'public'],
     [],
   ]);
+});
+
+test('a selection does not use a skip up, and a copy counts by when it was made, not by when it is read', async () => {
+  const relay = await testRelay();
+  const a = await desk(relay.address);
+  const entry = (words, more = {}) => ({ kind: 'text', bytes: Buffer.from(words), ...more });
+  await a.agent.skipNext();
+  a.set(entry('selected', { isSelection: true }));
+  await a.until('skipped', 1);
+  a.copy('copied');
+  await a.until('skipped', 2);
+
+  let answer;
+  a.agent.pause();
+  a.set(new Promise((resolve) => (answer = resolve)));
+  await a.agent.resume();
+  answer(entry('from a slow program'));
+  await a.until('skipped', 3);
+  a.copy('public');
+  await a.until('sent', 1);
+  expect([reasons(a), await previews(relay)]).toEqual([['skip', 'skip', 'paused'], ['public']]);
+});
+
+test('a pause drops what was waiting for the relay', async () => {
+  const relay = await testRelay();
+  let isDown = false;
+  const a = await desk(
+    (await middlebox(relay.address, (piece, { cut }) => (isDown ? cut() : piece))).address,
+  );
+  isDown = true;
+  a.copy('waiting');
+  await a.until('warning', 1);
+  a.agent.pause();
+  isDown = false;
+  await a.agent.resume();
+  a.copy('later');
+  await a.until('sent', 1);
+  expect(await previews(relay)).toEqual(['later']);
 });
