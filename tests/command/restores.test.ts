@@ -20,7 +20,7 @@ async function scene(options?, relayOptions?) {
   return { relay, user, lay, hasClip, arrived: () => survey(user.path('in')) };
 }
 
-/** The rules of docs/usage.md: what `existing` becomes when `sent` is restored over it. */
+/** The rules of docs/files.md: what `existing` becomes when `sent` is restored over it. */
 function merged(existing, sent, rules) {
   const nodes = Object.entries(sent).map(([name, node]) => {
     if (node.target) return [name, node];

@@ -41,12 +41,12 @@ const PROXIES = {
   },
 };
 
-test('wss through nginx, set up as docs/networks.md says', async () => {
+test('wss through nginx, set up as docs/https.md says', async () => {
   const relay = await testRelay({ httpListen: '127.0.0.1:0' });
   const host = machine();
   const [{ cert, key, env }, port] = [certificate(host), await freePort()];
   const [, location] = /```nginx\n(.*?)```/s.exec(
-    fs.readFileSync(new URL('../../docs/networks.md', import.meta.url), 'utf8'),
+    fs.readFileSync(new URL('../../docs/https.md', import.meta.url), 'utf8'),
   );
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
     .map((kind) => `${kind}_temp_path ${host.home};`)

@@ -12,7 +12,7 @@ const RELAY_KEYS = toml({ Psk: KEYS.Psk, SignPk: KEYS.SignPk, Listen: '127.0.0.1
 const TRACES =
   'find /etc/pk.toml /etc/systemd/system /var/lib/pk -path "*pk*" 2>/dev/null; getent passwd pk-relay; systemctl list-units --all --no-legend "pk*"';
 
-test('the first page of docs/relay.md leads to a blind relay with HTTPS, which starts at boot', async () => {
+test('docs/internet-relay.md leads to a blind relay with HTTPS, which starts at boot', async () => {
   const [there, here] = [namespace(), namespace()];
   cable([there, 'eth0', '192.168.7.1/24'], [here, 'eth0', '192.168.7.2/24']);
   const authority = await pebble(there);
@@ -27,7 +27,9 @@ test('the first page of docs/relay.md leads to a blind relay with HTTPS, which s
   const ssh = `#!/bin/sh\nshift\n{ cat; echo 'AcmeDirectory = "${DIRECTORY}"'; } | ${server.enter()} "$@"\n`;
   fs.writeFileSync(laptop.path('.bin', 'ssh'), ssh, { mode: 0o755 });
 
-  const [, block] = /```sh\n(.*?)```/s.exec(fs.readFileSync(path.join(ROOT, 'docs/relay.md'), 'utf8'));
+  const [, block] = /```sh\n(.*?)```/s.exec(
+    fs.readFileSync(path.join(ROOT, 'docs/internet-relay.md'), 'utf8'),
+  );
   const [copying, ...others] = block.trim().split('\n');
   // This server has pk already.
   expect([copying, others.length]).toEqual([expect.stringMatching(/root@relay\.example\.org/), 3]);
