@@ -174,7 +174,9 @@ export class RunningRelay implements Relay {
     // Last, so that a relay that cannot start spends no try for a certificate.
     if (http) {
       this.httpAddress = keep(await this.#listenHttp(http));
-      places.push(`${this.#shared.certificate ? 'wss' : 'ws'}://${this.httpAddress}`);
+      places.push(
+        `${this.#shared.certificate ? 'wss' : 'ws'}://${this.httpAddress.replace(/^:/, '0.0.0.0:')}`,
+      );
     }
     if (this.metricsAddress) places.push(`http://${this.metricsAddress}/metrics`);
     log({

@@ -7,7 +7,7 @@ import { Reader } from '../../protocol/reader.js';
 import { ChunkedContent } from '../../protocol/sealing/chunked.js';
 import { sessionFor } from '../connection/connection.js';
 import { withDialer } from '../connection/dialer.js';
-import { collectingIn, counting, deliver, type Checkpoints, type Sink } from '../content.js';
+import { collectingIn, counting, deliver, type Checkpoints } from '../content.js';
 import { channelOf, keysAt, type CallOptions, type Context } from '../context.js';
 import { pasteFromPiknik } from '../piknik/paste.js';
 import { expanded, openBody } from './body.js';

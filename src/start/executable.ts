@@ -21,7 +21,10 @@ function requireFrom(parent: string): (request: string) => unknown {
     if (request.startsWith('node:')) return require(request) as unknown;
     imports ??= JSON.parse(asset(`${parent}.imports`).toString()) as Record<string, string>;
     const name = imports[request];
-    return name ? load(name) : (require(request) as unknown);
+    if (name) return load(name);
+    if (process.getBuiltinModule(request)) return require(request) as unknown;
+    // A package may ask for one that it can do without. Node's own refusal would print a warning.
+    throw Object.assign(new Error(`Cannot find module '${request}'`), { code: 'MODULE_NOT_FOUND' });
   };
 }
 

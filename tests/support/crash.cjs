@@ -14,7 +14,7 @@ process.on('SIGUSR2', () => (armed = true));
 let writesInARow = 0;
 
 function step(name) {
-  if (!armed) return;
+  if (!armed || !name) return;
   // How many writes a body takes depends on how it arrives, and must not shift the steps after it.
   writesInARow = name === 'write' ? writesInARow + 1 : 0;
   if (writesInARow > 2) return;
@@ -25,7 +25,7 @@ function step(name) {
 function intercept(object, method, describe = () => method) {
   const original = object[method];
   object[method] = function (...args) {
-    step(describe(...args));
+    step(describe.apply(this, args));
     if (armed && FAIL_WRITES && object === fs && method === 'write') {
       return args.at(-1)(Object.assign(new Error('injected'), { code: FAIL_WRITES }));
     }
@@ -40,4 +40,7 @@ intercept(fs, 'fsync', () => 'sync folder');
 for (const method of ['rename', 'unlink', 'writeFile'])
   intercept(fs.promises, method, (file) => `${method} ${path.extname(file)}`);
 for (const method of ['writeFileSync', 'renameSync']) intercept(fs, method);
-intercept(net.Socket.prototype, 'uncork', () => 'send');
+intercept(net.Socket.prototype, '_writeGeneric', function () {
+  // The standard streams are sockets too.
+  return this.remotePort && 'send';
+});

@@ -46,6 +46,7 @@ test('it serves the page, and carries a clip, a folder, a link and an invitation
   const shown = () => /pk join \S+ (\S+)/.exec(inviting.read('stdout') + inviting.read('stderr'))?.[1];
   await expect.poll(shown).toBeDefined();
   await ok(second.run(['join', relay.address, shown()]));
+  expect((await inviting.done).stderr + relay.read('stderr')).not.toContain('Warning');
 
   const large = 'a large clip '.repeat(1e5 * 5);
   await ok(first.run(['copy'], large));
