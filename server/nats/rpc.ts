@@ -40,7 +40,7 @@ export class Rpc {
   constructor(nats: JetStream) {
     this.#nats = nats;
     nats.subscribe(
-      nats.subject('rpc', this.relay, '*', '*', '*', '*'),
+      nats.subject('post', this.relay, '*', '*', '*', '*'),
       (message) => void this.#serve(message).catch(() => undefined),
     );
   }
@@ -57,7 +57,7 @@ export class Rpc {
     verb: string,
     payload: Uint8Array = NO_BYTES,
   ): Promise<Uint8Array | undefined> {
-    const subject = this.#nats.subject('rpc', relay, box, verb, this.relay, ++this.#calls);
+    const subject = this.#nats.subject('post', relay, box, verb, this.relay, ++this.#calls);
     for (
       let heardAt = performance.now(), sent = payload;
       performance.now() - heardAt < LEASE && !this.#nats.isClosed;
