@@ -43,8 +43,11 @@ export const executable =
   process.env.PK_EXECUTABLE && configured('pk, single executable', [process.env.PK_EXECUTABLE]);
 
 /** Absent unless PK_EARLIER names the dist/pk.cjs of another build. */
-export const earlier =
-  process.env.PK_EARLIER && configured('pk, earlier build', [process.execPath, process.env.PK_EARLIER]);
+export const earlier = process.env.PK_EARLIER && {
+  ...configured('pk, earlier build', [process.execPath, process.env.PK_EARLIER]),
+  // Two builds with one code cache would each replace the other's.
+  options: { env: { ...env, XDG_CACHE_HOME: path.join(folder, 'earlier') } },
+};
 
 /** Absent unless PIKNIK_BIN names it. */
 export const piknik = process.env.PIKNIK_BIN && configured('piknik', [process.env.PIKNIK_BIN]);

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createClient, loadConfig } from '../dist/index.js';
-import { configured, PK } from './contenders.js';
+import { configured, earlier, PK } from './contenders.js';
 import { cpuSeconds, median, memoryOf, MiB, printTable, quantile, seconds } from './processes.js';
 
 const inMemory = configured('pk, in memory', PK, { extra: 'DataDir = ":memory:"\n' });
@@ -61,7 +61,7 @@ export async function smallRows(contenders) {
   );
 }
 
-export const small = () => smallRows([piknik, inMemory, onDisk]);
+export const small = () => smallRows([piknik, inMemory, onDisk, earlier]);
 
 export async function watchers() {
   const count = 5000;

@@ -96,11 +96,11 @@ export async function startup() {
     const started = await contender.start();
     await run(started.command('copy'), { input: input.file });
     await run(started.command('paste'), { expect: input.digest });
-    entries.push({ name: contender.name, ...started, times: [] });
+    entries.push({ ...contender, ...started, times: [] });
   }
   for (let round = 0; round < RUNS * 20; round++) {
-    for (const { command, times } of entries)
-      times.push(await seconds(() => succeeded(start(command('paste'), 'ignore'))));
+    for (const { command, times, options } of entries)
+ times.push(await seconds(() => succeeded(start(command('paste'), 'ignore', options))));
   }
   const bare = median(entries[0].times);
   const rows = entries.map(({ name, times }) => [
