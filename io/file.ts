@@ -98,14 +98,16 @@ export class FileWriter {
   position: number;
   readonly #isPositioned: boolean;
   readonly #fd: number;
+  readonly #least: number;
   #filling = NO_BYTES;
   #filled = 0;
   #spare = NO_BYTES;
   #draining: Promise<void> | undefined;
   #failure: Error | undefined;
 
-  /** Without `start`, it writes at the descriptor's own position. */
-  constructor(fd: number, start?: number) {
+  /** Without `start`, it writes at the descriptor's own position. Fewer bytes than `least` wait for more, or a flush. */
+  constructor(fd: number, { start, least = 0 }: { start?: number; least?: number } = {}) {
+    this.#least = least;
     this.#fd = fd;
     this.position = start ?? 0;
     this.#isPositioned = start !== undefined;
@@ -121,12 +123,13 @@ export class FileWriter {
       this.#filling.set(slice, this.#filled);
       this.#filled += slice.length;
       offset += slice.length;
-      this.#drain();
+      if (this.#filled >= this.#least) this.#drain();
     }
   }
 
   /** Waits until the system has everything. It does not sync. */
   async flush(): Promise<void> {
+    this.#drain();
     await this.settle();
     if (this.#failure) throw this.#failure;
   }

@@ -37,6 +37,12 @@ async function* readAtOnce(fd: number, { start, end }: { start: number; end: num
   if (length > 0) yield bytes.subarray(0, length);
 }
 
+/** Closing the last descriptor of a removed file is what frees its blocks. */
+async function release(fd: number, length: number): Promise<void> {
+  if (length > SMALL_BODY) await closeFile(fd);
+  else fs.closeSync(fd);
+}
+
 export class DiskBody implements Body {
   readonly #file: string;
   readonly #length: number;
@@ -62,9 +68,7 @@ export class DiskBody implements Body {
       close: async () => {
         if (--shared.holders > 0) return;
         this.#shared = undefined;
-        // Closing the last descriptor of a removed file is what frees its blocks.
-        if (this.#length > SMALL_BODY) await closeFile(shared.fd);
-        else fs.closeSync(shared.fd);
+        await release(shared.fd, this.#length);
       },
     };
   }
@@ -99,7 +103,7 @@ export class DiskDraft implements Draft {
 
   async wake(soundLength?: (pieces: Pieces) => Promise<number>): Promise<void> {
     const fd = await guarded(openFile(this.#file, soundLength ? 'a+' : 'wx', 0o600));
-    this.#open = { fd, writer: new FileWriter(fd), start: this.length };
+    this.#open = { fd, writer: new FileWriter(fd, { least: SMALL_BODY }), start: this.length };
     if (!this.#suspect || !soundLength) return;
     this.#open.start = this.length = await guarded(soundLength(readFile(fd, { start: 0, end: this.length })));
     await guarded(fs.promises.truncate(this.#file, this.length));
@@ -160,6 +164,6 @@ export class DiskDraft implements Draft {
     this.#open = undefined;
     if (!open) return;
     await Promise.allSettled([open.writer.settle(), this.#syncs]);
-    await guarded(closeFile(open.fd));
+    await guarded(release(open.fd, this.length));
   }
 }

@@ -54,6 +54,7 @@ export class LocalChannel implements ChannelState<LocalClip> {
   readonly #totals: Totals;
   #queue: Promise<unknown> = Promise.resolve();
   #queued = 0;
+  #deleting = Promise.resolve();
 
   constructor(id: string, storage: ClipStorage, totals: Totals) {
     this.id = id;
@@ -87,12 +88,11 @@ export class LocalChannel implements ChannelState<LocalClip> {
     );
   }
 
-  /** `clip` is durable already. A crash before the removals is mended by `add` itself, at the next start. */
-  async add(
-    clip: LocalClip,
-    keep: number,
-    victims = displacedBy(this.id, this.clips, clip, keep),
-  ): Promise<void> {
+  /**
+   * `clip` is durable already, and in the index when this returns. The result only waits for the removals, which
+   * need no turn: a crash before them is mended by `add` itself, at the next start.
+   */
+  add(clip: LocalClip, keep: number, victims = displacedBy(this.id, this.clips, clip, keep)): Promise<void> {
     const removed = this.#drop(victims);
     this.clips.unshift(clip);
     this.#totals.clips++;
@@ -102,7 +102,7 @@ export class LocalChannel implements ChannelState<LocalClip> {
     this.absence = undefined;
     this.notify(clip);
     // A file that stays behind is no reason to refuse a copy that is stored. The sweep tries again.
-    await removed.catch(() => undefined);
+    return removed.catch(() => undefined);
   }
 
   /** Removes clips for good. With `claim`, it is remembered who took them. */
@@ -166,10 +166,13 @@ export class LocalChannel implements ChannelState<LocalClip> {
     await this.deleteBodies();
   }
 
-  async deleteBodies(): Promise<void> {
-    for (const body of this.undeleted) {
-      await body.remove();
-      this.undeleted.delete(body);
-    }
+  deleteBodies(): Promise<void> {
+    const deleteAll = async (): Promise<void> => {
+      for (const body of this.undeleted) {
+        await body.remove();
+        this.undeleted.delete(body);
+      }
+    };
+    return (this.#deleting = this.#deleting.then(deleteAll, deleteAll));
   }
 }

@@ -106,14 +106,15 @@ export class LocalStore implements ClipStore {
       expires: expiryOf(storedAt, ttl),
     };
     await draft.finish(id, record);
-    await this.#inTurn(id, async (channel) => {
+    const { removed } = await this.#inTurn(id, async (channel) => {
       await guard?.();
       const totals = { ...this.#totals, channels: this.#channelsInUse() };
       const { keep, victims } = planCommit(id, channel, { ...record, keep: depth, replaces }, totals, limits);
       const sequence = (this.#sequence = Math.max(this.#sequence + 1, now()));
       const body = await draft.publish({ channel: id, sequence, keep });
-      await channel.add({ ...record, sequence, body }, keep, victims);
+      return { removed: channel.add({ ...record, sequence, body }, keep, victims) };
     });
+    await removed;
   }
 
   open(request: ClipRequest): Promise<OpenClip | 'consumed'> {

@@ -52,7 +52,7 @@ export class PartialFile implements Saving, Checkpoints {
     this.#fd = adopted?.content ?? fs.openSync(native(this.#partial), 'wx+', PRIVATE);
     this.#signatures = adopted?.signatures;
     this.#isOfUse = adopted !== undefined;
-    this.#writer = new FileWriter(this.#fd, 0);
+    this.#writer = new FileWriter(this.#fd, { start: 0 });
   }
 
   describe(facts: ClipInfo['file']): this {
@@ -74,7 +74,7 @@ export class PartialFile implements Saving, Checkpoints {
         break;
     }
     await iterator.return?.();
-    this.#writer = new FileWriter(this.#fd, index * CHUNK_SIZE);
+    this.#writer = new FileWriter(this.#fd, { start: index * CHUNK_SIZE });
     return index;
   }
 
