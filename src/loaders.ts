@@ -1,6 +1,4 @@
-// Where each action's code is. Start-up is most of a copy or a paste, so those are at hand, and the rest are loaded on demand.
-import * as copy from './actions/copy.js';
-import * as paste from './actions/paste.js';
+// Where each action's code is. Each is a bundle of its own, and is loaded on demand.
 import type { ActionName } from './arguments/actions.js';
 import type { Invocation } from './invocation.js';
 
@@ -9,9 +7,9 @@ interface Action {
 }
 
 export const LOADERS: Record<ActionName, () => Action | Promise<Action>> = {
-  copy: () => copy,
-  paste: () => paste,
-  move: () => paste,
+  copy: () => import('./actions/copy.js'),
+  paste: () => import('./actions/paste.js'),
+  move: () => import('./actions/paste.js'),
   push: () => import('./actions/push.js'),
   pull: () => import('./actions/pull.js'),
   send: () => import('./actions/send.js'),

@@ -1,6 +1,6 @@
 // One operation's way to the relay. It outlives its connections: when one is cut, it dials again.
 import type { Keyring } from '../../crypto/keys.js';
-import { onAbort, untilAborted } from '../../protocol/abort.js';
+import { onAbort, pause } from '../../protocol/abort.js';
 import { connectionClosed, hasCode, PkError, systemCode } from '../../protocol/errors.js';
 import { CLIP_VERSION } from '../../protocol/piknik/handshake.js';
 import { formatDuration, formatSize, SECOND } from '../../protocol/units.js';
@@ -154,12 +154,8 @@ export class Dialer {
       throw new PkError(outage.cause.code, message, { cause, advice: outage.cause.advice });
     }
     // The jitter spreads out the clients of a relay that has restarted.
-    const pause =
-      Math.min(FIRST_PAUSE * 2 ** (outage.attempts - 1), LONGEST_PAUSE, left) * (0.5 + Math.random() / 2);
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    await untilAborted(new Promise((resolve) => (timer = setTimeout(resolve, pause))), this.signal).finally(
-      () => clearTimeout(timer),
-    );
+    const longest = Math.min(FIRST_PAUSE * 2 ** (outage.attempts - 1), LONGEST_PAUSE, left);
+    await pause(longest * (0.5 + Math.random() / 2), this.signal);
   }
 
   #explain(error: unknown): unknown {

@@ -1,4 +1,4 @@
-// Builds the command: its launcher, the bundle that a copy or a paste runs, and the parts that load on demand.
+// Builds the command: its launcher, the bundles that a copy and a paste run, and the parts that load on demand.
 import { isAscii } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
@@ -23,7 +23,9 @@ export const BUNDLED = [
   'valibot',
 ];
 
-// Start-up time grows with the code that is loaded, even unused. So the command's bundle holds only what a
+export const COMMANDS = ['dist/paste.js', 'dist/copy.js'];
+
+// Start-up time grows with the code that is loaded, even unused. So each of those holds only what a
 // copy or a paste needs, and whatever else it imports on demand becomes a bundle of its own.
 
 const parts = new Map();
@@ -78,8 +80,8 @@ export async function buildCommand(common) {
   const built = [
     await build({
       ...script,
-      entryPoints: ['src/main.ts'],
-      outfile: 'dist/command.js',
+      entryPoints: ['src/start/copy.ts', 'src/start/paste.ts'],
+      outdir: 'dist',
       plugins: [splitOffParts, plainDefaults],
       banner: { js: '(function (module, require) {' },
       footer: { js: '})' },
@@ -98,7 +100,7 @@ export async function buildCommand(common) {
 }
 
 export async function buildLauncher(common, entry, outfile) {
-  const contents = fs.readFileSync('dist/command.js');
+  const contents = Buffer.concat(COMMANDS.map((file) => fs.readFileSync(file)));
   if (!isAscii(contents))
     throw new Error('the bundle must be ASCII: write other characters in a regular expression as escapes');
 

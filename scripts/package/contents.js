@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { isBuiltin } from 'node:module';
 import path from 'node:path';
 import { build } from 'esbuild';
-import { BUNDLED } from '../build/command.js';
+import { BUNDLED, COMMANDS } from '../build/command.js';
 import { packagesOf } from '../build/licences.js';
 import { fetchPackage } from './node-binary.js';
 
@@ -13,7 +13,7 @@ const OPTIONAL = ['bufferutil', 'utf-8-validate', 'supports-color'];
 const KOFFI_NATIVE = '@koromix/koffi-';
 const KOFFI_WINDOWS = `${KOFFI_NATIVE}win32-x64`;
 const isLeftOut = (name) => OPTIONAL.includes(name) || name.startsWith(KOFFI_NATIVE);
-const COMMAND = 'dist/command.js';
+const [COMMAND] = COMMANDS;
 
 const filesUnder = (folder) =>
   fs
@@ -27,13 +27,17 @@ async function trace() {
   // Some are loaded through createRequire, which the bundler cannot follow.
   const roots = Object.keys(dependencies).filter((name) => !BUNDLED.includes(name));
   // Inside its wrapper, the command's `require` is a parameter, which the bundler would not follow either.
-  const command = fs.readFileSync(COMMAND, 'utf8').trim().split('\n').slice(1, -1);
+  const command = COMMANDS.flatMap((file) => [
+    '(() => {',
+    ...fs.readFileSync(file, 'utf8').trim().split('\n').slice(1, -1),
+    '})();',
+  ]);
   const { metafile } = await build({
     absWorkingDir: process.cwd(),
     stdin: {
       contents: [...command, ...roots.map((name) => `require('${name}');`)].join('\n'),
       resolveDir: 'dist',
-      sourcefile: 'command.js',
+      sourcefile: path.basename(COMMAND),
     },
     bundle: true,
     platform: 'node',
@@ -50,7 +54,9 @@ async function trace() {
 /** Each asset's bytes by its name. Beside a script NAME, NAME.imports says which asset each `require` means. */
 export async function gatherContents() {
   const traced = await trace();
-  const assets = new Map(filesUnder('dist/page').map((file) => [file, fs.readFileSync(file)]));
+  const assets = new Map(
+    [...COMMANDS, ...filesUnder('dist/page')].map((file) => [file, fs.readFileSync(file)]),
+  );
   for (const [file, { imports, format }] of Object.entries(traced)) {
     if (format === 'esm' && !file.endsWith('.json') && file !== COMMAND)
       throw new Error(`${file} is an ES module: add its package to BUNDLED`);

@@ -47,7 +47,8 @@ export function standardOutput({ raw, durable }: StandardOptions): Sink {
   return {
     async write(piece) {
       // A small clip is written before the thread pool could even start.
-      if (!writer && piece.length < 16 * KiB) fs.writeFileSync(1, piece);
+      if (!writer && piece.length < 16 * KiB)
+        for (let done = 0; done < piece.length;) done += fs.writeSync(1, piece, done);
       else await (writer ??= new FileWriter(1)).write(piece);
     },
     async finish() {

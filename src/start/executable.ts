@@ -6,7 +6,8 @@ import { compileFunction } from 'node:vm';
 import { launch } from './launch.js';
 import type * as Native from './native-asset.js';
 
-const COMMAND = 'dist/command.js';
+/** What it can require, the other bundle can too. */
+const COMMAND = 'dist/paste.js';
 const loaded = new Map<string, { exports: unknown }>();
 
 const asset = (name: string): Buffer => Buffer.from(getRawAsset(name) as ArrayBuffer);
@@ -56,4 +57,8 @@ function load(name: string): unknown {
   return unit.exports;
 }
 
-launch(asset(COMMAND), placeOf(COMMAND), requireFrom(COMMAND));
+launch((name) => ({
+  source: asset(`dist/${name}`),
+  filename: placeOf(`dist/${name}`),
+  load: requireFrom(COMMAND),
+}));

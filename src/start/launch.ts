@@ -3,15 +3,23 @@ import { Script } from 'node:vm';
 import type { main } from '../main.js';
 import { readCodeCache, writeCodeCache } from './code-cache.js';
 
-/** A hash of the bundle, set by the build. */
+/** A hash of the bundles, set by the build. */
 declare const BUILD_ID: string;
 
-export function launch(source: Buffer, filename: string, load: (name: string) => unknown): void {
+export interface Bundle {
+  source: Buffer;
+  filename: string;
+  load: (name: string) => unknown;
+}
+
+/** `open` is given the name of a file in dist/. */
+export function launch(open: (name: string) => Bundle): void {
   const argv = process.argv.slice(2);
   // V8 caches only the functions that have run, and loads all that it has cached. So a copy and a paste, the two
-  // actions that are mostly start-up, each have a cache. A wrong guess costs only time.
+  // actions that are mostly start-up, each have a bundle and a cache. A wrong guess costs only time.
   const kind = argv.some((word) => ['copy', '-copy', '--copy'].includes(word)) ? 'copy' : 'paste';
 
+  const { source, filename, load } = open(`${kind}.js`);
   const cachedData = readCodeCache(kind, BUILD_ID);
   // The build keeps the bundle ASCII, which decodes fastest as Latin-1.
   const script = new Script(source.toString('latin1'), {

@@ -3,5 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { launch } from './launch.js';
 
-const filename = path.join(__dirname, 'command.js');
-launch(fs.readFileSync(filename), filename, require);
+launch((name) => {
+  const filename = path.join(__dirname, name);
+  return { source: fs.readFileSync(filename), filename, load: require };
+});

@@ -38,7 +38,7 @@ for (const name of Object.keys(fs).filter(
   if (fs[name.slice(0, -4)]) intercept(name.slice(0, -4));
 }
 
-const file = path.join(process.argv[2], 'command.js');
+const file = path.join(process.argv[2], 'paste.js');
 const bundle = { exports: {} };
 vm.runInThisContext(fs.readFileSync(file, 'latin1'))(bundle, createRequire(file));
 
