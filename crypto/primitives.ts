@@ -81,13 +81,13 @@ export function scrypt(
 
 // Node allocates the result of each `update`. A slice this small, freed at once, gets the same warm
 // memory back every time. Left to the collector, results take 30 MiB more and run at half the speed.
-const SLICE = 32 * KiB;
+const SLICE = 64 * KiB;
 
 let closedPort: InstanceType<typeof MessageChannel>['port1'] | undefined;
 
 /** Frees a buffer that nothing else uses. Node 20 lacks `ArrayBuffer.transfer`, but a port detaches what it is sent. */
 function discard(bytes: Uint8Array): void {
-  if (bytes.length < SLICE / 2 || bytes.length !== bytes.buffer.byteLength) return;
+  if (bytes.length < SLICE / 4 || bytes.length !== bytes.buffer.byteLength) return;
   if (!closedPort) (closedPort = new MessageChannel().port1).close();
   closedPort.postMessage(null, [bytes.buffer as ArrayBuffer]);
 }

@@ -4,7 +4,7 @@ import { MiB } from '../crypto/bytes.js';
 import type { Pieces } from '../protocol/connection.js';
 
 /** Milliseconds that bytes wait for more. A busy pipe fills the buffer in less. */
-const LINGER = 2;
+const LINGER = 6;
 
 /** It throws at once unless `fd` is a pipe or a stream socket. Nothing is read before the first piece is asked for. */
 export function readPipe(fd: number): Pieces {
