@@ -100,9 +100,9 @@ export async function startup() {
   }
   for (let round = 0; round < RUNS * 20; round++) {
     // In a new order each time, since a program starts sooner after one that has warmed the same caches.
- const order = entries.map((entry) => [Math.random(), entry]).sort(([a], [b]) => a - b);
- for (const [, { command, times, options }] of order)
- times.push(await seconds(() => succeeded(start(command('paste'), 'ignore', options))));
+    const order = entries.map((entry) => [Math.random(), entry]).sort(([a], [b]) => a - b);
+    for (const [, { command, times, options }] of order)
+      times.push(await seconds(() => succeeded(start(command('paste'), 'ignore', options))));
   }
   const bare = median(entries[0].times);
   const rows = entries.map(({ name, times }) => [

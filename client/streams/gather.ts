@@ -31,8 +31,8 @@ export async function* gather(content: Pieces, size: number): Pieces {
       }
       if (next.done) break;
       let piece = next.value;
- // A full piece can pass uncopied, and so can those after it.
- if (piece.length === size && filled > 0) yield flush();
+      // A full piece can pass uncopied, and so can those after it.
+      if (piece.length === size && filled > 0) yield flush();
       while (piece.length > 0) {
         const taken = piece.subarray(0, size - filled);
         piece = piece.subarray(taken.length);
