@@ -12,7 +12,10 @@ export function overWebSocket(webSocket: WebSocket, socket: net.Socket): SocketC
   keepAlive(socket);
   // After a bad frame the library would wait 30 s for a polite close, outside every limit.
   webSocket.once('error', () => socket.destroy());
-  return new SocketConnection(() => createWebSocketStream(webSocket).pause(), MAX_WEBSOCKET_MESSAGE);
+  const stream = createWebSocketStream(webSocket).pause();
+  // A WebSocket is never half open, but the library's stream stays so if the peer has gone without a close.
+  stream.once('end', () => stream.destroy());
+  return new SocketConnection(() => stream, MAX_WEBSOCKET_MESSAGE);
 }
 
 /** Calls `listener` for each request to upgrade that has no body. */

@@ -46,6 +46,7 @@ async function askSocks(
   timeout: number,
 ): Promise<net.Socket> {
   const { SocksClient } = await import('socks');
+  if (!socket.readable) throw new Error('it closed the connection');
   const proxy = { ...address, type: 5, userId: credentials?.user, password: credentials?.password } as const;
   // The library hears of a hang-up only as a close.
   const close = (): unknown => socket.destroy();

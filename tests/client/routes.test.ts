@@ -3,8 +3,9 @@ import { once } from 'node:events';
 import os from 'node:os';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { WebSocket } from 'ws';
+import { WebSocket, WebSocketServer } from 'ws';
 import { chooseProxy, parseEndpoint } from '../../client/node/endpoint.js';
+import { overWebSocket } from '../../io/websocket.js';
 import { createClient, PkError } from '../../src/index.js';
 import { digest, failureOf, MiB, noise, text } from '../support/bytes.js';
 import { keys, portOf, rawSocket, tcpServer, testRelay } from '../support/relay.js';
@@ -33,6 +34,20 @@ test('a WebSocket carries clips and streams, to and from TCP clients', async () 
     expect([pulled.code, digest(pulled.bytes)]).toEqual([0, digest(noise(3 * MiB))]);
   }
   await relay.until({ clients: 0, strangers: 0 });
+});
+
+test('a WebSocket whose peer has vanished is not waited for', async () => {
+  const server = new WebSocketServer({ host: '127.0.0.1', port: 0 });
+  onTestFinished(() => server.close());
+  await once(server, 'listening');
+  const client = new WebSocket(`ws://127.0.0.1:${server.address().port}`);
+  const [[webSocket, { socket }]] = await Promise.all([once(server, 'connection'), once(client, 'open')]);
+  const connection = overWebSocket(webSocket, socket);
+  client.send('last words', () => (client.terminate(), socket.end()));
+  expect(text(await connection.read())).toBe('last words');
+  expect(await connection.read()).toBeUndefined();
+  await connection.finish(new Error('over'), 3_600_000);
+  expect(connection.socket.destroyed).toBe(true);
 });
 
 test('the WebSocket is under the same limits', async () => {
@@ -117,8 +132,13 @@ test('a SOCKS proxy is sent a name in ASCII, and its hang-up or too long a passw
   await fails(machine({ Proxy: `socks5://me:${'x'.repeat(256)}@${proxy}` }).run([]), /over 255 bytes/);
 });
 
-test('a connection through SOCKS leaves no timer that outlasts Timeout', async () => {
+test('a SOCKS proxy that hangs up before it is asked is not waited for', async () => {
   const Proxy = `socks5://${await tcpServer((socket) => socket.end())}`;
+  await fails(machine({ Proxy, Timeout: 3600 }).run([]), /closed/i);
+});
+
+test('a connection through SOCKS leaves no timer that outlasts Timeout', async () => {
+  const Proxy = `socks5://${await tcpServer((socket) => socket.once('data', () => socket.end()))}`;
   const timers = vi.spyOn(globalThis, 'setTimeout');
   onTestFinished(() => timers.mockRestore());
   await failureOf(createClient({ ...keys, connect: '127.0.0.1:1', proxy: Proxy, timeout: 7 }).paste());
