@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
@@ -9,11 +10,31 @@ const common = {
   setupFiles: ['tests/support/setup.ts'],
 };
 
+// A slow test needs only Node, but starts processes by the hundred.
+const SYSTEM = ['tests/system/**/*.test.ts', 'tests/**/*.slow.test.ts'];
+
+// Quick tests share their processes, since loading the source for each file would take a sixth of the run.
+// A file that mocks anything gets one of its own.
+const MOCKING = fs
+  .readdirSync(new URL('tests', import.meta.url), { recursive: true })
+  .map((name) => `tests/${name}`.replaceAll('\\', '/'))
+  .filter((file) => file.endsWith('.test.ts'))
+  .filter((file) => /\bvi\./.test(fs.readFileSync(new URL(file, import.meta.url), 'utf8')));
+
 export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      { test: { ...common, name: 'quick', include: ['tests/**/*.test.ts'], exclude: ['tests/system/**'] } },
+      {
+        test: {
+          ...common,
+          name: 'quick',
+          include: ['tests/**/*.test.ts'],
+          exclude: [...SYSTEM, ...MOCKING],
+          isolate: false,
+        },
+      },
+      { test: { ...common, name: 'quick, with mocks', include: MOCKING, exclude: SYSTEM } },
       {
         resolve: {
           alias: [
@@ -27,9 +48,10 @@ export default defineConfig({
           ...common,
           name: 'quick, on browser primitives',
           include: ['tests/crypto/*.test.ts', 'tests/protocol/*-vectors.test.ts'],
+          isolate: false,
         },
       },
-      { test: { ...common, name: 'system', include: ['tests/system/**/*.test.ts'] } },
+      { test: { ...common, name: 'system', include: SYSTEM } },
     ],
   },
 });

@@ -270,15 +270,15 @@ describe('the right to links', () => {
     const [sent, request] = [await relay.client().send('x'), await relay.client().request()];
     const reload = (links) =>
       relay.reload(relaySettings({ ...keys, access, links, listen: '127.0.0.1:0' }).access);
-    const ended = asHolder(
-      sent.link,
-      async (session) => (
-        session.ping(),
-        await relay.until({ clients: 1 }),
-        Promise.all([codeOf(session.receive()), reload(false)])
-      ),
-    );
-    expect((await ended)[0]).toBe('denied');
+    let reloading;
+    const ended = await asHolder(sent.link, async (session) => {
+      session.ping();
+      await relay.until({ clients: 1 });
+      reloading = reload(false);
+      return codeOf(session.receive());
+    });
+    expect(ended).toBe('denied');
+    await reloading;
     for (const psk of [keys.psk, access[0].psk])
       expect(await outcomes(relay.client({ psk }))).toEqual(['denied', 'denied']);
     expect(await Promise.all([receive(sent.link), sendTo(request.link, 'x')].map(codeOf))).toEqual([

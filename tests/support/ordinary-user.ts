@@ -13,7 +13,8 @@ const identity = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
 /** The other user may be unable to reach the checkout, or Node. */
 function publicCopy() {
   const folder = temporaryFolder();
-  fs.cpSync(path.join(ROOT, 'dist'), folder, { recursive: true });
+  const isNeeded = (file) => !['types', 'page'].includes(path.basename(file));
+  fs.cpSync(path.join(ROOT, 'dist'), folder, { recursive: true, filter: isNeeded });
   fs.copyFileSync(path.join(import.meta.dirname, 'many-runs.cjs'), path.join(folder, 'many-runs.cjs'));
   let node = process.execPath;
   if (spawnSync(node, ['-v'], { ...identity, cwd: '/' }).status !== 0)
