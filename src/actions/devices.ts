@@ -19,7 +19,11 @@ export async function run(invocation: Invocation): Promise<void> {
   const { flags, reporter } = invocation;
   const all = await devices(contextOf(invocation), { ...callOf(invocation), trust: flags.trust });
   // It is not cut to the terminal's width: no column can be spared.
-  const table = formatTable(['NAME', 'FINGERPRINT', 'RIGHTS', 'ADDED', 'SEEN', 'KEYS'], all.map(row), false);
+  const table = await formatTable(
+    ['NAME', 'FINGERPRINT', 'RIGHTS', 'ADDED', 'SEEN', 'KEYS'],
+    all.map(row),
+    false,
+  );
   await reporter.answer(
     all.map((device) => ({ event: 'device', ...device })),
     table,

@@ -43,7 +43,7 @@ export async function run(invocation: Invocation): Promise<void> {
   );
   await reporter.answer(
     entries.map((entry) => ({ event: 'clip', ...entry })),
-    formatTable(['ITEM', 'AGE', 'DEVICE', 'SIZE', 'TYPE', 'PREVIEW'], rows),
+    await formatTable(['ITEM', 'AGE', 'DEVICE', 'SIZE', 'TYPE', 'PREVIEW'], rows),
   );
   if (entries.length === 0)
     reporter.note(flags.search ? 'No clip matches.' : `${holdsNoClip(context.channel)}.`);

@@ -32,7 +32,7 @@ export async function run(invocation: Invocation): Promise<void> {
   const all = await links(context, { ...callOf(invocation), all: flags.all });
   await reporter.answer(
     all.map((link) => ({ event: 'link', ...link })),
-    formatTable(['ID', 'KIND', 'LASTS', 'SIZE', 'USE', 'DEVICE', 'NAME'], all.map(row)),
+    await formatTable(['ID', 'KIND', 'LASTS', 'SIZE', 'USE', 'DEVICE', 'NAME'], all.map(row)),
   );
   if (all.length === 0) reporter.note('The group has no open link. `pk send` and `pk request` make one.');
 }

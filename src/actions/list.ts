@@ -17,7 +17,7 @@ export async function run(invocation: Invocation): Promise<void> {
   ]);
   await reporter.answer(
     channels.map((channel) => ({ event: 'channel', ...channel })),
-    formatTable(['CHANNEL', 'CLIPS', 'AGE', 'SIZE', 'DEVICE'], rows),
+    await formatTable(['CHANNEL', 'CLIPS', 'AGE', 'SIZE', 'DEVICE'], rows),
   );
   if (channels.length === 0) reporter.note('No channel holds a clip.');
 }

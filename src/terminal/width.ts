@@ -3,6 +3,8 @@ import stringWidth from 'string-width';
 
 const segmenter = new Intl.Segmenter();
 
+export const widthOf = (text: string): number => stringWidth(text);
+
 /** `line` in pieces of at most `columns`, or of one character if that is wider. There is at least one. */
 export function* wrap(line: string, columns: number): Generator<string, void, undefined> {
   let [piece, width] = ['', 0];
