@@ -87,4 +87,9 @@ export class Collector {
     this.#buffer.set(piece, this.#length);
     this.#length = needed;
   }
+
+  /** Keeps the memory for what is appended next. */
+  clear(): void {
+    this.#length = 0;
+  }
 }

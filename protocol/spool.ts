@@ -1,4 +1,4 @@
-import { MiB, NO_BYTES } from '../crypto/bytes.js';
+import { Collector, MiB, NO_BYTES } from '../crypto/bytes.js';
 import { aeadSeal, equal, KEY_SIZE, randomBytes } from '../crypto/primitives.js';
 import type { Pieces } from './connection.js';
 import { PkError } from './errors.js';
@@ -29,8 +29,7 @@ const damaged = (): PkError =>
 export class CheckedSpool implements Spool {
   readonly #spool: Spool;
   readonly #tags: Uint8Array[] = [];
-  readonly #last = new Uint8Array(BLOCK_SIZE);
-  #filled = 0;
+  readonly #last = new Collector();
   #key: Uint8Array | undefined;
 
   /** `spool` must be empty. */
@@ -39,17 +38,18 @@ export class CheckedSpool implements Spool {
   }
 
   get length(): number {
-    return this.#tags.length * BLOCK_SIZE + this.#filled;
+    return this.#tags.length * BLOCK_SIZE + this.#last.bytes.length;
   }
 
   async append(bytes: Uint8Array): Promise<void> {
     await this.#spool.append(bytes);
     for (let offset = 0; offset < bytes.length;) {
-      const part = bytes.subarray(offset, offset + BLOCK_SIZE - this.#filled);
-      this.#last.set(part, this.#filled);
+      const part = bytes.subarray(offset, offset + BLOCK_SIZE - this.#last.bytes.length);
+      this.#last.append(part);
       offset += part.length;
-      this.#filled = (this.#filled + part.length) % BLOCK_SIZE;
-      if (this.#filled === 0) this.#tags.push(this.#tagOf(this.#last));
+      if (this.#last.bytes.length < BLOCK_SIZE) continue;
+      this.#tags.push(this.#tagOf(this.#last.bytes));
+      this.#last.clear();
     }
   }
 
@@ -64,9 +64,8 @@ export class CheckedSpool implements Spool {
     try {
       for (let index = first, position = offset; position < this.length; position = ++index * BLOCK_SIZE) {
         const tag = this.#tags[index];
-        const block = await reader.exactly(tag ? BLOCK_SIZE : this.#filled);
-        if (!(tag ? equal(tag, this.#tagOf(block)) : equal(block, this.#last.subarray(0, this.#filled))))
-          throw damaged();
+        const block = await reader.exactly(tag ? BLOCK_SIZE : this.#last.bytes.length);
+        if (!(tag ? equal(tag, this.#tagOf(block)) : equal(block, this.#last.bytes))) throw damaged();
         yield block.subarray(position % BLOCK_SIZE);
       }
     } finally {
