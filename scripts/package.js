@@ -51,6 +51,10 @@ function blobFor(target) {
   return fs.readFileSync(path.join(work, 'blob'));
 }
 
+// postject says this of several sections in every Node binary for Linux, to no harm.
+const { warn } = console;
+console.warn = (text, ...rest) => /string offset for section name/.test(text) || warn(text, ...rest);
+
 fs.mkdirSync(out, { recursive: true });
 for (const target of targets) {
   const name = `pk-${target}${target.startsWith('win') ? '.exe' : ''}`;
