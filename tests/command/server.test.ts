@@ -82,9 +82,10 @@ test('a reload names the changed settings that need a restart, and no others', a
 test('an invitation leads to PublicUrl, unless that is only the word of whoever is on the path', async () => {
   const relay = await testRelay({ publicUrl: 'https://relay.test/pk' });
   const proxy = await tcpServer((client) =>
-    client.once('data', () => {
+    client.once('data', async () => {
+      // The answer comes last: what the client sent before the pipe was laid would be lost.
+      client.pipe(await rawSocket(relay.address)).pipe(client);
       client.write('HTTP/1.1 200 OK\r\n\r\n');
-      void rawSocket(relay.address).then((socket) => client.pipe(socket).pipe(client));
     }),
   );
   const invited = async (config) => {
