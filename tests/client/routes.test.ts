@@ -40,11 +40,13 @@ test('a WebSocket whose peer has vanished is not waited for', async () => {
   const server = new WebSocketServer({ host: '127.0.0.1', port: 0 });
   onTestFinished(() => server.close());
   await once(server, 'listening');
-  const client = new WebSocket(`ws://127.0.0.1:${server.address().port}`);
+  const line = await rawSocket(`127.0.0.1:${server.address().port}`);
+  const client = new WebSocket('ws://127.0.0.1', { createConnection: () => line }).on('error', () => {});
   const [[webSocket, { socket }]] = await Promise.all([once(server, 'connection'), once(client, 'open')]);
   const connection = overWebSocket(webSocket, socket);
-  client.send('last words', () => (client.terminate(), socket.end()));
+  client.send('last words');
   expect(text(await connection.read())).toBe('last words');
+  line.resetAndDestroy();
   expect(await connection.read()).toBeUndefined();
   await connection.finish(new Error('over'), 3_600_000);
   expect(connection.socket.destroyed).toBe(true);
