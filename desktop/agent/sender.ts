@@ -23,6 +23,8 @@ export interface Outgoing extends Copy {
   /** It has failed or been tried before, so the channel may have changed unseen. */
   isRetry: boolean;
   storedAt?: number;
+  /** Another machine's clip has its device name, time and size, so a history cannot tell the two apart. */
+  hasTwin?: boolean;
   /** Its HTML is stored. */
   htmlKey?: HtmlKey;
   /** It is to be taken back. A withdrawal that waits in its place does so. */
@@ -125,8 +127,12 @@ export class Sender {
   /** The copy that a clip on the watch was made of, if it is one of these. */
   returned(info: ClipInfo, bytes: Uint8Array | undefined): Outgoing | undefined {
     const own = this.#find(info);
+    if (!own) return undefined;
     // Two machines may have one name.
-    if (!own || (bytes && Buffer.compare(own.bytes, bytes) !== 0)) return undefined;
+    if (bytes && Buffer.compare(own.bytes, bytes) !== 0) {
+      own.hasTwin = true;
+      return undefined;
+    }
     // Those before it will not come any more, and each holds its content.
     this.#tried = this.#tried.slice(this.#tried.indexOf(own));
     if (own.state === 'waiting' && own.storedAt === undefined) this.#finish(own, 'stored');
@@ -188,7 +194,7 @@ export class Sender {
     const clips = await history(this.#context, { channel, signal }).catch((error: unknown) =>
       hasCode(error, ...PASSING) || signal.aborted ? Promise.reject(error as Error) : [],
     );
-    if (outgoing.state !== 'waiting') return;
+    if (outgoing.state !== 'waiting' || outgoing.hasTwin) return;
     const other = clips.findIndex((clip) => !this.#find(clip));
     const copied = clips[other] && this.#clocks.spanOf(clips[other]);
     // An earlier try may have been stored, though its answer was lost.

@@ -1,11 +1,16 @@
 // The agent's logic, on clipboards that behave as real ones do. Real ones are in the system suite.
 import fs from 'node:fs';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { copy } from '../../client/clips/copy.js';
+import { piecesOfBytes } from '../../client/content.js';
+import { Clocks } from '../../desktop/agent/clocks.js';
+import { Sender } from '../../desktop/agent/sender.js';
+import { clientContext } from '../../src/config/client.js';
 import { syncSettings } from '../../src/config/sync.js';
 import { parseConfig, PkError } from '../../src/index.js';
 import { digest, noise, text } from '../support/bytes.js';
 import { png } from '../support/png.js';
-import { middlebox, testRelay } from '../support/relay.js';
+import { keys, middlebox, testRelay } from '../support/relay.js';
 import { temporaryFolder } from '../support/sandbox.js';
 import { desk, previews } from './desk.js';
 
@@ -42,6 +47,27 @@ test('two copies at the same moment leave both clipboards with the channel’s c
         new Set([await relay.client().paste(), ...desks.map((each) => each.held().bytes)].map(text)).size,
     )
     .toBe(1);
+});
+
+test('a clip with the device name, time and size of a copy is not taken for it', async () => {
+  const relay = await testRelay();
+  // The clock stands still, so that the copy stays recent however slow the machine is.
+  const time = Date.now();
+  const context = { ...clientContext({ ...keys, connect: relay.address }), now: () => time };
+  const [mine, twin] = [Buffer.from('mine'), Buffer.from('twin')];
+  const life = new AbortController();
+  onTestFinished(() => life.abort());
+  const events = { onSent() {}, onWithdrawn() {}, onOvertaken() {}, onWarning() {} };
+  const sender = new Sender(context, new Clocks(context), events, life.signal);
+  const outgoing = sender.send({ bytes: mine, channel: '', time });
+  await expect.poll(() => outgoing.state).toBe('stored');
+
+  await copy(context, piecesOfBytes(twin), {});
+  const [info] = await relay.client().history();
+  expect(sender.returned(info, twin)).toBeUndefined();
+  sender.heard('', { earliest: time - 1, latest: time - 1 });
+  await expect.poll(() => outgoing.state).toBe('stored');
+  expect(text(await relay.client().paste())).toBe('mine');
 });
 
 test('secrets, ignored text, other types and a tool’s errors are never sent', async () => {
