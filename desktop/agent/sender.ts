@@ -49,6 +49,8 @@ const MAX_TRIED = 8;
 const PROMPT_TIME = SECOND;
 /** For this long after it was stored, a copy is sent again if an older one covers it. */
 const RACE_TIME = 10 * SECOND;
+/** A prompt clip may seem older by its connection's delay. So copies that are this close keep the channel's order. */
+const DOUBT = SECOND / 2;
 /** A text is withdrawn if the clipboard is cleared this soon after its copy, which is among so many. */
 const WITHDRAW_TIME = MINUTE;
 const MAX_RECENT = 8;
@@ -145,7 +147,9 @@ export class Sender {
     const last = this.#tried.findLast((each) => each.channel === channel);
     if (last?.state !== 'stored' || this.copies.some((each) => each.channel === channel)) return;
     // Two machines that come back together each find the channel clear, and the older copy may land second.
-    if (copied.latest < last.time && this.#context.now() - (last.storedAt ?? 0) < RACE_TIME)
+    const now = this.#context.now();
+    const doubt = now - copied.latest > PROMPT_TIME ? 0 : DOUBT;
+    if (copied.latest + doubt < last.time && now - (last.storedAt ?? 0) < RACE_TIME)
       this.#queue(Object.assign(last, { state: 'waiting', isRetry: true, cancel: undefined }));
   }
 

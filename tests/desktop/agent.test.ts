@@ -65,7 +65,10 @@ test('a clip with the device name, time and size of a copy is not taken for it',
   await copy(context, piecesOfBytes(twin), {});
   const [info] = await relay.client().history();
   expect(sender.returned(info, twin)).toBeUndefined();
-  sender.heard('', { earliest: time - 1, latest: time - 1 });
+  // One that seems only a little older may be the later.
+  sender.heard('', { earliest: time - 100, latest: time - 100 });
+  expect(outgoing.state).toBe('stored');
+  sender.heard('', { earliest: time - 2000, latest: time - 2000 });
   await expect.poll(() => outgoing.state).toBe('stored');
   expect(text(await relay.client().paste())).toBe('mine');
 });

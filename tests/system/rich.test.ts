@@ -276,11 +276,14 @@ test.each([
 test('a notification server shows an arrival', async () => {
   const relay = await testRelay();
   const user = await desk(relay, 'x11', 'Notify = true');
+  // The bus is asked, since a question to the server would start a second one.
+  const hasServer =
+    'dbus-send --print-reply --dest=org.freedesktop.DBus / org.freedesktop.DBus.GetNameOwner string:org.freedesktop.Notifications';
   const session = user.startCommand([
     'dbus-run-session',
     'sh',
     '-c',
-    'dunst -print & until dunstctl is-paused >&2; do sleep .1; done; pk sync',
+    `dunst -print & until ${hasServer} >&2; do sleep .1; done; pk sync`,
   ]);
   await session.until('stderr', /Syncing/);
   await relay.client({ deviceName: 'a <b>&' }).copy('private');
