@@ -285,9 +285,7 @@ test('whoever is on the path can change no byte of a session unnoticed, the mark
       const path = await middlebox(relay.address, (piece, { from, offset }) =>
         from === side && at >= offset && at < offset + piece.length ? flipped(piece, at - offset) : piece,
       );
-      await failureOf(
-        relay.client({ connect: path.address, timeout: 2, dataTimeout: 0.2 }).move({ channel: 'work' }),
-      );
+      await failureOf(relay.client({ connect: path.address, dataTimeout: 0.2 }).move({ channel: 'work' }));
     }
   }
   expect(text(await relay.client().paste({ channel: 'work' }))).toBe('intact');
