@@ -76,7 +76,7 @@ export class RunningRelay implements Relay {
     this.#settings = settings;
     this.#backend = backend;
     const { records, invitations } = backend;
-    const rosters = new Rosters(records);
+    const rosters = new Rosters(records, log);
     this.#directory = new Directory(backend, rosters);
     this.#shared = {
       limits,
@@ -102,6 +102,7 @@ export class RunningRelay implements Relay {
     const relay = new RunningRelay(settings, backend);
     try {
       await relay.#directory.replace(settings.access);
+      await relay.#shared.rosters.inspect();
       await relay.#listen();
     } catch (error) {
       await relay.#release();

@@ -2,10 +2,10 @@
 import * as v from 'valibot';
 import { DEFAULTS, type Context } from '../client/context.js';
 import { memoryStore, type DeviceStore } from '../client/devices/device-file.js';
-import { Membership } from '../client/devices/membership.js';
+import { Membership, type Lender } from '../client/devices/membership.js';
 import { keyringOf } from '../client/pairing/shared-keys.js';
-import { utf8 } from '../crypto/bytes.js';
-import { PkError } from '../protocol/errors.js';
+import { fromHex, toHex, utf8 } from '../crypto/bytes.js';
+import { connectionClosed, PkError } from '../protocol/errors.js';
 import {
   checkFields,
   decodeObject,
@@ -109,14 +109,31 @@ const recordStore: DeviceStore = {
     const stored = loadIdentity()?.identity;
     if (stored) store(storage, { ...stored, record });
   },
-  remove: forgetIdentity,
+  setAside: () => void forgetIdentity(),
 };
+
+/** `pk ui` keeps its device's keys, and signs for the page. */
+const lenderAt =
+  (bridge: string): Lender =>
+  async ([label, ...fields]) => {
+    const response = await fetch('sign', {
+      method: 'POST',
+      headers: { 'x-pk-token': bridge },
+      body: JSON.stringify({ label, fields: fields.map(toHex) }),
+      // The page's own policy of no referrer would also blank the Origin, which pk ui checks.
+      referrerPolicy: 'same-origin',
+    }).catch(() => Promise.reject(connectionClosed()));
+    const text = await response.text();
+    if (!response.ok) throw new PkError('revoked', text.trim());
+    return fromHex(text);
+  };
 
 export function contextOf(identity: Identity, isStored = !identity.bridge): Context {
   const keys = keyringOf(identity);
   const membership = new Membership(
     isStored ? recordStore : memoryStore("this page's record", identity.record),
     keys,
+    identity.bridge === undefined ? undefined : lenderAt(identity.bridge),
   );
   return {
     ...surroundings(identity.device, identity.bridge),

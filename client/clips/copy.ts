@@ -18,7 +18,7 @@ import { Reader } from '../../protocol/reader.js';
 import { sealBlob } from '../../protocol/sealing/blob.js';
 import type { Channel } from '../../protocol/sealing/channel.js';
 import { ChunkedContent } from '../../protocol/sealing/chunked.js';
-import { sealManifest, type Manifest } from '../../protocol/sealing/manifest.js';
+import { sealManifest, senderClaim, type Manifest } from '../../protocol/sealing/manifest.js';
 import { LAST_TIME, SECOND } from '../../protocol/units.js';
 import { clockProblem } from '../connection/clock.js';
 import { sessionFor, type RelayConnection } from '../connection/connection.js';
@@ -171,7 +171,7 @@ class Draft {
     return Math.round(this.options.ttl === undefined ? this.context.ttl : this.options.ttl * SECOND);
   }
 
-  #commit({ keys, head, digest }: Sealed, connection: RelayConnection): Message<'commit'> {
+  async #commit({ keys, head, digest }: Sealed, connection: RelayConnection): Promise<Message<'commit'>> {
     const { context, size, replaces } = this;
     const { keep, once, name, file, automatic } = this.options;
     const now = context.now();
@@ -210,7 +210,7 @@ class Draft {
       signerOf(keys),
       manifest,
       context.random(NONCE_SIZE),
-      record && membership.signer(record),
+      record && (await membership.sign(record, senderClaim(record.group, head, manifest))),
     );
     return { type: 'commit', manifest: sealed, time, ttl, keep, once, automatic, replaces };
   }

@@ -21,7 +21,7 @@ export interface Outgoing {
   /** Whose keys the body is under. */
   epoch: number;
   /** Called once the body has been sent, when the size and the time are known. */
-  commit(connection: RelayConnection): Message<'commit'>;
+  commit(connection: RelayConnection): Promise<Message<'commit'>>;
   /** Told the relay's time once the clip is stored, if that can be learnt. */
   onRelayTime?: (time: number) => void;
   /** The content bytes that a position in the body stands for, and their total if it is known. */
@@ -61,7 +61,7 @@ export function sendClip(dialer: Dialer, outgoing: Outgoing): Promise<boolean> {
     const { onRelayTime } = outgoing;
     // A relay that sends no notice gives its time in a report, which can be asked for in the same write.
     const asks = onRelayTime && !connection.relayTime;
-    await session.send(outgoing.commit(connection), ...(asks ? [{ type: 'status' } as const] : []));
+    await session.send(await outgoing.commit(connection), ...(asks ? [{ type: 'status' } as const] : []));
     await listening;
     const time = asks
       ? (await session.receive('report').catch(() => undefined))?.time

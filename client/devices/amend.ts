@@ -44,10 +44,11 @@ export async function viewOn(context: Context, connection: RelayConnection): Pro
   }
   throw offer
     ? new PkError('denied', "this machine is not one of the group's enrolled devices", {
-        advice: 'Run `pk invite` on one that is, and `pk join` here. `pk status` names the first of them',
+        advice:
+          'Run `pk invite` on one that is, and `pk join` here. `pk status` names the first of them. If none is left, see docs/lost-device.md',
       })
     : new PkError('empty', 'the group has no enrolled devices yet', {
-        advice: 'The first `pk invite` or `pk rotate` makes this machine one',
+        advice: 'This machine becomes the first when another joins by `pk invite`, or by `pk rotate`',
       });
 }
 
@@ -100,6 +101,7 @@ export function amend(
         if (sent && roster.had(sent)) return sent;
         // Each entry that comes first brings the roster nearer to its limit, so this cannot go on for ever.
         if (sent && roster.length >= sent.length) dialer.recovered();
+        if (membership.lender) throw new PkError('denied', 'the page of pk ui cannot change the roster');
         const decision = await decide(view);
         if (!decision) return undefined;
         const entry = entryFor(

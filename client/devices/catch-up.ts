@@ -19,7 +19,7 @@ export const forked = (cause?: unknown): PkError =>
 
 export const notEnrolled = (): PkError =>
   new PkError('denied', "the group's keys were changed, and this machine is not one of its devices", {
-    advice: 'Run `pk invite` on a device, and `pk join` here',
+    advice: 'Run `pk invite` on a device, and `pk join` here. If none is left, see docs/lost-device.md',
   });
 
 export function removed({ removal }: DeviceRecord): PkError {
@@ -30,7 +30,7 @@ export function removed({ removal }: DeviceRecord): PkError {
     });
   return new PkError('revoked', `this device was revoked by ${removal?.by} at ${when} UTC`, {
     advice:
-      'To come back, run `pk invite` on a device, and `pk join -force` here. If a thief did that, make a new group with `pk init`',
+      'To come back, run `pk invite` on a device, and `pk join -force` here. If a thief did that, make a new group, as docs/lost-device.md shows',
   });
 }
 

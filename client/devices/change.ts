@@ -10,6 +10,7 @@ import type { CallOptions, Context } from '../context.js';
 import { amend, askRoster, noticeOf, viewOn, type View } from './amend.js';
 import { anotherRelay } from './catch-up.js';
 import { ensureEnrolled } from './enrol.js';
+import { visitsOf } from './list.js';
 import { leaving, targetsOf, type Targets } from './removal.js';
 import { knownKeys, nameIn } from './summary.js';
 
@@ -24,6 +25,8 @@ export interface Change {
   stays: NamedDevice[];
   /** False if this device only removes itself, or if the device had been revoked already. */
   changesKeys: boolean;
+  /** Where the file of a device that has left is now. It still opens what that device could read. */
+  setAside?: string;
 }
 
 export interface ChangeOptions extends CallOptions {
@@ -42,10 +45,6 @@ function planOf({ roster, record }: View, targets: Targets | undefined): { chang
   const removes = roster.present.filter(({ number }) => isLeaving && number === record.number);
   if (targets && !isLeaving) removes.push(...leaving(roster, targets, record.number));
   const stays = roster.present.filter((device) => !removes.includes(device));
-  if (isLeaving && record.full && !stays.some(({ full }) => full))
-    throw new PkError('denied', 'this is the only full device: without it, nothing could invite or revoke', {
-      advice: 'Add another with `pk invite` first',
-    });
   // One that has left, the revoked one or a helper of its, still has the keys.
   const changesKeys = !isLeaving && (!targets || removes.length > 0 || roster.leavers.length > 0);
   const named = ({ number, signKey }: Device): NamedDevice => ({
@@ -53,6 +52,24 @@ function planOf({ roster, record }: View, targets: Targets | undefined): { chang
     fingerprint: fingerprintOf(signKey),
   });
   return { change: { removes: removes.map(named), stays: stays.map(named), changesKeys }, stays };
+}
+
+/** An entry alone shows nothing: a joiner may have been killed before it stored its keys. */
+async function checkMayLeave({ roster, record, session }: View): Promise<void> {
+  if (!record.full) return;
+  const others = roster.present.filter(({ full, number }) => full && number !== record.number);
+  const visits = await visitsOf(roster, session);
+  if (others.some(({ number }) => visits.get(number)?.epoch !== undefined)) return;
+  const names = others.map(({ number }) => nameIn(record, number)).join(' or ');
+  throw new PkError(
+    'denied',
+    `this is the only full device${names && ' that is known to work'}: without it, nothing could invite or revoke`,
+    {
+      advice: names
+        ? `Run \`pk status\` on ${names}, or add another with \`pk invite\``
+        : 'Add another with `pk invite` first',
+    },
+  );
 }
 
 function checkDurable(isDurable = false): void {
@@ -116,6 +133,7 @@ async function change(
       const targets = aim(view);
       const { change } = planOf(view, targets);
       if (change.changesKeys) await checkMayChange(context, view, change);
+      else if (change.removes.length > 0) await checkMayLeave(view);
       return { targets, shown: change };
     }),
   );
@@ -128,7 +146,8 @@ async function change(
     const made = await amend(context, options, async (view) => {
       const { change, stays } = planOf(view, targets);
       plan = change;
-      if (!change.changesKeys) return change.removes.length > 0 ? { action: { kind: 'leave' } } : undefined;
+      if (!change.changesKeys && change.removes.length === 0) return undefined;
+      if (!change.changesKeys) return checkMayLeave(view).then(() => ({ action: { kind: 'leave' } }));
       if (!change.stays.every(({ fingerprint }) => confirmed.has(fingerprint))) return undefined;
       if (!view.connection.isRelayPinned) await checkMayChange(context, view, change);
       return newKeys(context, view, stays, targets);
@@ -140,8 +159,8 @@ async function change(
     if (!made) continue;
     // Others see from its acknowledgement that this device has the new keys.
     if (plan.changesKeys) await checkIn(context, options).catch(() => undefined);
-    else context.membership?.end();
-    return plan;
+    const setAside = plan.changesKeys ? undefined : context.membership?.end();
+    return setAside ? { ...plan, setAside } : plan;
   }
 }
 
@@ -161,7 +180,7 @@ export async function rotate(context: Context, options: ChangeOptions): Promise<
   let agreed: string | undefined;
   await withDialer(context, options, async (dialer) => {
     const isFounded = noticeOf(await dialer.connection()).roster !== undefined;
-    const obstacle = await ensureEnrolled(context, dialer, async (founder, isDurable) => {
+    const obstacle = await ensureEnrolled(context, dialer, options, async (founder, isDurable) => {
       checkDurable(isDurable);
       await ask(options, { removes: [], stays: [founder], changesKeys: true });
       agreed = founder.fingerprint;

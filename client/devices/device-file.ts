@@ -1,6 +1,6 @@
 // What a device keeps of its own: two lines of text. The first is all that a copy or a paste needs, and the second is the roster.
 import * as v from 'valibot';
-import { utf8 } from '../../crypto/bytes.js';
+import { fromHex, utf8 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import {
   bytes,
@@ -53,9 +53,12 @@ export interface DeviceStore {
   read(): string | undefined;
   /** Whether it is known beforehand that there is nowhere to write. */
   lacksPlace?(): boolean;
-  /** Durably and atomically. With `isNew` it fails with `exists` if there is a text. */
-  write(text: string, isNew?: boolean): void;
-  remove(): void;
+  /** Durably and atomically. It is for more of the same device's record: any other goes by `putRecord`. */
+  write(text: string): void;
+  /** Leaves the store empty. Returns where its text is now, if it had one and that is a file. */
+  setAside(): string | undefined;
+  /** Runs `change` while no other process changes the store. */
+  exclusively?<Result>(change: () => Result): Result;
 }
 
 export function encodeRecord({ roster, ...summary }: DeviceRecord): string {
@@ -64,7 +67,8 @@ export function encodeRecord({ roster, ...summary }: DeviceRecord): string {
 
 export function decodeRecord(text: string, name: string): DeviceRecord {
   const end = text.indexOf('\n');
-  const advice = 'Put it back from a backup, or delete it and enrol this machine again with `pk join`';
+  const advice =
+    'Put it back from a backup. Or run `pk invite` on a device and `pk join -force` here, which sets it aside';
   let isNewer = false;
   try {
     const value = decodeObject(utf8(text.slice(0, end)), name);
@@ -79,7 +83,18 @@ export function decodeRecord(text: string, name: string): DeviceRecord {
     : new PkError('config', `${name} is damaged`, { advice });
 }
 
+/** Stores a new device's record. Whatever was there may be the only copy of its keys: returns where that is now. */
+export function putRecord(store: DeviceStore, record: DeviceRecord): string | undefined {
+  const aside = store.setAside();
+  store.write(encodeRecord(record));
+  return aside;
+}
+
+/** The device's own key, as the roster has it. It is empty until that has been fetched. */
+export const publicKeyIn = ({ devices, number }: DeviceRecord): Uint8Array =>
+  fromHex(devices.find((each) => each.number === number)?.key ?? '');
+
 export function memoryStore(name: string, initial?: string): DeviceStore {
   let held = initial;
-  return { name, read: () => held, write: (text) => void (held = text), remove: () => (held = undefined) };
+  return { name, read: () => held, write: (text) => void (held = text), setAside: () => (held = undefined) };
 }

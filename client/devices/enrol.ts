@@ -1,8 +1,8 @@
 // How a machine becomes a device: by founding the roster, or by being added to it during a pairing.
-import { equal, exchangeKey, KEY_SIZE, signingKey, verifyingKey } from '../../crypto/primitives.js';
+import { exchangeKey, KEY_SIZE, signingKey, verifyingKey } from '../../crypto/primitives.js';
 import { fingerprintOf, MAX_ONLY } from '../../protocol/devices/entry.js';
-import { successorStatement } from '../../protocol/devices/exchange.js';
-import { Roster } from '../../protocol/devices/roster.js';
+import { alreadyStatement, successorStatement } from '../../protocol/devices/exchange.js';
+import { Roster, type Device } from '../../protocol/devices/roster.js';
 import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import type { Allow } from '../../protocol/extended/messages.js';
 import { channelNamed } from '../../protocol/sealing/channel.js';
@@ -55,11 +55,29 @@ export class Candidate {
     };
   }
 
-  /** Its record, as the last entry of a roster that it has yet to fetch. */
-  recordIn(group: Uint8Array, pin: NonNullable<SharedKeys['roster']>): DeviceRecord {
-    const { signSk, boxSk } = this;
-    return { group, signSk, boxSk, number: pin.length - 1, ...pin, devices: [], epochs: [], roster: '' };
+  recordIn(group: Uint8Array, pin: Pin): DeviceRecord {
+    return recordAt(this, group, pin);
   }
+}
+
+type Pin = NonNullable<SharedKeys['roster']>;
+
+/** The record of a device that has yet to fetch the roster. Unless `pin` has its number, it is the last entry. */
+export function recordAt(
+  { signSk, boxSk }: Pick<DeviceRecord, 'signSk' | 'boxSk'>,
+  group: Uint8Array,
+  { number, ...pin }: Pin,
+): DeviceRecord {
+  return {
+    group,
+    signSk,
+    boxSk,
+    number: number ?? pin.length - 1,
+    ...pin,
+    devices: [],
+    epochs: [],
+    roster: '',
+  };
 }
 
 /** Who founded the roster of a group that this machine is not enrolled in, if its keys can tell. */
@@ -78,6 +96,21 @@ export async function founderOn({ keys }: Context, connection: RelayConnection):
   );
 }
 
+/** Why this machine is no device, and cannot become the first. `undefined` if it is one, or can. */
+export async function obstacleToEnrolling(
+  { membership, keys }: Context,
+  connection: RelayConnection,
+): Promise<string | undefined> {
+  if (!connection.notice) return 'the relay is an older pk';
+  if (connection.isRelayPinned !== undefined) return undefined;
+  if (connection.notice.roster || membership?.record) return 'this machine is not enrolled itself';
+  if (!membership || membership.store.lacksPlace?.())
+    return 'this configuration is no file, so there is no place for a device key';
+  return keys.signer && (await mayFound(sessionFor(connection, 'this')))
+    ? undefined
+    : 'the first device needs SignSk, and a key with all rights';
+}
+
 /**
  * Makes this machine the group's first device, if it has none. Returns why this machine is no device, if it is none.
  * `beforeFounding` is called with no connection held, and nothing is founded if it throws.
@@ -85,18 +118,14 @@ export async function founderOn({ keys }: Context, connection: RelayConnection):
 export async function ensureEnrolled(
   context: Context,
   dialer: Dialer,
+  { onWarning }: CallOptions,
   beforeFounding?: (founder: { name: string; fingerprint: string }, isDurable?: boolean) => Promise<void>,
 ): Promise<string | undefined> {
   const { membership, keys } = context;
   const connection = await dialer.connection();
-  if (!connection.notice) return 'the relay is an older pk';
-  if (connection.isRelayPinned !== undefined) return undefined;
-  if (connection.notice.roster || membership?.record) return 'this machine is not enrolled itself';
-  if (!membership || membership.store.lacksPlace?.())
-    return 'this configuration is no file, so there is no place for a device key';
+  const obstacle = await obstacleToEnrolling(context, connection);
+  if (obstacle || !membership || connection.isRelayPinned !== undefined) return obstacle;
   const session = sessionFor(connection, 'this');
-  if (!keys.signer || !(await mayFound(session)))
-    return 'the first device needs SignSk, and a key with all rights';
 
   const candidate = new Candidate({ random: (length) => context.random(length) });
   const { key: relay, durable } = await askRoster(session, 0);
@@ -120,10 +149,10 @@ export async function ensureEnrolled(
   await beforeFounding?.({ name: nameIn(record, 0), fingerprint: fingerprintOf(action.signKey) }, durable);
   try {
     // Stored first: a roster whose founder had lost its key would be nobody's. The next connection hands it to the relay.
-    membership.begin(record);
+    const aside = membership.found(record);
+    if (aside) onWarning?.(new PkError('exists', wasSetAside(membership.store.name, aside)));
   } catch (error) {
-    if (!hasCode(error, 'exists')) return describe(error);
-    membership.reload();
+    return describe(error);
   }
   return dialer.connection().then(
     () => undefined,
@@ -135,6 +164,9 @@ export async function ensureEnrolled(
   );
 }
 
+const wasSetAside = (file: string, aside: string): string =>
+  `${file} held the keys of a device in another group, and is now ${aside}. To use them again, put it beside that group's configuration file, with that file's name and the ending .device`;
+
 /** `wanted`, or the first of wanted-2, wanted-3 and so on that no present device has. */
 function freeName(wanted: string, taken: Set<string>): string {
   let name = wanted;
@@ -142,26 +174,60 @@ function freeName(wanted: string, taken: Set<string>): string {
   return name;
 }
 
-/** Adds a joiner whose code is confirmed. Returns its name, and what it must pin. */
+/** The present device whose key has signed `said`, if there is one. */
+function provedBy(
+  roster: Roster,
+  proof: { signKey: Uint8Array; signature: Uint8Array } | undefined,
+  said: Uint8Array,
+): Device | undefined {
+  const device =
+    proof && verifyingKey(proof.signKey).verify(said, proof.signature) && roster.deviceWith(proof.signKey);
+  return device && !device.removal ? device : undefined;
+}
+
+/** Adds a joiner whose code is confirmed, unless it is a device with these rights already. Returns what it must pin. */
 export async function addDevice(
   context: Context,
   { device: given, enrol }: Required<Introduction>,
   rights: Rights,
   options: CallOptions,
-): Promise<{ name: string; pin: NonNullable<SharedKeys['roster']> }> {
-  const { signKey, boxKey, browser, insists, earlier } = enrol;
+): Promise<{ name: string; signKey: Uint8Array; pin: Pin }> {
+  const { signKey, boxKey, browser, insists, earlier, already } = enrol;
   const { allow = 'read-write', only } = rights;
+  const terms = { allow, only: channelIds(context, only), full: !browser && !isLimited(rights) };
   const wanted =
     given
       .normalize('NFC')
       .replace(/\p{Cc}/gu, ' ')
       .trim() || 'device';
   const added = { name: wanted, epoch: 0, relay: signKey };
+  let kept: { name: string; signKey: Uint8Array; pin: Pin } | undefined;
   const place = await amend(context, options, async ({ roster, record }) => {
-    const isProved =
-      earlier &&
-      verifyingKey(earlier.signKey).verify(successorStatement(roster.group, signKey), earlier.signature);
-    const others = roster.present.filter((device) => !isProved || !equal(device.signKey, earlier.signKey));
+    const leaving = provedBy(roster, earlier, successorStatement(roster.group, signKey));
+    const held = provedBy(roster, already, alreadyStatement(roster.group, signKey));
+    if (leaving?.number === record.number)
+      throw new PkError(
+        'denied',
+        `${given} has the inviter's own device keys, and its older pk would remove that device`,
+        {
+          advice: `Upgrade pk on ${given}`,
+        },
+      );
+    if (held?.number === record.number && !terms.full)
+      throw new PkError(
+        'denied',
+        "that machine has the inviter's own device keys, which limited ones must not replace. For a limited device beside them, join with -config and the name of a new file",
+        { advice: '' },
+      );
+    const isSame =
+      held?.allow === allow && held.full === terms.full && String(held.only) === String(terms.only);
+    if (isSame && already?.stays) {
+      const { length, head, epoch } = roster;
+      const pin = { length, head, epoch, relay: record.relay, number: held.number };
+      kept = { name: nameIn(record, held.number), signKey: held.signKey, pin };
+      return undefined;
+    }
+    const others = roster.present.filter((device) => device !== leaving);
     const name = freeName(wanted, new Set(others.map(({ number }) => nameIn(record, number))));
     if (insists && name !== wanted)
       throw new PkError('exists', `the group has a device named ${wanted} already`, {
@@ -179,19 +245,9 @@ export async function addDevice(
             { encryptSk, signSk: signer?.seed },
           )
         : undefined;
-    return {
-      action: {
-        kind: 'add',
-        signKey,
-        boxKey,
-        label,
-        allow,
-        only: channelIds(context, only),
-        full: !browser && !isLimited(rights),
-        keys,
-      },
-    };
+    return { action: { kind: 'add', signKey, boxKey, label, ...terms, keys } };
   });
+  if (kept) return kept;
   if (!place) throw new PkError('internal', 'no entry was made');
-  return { name: added.name, pin: { ...place, epoch: added.epoch, relay: added.relay } };
+  return { name: added.name, signKey, pin: { ...place, epoch: added.epoch, relay: added.relay } };
 }

@@ -4,11 +4,18 @@ import { fingerprintOf } from '../../protocol/devices/entry.js';
 import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import { ALLOWS } from '../../protocol/extended/messages.js';
 import type { SharedKeys, Introduction } from '../../protocol/sealing/pairing.js';
-import type { Dialer } from '../connection/dialer.js';
+import { withDialer, type Dialer } from '../connection/dialer.js';
 import { currentKeys, type CallOptions, type Context } from '../context.js';
 import { sharedKeysOf } from '../pairing/shared-keys.js';
 import { viewOn } from './amend.js';
-import { addDevice, channelIds, ensureEnrolled, isLimited, type Rights } from './enrol.js';
+import {
+  addDevice,
+  channelIds,
+  ensureEnrolled,
+  isLimited,
+  obstacleToEnrolling,
+  type Rights,
+} from './enrol.js';
 
 export interface InviteOptions extends CallOptions, Rights {}
 
@@ -27,22 +34,33 @@ export class Inviter {
   readonly #context: Context;
   readonly #options: InviteOptions;
   /** Why this machine cannot enrol anybody. */
-  readonly #obstacle: string | undefined;
+  #obstacle: string | undefined;
+  #hasAdded = false;
+  /** Whether it becomes the group's first device if somebody joins. */
+  readonly #willFound: boolean;
 
-  private constructor(context: Context, options: InviteOptions, obstacle: string | undefined) {
+  private constructor(
+    context: Context,
+    options: InviteOptions,
+    obstacle: string | undefined,
+    willFound: boolean,
+  ) {
+    this.#willFound = willFound;
     this.#context = context;
     this.#options = options;
     this.#obstacle = obstacle;
   }
 
-  /** Founds the roster if need be, and finds all that it can before a code is shown. */
+  /** Finds all that it can before a code is shown. It changes nothing: an invitation that nobody uses binds nobody. */
   static async prepare(context: Context, dialer: Dialer, options: InviteOptions): Promise<Inviter> {
     if (options.allow !== undefined && !ALLOWS.includes(options.allow))
       throw new PkError('invalid', 'the rights are read, write or read-write');
     channelIds(context, options.only);
     sharedKeysOf(context, options);
-    const obstacle = await ensureEnrolled(context, dialer);
-    if (!obstacle) {
+    const connection = await dialer.connection();
+    const obstacle = await obstacleToEnrolling(context, connection);
+    const willFound = !obstacle && connection.isRelayPinned === undefined;
+    if (!obstacle && !willFound) {
       const { roster, record } = await dialer.asking((connection) => viewOn(context, connection));
       if (!record.full)
         throw new PkError('denied', 'a browser or a limited device cannot invite', {
@@ -52,16 +70,16 @@ export class Inviter {
       currentKeys(context);
     }
     if (isLimited(options)) {
-      const connection = await dialer.connection();
       if (obstacle) await viewOn(context, connection);
-      if (!connection.notice?.retired || connection.epoch === 0)
+      const { notice, epoch } = await dialer.connection();
+      if (!notice?.retired || epoch === 0)
         throw new PkError(
           'denied',
           'limited rights bind only once the shared Psk is retired, since it admits anybody who has it',
           { advice: 'Run `pk rotate` first' },
         );
     }
-    return new Inviter(context, options, obstacle);
+    return new Inviter(context, options, obstacle, willFound);
   }
 
   async keysFor({ device, enrol }: Introduction): Promise<SharedKeys> {
@@ -79,6 +97,10 @@ export class Inviter {
         'config',
         `${device} has the keys of another group, or granted ones. \`pk join -force\` replaces them`,
       );
+    if (this.#willFound && enrol)
+      this.#obstacle = await withDialer(context, this.#options, (dialer) =>
+        ensureEnrolled(context, dialer, this.#options),
+      );
     const obstacle = this.#obstacle ?? (enrol ? undefined : `${device} runs an older pk`);
     if (obstacle ?? !enrol) {
       if (enrol?.group)
@@ -94,18 +116,19 @@ export class Inviter {
       this.paired = { device, notEnrolled: obstacle };
       return shared;
     }
-    const { name, pin } = await addDevice(context, { device, enrol }, this.#options, this.#options);
-    this.paired = { device: name, fingerprint: fingerprintOf(enrol.signKey) };
+    const { name, signKey, pin } = await addDevice(context, { device, enrol }, this.#options, this.#options);
+    this.paired = { device: name, fingerprint: fingerprintOf(signKey) };
+    this.#hasAdded = pin.number === undefined;
     return { ...shared, signSk: pin.epoch > 0 ? undefined : shared.signSk, roster: pin };
   }
 
   /** For whatever goes wrong after `keysFor`. It is never a cut, which would bring a second code. */
   failure(cause: unknown): unknown {
     const { device = '', fingerprint } = this.paired ?? {};
-    if (fingerprint)
+    if (this.#hasAdded)
       return new PkError('unconfirmed', describe(cause), {
         cause,
-        advice: `${device} is on the roster. If \`pk status\` fails there, revoke it`,
+        advice: `${device} is on the roster. If \`pk status\` fails there, run \`pk revoke ${fingerprint}\``,
       });
     return hasCode(cause, 'connection-lost', 'timeout', 'stale')
       ? new PkError('unconfirmed', cause.message, { cause })

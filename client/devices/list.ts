@@ -2,8 +2,10 @@
 import { verifyingKey } from '../../crypto/primitives.js';
 import { fingerprintOf, MAX_DEVICES } from '../../protocol/devices/entry.js';
 import { acknowledgementStatement } from '../../protocol/devices/exchange.js';
+import type { Roster } from '../../protocol/devices/roster.js';
 import { PkError } from '../../protocol/errors.js';
 import type { Allow } from '../../protocol/extended/messages.js';
+import type { Session } from '../../protocol/extended/session.js';
 import { openLabel } from '../../protocol/sealing/group-keys.js';
 import { LAST_TIME } from '../../protocol/units.js';
 import { receiveAll } from '../clips/history.js';
@@ -27,7 +29,7 @@ export interface DeviceInfo {
   addedBy?: string;
   /** Unix milliseconds, by the clock of the device that added it. */
   added: number;
-  /** The relay's word. */
+  /** The relay's word. Absent if it has never connected, as after a join that broke off. */
   lastSeen?: number;
   /** By the device's own signature, which a relay cannot make up. */
   hasNewestKeys: boolean;
@@ -38,6 +40,25 @@ export interface DeviceInfo {
 export interface DevicesOptions extends CallOptions {
   /** The fingerprint of a relay that was set up anew, which this device is to pin from now on. */
   trust?: string;
+}
+
+/** The relay's note of each device's last visit, by number. `epoch` is set only if the device has signed for it. */
+export async function visitsOf(
+  roster: Roster,
+  session: Session,
+): Promise<Map<number, { time: number; epoch?: number }>> {
+  await session.send({ type: 'visits' });
+  const visits = await receiveAll(session, 'visit', MAX_DEVICES);
+  return new Map(
+    visits.map(({ device, time, epoch, signature }) => {
+      const [key, signPk] = [roster.devices.get(device)?.signKey, roster.epochs[epoch]?.signPk];
+      const isSigned =
+        key &&
+        signPk &&
+        verifyingKey(key).verify(acknowledgementStatement(roster.group, epoch, signPk), signature);
+      return [device, { time, epoch: isSigned ? epoch : undefined }];
+    }),
+  );
 }
 
 export function devices(given: Context, options: DevicesOptions): Promise<DeviceInfo[]> {
@@ -52,13 +73,11 @@ export function devices(given: Context, options: DevicesOptions): Promise<Device
         options.onWarning?.(anotherRelay(context, connection.notice?.roster?.relay ?? record.relay));
       if (trust !== undefined && !trusts(record.relay))
         throw new PkError('unverified', 'the relay has another fingerprint', { advice: '' });
-      await session.send({ type: 'visits' });
-      const visits = await receiveAll(session, 'visit', MAX_DEVICES);
+      const visits = await visitsOf(roster, session);
       const known = knownKeys(context.keys, record);
-      const newest = acknowledgementStatement(roster.group, roster.epoch, roster.current.signPk);
       return [...roster.present, ...roster.leavers].map((device) => {
         const { number, signKey, allow, only, full, addedBy, time, removal } = device;
-        const visit = visits.find((each) => each.device === number);
+        const visit = visits.get(number);
         return {
           name: nameIn(record, number),
           fingerprint: fingerprintOf(signKey),
@@ -69,9 +88,7 @@ export function devices(given: Context, options: DevicesOptions): Promise<Device
           addedBy: addedBy === number ? undefined : nameIn(record, addedBy),
           added: time,
           lastSeen: visit && Math.min(visit.time, LAST_TIME),
-          hasNewestKeys:
-            roster.epoch === 0 ||
-            Boolean(removal ?? (visit && verifyingKey(signKey).verify(newest, visit.signature))),
+          hasNewestKeys: roster.epoch === 0 || removal !== undefined || visit?.epoch === roster.epoch,
           left: removal && true,
         };
       });

@@ -2,12 +2,25 @@
 import { fromHex } from '../../crypto/bytes.js';
 import { keyId, type Keyring } from '../../crypto/keys.js';
 import { equal, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
-import { decodeRecord, encodeRecord, type DeviceRecord, type DeviceStore } from './device-file.js';
+import { statement, type Claim } from '../../protocol/extended/labels.js';
+import {
+  decodeRecord,
+  encodeRecord,
+  publicKeyIn,
+  putRecord,
+  type DeviceRecord,
+  type DeviceStore,
+} from './device-file.js';
 
 export const MAX_NAME = 64;
 
+/** Signs for a device whose own keys are in another process. */
+export type Lender = (claim: Claim) => Promise<Uint8Array>;
+
 export class Membership {
   readonly store: DeviceStore;
+  /** Set in the page of `pk ui`. Its record has the group's keys so far, and not the device's own. */
+  readonly lender: Lender | undefined;
   readonly #first: Keyring;
   #record: DeviceRecord | undefined;
   #signer: SigningKey | undefined;
@@ -16,8 +29,9 @@ export class Membership {
   readonly #keys = new Map<number, Keyring>();
 
   /** `first` is the configuration's keys, which are those of epoch 0. */
-  constructor(store: DeviceStore, first: Keyring) {
+  constructor(store: DeviceStore, first: Keyring, lender?: Lender) {
     this.store = store;
+    this.lender = lender;
     this.#first = first;
     this.#record = this.#stored();
   }
@@ -36,6 +50,14 @@ export class Membership {
   signer({ signSk }: DeviceRecord): SigningKey {
     if (!this.#signer || !equal(this.#signer.seed, signSk)) this.#signer = signingKey(signSk);
     return this.#signer;
+  }
+
+  async sign(record: DeviceRecord, claim: Claim): Promise<Uint8Array> {
+    return this.lender?.(claim) ?? this.signer(record).sign(statement(...claim));
+  }
+
+  publicKey(record: DeviceRecord): Uint8Array {
+    return this.lender ? publicKeyIn(record) : this.signer(record).publicKey;
   }
 
   /** `undefined` if this device was never given them. */
@@ -67,36 +89,57 @@ export class Membership {
       this.#use(stored);
   }
 
-  /** Returns whether it was stored. If not, as with a read-only home, the device knows it for as long as it runs. */
+  /** Returns whether it, or a later one, is stored. If not, as with a read-only home, the device knows it for as long as it runs. */
   update(record: DeviceRecord, mayStore = true): boolean {
     const own = this.#record;
-    if (own && equal(own.signSk, record.signSk) && own.length > record.length) return false;
+    if (own && equal(own.signSk, record.signSk) && own.length > record.length) return true;
     this.#use(record);
     try {
-      const stored = this.#stored();
-      if (!mayStore || !stored || !equal(stored.signSk, record.signSk) || stored.length > record.length)
-        return false;
-      this.store.write(encodeRecord(record));
-      return true;
+      return (
+        mayStore &&
+        this.#exclusively(() => {
+          const stored = this.#stored();
+          if (!stored || !equal(stored.signSk, record.signSk)) return false;
+          if (stored.length <= record.length) this.store.write(encodeRecord(record));
+          return true;
+        })
+      );
     } catch {
       return false;
     }
   }
 
-  /** Makes this machine the group's first device. It fails unless the record is stored. */
-  begin(record: DeviceRecord): void {
-    const isOtherGroups = !this.#stored() && this.store.read() !== undefined;
-    this.store.write(encodeRecord(record), !isOtherGroups);
-    this.#use(record);
+  /**
+   * Makes this machine the group's first device, unless another process has just done so. It fails unless the record
+   * is stored. Returns where another group's record was set aside.
+   */
+  found(record: DeviceRecord): string | undefined {
+    return this.#exclusively(() => {
+      this.reload();
+      if (this.#record) return undefined;
+      const aside = putRecord(this.store, record);
+      this.#use(record);
+      return aside;
+    });
   }
 
-  end(): void {
+  /** This machine is no device from here on. Returns where its record was set aside. */
+  end(): string | undefined {
+    const own = this.#record;
     this.#use(undefined);
     try {
-      this.store.remove();
+      return this.#exclusively(() => {
+        const stored = this.#stored();
+        return own && stored && equal(stored.signSk, own.signSk) ? this.store.setAside() : undefined;
+      });
     } catch {
       // What stays in a read-only home learns from the roster that it has left.
+      return undefined;
     }
+  }
+
+  #exclusively<Result>(change: () => Result): Result {
+    return this.store.exclusively ? this.store.exclusively(change) : change();
   }
 
   #use(record: DeviceRecord | undefined): void {

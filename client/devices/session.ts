@@ -3,10 +3,10 @@ import { fromHex } from '../../crypto/bytes.js';
 import { equal, exchangeKey, KEY_SIZE, verifyingKey } from '../../crypto/primitives.js';
 import type { Connection } from '../../protocol/connection.js';
 import {
-  acknowledgementStatement,
+  acknowledgementClaim,
   deviceSessionKeys,
   offerStatement,
-  proofStatement,
+  proofClaim,
 } from '../../protocol/devices/exchange.js';
 import { PkError } from '../../protocol/errors.js';
 import type { Notice } from '../../protocol/extended/notice.js';
@@ -57,9 +57,8 @@ export async function openSession(context: Context, greeted: Greeted): Promise<O
 
   const own = exchangeKey(context.random(KEY_SIZE));
   const session = new Session(greeted, deviceSessionKeys(handshake, 'client', own, offer.share), 'client');
-  const signer = membership.signer(record);
-  const proof = signer.sign(proofStatement(handshake, record.group, offer, own.publicKey));
-  await session.queue({ type: 'device', key: signer.publicKey, signature: proof });
+  const proof = await membership.sign(record, proofClaim(handshake, record.group, offer, own.publicKey));
+  await session.queue({ type: 'device', key: membership.publicKey(record), signature: proof });
 
   const isSigned = verifyingKey(offer.relay).verify(
     offerStatement(handshake, record.group, offer, notice),
@@ -78,15 +77,20 @@ export async function openSession(context: Context, greeted: Greeted): Promise<O
   const newest = isBehind ? await (await rare()).catchUp(context, session, record, offer) : record;
   // Nothing that another relay says is kept: a thief could serve a change, or a fork, of its own making.
   if (newest.epoch > 0 && !isRelayPinned) throw (await rare()).anotherRelay(context, offer.relay);
-  if (isBehind) membership.update(newest, isRelayPinned || record.roster === '');
+  const isSaved = !isBehind || membership.update(newest, isRelayPinned || record.roster === '');
   if (newest.removal) throw (await rare()).removed(newest);
 
-  const epoch = newest.epochs.findLastIndex(({ encryptSk }) => encryptSk) + 1;
+  // A lender refuses to sign for keys that it did not lend, and says why.
+  const epoch = membership.lender
+    ? newest.epoch
+    : newest.epochs.findLastIndex(({ encryptSk }) => encryptSk) + 1;
   const signPk = epoch > 0 ? fromHex(newest.epochs[epoch - 1]?.signPk ?? '') : newest.group;
   await session.queue({
     type: 'acknowledge',
     epoch,
-    signature: signer.sign(acknowledgementStatement(newest.group, epoch, signPk)),
+    signature: await membership.sign(newest, acknowledgementClaim(newest.group, epoch, signPk)),
+    // The next run starts from the old file, and so is behind again.
+    unsaved: (!isSaved && newest.epoch > record.epoch) || undefined,
   });
   return { session, isRelayPinned };
 }

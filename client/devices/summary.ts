@@ -7,7 +7,7 @@ import { Roster, type Device } from '../../protocol/devices/roster.js';
 import { joinEntries, readEntries } from '../../protocol/devices/transfer.js';
 import { PkError } from '../../protocol/errors.js';
 import { openKeys, openLabel, unwindHistory, type KnownKeys } from '../../protocol/sealing/group-keys.js';
-import type { DeviceRecord } from './device-file.js';
+import { publicKeyIn, type DeviceRecord } from './device-file.js';
 
 /** The device's own copy, whose signatures were checked when it was taken. */
 export async function rosterOf(record: DeviceRecord): Promise<Roster> {
@@ -57,7 +57,8 @@ export async function summarise(
   roster: Roster,
 ): Promise<DeviceRecord> {
   const own = roster.devices.get(earlier.number);
-  if (!own || !equal(own.signKey, signingKey(earlier.signSk).publicKey))
+  const ownKey = earlier.devices.length > 0 ? publicKeyIn(earlier) : signingKey(earlier.signSk).publicKey;
+  if (!own || !equal(own.signKey, ownKey))
     throw new PkError('unverified', "the group's roster does not name this device");
 
   const known = knownKeys(first, earlier);

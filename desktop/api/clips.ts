@@ -33,7 +33,12 @@ export async function fetchClip(
   { context, settings, channel, signal }: Call,
   spends: boolean,
 ): Promise<Uint8Array> {
-  const onClip = ({ size, once }: ClipInfo): void => {
+  const onClip = ({ size, once, retired }: ClipInfo): void => {
+    if (retired)
+      throw new HttpError(
+        409,
+        "the clip is from before the group's keys were changed, so a revoked device may have made it. Copy it again",
+      );
     if (once && !spends) throw new PkError('empty', 'the clip can be read only once');
     if (size > settings.maxBytes) throw tooLarge(settings);
   };

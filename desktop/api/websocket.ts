@@ -21,7 +21,7 @@ async function sendClips(socket: WebSocket, call: Call): Promise<void> {
   const present = new Promise<void>((resolve) => (begin = resolve))
     .then(() => fetchClip(call, false))
     .then(asText, (error: unknown) =>
-      httpErrorOf(error).status === 413 ? '' : Promise.reject(error as Error),
+      [409, 413].includes(httpErrorOf(error).status) ? '' : Promise.reject(error as Error),
     )
     .then((text) => send(text ?? ''));
   const following = async (): Promise<void> => {

@@ -2,7 +2,7 @@
 import { u64, u8 } from '../../crypto/bytes.js';
 import type { ExchangeKey } from '../../crypto/primitives.js';
 import { PkError } from '../errors.js';
-import { derive, statement } from '../extended/labels.js';
+import { derive, statement, type Claim } from '../extended/labels.js';
 import type { Notice } from '../extended/notice.js';
 import type { SessionKeys } from '../extended/session.js';
 import type { Handshake } from '../piknik/handshake.js';
@@ -19,18 +19,24 @@ export function offerStatement(
   return statement('relay share', h1, group, share, u64(length), head, u64(time), u8(Number(retired)));
 }
 
-export function proofStatement(
+export function proofClaim(
   { h1 }: Handshake,
   group: Uint8Array,
   { relay, share }: Offer,
   deviceShare: Uint8Array,
-): Uint8Array {
-  return statement('device proof', h1, group, relay, share, deviceShare);
+): Claim {
+  return ['device proof', h1, group, relay, share, deviceShare];
 }
 
-export function acknowledgementStatement(group: Uint8Array, epoch: number, signPk: Uint8Array): Uint8Array {
-  return statement('acknowledgement', group, u64(epoch), signPk);
+export function acknowledgementClaim(group: Uint8Array, epoch: number, signPk: Uint8Array): Claim {
+  return ['acknowledgement', group, u64(epoch), signPk];
 }
+
+export const proofStatement = (...parts: Parameters<typeof proofClaim>): Uint8Array =>
+  statement(...proofClaim(...parts));
+
+export const acknowledgementStatement = (...parts: Parameters<typeof acknowledgementClaim>): Uint8Array =>
+  statement(...acknowledgementClaim(...parts));
 
 export function deviceSessionKeys(
   { psk, h1 }: Handshake,
@@ -44,7 +50,12 @@ export function deviceSessionKeys(
   return { psk: derive(psk, 'device session', h1, relayShare, share, secret), h1, share };
 }
 
-/** Signed by a device that joins afresh, with its earlier key, so that it may keep its name. */
+/** Signed by a joiner that is a device already. `signKey` is the key that it would have as a new one. */
+export function alreadyStatement(group: Uint8Array, signKey: Uint8Array): Uint8Array {
+  return statement('enrolled already', group, signKey);
+}
+
+/** Signed by a pk 0.1 that joins afresh, with its earlier key. It then takes that key off the roster. */
 export function successorStatement(group: Uint8Array, signKey: Uint8Array): Uint8Array {
   return statement('successor', group, signKey);
 }

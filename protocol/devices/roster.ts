@@ -30,6 +30,8 @@ export interface Device {
 
 export interface Epoch {
   signPk: Uint8Array;
+  /** The roster's length once this epoch had begun. */
+  since: number;
   /** These two are absent in epoch 0. */
   commitment?: Uint8Array;
   history?: Uint8Array;
@@ -53,7 +55,7 @@ export class Roster {
 
   constructor(group: Uint8Array) {
     this.group = group;
-    this.epochs = [(this.#current = { signPk: group, sealed: new Map() })];
+    this.epochs = [(this.#current = { signPk: group, since: 0, sealed: new Map() })];
   }
 
   get length(): number {
@@ -146,7 +148,7 @@ export class Roster {
       const { signPk, commitment, history, stay } = body;
       const sealed = new Map(stay.map(({ device, keys }) => [device, keys]));
       for (const device of this.present) if (!sealed.has(device.number)) device.removal = removal;
-      this.epochs.push((this.#current = { signPk, commitment, history, sealed }));
+      this.epochs.push((this.#current = { signPk, since: index + 1, commitment, history, sealed }));
     } else {
       for (const device of this.present) if (device.number === by) device.removal = removal;
     }

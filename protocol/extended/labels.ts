@@ -40,6 +40,7 @@ type SignatureLabel =
   | 'device proof'
   | 'acknowledgement'
   | 'successor'
+  | 'enrolled already'
   | 'sender';
 
 type OtherLabel =
@@ -56,6 +57,9 @@ export function labelled(label: KeyLabel | SignatureLabel | OtherLabel, fields: 
 export function derive(key: Uint8Array, label: KeyLabel, ...fields: Uint8Array[]): Uint8Array {
   return hmacSha256(key, labelled(label, fields));
 }
+
+/** A statement before it is hashed, so that whoever is asked to sign it can see what it says. */
+export type Claim = [label: SignatureLabel, ...fields: Uint8Array[]];
 
 /** What a signature is made over. */
 export function statement(label: SignatureLabel, ...fields: Uint8Array[]): Uint8Array {

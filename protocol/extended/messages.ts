@@ -132,7 +132,7 @@ const MESSAGES = {
   pair: () => ({ message: bytes(1, MAX_PAIRING_MESSAGE) }),
 
   device: () => ({ key: bytes(32), signature: bytes(64) }),
-  acknowledge: () => ({ epoch: integer(), signature: bytes(64) }),
+  acknowledge: () => ({ epoch: integer(), signature: bytes(64), unsaved: flag }),
   roster: () => ({ from: integer() }),
   relay: () => ({ key: bytes(32), durable: flag }),
   entries: () => ({ bytes: bytes(1, MAX_ENTRIES_PART) }),

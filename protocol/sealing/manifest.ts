@@ -16,7 +16,7 @@ import {
   text,
   type Shape,
 } from '../extended/json.js';
-import { derive, statement } from '../extended/labels.js';
+import { derive, statement, type Claim } from '../extended/labels.js';
 import {
   bindingOf,
   manifestStatement,
@@ -84,22 +84,27 @@ function aead({ keys, head, cid = NO_BYTES }: Subject, nonce: Uint8Array): AeadI
 /** `proof` is set if the manifest ends in a device's signature, which is yet to be verified. */
 export type OpenedManifest = Manifest & { proof?: { statement: Uint8Array; signature: Uint8Array } };
 
-const senderStatement = (group: Uint8Array, head: Uint8Array, start: Uint8Array): Uint8Array =>
-  statement('sender', group, bindingOf(head), start);
+const claimOf = (group: Uint8Array, head: Uint8Array, start: Uint8Array): Claim => [
+  'sender',
+  group,
+  bindingOf(head),
+  start,
+];
+
+/** What a device signs to put its name to `manifest`. */
+export const senderClaim = (group: Uint8Array, head: Uint8Array, manifest: Manifest): Claim =>
+  claimOf(group, head, encodeJson(manifest).subarray(0, -1));
 
 export function sealManifest(
   subject: Subject,
   signer: SigningKey,
   manifest: Manifest & { critical?: string[] },
   nonce: Uint8Array,
-  deviceKey?: SigningKey,
+  senderSignature?: Uint8Array,
 ): Uint8Array {
   let json = encodeJson(manifest);
-  if (deviceKey && subject.group) {
-    const start = json.subarray(0, -1);
-    const signature = deviceKey.sign(senderStatement(subject.group, subject.head, start));
-    json = concat([start, utf8(`,"signature":"${toHex(signature)}"}`)]);
-  }
+  if (senderSignature)
+    json = concat([json.subarray(0, -1), utf8(`,"signature":"${toHex(senderSignature)}"}`)]);
   if (json.length > MAX_MANIFEST_JSON)
     throw new PkError('limit', "the clip's name and description are over 4 KiB");
   const padded = new Uint8Array(Math.ceil(json.length / PADDING) * PADDING).fill(0x20);
@@ -118,6 +123,6 @@ export function openManifest(subject: Subject, signed: Uint8Array, kind: Content
   if (manifest.sender === undefined || !subject.group) return manifest;
   const [ending, signature] = /,"signature":"([\da-f]{128})"} *$/.exec(new TextDecoder().decode(json)) ?? [];
   if (!ending || !signature) return manifest;
-  const said = senderStatement(subject.group, subject.head, json.subarray(0, -ending.length));
+  const said = statement(...claimOf(subject.group, subject.head, json.subarray(0, -ending.length)));
   return { ...manifest, proof: { statement: said, signature: fromHex(signature) } };
 }

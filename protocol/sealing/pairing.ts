@@ -31,6 +31,7 @@ const INTRODUCTION = {
       insists: flag,
       group: v.optional(bytes(32)),
       earlier: v.optional(v.object({ signKey: bytes(32), signature: bytes(64) })),
+      already: v.optional(v.object({ signKey: bytes(32), signature: bytes(64), stays: flag })),
     }),
   ),
 };
@@ -46,14 +47,22 @@ export const SHARED_KEYS = {
 };
 
 const ENROLLED = {
-  roster: v.optional(v.object({ length: integer(1), head: bytes(32), epoch: integer(), relay: bytes(32) })),
+  roster: v.optional(
+    v.object({
+      length: integer(1),
+      head: bytes(32),
+      epoch: integer(),
+      relay: bytes(32),
+      number: v.optional(integer()),
+    }),
+  ),
 };
 const MAX_REFUSAL = 300;
 
 /** What the joiner says of itself. */
 export type Introduction = Shape<typeof INTRODUCTION>;
 
-/** What the inviter hands over. With `roster`, the joiner is that roster's last entry. */
+/** What the inviter hands over. With `roster`, the joiner is the device of that `number`, or else its last entry. */
 export type SharedKeys = Shape<typeof SHARED_KEYS> & Shape<typeof ENROLLED>;
 
 /** The way to the other end. Whoever carries the messages is not trusted. */

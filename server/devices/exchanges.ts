@@ -56,19 +56,21 @@ export async function takeProof(
 }
 
 export async function sendRoster(
-  { session, permissions, rosters, relayKey }: Serving,
+  { session, permissions, rosters, relayKey, visits }: Serving,
   { from }: Message<'roster'>,
 ): Promise<void> {
   const { roster, device } = permissions;
   await session.queue({ type: 'relay', key: (await relayKey.get()).publicKey, durable: rosters.isDurable });
+  // A device that asks for the newest change of keys does not have it, whatever it has acknowledged before.
+  if (roster && device && !device.removal && from < roster.current.since)
+    visits.note(permissions.member.groupId, device.number);
   const last = device ? (device.removal?.index ?? Infinity) : 0;
   await sendEntries(session, roster?.entries.slice(from, last + 1) ?? []);
 }
 
 export async function amend({ session, permissions, rosters, factsOf }: Serving): Promise<void> {
   const { groupId, allow, channels } = permissions.member;
-  permissions.isAmending = true;
-  try {
+  async function* checked(): AsyncIterable<Uint8Array> {
     let last = -1;
     for await (const entry of receiveEntries(session)) {
       const { kind, index } = bodyOf(entry);
@@ -76,8 +78,12 @@ export async function amend({ session, permissions, rosters, factsOf }: Serving)
       last = index;
       if (kind === 'found' && (allow !== 'read-write' || channels))
         throw new PkError('denied', 'a roster is founded under a key with all rights');
-      await rosters.append(groupId, entry, factsOf(groupId));
+      yield entry;
     }
+  }
+  permissions.isAmending = true;
+  try {
+    await rosters.amend(groupId, checked(), factsOf(groupId));
     await session.send({ type: 'done' });
   } finally {
     permissions.isAmending = false;

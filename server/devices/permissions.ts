@@ -69,6 +69,8 @@ export class Permissions {
 
   /** Why the session cannot go on, now that the roster is as it is. */
   ending(): PkError | undefined {
+    const damage = this.#rosters.damage(this.member.groupId);
+    if (damage) return damage;
     const hasChanged = (this.roster?.epoch ?? 0) !== this.epoch;
     // A device that connects again learns from the roster itself who removed it.
     if (this.device?.removal)
@@ -80,7 +82,7 @@ export class Permissions {
 
   acknowledge(message: Message<'acknowledge'>): void {
     const { roster, device } = this;
-    const ending = device?.removal && this.ending();
+    const ending = this.#rosters.damage(this.member.groupId) ?? (device?.removal && this.ending());
     if (ending) throw ending;
     const signPk = roster?.epochs[message.epoch]?.signPk;
     if (
@@ -111,8 +113,11 @@ export class Permissions {
   authorize(operation: Operation, channel?: string): void {
     const { member, device } = this;
     // Entries prove themselves, and a device that this relay has lost must be able to bring them back.
-    if (operation === 'amend' || (operation === 'roster' && device)) return;
-    const ending = this.ending();
+    if (operation === 'amend') return;
+    const isDamaged = this.#rosters.damage(member.groupId) !== undefined;
+    if (operation === 'roster' && device && !isDamaged) return;
+    // A device asks for its rights before it brings back the first entry.
+    const ending = operation === 'status' && isDamaged && !this.roster ? undefined : this.ending();
     if (ending) throw ending;
     if (this.deviceKey) this.#checkDevice(operation);
     else if (this.#rosters.isRetired(member.psk)) throw denied(RETIRED);

@@ -2,16 +2,12 @@
 import { fromHex, toHex } from '../../crypto/bytes.js';
 import { sha256 } from '../../crypto/primitives.js';
 import { bodyOf, headOf } from '../../protocol/devices/entry.js';
-import { Roster } from '../../protocol/devices/roster.js';
+import type { Roster } from '../../protocol/devices/roster.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { labelled } from '../../protocol/extended/labels.js';
+import type { Log } from '../log.js';
 import type { Records } from '../store/records.js';
-
-/** An entry and what it retired are one record, so that neither is ever stored without the other. */
-interface EntryRecord {
-  entry: string;
-  retired?: string[];
-}
+import { StoredRoster, type EndRecord, type EntryRecord } from './stored-roster.js';
 
 /** What a change of keys needs to know of the relay's file. */
 export interface GroupFacts {
@@ -20,30 +16,40 @@ export interface GroupFacts {
   isAnotherGroup(signPk: Uint8Array): boolean;
 }
 
-const keyOf = (group: string, index: number): string => `roster.${group}.${index}`;
 const hashOf = (psk: Uint8Array): string => toHex(sha256(labelled('retired', [psk])));
 const overtaken = (): PkError => new PkError('stale', 'another change to the roster came first');
 
+const TO_REPAIR =
+  'Run `pk status` on the device that last invited or revoked, which repairs it. If that fails, see "A damaged roster" in docs/relay.md';
+
+const damaged = (): PkError =>
+  new PkError('store', `the relay's list of this group's devices is damaged. ${TO_REPAIR}`);
+
 /** Groups are their first SignPk, in hex. */
 export class Rosters {
-  /** Told when a group's roster has grown. */
+  /** Told when a group's roster has changed, or is found to be damaged. */
   onChange: (group: string) => void = () => undefined;
   readonly #records: Records;
-  readonly #rosters = new Map<string, Roster>();
+  readonly #log: Log;
+  readonly #stored = new Map<string, StoredRoster>();
+  readonly #damaged = new Set<string>();
   /** The group that each retired Psk, by its hash, and each later SignPk belongs to. */
   readonly #retired = new Map<string, string>();
   readonly #laterKeys = new Map<string, string>();
 
-  constructor(records: Records) {
+  constructor(records: Records, log: Log) {
     this.#records = records;
+    this.#log = log;
     records.observe((key, value) => {
-      const [kind, group = '', index] = key.split('.');
-      if (kind !== 'roster') return;
-      const { entry, retired = [] } = (value ?? {}) as Partial<EntryRecord>;
-      for (const hash of retired) this.#retired.set(hash, group);
-      const held = this.known(group)?.entries[Number(index)];
-      if (held && toHex(held) !== entry) this.#rosters.delete(group);
-      this.#extend(group);
+      const [, group, name] = /^roster\.([\da-f]{64})\.(end|\d{1,6})$/.exec(key) ?? [];
+      if (!group || !name) return;
+      for (const hash of (value as EntryRecord | undefined)?.retired ?? []) this.#retired.set(hash, group);
+      const stored = this.#storedOf(group);
+      const [earlier, { length }] = [stored.roster, stored.roster];
+      stored.notice(name);
+      if (stored.roster === earlier && earlier.length === length) return;
+      for (const { signPk } of stored.roster.epochs.slice(1)) this.#laterKeys.set(toHex(signPk), group);
+      this.onChange(group);
     });
   }
 
@@ -70,32 +76,95 @@ export class Rosters {
     return this.#records.ready();
   }
 
+  /** Finds damage before a client does, so that the log has it from the start. */
+  async inspect(): Promise<void> {
+    // A cluster's store may be away, and a relay starts all the same.
+    for (const group of [...this.#stored.keys()]) await this.current(group).catch(() => undefined);
+  }
+
   /** On a cluster, it may be a moment behind. */
   known(group: string): Roster | undefined {
-    return this.#rosters.get(group);
+    const roster = this.#stored.get(group)?.roster;
+    return roster?.length ? roster : undefined;
+  }
+
+  /** Set while `known` lacks entries, any of which may be a revocation. The group is then served only its repair. */
+  damage(group: string): PkError | undefined {
+    return this.#damaged.has(group) ? damaged() : undefined;
   }
 
   /** With all that another relay has stored. A group that has no roster is spared the question. */
   async current(group: string): Promise<Roster | undefined> {
-    for (let length = 0; (this.known(group)?.length ?? 0) > length;) {
-      length = this.known(group)?.length ?? 0;
-      await this.#records.get(keyOf(group, length));
+    const stored = this.#stored.get(group);
+    // Taken first: a record that arrives out of turn from another relay is no sign of damage.
+    const claimed = stored?.claimedLength;
+    if (!stored || !claimed) return undefined;
+    for (let length = -1; stored.roster.length > length;) {
+      length = stored.roster.length;
+      await this.#records.get(stored.keyOf(length));
     }
+    const { roster, end } = stored;
+    const isWhole = roster.length >= claimed && (!end || end.length > claimed || hadEnd(roster, end));
+    this.#judge(group, isWhole);
+    // A store that is full or read-only must still serve, and the next session tries again.
+    if (isWhole) await this.#noteEnd(group).catch(() => undefined);
     return this.known(group);
   }
 
-  /** An entry that it has is passed over. It fails with `stale` if another has that place. */
-  async append(group: string, entry: Uint8Array, facts: GroupFacts): Promise<void> {
-    const roster = (await this.current(group)) ?? new Roster(fromHex(group));
-    const place = { length: bodyOf(entry).index + 1, head: headOf(roster.group, entry) };
-    if (roster.had(place)) return;
+  /** Entries that it has are passed over. It fails with `stale` if another has the place of one. */
+  async amend(group: string, entries: AsyncIterable<Uint8Array>, facts: GroupFacts): Promise<void> {
+    const stored = this.#storedOf(group);
+    /** In a repair: the roster with the entries that wait for one which the records vouch for. */
+    let trial: Roster | undefined;
+    for await (const entry of entries) {
+      await this.current(group);
+      const { index } = bodyOf(entry);
+      if (stored.roster.had(placeOf(stored.roster, entry))) continue;
+      if (!this.#damaged.has(group)) {
+        await this.#store(group, entry, facts);
+        continue;
+      }
+      if (!trial || trial.length < stored.roster.length) trial = stored.copy();
+      if (index !== trial.length || index >= stored.claimedLength) throw damaged();
+      trial.append(entry);
+      if (!stored.vouchesFor(index, entry)) continue;
+      for (const each of trial.entries.slice(stored.roster.length)) await this.#store(group, each, facts);
+    }
+    await this.current(group);
+    if (this.#damaged.has(group)) throw damaged();
+    await this.#noteEnd(group);
+  }
+
+  #storedOf(group: string): StoredRoster {
+    const stored = this.#stored.get(group) ?? new StoredRoster(group, this.#records);
+    this.#stored.set(group, stored);
+    return stored;
+  }
+
+  #judge(group: string, isWhole: boolean): void {
+    const name = `the roster of the group ${group.slice(0, 16)}`;
+    if (isWhole && this.#damaged.delete(group))
+      this.#log({ event: 'recovered', message: `${name} has been repaired` });
+    if (isWhole || this.#damaged.has(group)) return;
+    this.#damaged.add(group);
+    const at = this.#storedOf(group).roster.length;
+    const message = `${name} is damaged at entry ${at}, so that group is refused. ${TO_REPAIR}`;
+    this.#log({ event: 'damaged', message });
+    this.onChange(group);
+  }
+
+  async #store(group: string, entry: Uint8Array, facts: GroupFacts): Promise<void> {
+    const stored = this.#storedOf(group);
+    const place = placeOf(stored.roster, entry);
+    if (stored.roster.had(place)) return;
     let body;
     try {
-      body = roster.check(entry);
+      body = stored.roster.check(entry);
     } catch (error) {
       throw hasCode(error, 'forked') ? overtaken() : error;
     }
 
+    const key = stored.keyOf(body.index);
     const record: EntryRecord = { entry: toHex(entry) };
     if (body.kind === 'change') {
       if (!this.isDurable)
@@ -103,35 +172,40 @@ export class Rosters {
           'denied',
           "the relay's store is in memory, so a restart would undo a change of keys. Give it a DataDir",
         );
-      const key = toHex(body.signPk);
+      const signPk = toHex(body.signPk);
       if (
-        (this.#laterKeys.get(key) ?? group) !== group ||
-        this.#rosters.has(key) ||
+        (this.#laterKeys.get(signPk) ?? group) !== group ||
+        this.known(signPk) ||
         facts.isAnotherGroup(body.signPk)
       )
         throw new PkError('invalid', "the new SignPk is another group's");
-      record.retired = facts.psks.filter((psk) => !this.isRetired(psk)).map(hashOf);
+      // A repair leaves the Psks that were granted after the change as they are.
+      const earlier = (stored.end?.length ?? 0) > body.index ? stored.end : this.#records.peek(key);
+      record.retired =
+        (earlier as EntryRecord | undefined)?.retired ??
+        facts.psks.filter((psk) => !this.isRetired(psk)).map(hashOf);
       await this.#records.shutOutOlderRelays();
     }
-    await this.#records.create(keyOf(group, body.index), record);
-    // What had that place was damaged, or continued a part that is lost.
-    if ((this.known(group)?.length ?? 0) === body.index)
-      await this.#records.put(keyOf(group, body.index), record);
-    if (!this.known(group)?.had(place)) throw overtaken();
+    await (this.#damaged.has(group) ? this.#records.put(key, record) : this.#records.create(key, record));
+    if (!stored.roster.had(place)) throw overtaken();
   }
 
-  #extend(group: string): void {
-    const roster = this.known(group) ?? new Roster(fromHex(group));
-    const { length, epoch } = roster;
-    try {
-      for (let next; (next = this.#records.peek(keyOf(group, roster.length)) as EntryRecord | undefined);)
-        roster.append(fromHex(next.entry));
-    } catch {
-      // What follows a damaged record counts as lost.
-    }
-    if (roster.length === length) return;
-    this.#rosters.set(group, roster);
-    for (const { signPk } of roster.epochs.slice(epoch + 1)) this.#laterKeys.set(toHex(signPk), group);
-    this.onChange(group);
+  async #noteEnd(group: string): Promise<void> {
+    const stored = this.#storedOf(group);
+    const { length, head } = stored.roster;
+    const covers = (end: unknown): boolean => ((end as EndRecord | undefined)?.length ?? 0) >= length;
+    if (covers(this.#records.peek(stored.keyOf('end')))) return;
+    const retired = [...this.#retired].flatMap(([hash, owner]) => (owner === group ? [hash] : []));
+    await this.#records.update<EndRecord>(stored.keyOf('end'), (found) =>
+      covers(found) ? found : { version: 1, length, head: toHex(head), retired },
+    );
   }
 }
+
+const placeOf = ({ group }: Roster, entry: Uint8Array): { length: number; head: Uint8Array } => ({
+  length: bodyOf(entry).index + 1,
+  head: headOf(group, entry),
+});
+
+const hadEnd = (roster: Roster, { length, head }: EndRecord): boolean =>
+  roster.had({ length, head: fromHex(head) });

@@ -1,5 +1,6 @@
-// When each device was last here, and the newest keys that it has signed for.
+// When each device was last here, and the keys that it had then.
 import { fromHex, toHex } from '../../crypto/bytes.js';
+import { SIGNATURE_SIZE } from '../../crypto/primitives.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import { MINUTE } from '../../protocol/units.js';
 import type { Records } from '../store/records.js';
@@ -12,6 +13,8 @@ interface Visit {
   epoch: number;
   signature: string;
 }
+
+const BEHIND = { epoch: 0, signature: new Uint8Array(SIGNATURE_SIZE) };
 
 const keyOf = (group: string, device: number): string => `visit.${group}.${device}`;
 
@@ -26,13 +29,18 @@ export class Visits {
     this.#now = now;
   }
 
-  /** Nothing waits for the store, and a failure costs only the note. */
-  note(group: string, device: number, { epoch, signature }: Message<'acknowledge'>): void {
+  /** With no acknowledgement, the device is behind. Nothing waits for the store, and a failure costs only the note. */
+  note(group: string, device: number, acknowledgement?: Message<'acknowledge'>): void {
     const key = keyOf(group, device);
-    const earlier = this.#latest.get(key);
+    const { epoch, signature } = acknowledgement && !acknowledgement.unsaved ? acknowledgement : BEHIND;
     const visit = { time: this.#now(), epoch, signature: toHex(signature) };
-    if (earlier && earlier.epoch > epoch) return;
-    const isStored = earlier?.epoch === epoch && Math.abs(visit.time - earlier.storedAt) < STORED_EVERY;
+    const [earlier, stored] = [this.#latest.get(key), this.#records.peek(key) as Visit | undefined];
+    // Another relay may have stored a later visit, with other keys.
+    const last = earlier && stored && stored.time > earlier.time ? stored : earlier;
+    const isStored =
+      earlier &&
+      last?.signature === visit.signature &&
+      Math.abs(visit.time - earlier.storedAt) < STORED_EVERY;
     this.#latest.set(key, { ...visit, storedAt: isStored ? earlier.storedAt : visit.time });
     if (isStored) return;
     const writing: Promise<unknown> = this.#records
@@ -45,9 +53,16 @@ export class Visits {
   last(group: string, device: number): Message<'visit'> | undefined {
     const key = keyOf(group, device);
     const [own, stored] = [this.#latest.get(key), this.#records.peek(key) as Visit | undefined];
-    const visit = own && own.epoch >= (stored?.epoch ?? 0) ? own : stored;
-    const time = Math.max(own?.time ?? 0, stored?.time ?? 0);
-    return visit && { type: 'visit', device, time, epoch: visit.epoch, signature: fromHex(visit.signature) };
+    const visit = own && own.time >= (stored?.time ?? 0) ? own : stored;
+    return (
+      visit && {
+        type: 'visit',
+        device,
+        time: visit.time,
+        epoch: visit.epoch,
+        signature: fromHex(visit.signature),
+      }
+    );
   }
 
   async settle(): Promise<void> {

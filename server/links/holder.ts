@@ -2,7 +2,7 @@
 import { fromHex, toHex, u8 } from '../../crypto/bytes.js';
 import { equal, randomBytes } from '../../crypto/primitives.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
-import { LINK_ID_SIZE, type Message } from '../../protocol/extended/messages.js';
+import { LINK_ID_SIZE, refusalOf, type Message } from '../../protocol/extended/messages.js';
 import { sealNotice } from '../../protocol/extended/notice.js';
 import { EXTENDED_OPCODE, EXTENDED_VERSION, Session } from '../../protocol/extended/session.js';
 import {
@@ -81,15 +81,20 @@ export async function greetHolder(
   const member = await directory.sponsorOf(record.group);
   if (!member) return refuse(LinkAnswer.off, 'its group may have no links');
   peer.member = { ...member, name: 'a link' };
+  // A lost entry of the roster may have cut the link off.
+  const damage = rosters.damage(record.group);
   const state = await links.stateOf(id, record);
   if (state === 'unfinished') return refuse(LinkAnswer.wrong, 'its clip is not there yet');
 
   const [door, gate] = [fromHex(record.door), fromHex(record.gate)];
   const answer = welcome(door, received, randomBytes(CHALLENGE_SIZE));
   const notice = { type: 'notice', time: now(), ended: state === 'open' ? undefined : state } as const;
-  const sealed = sealNotice({ psk: door, version: received.version, h1: answer.mac }, notice);
+  const sealed = sealNotice(
+    { psk: door, version: received.version, h1: answer.mac },
+    (damage && refusalOf(damage)) ?? notice,
+  );
   await connection.write([u8(LinkAnswer.accepted), encodeGreeting(answer), sealed]);
-  if (await reader.atEnd()) return undefined;
+  if (damage ?? (await reader.atEnd())) return undefined;
 
   const verdict = await judge(shared, id, equal(await reader.own(PROOF_SIZE), proofOf(gate, answer.mac)));
   if (verdict !== LinkAnswer.accepted) return refuse(verdict, 'a wrong password, or too many');

@@ -184,7 +184,9 @@ export class Links {
     for (const [peer, id] of this.#users) {
       const record = this.known(id);
       const ending = record ? this.ending(record) : 'deleted';
+      const damage = record && this.#options.rosters.damage(record.group);
       if (ending && ending !== 'spent') peer.fail(endedAs(ending));
+      else if (damage) peer.fail(damage);
     }
   }
 

@@ -15,7 +15,7 @@ export async function openNatsBackend(
   return {
     name: `NATS at ${settings.servers.join(', ')}`,
     invitations: new NatsInvitations(cluster),
-    records: new NatsRecords(cluster.documents),
+    records: new NatsRecords(cluster.documents, log),
     openGroup(verifier) {
       const group = toHex(verifier.bytes);
       return Promise.resolve({

@@ -10,7 +10,7 @@ import { isAtLeast, isConflict, type JetStream } from './jetstream.js';
 const DELETION_LIFE = 2 * MINUTE;
 const MAX_CONFLICTS = 200;
 
-/** The value is `undefined` once it is deleted. Only pk's relays write to these streams, so values are trusted. */
+/** The value is `undefined` once it is deleted. Only pk's relays write to these streams. */
 interface Version {
   revision: number;
   value: unknown;
@@ -23,7 +23,18 @@ export type Change<Value, Result> = (
   value: Value | undefined,
 ) => { value: Value | undefined; result: Result } | { result: Result };
 
-const parse = (text: string): unknown => (text === '' ? undefined : JSON.parse(text));
+/** The documents that are the relay's `Records`. */
+export const RECORD_PREFIX = 'record.';
+
+/** A record that is no JSON is given as its text. One damaged record must not stop every group. */
+function parse(key: string, text: string): unknown {
+  try {
+    return text === '' ? undefined : JSON.parse(text);
+  } catch (error) {
+    if (key.startsWith(RECORD_PREFIX)) return text;
+    throw error;
+  }
+}
 
 export class Documents {
   readonly observers = new Set<Observer>();
@@ -43,7 +54,10 @@ export class Documents {
       const [revision, ...key] = message.subject.slice(nats.subject('changed', '').length).split('.');
       if (this.#copy.get(key.join('.'))?.revision === Number(revision)) return;
       try {
-        this.#apply(key.join('.'), { revision: Number(revision), value: parse(message.string()) });
+        this.#apply(key.join('.'), {
+          revision: Number(revision),
+          value: parse(key.join('.'), message.string()),
+        });
       } catch {
         // It was not from a relay.
       }
@@ -145,7 +159,7 @@ export class Documents {
     const message = await this.#nats.insist(({ manager }) =>
       manager.streams.getMessage(this.#nats.streams.state, { last_by_subj: this.#subject(key) }),
     );
-    const version = { revision: message?.seq ?? 0, value: parse(message?.string() ?? '') };
+    const version = { revision: message?.seq ?? 0, value: parse(key, message?.string() ?? '') };
     if (message) this.#apply(key, version);
     return version;
   }
@@ -169,10 +183,8 @@ export class Documents {
     const found = new Map<string, Version>();
     for (let message; (message = await next());) {
       revision = message.seq;
-      found.set(message.subject.slice(this.#subject('').length), {
-        revision,
-        value: parse(message.string()),
-      });
+      const key = message.subject.slice(this.#subject('').length);
+      found.set(key, { revision, value: parse(key, message.string()) });
     }
     for (const [key, old] of isContinued ? [] : this.#copy) {
       if (old.seenAt >= began) continue;

@@ -2,9 +2,11 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { syncFolder } from '../../io/file.js';
+import { setAside } from '../../io/replace.js';
+import { systemCode } from '../../protocol/errors.js';
 import type { Log } from '../log.js';
 import { guarded } from './disk-files.js';
-import { isSound } from './record-shapes.js';
+import { soundRecord, withChecksum } from './record-shapes.js';
 import type { RecordObserver, Records } from './records.js';
 import { Turns } from './turns.js';
 
@@ -19,22 +21,25 @@ export interface RecordFolder {
 export class LocalRecords implements Records {
   readonly #folder: RecordFolder | undefined;
   readonly #values = new Map<string, unknown>();
+  readonly #remains = new Map<string, string>();
   readonly #observers = new Set<RecordObserver>();
   readonly #turns = new Turns();
 
   constructor(folder: RecordFolder | undefined, log: Log) {
     this.#folder = folder;
     if (!folder || !fs.existsSync(folder.path)) return;
-    for (const name of fs.readdirSync(folder.path)) {
+    for (const name of fs.readdirSync(folder.path).sort()) {
       const file = path.join(folder.path, name);
       if (name.endsWith('.new')) fs.unlinkSync(file);
-      if (!name.endsWith('.json')) continue;
-      const [key, value] = [path.basename(name, '.json'), parsed(fs.readFileSync(file, 'utf8'))];
-      if (value !== undefined && isSound(key, value)) this.#values.set(key, value);
-      else {
-        fs.renameSync(file, `${file}.damaged`);
-        log({ event: 'damaged', message: `the record ${name} is damaged, and was set aside` });
-      }
+      const [, key, isSetAside] = /^(.+)\.json(\.damaged\d*)?$/.exec(name) ?? [];
+      if (!key || this.#values.has(key) || this.#remains.has(key)) continue;
+      const text = readText(file);
+      const value = isSetAside ? undefined : soundRecord(key, parsed(text));
+      if (value) this.#values.set(key, value);
+      else this.#remains.set(key, text);
+      if (value || isSetAside) continue;
+      const aside = path.basename(setAside(file, '.damaged'));
+      log({ event: 'damaged', message: `the record ${name} is damaged, and was set aside as ${aside}` });
     }
   }
 
@@ -44,7 +49,7 @@ export class LocalRecords implements Records {
 
   observe(observer: RecordObserver): void {
     this.#observers.add(observer);
-    for (const [key, value] of this.#values) observer(key, value);
+    for (const key of [...this.#values.keys(), ...this.#remains.keys()]) observer(key, this.peek(key));
   }
 
   ready(): Promise<void> {
@@ -53,6 +58,10 @@ export class LocalRecords implements Records {
 
   peek(key: string): unknown {
     return this.#values.get(key);
+  }
+
+  remains(key: string): string | undefined {
+    return this.#remains.get(key);
   }
 
   get(key: string): Promise<unknown> {
@@ -87,9 +96,20 @@ export class LocalRecords implements Records {
 
   async #write(key: string, value: object | undefined): Promise<void> {
     if (this.#folder) await guarded(writeRecord(this.#folder, key, value));
+    this.#remains.delete(key);
     if (value) this.#values.set(key, value);
     else this.#values.delete(key);
     for (const observer of this.#observers) observer(key, value);
+  }
+}
+
+/** A sector that cannot be read is damage like any other. */
+function readText(file: string): string {
+  try {
+    return fs.readFileSync(file, 'utf8');
+  } catch (error) {
+    if (systemCode(error) === 'EIO') return '';
+    throw error;
   }
 }
 
@@ -105,7 +125,10 @@ async function writeRecord(folder: RecordFolder, key: string, value: object | un
   const file = path.join(folder.path, `${key}.json`);
   if (!value) return fs.promises.rm(file, { force: true });
   await folder.make();
-  await fs.promises.writeFile(`${file}.new`, JSON.stringify(value), { mode: 0o600, flush: true });
+  await fs.promises.writeFile(`${file}.new`, JSON.stringify(withChecksum(key, value)), {
+    mode: 0o600,
+    flush: true,
+  });
   await fs.promises.rename(`${file}.new`, file);
   await syncFolder(folder.path);
 }

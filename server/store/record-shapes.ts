@@ -1,5 +1,8 @@
-// What each kind of record must look like, so that a damaged file is found when it is read, and not when it is used.
+// A record as it is stored: its shape and its checksum. Damage is then found when it is read, and not when it is used.
 import * as v from 'valibot';
+import { toHex, utf8 } from '../../crypto/bytes.js';
+import { sha256 } from '../../crypto/primitives.js';
+import { MAX_ENTRY_SIZE } from '../../protocol/devices/entry.js';
 import { flag, hex, integer } from '../../protocol/extended/json.js';
 import { ENDINGS, MAX_NOTE } from '../../protocol/extended/messages.js';
 import { LAST_TIME } from '../../protocol/units.js';
@@ -8,7 +11,8 @@ const maybe = v.optional;
 const key = hex(32);
 const time = integer(0, LAST_TIME);
 
-const LINK = v.object({
+/** What a link keeps from its making. */
+const LINK_TERMS = {
   version: v.literal(1),
   group: key,
   epoch: integer(),
@@ -18,12 +22,17 @@ const LINK = v.object({
   note: hex(1, MAX_NOTE),
   created: time,
   ttl: integer(1, LAST_TIME),
-  expires: time,
   signPk: maybe(key),
   once: flag,
   password: flag,
-  size: maybe(integer(0, 2 ** 52)),
   maxBytes: maybe(integer(1)),
+};
+
+/** Strict, so that a damaged name is not taken for an absent field. */
+const LINK = v.strictObject({
+  ...LINK_TERMS,
+  expires: time,
+  size: maybe(integer(0, 2 ** 52)),
   uses: integer(0, 2 ** 52),
   lastUse: maybe(v.string()),
   wrongPasswords: maybe(v.array(time)),
@@ -31,16 +40,34 @@ const LINK = v.object({
   isCleared: flag,
 });
 
-/** By the first part of the key. */
-const SHAPES = new Map<string, v.GenericSchema>([
-  ['link', v.union([LINK, v.object({ version: integer(2) })])],
-  // The roster checks the entry. What that retired must hold even if it is damaged.
-  ['roster', v.object({ retired: maybe(v.array(v.string())) })],
-  ['visit', v.object({ time, epoch: integer(), signature: hex(64) })],
-  ['relay-key', v.object({ seed: key })],
-]);
+const ROSTER_ENTRY = v.object({ entry: hex(1, MAX_ENTRY_SIZE), retired: maybe(v.array(key)) });
+const ROSTER_END = v.object({ version: v.literal(1), length: integer(1), head: key, retired: v.array(key) });
 
 /** Any other kind is a newer pk's, or is checked by its reader. */
-export function isSound(name: string, value: unknown): boolean {
-  return v.is(SHAPES.get(name.split('.')[0] ?? '') ?? v.unknown(), value);
+function shapeOf(name: string): v.GenericSchema {
+  if (name.startsWith('link.')) return v.union([LINK, v.object({ version: integer(2) })]);
+  if (name.startsWith('roster.')) return name.endsWith('.end') ? ROSTER_END : ROSTER_ENTRY;
+  if (name.startsWith('visit.')) return v.object({ time, epoch: integer(), signature: hex(64) });
+  return name === 'relay-key' ? v.object({ seed: key }) : v.object({});
+}
+
+/** pk 0.1 keeps the checksum as it is when it changes a link, so that of a link covers only the terms. */
+function checksumOf(name: string, value: object): string {
+  const fields = Object.entries(value).filter(
+    ([field]) => !name.startsWith('link.') || Object.hasOwn(LINK_TERMS, field),
+  );
+  return toHex(sha256(utf8(name + JSON.stringify(Object.fromEntries(fields)))).subarray(0, 8));
+}
+
+export const withChecksum = (name: string, value: object): object => ({
+  ...value,
+  checksum: checksumOf(name, value),
+});
+
+/** The record without its checksum, or `undefined` if it is damaged. One that pk 0.1 wrote has no checksum. */
+export function soundRecord(name: string, stored: unknown): object | undefined {
+  if (typeof stored !== 'object' || stored === null || Array.isArray(stored)) return undefined;
+  const { checksum, ...value } = stored as { checksum?: unknown };
+  const isIntact = checksum === undefined || checksum === checksumOf(name, value);
+  return isIntact && v.is(shapeOf(name), value) ? value : undefined;
 }

@@ -1,6 +1,6 @@
 // Small documents that a relay keeps beside its clips: the third seam. tests/support/records-contract.ts states what any must do.
 
-/** `value` is `undefined` if the record is deleted, or the store has lost it. */
+/** `value` is `undefined` if the record is deleted or damaged, or the store has lost it. */
 export type RecordObserver = (key: string, value: unknown) => void;
 
 /** Keys are letters, digits, dots and dashes. Values are JSON, and only relays write them. */
@@ -13,6 +13,8 @@ export interface Records {
   ready(): Promise<void>;
   /** As the observers last heard of it. */
   peek(key: string): unknown;
+  /** The text of a record that is damaged, and so has no value. That text is kept when a new record takes its place. */
+  remains(key: string): string | undefined;
   /** As it stands in the store, of which the observers are told first. */
   get(key: string): Promise<unknown>;
   /** Stores `value` durably, unless the key has one. Returns whichever it then has. */

@@ -30,10 +30,12 @@ export async function run(invocation: Invocation): Promise<void> {
   );
   reporter.note('* is this device.');
 
-  const full = all.filter((device) => device.full && !device.left);
+  const full = all.filter(
+    (device) => device.full && !device.left && (device.self || device.lastSeen !== undefined),
+  );
   if (full.length < 2) {
     const who = full[0]
-      ? `${full[0].name} is the only full device. If it is lost, nothing`
+      ? `${full[0].name} is the only full device${all.some((each) => each.full && !each.left && !full.includes(each)) ? ' that has connected' : ''}. If it is lost, nothing`
       : 'no device is a full one, so nothing';
     reporter.warn(`${who} can revoke or invite${full[0] ? '. Add another with `pk invite`' : ''}`, true);
   }

@@ -12,15 +12,25 @@ const SOURCE = 'the address given to join';
 /** What follows the # of an invitation's link. */
 const codeIn = (link: string): string | undefined => /#(.+)/s.exec(link)?.[1];
 
-function sentences({ device, file, name, fingerprint, hadKeys, setAside }: Joined): string[] {
+function standing({ name, fingerprint, wasDevice }: Joined): string {
+  if (name === undefined)
+    return 'Nobody was enrolled: this machine has the shared keys only, so `pk devices` does not show it.';
+  return `This machine is ${wasDevice ? 'still ' : ''}the device ${name}, with the fingerprint ${fingerprint}.`;
+}
+
+function sentences(joined: Joined): string[] {
+  const { device, file, hadKeys, wasDevice, connect, setAside, deviceSetAside, earlier } = joined;
   return [
     `Joined ${device}. The keys ${hadKeys ? 'were' : 'are'} in ${file}${hadKeys ? ' already' : ''}, and they work.`,
-    ...(setAside ? [`The earlier file is now ${setAside}.`] : []),
-    name === undefined
-      ? 'Nobody was enrolled: this machine has the shared keys only, so `pk devices` does not show it.'
-      : `This machine is the device ${name}, with the fingerprint ${fingerprint}.`,
+    connect && `Its Connect is now ${connect}.`,
+    setAside && `The earlier file is now ${setAside}.`,
+    deviceSetAside && `The earlier device's file is now ${deviceSetAside}.`,
+    standing(joined),
+    wasDevice && !connect && 'If it is a copy of another machine, join again with -force and a new -name.',
+    earlier &&
+      `The device ${earlier.name} is still in the group. If no other machine is that device, run \`pk revoke ${earlier.fingerprint}\` on a full device.`,
     'Try `pk copy` on one machine and `pk paste` on the other.',
-  ];
+  ].filter((line) => typeof line === 'string');
 }
 
 export async function run({
@@ -44,6 +54,7 @@ export async function run({
     force,
     timeout,
     signal,
+    onWarning: ({ message }) => reporter.warn(message, true),
   });
   await reporter.answer(
     [{ event: 'joined', ...joined }],

@@ -32,10 +32,15 @@ function planText({ removes, stays, changesKeys }: Change): string {
   return `${[...listed('Removed:', removes), ...cascade, ...listed('Staying:', stays), ending].join('\n\n')}\n`;
 }
 
-function outcomeText({ removes, changesKeys }: Change): string {
+const TOKENS =
+  "If a lost machine's configuration had a [[Token]], change its Secret wherever `pk sync -api` runs: no change of keys ends a token.";
+
+function outcomeText({ removes, changesKeys, setAside }: Change): string {
+  if (!changesKeys && removes.length === 0) return 'That device has been revoked already.';
   if (!changesKeys)
-    return removes.length > 0 ? 'This device has left the group.' : 'That device has been revoked already.';
-  return `${removes.length > 0 ? `Revoked ${names(removes)}, and changed` : 'Changed'} the keys. The devices that stay take them up by themselves.`;
+    return `This device has left the group.${setAside ? `\nIts keys are now in ${escapeText(setAside)}. Delete that, and the configuration file, before you give this machine away.` : ''}`;
+  const done = `the keys. The devices that stay take them up by themselves.`;
+  return removes.length > 0 ? `Revoked ${names(removes)}, and changed ${done}\n${TOKENS}` : `Changed ${done}`;
 }
 
 export async function run(invocation: Invocation): Promise<void> {

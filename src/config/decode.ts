@@ -1,6 +1,6 @@
 // Turns a configuration file, as editors, shells and web pages leave it, into plain TOML. Lines keep their numbers.
 
-function encodingOf(bytes: Uint8Array): string {
+export function encodingOf(bytes: Uint8Array): string {
   const [first, second] = bytes;
   if (first === 0xff && second === 0xfe) return 'utf-16le';
   if (first === 0xfe && second === 0xff) return 'utf-16be';

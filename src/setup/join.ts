@@ -2,111 +2,153 @@
 import fs from 'node:fs';
 import { checkIn } from '../../client/connection/report.js';
 import type { Context } from '../../client/context.js';
-import { leave } from '../../client/devices/change.js';
-import { encodeRecord, memoryStore } from '../../client/devices/device-file.js';
-import { Candidate, checkName } from '../../client/devices/enrol.js';
-import { Membership } from '../../client/devices/membership.js';
+import { putRecord, type DeviceRecord } from '../../client/devices/device-file.js';
+import { Candidate, checkName, recordAt } from '../../client/devices/enrol.js';
+import { nameIn } from '../../client/devices/summary.js';
+import { parseEndpoint } from '../../client/node/endpoint.js';
 import { nodePlatform } from '../../client/node/platform.js';
 import { join } from '../../client/pairing/pairing.js';
-import { equal } from '../../crypto/primitives.js';
+import { equal, signingKey } from '../../crypto/primitives.js';
+import { freeName, setAside, withLock } from '../../io/replace.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
-import { successorStatement } from '../../protocol/devices/exchange.js';
-import { hasCode, PkError } from '../../protocol/errors.js';
+import { alreadyStatement } from '../../protocol/devices/exchange.js';
+import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import type { SharedKeys, Introduction } from '../../protocol/sealing/pairing.js';
 import { clientContext, deviceName } from '../config/client.js';
-import type { Config } from '../config/config.js';
+import { DEFAULT_CONNECT, type Config } from '../config/config.js';
 import { deviceFileOf, deviceStore } from '../config/device-store.js';
 import { loadConfig } from '../config/file.js';
 import { parseConfig } from '../config/parse.js';
+import { saveConnect } from '../config/save-connect.js';
 import { transferLimits } from '../config/values.js';
 import { clientFile, createConfigFile, prepareConfigFile } from '../config/write.js';
 
 export interface JoinOptions {
-  /** The configuration file to write. One that holds this group's keys is left as it is, and the machine is only enrolled. */
+  /** The configuration file to write. One that holds this group's keys stays, and the machine is only enrolled. */
   file: string;
   /** This machine's name in the group. By default the file's `DeviceName`, else the host name. */
   name?: string;
-  /** Enrol afresh, and set aside a file that holds other keys. */
+  /** Set aside a file that holds other keys. A device stays the same one, unless it gets another `name` or other rights. */
   force?: boolean;
   /** Seconds. */
   timeout?: number;
   signal?: AbortSignal;
+  /** Told of an address that cannot be saved, and of each file that was set aside by a join that then failed. */
+  onWarning?: (problem: PkError) => void;
 }
 
 export interface Joined {
   /** The inviter's name. */
   device: string;
   file: string;
-  /** These two are set if this machine was enrolled. */
+  /** These two are set if this machine is enrolled. */
   name?: string;
   fingerprint?: string;
   /** Set if the file had the keys already. */
   hadKeys?: true;
+  /** Set if this machine was that device already. */
+  wasDevice?: true;
+  /** The address that the file's `Connect` was changed to. */
+  connect?: string;
   /** Where `force` has put the earlier file. */
   setAside?: string;
+  /** Where the earlier device's file is now. */
+  deviceSetAside?: string;
+  /** The device that this machine was before. It is still in the group, since another machine may have its keys too. */
+  earlier?: { name: string; fingerprint: string };
 }
+
+/** Seconds for the file's own address to answer, before the one that was given takes its place. */
+const OLD_ADDRESS_TIME = 3;
+
+const exists = (file: string): boolean => fs.lstatSync(file, { throwIfNoEntry: false }) !== undefined;
 
 /** The file's keys, if there is a file and the relay at `address` knows its Psk. Any other file needs `force`. */
 async function heldKeys(
   address: string,
   { file, force, timeout, signal }: JoinOptions,
 ): Promise<Config | undefined> {
-  if (!fs.lstatSync(file, { throwIfNoEntry: false })) return undefined;
+  if (!exists(file)) return undefined;
   let config: Config | undefined;
   try {
-    config = { ...loadConfig(file), connect: address, timeout };
-    await checkIn(clientContext({ ...config, file: undefined }), { signal });
+    config = loadConfig(file);
+    await checkIn(clientContext({ ...config, connect: address, timeout, file: undefined }), { signal });
   } catch (error) {
     // A retired Psk is denied, which shows that it is known.
     if (hasCode(error, 'config', 'handshake')) config = undefined;
     else if (!hasCode(error, 'denied')) throw error;
   }
-  if (force) return config;
-  if (!config)
-    throw new PkError(
-      'config',
-      `${file} already exists, with keys that this relay does not know, and is left alone`,
-      { advice: 'Name another file with -config, or set it aside with -force' },
-    );
-  const { record } = clientContext(config).membership ?? {};
-  if (record && !record.removal)
-    throw new PkError('exists', 'this machine is enrolled already', {
-      advice: 'With -force it is enrolled afresh, as another device',
-    });
-  return config;
+  if (config ?? force) return config;
+  throw new PkError(
+    'config',
+    `${file} already exists, with keys that this relay does not know, and is left alone`,
+    {
+      advice: 'Name another file with -config, or set it aside with -force',
+    },
+  );
 }
 
-/** This machine as the device that it still is, if it is one. It keeps that key in memory once the file is replaced. */
-function earlierDevice(held: Config): Context | undefined {
-  const context = clientContext({ ...held, file: undefined });
+/** This machine's record as a device of the group whose keys it holds, unless it knows that it was removed. */
+function heldDevice(held: Config, force: boolean | undefined): DeviceRecord | undefined {
+  let record: DeviceRecord | undefined;
   try {
-    const text = deviceStore(deviceFileOf(held.file ?? '')).read();
-    const membership = new Membership(memoryStore('the earlier device', text), context.keys);
-    return membership.record && !membership.record.removal ? { ...context, membership } : undefined;
+    record = clientContext(held).membership?.record;
   } catch (error) {
-    // A damaged file is one reason to join afresh.
-    if (hasCode(error, 'config')) return undefined;
-    throw error;
+    // A damaged file is one reason to join again.
+    if (!force || !hasCode(error, 'config')) throw error;
   }
+  if (!record || record.removal) return undefined;
+  if (force) return record;
+  throw new PkError(
+    'exists',
+    `this machine is enrolled already, as ${nameIn(record, record.number) || 'a device'}`,
+    {
+      advice:
+        'If the relay has moved, add -force, which saves its address. If this machine is a copy of another, add -force and -name with a new name, which makes it a device of its own',
+    },
+  );
 }
 
 function proofOf(
-  { membership }: Context,
-  signKey: Uint8Array,
-): NonNullable<Introduction['enrol']>['earlier'] {
-  const record = membership?.record;
-  if (!record) return undefined;
-  const signer = membership.signer(record);
-  return { signKey: signer.publicKey, signature: signer.sign(successorStatement(record.group, signKey)) };
+  { group, signSk }: DeviceRecord,
+  candidate: Candidate,
+  stays: boolean,
+): NonNullable<Introduction['enrol']>['already'] {
+  const signer = signingKey(signSk);
+  const signature = signer.sign(alreadyStatement(group, candidate.publicKeys.signKey));
+  return { signKey: signer.publicKey, signature, stays: stays || undefined };
 }
 
-/** Nothing is deleted: those keys may be the only copy. */
-function setAside(file: string): string {
-  let aside = `${file}.old`;
-  for (let count = 2; fs.lstatSync(aside, { throwIfNoEntry: false }); count++) aside = `${file}.old${count}`;
-  if (fs.existsSync(deviceFileOf(file))) fs.renameSync(deviceFileOf(file), deviceFileOf(aside));
-  fs.renameSync(file, aside);
-  return aside;
+/** The two files go together, so that `-config` with the new name still finds the device. */
+function setBothAside(file: string): string {
+  const aside = freeName(file, '.old', [deviceFileOf('')]);
+  if (exists(deviceFileOf(file))) setAside(deviceFileOf(file), undefined, deviceFileOf(aside));
+  return setAside(file, undefined, aside);
+}
+
+const works = (context: Context, signal: AbortSignal | undefined): Promise<boolean> =>
+  checkIn(context, { signal }).then(
+    () => true,
+    () => (signal?.throwIfAborted(), false),
+  );
+
+/** Returns whether `Connect` was changed. Without `force`, an address that still works stays. */
+async function saveAddress(held: Config, address: string, options: JoinOptions): Promise<boolean> {
+  const { file, force, signal, onWarning } = options;
+  try {
+    if (parseEndpoint(held.connect || DEFAULT_CONNECT, 'Connect').text === address) return false;
+    if (!force && (await works(clientContext({ ...held, timeout: OLD_ADDRESS_TIME }), signal))) return false;
+  } catch (error) {
+    if (!hasCode(error, 'config')) throw error;
+  }
+  try {
+    saveConnect(file, address);
+    return true;
+  } catch (error) {
+    const message = `${file} keeps its old address: ${describe(error)}. Set Connect = ${JSON.stringify(address)} in it`;
+    onWarning?.(new PkError('config', message, { cause: error }));
+    return false;
+  }
 }
 
 /** A code works once, so whatever would stop the join is found before `askCode` is called. */
@@ -115,73 +157,90 @@ export async function joinGroup(
   askCode: () => Promise<string>,
   options: JoinOptions,
 ): Promise<Joined> {
-  const { file, name, force, signal } = options;
+  const { file, name, force, signal, onWarning } = options;
   if (name !== undefined) checkName(name);
   prepareConfigFile(file, true);
   const held = await heldKeys(address, options);
+  const here = { connect: address, timeout: options.timeout };
+  const heldKeyring = held && clientContext({ ...held, ...here, file: undefined }).keys;
+  const earlier = held && heldDevice({ ...held, ...here }, force);
+  const earlierName = earlier && (nameIn(earlier, earlier.number) || undefined);
+  const isRenamed = name !== undefined && name.normalize('NFC') !== earlierName;
   const { timeout } = transferLimits(options);
-  const earlier = held && earlierDevice(held);
-  const dialer = {
+  const guest = {
     ...nodePlatform(address, timeout, held?.proxy),
     timeout,
-    device: deviceName({ deviceName: name ?? earlier?.membership?.name ?? held?.deviceName }),
+    device: deviceName({ deviceName: name ?? earlierName ?? held?.deviceName }),
   };
-  const heldContext = held && clientContext({ ...held, file: undefined });
-  const candidate = new Candidate(dialer);
+  const candidate = new Candidate(guest);
   const joined: Partial<Joined> = {};
+  const context = (): Context => clientContext({ ...loadConfig(file), ...here });
 
-  async function contextFor(shared: SharedKeys): Promise<Context> {
-    if (
-      held &&
-      heldContext &&
-      equal(heldContext.keys.verifier.bytes, shared.signPk) &&
-      equal(heldContext.keys.encryptSk, shared.encryptSk)
-    ) {
-      if (!shared.roster)
-        throw new PkError('denied', 'this machine has the keys already, and the inviter cannot enrol it', {
-          advice: 'Invite from an enrolled device, with a pk and a relay that know of devices',
-        });
-      joined.hadKeys = true;
-      return heldContext;
-    }
+  async function writeConfig(shared: SharedKeys): Promise<void> {
     const text = clientFile(shared, {
       Connect: address,
       Channel: shared.channel || undefined,
       DeviceName: name,
       Direct: shared.direct,
     });
-    const context = clientContext({ ...parseConfig(text), timeout: options.timeout });
-    if (force && fs.lstatSync(file, { throwIfNoEntry: false })) joined.setAside = setAside(file);
+    // Keys that do not fit together must not push out a file that works.
+    clientContext(parseConfig(text));
+    if (force && exists(file)) joined.setAside = withLock(deviceFileOf(file), () => setBothAside(file));
     await createConfigFile(file, text);
-    return context;
+  }
+
+  async function enrol(group: Uint8Array, pin: NonNullable<SharedKeys['roster']>): Promise<void> {
+    const stays = joined.hadKeys && pin.number === earlier?.number ? earlier : undefined;
+    if (stays) joined.wasDevice = true;
+    else if (earlier && joined.hadKeys)
+      joined.earlier = {
+        name: earlierName ?? '',
+        fingerprint: fingerprintOf(signingKey(earlier.signSk).publicKey),
+      };
+    // After a fork, or on a relay with a new key, the same device starts again from what its inviter pins.
+    if (stays && equal(stays.relay, pin.relay) && (await works(context(), signal))) return;
+    const store = deviceStore(deviceFileOf(file), file);
+    const aside = withLock(store.name, () => putRecord(store, recordAt(stays ?? candidate, group, pin)));
+    if (aside) joined.deviceSetAside = aside;
   }
 
   async function keep(shared: SharedKeys): Promise<void> {
-    const context = await contextFor(shared);
-    if (shared.roster) {
-      const store = deviceStore(deviceFileOf(file), file);
-      store.write(encodeRecord(candidate.recordIn(shared.signPk, shared.roster)));
-      context.membership = new Membership(store, context.keys);
-    }
-    await checkIn(context, { signal });
-    if (!shared.roster) return;
-    if (earlier && joined.hadKeys) {
-      // If that fails, as after a fork, the earlier entry stays. `pk revoke NAME` then removes both.
-      await leave(earlier, { signal }).catch(() => undefined);
-      await checkIn(context, { signal });
-    }
-    Object.assign(joined, {
-      name: context.membership?.name,
-      fingerprint: fingerprintOf(candidate.publicKeys.signKey),
-    });
+    const { signPk, encryptSk, roster: pin } = shared;
+    if (heldKeyring && equal(heldKeyring.verifier.bytes, signPk) && equal(heldKeyring.encryptSk, encryptSk)) {
+      if (!pin)
+        throw new PkError('denied', 'this machine has the keys already, and the inviter cannot enrol it', {
+          advice: 'Invite from an enrolled device, with a pk and a relay that know of devices',
+        });
+      joined.hadKeys = true;
+    } else await writeConfig(shared);
+    if (pin) await enrol(signPk, pin);
+    const enrolled = context();
+    await checkIn(enrolled, { signal });
+    const { membership } = enrolled;
+    if (pin && membership?.record)
+      Object.assign(joined, {
+        name: membership.name,
+        fingerprint: fingerprintOf(membership.publicKey(membership.record)),
+      });
+    // The earlier device may have been removed without this machine's knowing.
+    if (
+      membership?.record?.devices.some(
+        ({ number, until }) => number === earlier?.number && until !== undefined,
+      )
+    )
+      delete joined.earlier;
   }
 
-  const enrol = {
+  const { device } = await join(guest, await askCode(), keep, signal, {
     ...candidate.publicKeys,
-    insists: name !== undefined || undefined,
-    group: force ? undefined : heldContext?.keys.verifier.bytes,
-    earlier: earlier && proofOf(earlier, candidate.publicKeys.signKey),
-  };
-  const { device } = await join(dialer, await askCode(), keep, signal, enrol);
+    insists: isRenamed || undefined,
+    group: force ? undefined : heldKeyring?.verifier.bytes,
+    already: earlier && proofOf(earlier, candidate, !isRenamed),
+  }).catch((error: unknown) => {
+    for (const aside of [joined.setAside, joined.deviceSetAside])
+      if (aside) onWarning?.(new PkError('exists', `the earlier keys are now in ${aside}`));
+    throw error;
+  });
+  if (held && joined.hadKeys && (await saveAddress(held, address, options))) joined.connect = address;
   return { device, file, ...joined };
 }

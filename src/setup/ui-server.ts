@@ -2,22 +2,24 @@
 import { once } from 'node:events';
 import http from 'node:http';
 import type net from 'node:net';
+import { buffer } from 'node:stream/consumers';
 import { WebSocketServer } from 'ws';
 import type { Context } from '../../client/context.js';
 import { isLoopback } from '../../client/node/endpoint.js';
-import { sharedKeysOf } from '../../client/pairing/shared-keys.js';
-import { toHex, utf8 } from '../../crypto/bytes.js';
+import { KiB, toHex, utf8 } from '../../crypto/bytes.js';
 import { equal, randomBytes } from '../../crypto/primitives.js';
 import { formatAddress, type Address } from '../../io/address.js';
 import { answerText, loadPage } from '../../io/page.js';
 import { onUpgrade, overWebSocket, WEBSOCKET_OPTIONS } from '../../io/websocket.js';
 import { piecesOf, type Connection } from '../../protocol/connection.js';
-import { connectionClosed, PkError } from '../../protocol/errors.js';
+import { connectionClosed, describe, PkError } from '../../protocol/errors.js';
 import { encodeJson } from '../../protocol/extended/json.js';
 import { HOUR, SECOND } from '../../protocol/units.js';
 import { cannotListen } from '../../server/listeners/tcp.js';
+import { lend, type Loan } from './ui-loan.js';
 
 const MAX_CONNECTIONS = 64;
+const MAX_REQUEST = 16 * KiB;
 
 const isSecret = (given: unknown, secret: string | undefined): boolean =>
   typeof given === 'string' && secret !== undefined && equal(utf8(given), utf8(secret));
@@ -31,6 +33,12 @@ async function pour(from: Connection, to: Connection): Promise<void> {
   }
   await to.finish(ended, 10 * SECOND);
   to.close();
+}
+
+async function readRequest(request: http.IncomingMessage): Promise<Uint8Array> {
+  if (!(Number(request.headers['content-length']) <= MAX_REQUEST))
+    throw new PkError('limit', 'the request is too long');
+  return buffer(request);
 }
 
 /** Returns the link to open, and a way to stop. */
@@ -53,25 +61,24 @@ export async function serveUi(
   const isOwnPage = (request: http.IncomingMessage): boolean =>
     isOwnHost(request) && request.headers.origin === `http://${request.headers.host}`;
 
+  let loan: Loan | undefined;
+  async function answer(request: http.IncomingMessage): Promise<string> {
+    const isKeys = request.url === '/keys';
+    const isAllowed = request.method === 'POST' && isOwnPage(request);
+    if (!isAllowed || !isSecret(request.headers['x-pk-token'], isKeys ? token : bridge))
+      throw new PkError('denied', 'The link has been used. Run pk ui again for a new one.');
+    if (!isKeys && loan) return toHex(await loan.sign(await readRequest(request)));
+    token = undefined;
+    loan = await lend(context);
+    return Buffer.from(encodeJson({ ...loan.keys, bridge, ttl: Math.round(context.ttl) })).toString();
+  }
   const server = http.createServer((request, response) => {
     if (!isOwnHost(request))
       return answerText(response, 403, 'This is not the address that pk ui printed.\n');
-    if (request.url !== '/keys') return page(request, response);
-    if (request.method !== 'POST' || !isOwnPage(request) || !isSecret(request.headers['x-pk-token'], token)) {
-      return answerText(response, 403, 'The link has been used. Run pk ui again for a new one.\n');
-    }
-    token = undefined;
-    answerText(
-      response,
-      200,
-      Buffer.from(
-        encodeJson({
-          ...sharedKeysOf(context, {}),
-          bridge,
-          ttl: Math.round(context.ttl),
-          record: context.membership?.store.read(),
-        }),
-      ).toString(),
+    if (request.url !== '/keys' && request.url !== '/sign') return page(request, response);
+    answer(request).then(
+      (text) => answerText(response, 200, text),
+      (error: unknown) => answerText(response, 403, `${describe(error)}\n`),
     );
   });
   const upgrader = new WebSocketServer({ ...WEBSOCKET_OPTIONS, noServer: true, clientTracking: false });

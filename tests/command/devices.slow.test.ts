@@ -4,22 +4,9 @@ import { connect } from 'node:net';
 import { expect, test } from 'vitest';
 import { relaySettings } from '../../src/config/relay.js';
 import { parseConfig } from '../../src/index.js';
-import { asDevice, group, groupOn, lastingRelay } from '../support/devices.js';
+import { asDevice, group, groupOn, lastingRelay, pair, reports } from '../support/devices.js';
 import { keys, testRelay } from '../support/relay.js';
 import { fails, KEYS, machine, ok } from '../support/sandbox.js';
-
-const reports = (output) =>
-  output
-    .trimEnd()
-    .split('\n')
-    .map((line) => JSON.parse(line));
-
-async function pair(inviter, joiner, address, { invite = [], join = [] } = {}) {
-  const inviting = inviter.start(['invite', '-json', ...invite]);
-  await inviting.until('stdout', /\n/);
-  const joined = await joiner.run(['join', address, JSON.parse(inviting.read('stdout')).code, ...join]);
-  return { joined, inviting };
-}
 
 test('from the first invitation to a lost laptop', async () => {
   const relay = await lastingRelay();

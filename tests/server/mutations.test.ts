@@ -53,8 +53,8 @@ const STORES = {
       () => undefined,
       (error) => error,
     );
-    // Without its key, it is another relay.
-    expect([undefined, 'unverified'], failure?.stack).toContain(failure?.code);
+    // Without its key, it is another relay. Of an entry that is wholly gone, a store of pk 0.1 has no other trace.
+    expect([undefined, 'unverified', 'store'], failure?.stack).toContain(failure?.code);
   },
   'acme-v1': () => {},
 };
@@ -110,9 +110,7 @@ test.each([
 ])('in %s, a record %s with %j is set aside', async (store, kind, change) => {
   const [name, value] = recordsOf(store).findLast(([each]) => each.startsWith(kind));
   const log = await withRecord(store, name, { ...value, ...change }, temporaryFolder());
-  expect(log.filter(({ event }) => event === 'damaged')).toMatchObject([
-    { message: expect.stringContaining(name) },
-  ]);
+  expect(log.find(({ event }) => event === 'damaged').message).toContain(name);
 });
 
 test('a mutated device file works, or fails with a typed error', async () => {

@@ -39,7 +39,7 @@ intercept(fs, 'fdatasync', () => 'sync file');
 intercept(fs, 'fsync', () => 'sync folder');
 for (const method of ['rename', 'unlink', 'writeFile'])
   intercept(fs.promises, method, (file) => `${method} ${path.extname(file)}`);
-for (const method of ['writeFileSync', 'renameSync']) intercept(fs, method);
+for (const method of ['writeFileSync', 'renameSync', 'linkSync', 'unlinkSync']) intercept(fs, method);
 intercept(net.Socket.prototype, '_writeGeneric', function () {
   // The standard streams are sockets too.
   return this.remotePort && 'send';

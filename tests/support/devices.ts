@@ -1,5 +1,6 @@
 // Groups of real devices, each with a home of its own, and what a test needs to look inside one.
 import fs from 'node:fs';
+import path from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { clientOver } from '../../client/client.js';
 import { amend } from '../../client/devices/amend.js';
@@ -10,7 +11,7 @@ import { clientContext } from '../../src/config/client.js';
 import { createClient, join, loadConfig } from '../../src/index.js';
 import { event, text } from './bytes.js';
 import { testRelay } from './relay.js';
-import { freePort, machine, temporaryFolder } from './sandbox.js';
+import { freePort, machine, PK, temporaryFolder } from './sandbox.js';
 
 /** Each call of `client` or `context` reads the files anew, as a new process would. */
 export function asDevice(user) {
@@ -109,3 +110,23 @@ export async function watcher(client, options = {}) {
   await expect.poll(() => seen.connections).toBe(1);
   return Object.assign(seen, { ended, until: (last) => expect.poll(() => seen.texts.at(-1)).toBe(last) });
 }
+
+export const reports = (output) =>
+  output
+    .trimEnd()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+
+/** Pairs two machines by the command. */
+export async function pair(inviter, joiner, address, { invite = [], join = [] } = {}) {
+  const inviting = inviter.start(['invite', '-json', ...invite]);
+  await inviting.until('stdout', /\n/);
+  const joined = await joiner.run(['join', address, JSON.parse(inviting.read('stdout')).code, ...join]);
+  return { joined, inviting };
+}
+
+/** The command, killed just before its `step`-th change to a file or write to a socket. */
+export const doomed = (user, args, step) =>
+  user.startCommand([PK[0], '--require', path.join(import.meta.dirname, 'crash.cjs'), PK[1], ...args], {
+    env: { ARMED: '1', CRASH_AT: `${step}`, TRACE: '/dev/null' },
+  });

@@ -1,10 +1,13 @@
 // Records and revocations on NATS, across two relays.
 import fs from 'node:fs';
+import { jetstream, jetstreamManager } from '@nats-io/jetstream';
+import { connect } from '@nats-io/transport-node';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { openNatsBackend } from '../../server/nats/backend.js';
 import { natsSettings } from '../../src/config/nats.js';
 import { failureOf } from '../support/bytes.js';
-import { groupOn } from '../support/devices.js';
+import { damageContract } from '../support/damage-contract.js';
+import { groupOn, lastingRelay } from '../support/devices.js';
 import { natsNodes } from '../support/nats.js';
 import { recordsContract } from '../support/records-contract.js';
 import { testRelay } from '../support/relay.js';
@@ -34,6 +37,34 @@ describe('revocation across two relays', () => {
   revocationContract(async () => {
     const [{ url }] = await natsNodes();
     return [await testRelay({ nats: url }), await testRelay({ nats: url })];
+  });
+});
+
+describe('damaged records', () => {
+  damageContract(async () => {
+    const [{ url }] = await natsNodes();
+    const relay = await lastingRelay({ nats: url, dataDir: undefined });
+    const connection = await connect({ servers: url });
+    onTestFinished(() => connection.close());
+    const { streams } = await jetstreamManager(connection);
+    const [stream, prefix] = ['pk_1_state', 'pk.1.state.doc.record.'];
+    return {
+      relay,
+      async read() {
+        const { state } = await streams.info(stream, { subjects_filter: `${prefix}>` });
+        const textOf = async (subject) =>
+          (await streams.getMessage(stream, { last_by_subj: subject })).string();
+        const subjects = Object.keys(state.subjects);
+        return Object.fromEntries(
+          await Promise.all(subjects.map(async (each) => [each.slice(prefix.length), await textOf(each)])),
+        );
+      },
+      async write(records) {
+        await streams.purge(stream, { filter: `${prefix}>` });
+        for (const [key, text] of Object.entries(records))
+          if (text !== undefined) await jetstream(connection).publish(prefix + key, text);
+      },
+    };
   });
 });
 
