@@ -1,5 +1,5 @@
 # The relay. docs/relay.md says how to run it.
-ARG BASE=docker.io/library/node:22-bookworm-slim
+ARG BASE=docker.io/library/node:24-bookworm-slim
 
 FROM $BASE AS build
 WORKDIR /opt/pk

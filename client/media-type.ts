@@ -29,6 +29,9 @@ const SIGNATURES: [RegExp, string, string][] = [
   [/^.{514}7573746172(?:00|202000)/, TAR, '.tar'],
 ];
 
+/** The header, any comments, and the first object. */
+const PDF_AS_TEXT = /^%PDF-\d\.\d *[\r\n](?:\s|%[^\r\n]*[\r\n])*\d+ \d+ obj\b/;
+
 export function extensionOf(type: string | undefined): string {
   return type === PLAIN_TEXT ? '.txt' : (SIGNATURES.find(([, known]) => known === type)?.[2] ?? '.bin');
 }
@@ -63,10 +66,13 @@ export function isTarHeader(bytes: Uint8Array): boolean {
 }
 
 export function sniff(start: Uint8Array): { type: string; preview?: string } {
-  const magic = toHex(start.subarray(0, 265));
-  const known = isTarHeader(start) ? TAR : SIGNATURES.find(([signature]) => signature.test(magic))?.[1];
-  const text = known ? undefined : asText(start.subarray(0, SAMPLE_SIZE), start.length >= SAMPLE_SIZE);
-  if (text === undefined) return { type: known ?? 'application/octet-stream' };
+  const text = asText(start.subarray(0, SAMPLE_SIZE), start.length >= SAMPLE_SIZE);
+  // Several signatures are letters, with which a text may start too. Of their formats, only a PDF can be all text.
+  if (text === undefined || PDF_AS_TEXT.test(text)) {
+    const magic = toHex(start.subarray(0, 265));
+    const known = isTarHeader(start) ? TAR : SIGNATURES.find(([signature]) => signature.test(magic))?.[1];
+    return { type: known ?? 'application/octet-stream' };
+  }
   return {
     type: PLAIN_TEXT,
     preview: Array.from(text.slice(0, 2 * PREVIEW_LENGTH))

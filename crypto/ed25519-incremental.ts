@@ -3,6 +3,7 @@
 import { Point } from '@noble/ed25519';
 import { concat, fromHex, toHex } from './bytes.js';
 import { createSha512, equal, type Hash, type SigningKey } from './primitives.js';
+import { isOfSmallOrder } from './small-order.js';
 
 const ORDER = Point.CURVE().n;
 
@@ -50,7 +51,7 @@ export function startSigning(key: SigningKey): Pass<Pass<Uint8Array>> {
   };
 }
 
-/** Section 5.1.7, as OpenSSL and Go verify: no cofactor, a canonical S and R, and any encoding of the key. */
+/** Section 5.1.7, as `verifyingKey` verifies: no cofactor, a canonical S and R, and no key or R of small order. */
 export function startVerifying(publicKey: Uint8Array, signature: Uint8Array): Pass<boolean> {
   const commitment = Uint8Array.from(signature.subarray(0, 32));
 
@@ -61,7 +62,8 @@ export function startVerifying(publicKey: Uint8Array, signature: Uint8Array): Pa
     },
     finish() {
       const signer = decodePoint(publicKey);
-      if (!signer || signature.length !== 64) return false;
+      if (!signer || signature.length !== 64 || isOfSmallOrder(publicKey) || isOfSmallOrder(commitment))
+        return false;
       const response = toInteger(signature.subarray(32));
       if (response >= ORDER) return false;
       const expected = Point.BASE.multiplyUnsafe(response).subtract(

@@ -18,6 +18,7 @@ import {
   verify,
 } from 'node:crypto';
 import { clone, concat, fromHex, KiB, NO_BYTES, Scratch } from './bytes.js';
+import { isOfSmallOrder } from './small-order.js';
 
 export const KEY_SIZE = 32;
 export const TAG_SIZE = 16;
@@ -192,9 +193,14 @@ export function signingKey(seed: Uint8Array, expected?: Uint8Array): SigningKey 
   return { seed: clone(seed), publicKey: publicKeyOf(key), sign: (message) => sign(null, message, key) };
 }
 
-export function verifyingKey(bytes: Uint8Array): VerifyingKey {
+export function verifyingKey(given: Uint8Array): VerifyingKey {
+  const bytes = clone(given);
   const key = importPublic('Ed25519', bytes);
-  return { bytes: clone(bytes), verify: (message, signature) => verify(null, message, key, signature) };
+  return {
+    bytes,
+    verify: (message, signature) =>
+      !isOfSmallOrder(bytes) && !isOfSmallOrder(signature) && verify(null, message, key, signature),
+  };
 }
 
 export function exchangeKey(secret: Uint8Array): ExchangeKey {

@@ -21,6 +21,15 @@ export interface Entry {
 export interface Reading extends Entry {
   /** A clipboard manager or pk put it there. If it is what was there before, nobody has copied. */
   isRestored?: boolean;
+  /**
+   * The desktop itself offers it, in one type. GNOME does that with its own copies, such as screenshots, and with what a
+   * program had copied when it quit. In the second case any mark of a secret is gone.
+   */
+  isFromDesktop?: boolean;
+  /** How many media types it is offered in, where the system lists them. */
+  typeCount?: number;
+  /** What else it is offered as, and so may be offered as again: the text of files, or the PNG of a GIF. */
+  otherForms?: Entry[];
   /** It is what is selected, and the clipboard beside it is as it was. */
   isSelection?: boolean;
   /** The names of the program that copied, in lower case. */
@@ -39,8 +48,13 @@ export interface FileOffer {
 export type Selection = 'clipboard' | 'primary';
 
 export interface ReadOptions {
-  /** Without it, a secret is not even read. */
+  /** Without it, a secret gives `secret`. */
   evenSecret?: boolean;
+  /**
+   * For a watcher, on a system that may offer a copy again in a poorer form. It is given a secret's forms, to know them
+   * by. Readings then have `otherForms` too. Without it, a secret is not even read.
+   */
+  onSecret?: (forms: Entry[]) => void;
   /** Also read a text's HTML, if the two fit in the limit together. */
   withHtml?: boolean;
   /** Ends the wait for the owner. */

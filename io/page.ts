@@ -19,8 +19,10 @@ const TYPES = new Map([
   ['worker.js', 'text/javascript; charset=utf-8'],
 ]);
 
-/** A link's id. Some mail programs escape the # that follows it. */
-const LINK = /^[a-z2-7]{26}(?:%23[a-z2-7]*)?$/i;
+/** A link's id, and whatever a mail program has added to it. Some escape the # that follows it. */
+const LINK = /\/[a-z2-7]{26}(?![a-z\d])[^/]*$/i;
+/** A slash after the id would move the page's own files. */
+const LINK_AS_FOLDER = /\/([a-z2-7]{26})\/(%23[a-z2-7]*)[^/]*$/i;
 
 const POLICY = [
   "default-src 'none'",
@@ -68,9 +70,11 @@ export function loadPage(): (request: IncomingMessage, response: ServerResponse)
     }),
   );
   return ({ method, url = '/', headers }, response) => {
-    const name = url.split('?')[0]?.split('/').pop() ?? '';
-    const file = files.get(LINK.test(name) ? 'link.html' : name || 'index.html');
+    const [path = ''] = url.split('?');
+    const file = files.get(LINK.test(path) ? 'link.html' : path.split('/').pop() || 'index.html');
     if (method !== 'GET' && method !== 'HEAD') return answerText(response, 405, 'Only GET is served.\n');
+    const [, id, secret] = LINK_AS_FOLDER.exec(path) ?? [];
+    if (id) return void response.writeHead(303, { ...PAGE_HEADERS, location: `../${id}${secret}` }).end();
     if (!file)
       return answerText(response, 404, "There is no such file. The page's address ends in a slash.\n");
     const common = { ...PAGE_HEADERS, 'cache-control': 'no-cache', etag: file.etag, vary: 'accept-encoding' };

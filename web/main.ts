@@ -43,6 +43,13 @@ async function identify(fragment: string): Promise<{ identity: Identity; isRemem
   return stored ?? askToJoin(fragment || undefined, whyNoIdentity());
 }
 
+// A link with a slash after its id gets this page. It goes on to its own before any key is read.
+const [, id] = /\/([a-z2-7]{26})\/$/i.exec(location.pathname) ?? [];
+if (id && /^#[a-z2-7]/i.test(location.hash) && !/^#\d+-|^#token=/.test(location.hash)) {
+  location.replace(`../${id}${location.hash}`);
+  await new Promise(() => undefined);
+}
+
 const fragment = takeFragment();
 addEventListener('hashchange', () => location.reload());
 part('starting').hidden = true;

@@ -19,10 +19,17 @@ async function connect(
 ): Promise<Connection> {
   if (!url && !proxy) return connectSocket(address, signal);
   const { openSocket, secure } = await import('./tunnel.js');
-  const socket = await openSocket(address, proxy, timeout, signal);
-  if (!url) return new SocketConnection(() => keepAlive(socket).pause());
-  const { upgrade } = await import('./websocket.js');
-  return upgrade(url, url.protocol === 'wss:' ? await secure(socket, address, signal) : socket, signal);
+  const open = (): ReturnType<typeof openSocket> => openSocket(address, proxy, timeout, signal);
+  if (!url) {
+    const socket = await open();
+    return new SocketConnection(() => keepAlive(socket).pause());
+  }
+  const { connectWebSocket } = await import('./websocket.js');
+  return connectWebSocket(
+    url,
+    url.protocol === 'wss:' ? async () => secure(await open(), address, signal) : open,
+    signal,
+  );
 }
 
 /** Node's sockets, temporary files, clock and randomness, for the relay that `Connect` and `Proxy` name. */

@@ -24,7 +24,7 @@ import { clipOf, type Clip } from '../entries/outgoing.js';
 import { formsOf, isReceivedPath, put, saveReceived } from '../entries/received.js';
 import { RuleRunner } from '../rules/runner.js';
 import { Clocks, type Dated } from './clocks.js';
-import { EchoFilter } from './echo.js';
+import { allForms, EchoFilter } from './echo.js';
 import type { AgentEvent, SkipReason } from './events.js';
 import { wasPasted } from './paste-mark.js';
 import { isIgnored, ruleFor, type SyncSettings } from './policy.js';
@@ -46,6 +46,7 @@ interface Change {
   cancel: AbortController;
   /** What is there at the start is only noted. */
   isStart: boolean;
+  isBegun?: boolean;
   /** As it stood when the change was made, however long its read takes. */
   hold: Hold;
 }
@@ -83,6 +84,8 @@ export class Agent {
   #local: { time: number; outgoing?: Outgoing } | undefined;
   /** What the clipboard holds, whatever is selected meanwhile: a text that was copied, or what arrived. */
   #held: { text?: Uint8Array; arrived?: ClipInfo } = {};
+  /** The last copy was gone before it could be read, so nobody knows whether it was a secret. */
+  #isUnchecked = false;
   #isSettling = false;
   #isPaused = false;
   #skipsNext = false;
@@ -210,6 +213,8 @@ export class Agent {
   }
 
   #onChange(isStart = false): void {
+    // One that is replaced before its read began may have been anything too.
+    if (this.#change && !this.#change.isBegun) this.#isUnchecked = true;
     this.#dropChange();
     this.#change = {
       time: isStart ? -Infinity : this.#options.context.now(),
@@ -318,8 +323,12 @@ export class Agent {
     { cancel: { signal }, isStart }: Change,
   ): Promise<Reading | Nothing | undefined> {
     const { maxBytes, html } = this.#options.settings;
+    const onSecret = (forms: Entry[]): void => {
+      this.#echoes.bar(forms);
+      this.#isUnchecked = false;
+    };
     const read = (): Promise<Reading | Nothing> =>
-      clipboard.read(maxBytes, { signal, withHtml: html && !isStart });
+      clipboard.read(maxBytes, { signal, onSecret, withHtml: html && !isStart });
     try {
       // A clipboard manager reads at this same moment, and some owners serve only one reader.
       const found = await read().catch((error: unknown) =>
@@ -337,7 +346,12 @@ export class Agent {
   async #read(clipboard: Clipboard, change: Change): Promise<void> {
     const { settings, cache, signal } = this.#options;
     const { time, isStart, hold } = change;
+    const followsUnchecked = this.#isUnchecked;
+    this.#isUnchecked = change.isBegun = true;
     const found = await this.#look(clipboard, change);
+    if (found === 'empty') this.#isUnchecked = followsUnchecked;
+    else if (found && found !== 'secret' && this.#change?.isBegun)
+      this.#isUnchecked = found === 'too-large' && hold !== undefined;
     if (this.#change === change) this.#change = undefined;
     // A read that ended as the next change came still counts. One that something later has replaced does not.
     else if (!found || !this.#change) return;
@@ -345,13 +359,13 @@ export class Agent {
     if (isStart) return typeof found === 'object' ? this.#echoes.found(found) : undefined;
     if (found === 'empty') return;
     if (found === 'cleared') return this.#onCleared(time);
-    if (typeof found !== 'object') {
-      this.#echoes.covered();
-      [this.#local, this.#held] = [{ time }, {}];
-      return settings.sends && !this.#isHeldBack(hold) && found ? this.#skip(found) : undefined;
-    }
+    if (typeof found !== 'object') return this.#onCovered(change, found);
     const cause = isReceivedPath(found) ? 'echo' : this.#echoes.classify(found, time);
     if (cause === 'echo') return;
+    if (cause === 'barred' || (found.isFromDesktop && followsUnchecked)) {
+      this.#echoes.bar(allForms(found));
+      return this.#onCovered(change, cause === 'barred' ? 'secret' : 'unchecked');
+    }
     const local: { time: number; outgoing?: Outgoing } = (this.#local = { time });
     if (!found.isSelection) this.#held = { text: found.kind === 'text' ? found.bytes : undefined };
     if (cause !== 'copy' || !settings.sends || wasPasted(cache, found.bytes.length)) return;
@@ -360,10 +374,20 @@ export class Agent {
       : await clipOf(found, settings, { warn: this.#warn, signal });
     if (typeof clip !== 'object') {
       this.#echoes.withheld(time);
+      // Neither reason shows in a poorer form, or in another program's offer.
+      if (clip === 'ignored' || (clip === 'app' && settings.onlyApps.length === 0))
+        this.#echoes.bar(allForms(found));
       return clip && this.#skip(clip);
     }
     // An input may have been taken while the files were read.
     if (this.#local === local) local.outgoing = this.#send(clip, found, time);
+  }
+
+  /** The clipboard holds a copy that cannot be sent. */
+  #onCovered({ time, hold }: Change, reason: SkipReason | undefined): void {
+    this.#echoes.covered();
+    [this.#local, this.#held] = [{ time }, {}];
+    if (this.#options.settings.sends && !this.#isHeldBack(hold) && reason) this.#skip(reason);
   }
 
   #onCleared(time: number): void {

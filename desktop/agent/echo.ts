@@ -8,6 +8,7 @@ import { pixelsOf, shapeOf } from '../entries/pixels.js';
 const RETURN_TIME = MINUTE;
 /** How long `pk paste -clipboard` may take to write what it has announced. */
 const PASTE_TIME = 30 * SECOND;
+const MAX_BARRED = 64;
 
 /** The same for a text with either line end, and for a picture in any encoding. */
 export function fingerprint({ kind, bytes }: Entry): string {
@@ -16,6 +17,16 @@ export function fingerprint({ kind, bytes }: Entry): string {
   else hash.update(shapeOf(bytes)).update(pixelsOf(bytes) ?? bytes);
   return hash.digest('hex');
 }
+
+/** Some managers trim a text. */
+const loosePrint = (entry: Entry): string =>
+  fingerprint(
+    entry.kind === 'image'
+      ? entry
+      : { kind: 'text', bytes: Buffer.from(Buffer.from(entry.bytes).toString().trim()) },
+  );
+
+export const allForms = (reading: Reading): Entry[] => [reading, ...(reading.otherForms ?? [])];
 
 function isSame(one: Entry, other: Entry): boolean {
   if (one.kind !== other.kind) return false;
@@ -28,20 +39,26 @@ function isSame(one: Entry, other: Entry): boolean {
 export class EchoFilter {
   /** The forms of the last thing that was read or written. */
   #known: Entry[] = [];
+  /** How many types that was read in. The same content in fewer has been offered again by somebody else. */
+  #typeCount = 0;
+  /** Hashes of secrets, and of what else must never leave, since the last ordinary copy. */
+  #barred: string[] = [];
   #wasCopiedHere = false;
   #isWriteUnread = false;
   #quietUntil = -Infinity;
   #paste: { fingerprint: string; until: number } | undefined;
 
   /** The clipboard held this at the start. */
-  found(entry: Entry): void {
-    this.#known = [entry];
+  found(entry: Reading): void {
+    this.#known = allForms(entry);
+    this.#typeCount = entry.typeCount ?? 0;
   }
 
   /** The clipboard was just given these forms of one thing. */
   wrote(forms: Entry[], now: number): void {
     this.#wasCopiedHere &&= forms[0] !== undefined && this.#knows(forms[0]);
     this.#known = forms;
+    this.#typeCount = 0;
     this.#isWriteUnread = true;
     this.#quietUntil = now + (this.#wasCopiedHere ? RETURN_TIME : RESTORE_TIME);
   }
@@ -49,7 +66,13 @@ export class EchoFilter {
   /** Something was copied that is not read, such as a secret. */
   covered(): void {
     this.#isWriteUnread = false;
+    this.#typeCount = 0;
     this.#quietUntil = -Infinity;
+  }
+
+  /** These stay here whoever offers them next, until something else is copied. */
+  bar(forms: Entry[]): void {
+    this.#barred = [...this.#barred, ...forms.map(loosePrint)].slice(-MAX_BARRED);
   }
 
   /** The copy that was made at `time` is not sent, so a program that announces it twice must not get it sent. */
@@ -63,12 +86,17 @@ export class EchoFilter {
   }
 
   /** What it was that changed the clipboard to `entry` at `time`. */
-  classify(entry: Reading, time: number): 'copy' | 'paste' | 'echo' {
+  classify(entry: Reading, time: number): 'copy' | 'paste' | 'echo' | 'barred' {
     const isPaste = this.#paste && time < this.#paste.until && this.#paste.fingerprint === fingerprint(entry);
-    const isSuspect = this.#isWriteUnread || entry.isRestored || time < this.#quietUntil;
+    const isPoorer = (entry.typeCount ?? Infinity) < this.#typeCount;
+    const isSuspect = this.#isWriteUnread || entry.isRestored || isPoorer || time < this.#quietUntil;
     this.#isWriteUnread = false;
     if (!isPaste && isSuspect && this.#knows(entry)) return 'echo';
-    this.#known = [entry];
+    if (!isPaste && this.#barred.length > 0 && this.#barred.includes(loosePrint(entry)))
+      return entry.isRestored ? 'echo' : 'barred';
+    // People select between a password's copy and its paste.
+    if (!entry.isSelection) this.#barred = [];
+    this.found(entry);
     this.#wasCopiedHere = !isPaste;
     this.#quietUntil = isPaste ? time + RESTORE_TIME : -Infinity;
     if (isPaste) this.#paste = undefined;

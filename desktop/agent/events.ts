@@ -3,7 +3,14 @@ import type { Refusal } from '../entries/outgoing.js';
 
 /** Why a copy was not sent, or a clip not put on the clipboard. */
 export type SkipReason =
-  Exclude<Nothing, 'empty' | 'cleared'> | Refusal | 'paused' | 'skip' | 'archive' | 'read-once' | 'overtaken';
+  | Exclude<Nothing, 'empty' | 'cleared'>
+  | Refusal
+  | 'paused'
+  | 'skip'
+  | 'archive'
+  | 'read-once'
+  | 'overtaken'
+  | 'unchecked';
 
 /** What an agent reports. Nothing in these is content, though a warning may name a file. */
 export type AgentEvent =

@@ -28,7 +28,6 @@ export interface ClipboardSettings extends Commands {
   selections: Selection[];
 }
 
-/** `isWatched` matters on GNOME, whose Wayland lets no program watch the clipboard, though its X11 side does. */
 export function detectBackend(
   env: NodeJS.ProcessEnv,
   platform: string,
@@ -38,7 +37,8 @@ export function detectBackend(
   if (platform === 'darwin' && !isRemote) return 'macos';
   // WSL has a Wayland display too, but one that no program may watch.
   if (platform === 'win32' || (env.WSL_DISTRO_NAME && !isRemote)) return 'windows';
-  const prefersX11 = isWatched && env.DISPLAY && /gnome/i.test(env.XDG_CURRENT_DESKTOP ?? '');
+  // GNOME lets a Wayland program use the clipboard only while it has the focus. Its X11 side has no such rule.
+  const prefersX11 = env.DISPLAY && /gnome/i.test(env.XDG_CURRENT_DESKTOP ?? '');
   if (env.WAYLAND_DISPLAY && !prefersX11) return 'wayland';
   if (env.DISPLAY) return 'x11';
   if (env.TMUX) return 'tmux';

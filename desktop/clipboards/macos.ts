@@ -38,12 +38,13 @@ function run() {
   return isSecret() ? 'secret' : answer || 'other-type';
 }`;
 
-// What is set after the files goes to the first of them.
+// What is set after the files goes to the first of them. 1 is NSPasteboardContentsCurrentHostOnly, which keeps a clip
+// out of Universal Clipboard.
 const write = `${PRELUDE}
 const string = (data) => $.NSString.alloc.initWithDataEncoding(data, 4);
 const decode = (text) => $.NSData.alloc.initWithBase64EncodedStringOptions(text, 0);
 const parts = JSON.parse(string($.NSFileHandle.fileHandleWithStandardInput.readDataToEndOfFile).js);
-board.clearContents;
+board.prepareForNewContentsWithOptions(1);
 if (parts.path) board.writeObjects($(string(decode(parts.path)).js.split('\\0').map((path) => $.NSURL.fileURLWithPath(path))));
 if (parts.image) board.setDataForType(decode(parts.image), ${IMAGES}[string(decode(parts.type)).js]);
 if (parts.html) board.setDataForType(decode(parts.html), 'public.html');

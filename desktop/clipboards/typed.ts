@@ -1,9 +1,9 @@
-// Reading a clipboard that offers a list of types, as those of X11 and Wayland do.
+// A clipboard that offers a list of types, as those of X11 and Wayland do: how it is read, and what it is given.
 import { hostname } from 'node:os';
-import { MiB } from '../../crypto/bytes.js';
-import type { Entry, Nothing, Reading, ReadOptions } from '../clipboard.js';
-import { entryOf, filesEntry, IMAGE_TYPES, pathsIn } from '../entries/entry.js';
-import { decodeHtml } from '../entries/html.js';
+import { MiB, utf8 } from '../../crypto/bytes.js';
+import type { Entry, FileOffer, Nothing, Reading, ReadOptions } from '../clipboard.js';
+import { entryOf, filesEntry, IMAGE_TYPES, pathsIn, PNG, typeOf, uriOf } from '../entries/entry.js';
+import { decodeHtml, withCharset } from '../entries/html.js';
 
 /** KeePassXC and others offer this type beside a password. */
 const SECRET_HINT = 'x-kde-passwordManagerHint';
@@ -19,6 +19,9 @@ export const UTF8_TEXT = ['UTF8_STRING', 'text/plain;charset=utf-8', 'text/plain
 const NO_CONTENT =
   /^(?:TARGETS|TIMESTAMP|MULTIPLE|SAVE_TARGETS|TK_APPLICATION|TK_WINDOW|chromium\/x-(?:internal-)?source-.*)$/;
 const MAX_FILE_LIST = 4 * MiB;
+
+/** The content under each type's name. */
+export type Targets = Record<string, Uint8Array>;
 
 export interface TypedSource {
   types(): Promise<string[]>;
@@ -67,15 +70,67 @@ async function readEntry(
   return typeof html === 'string' ? entry : { ...entry, html: decodeHtml(html) };
 }
 
+/** A desktop that keeps a copy keeps its text, or else its PNG. */
+async function otherFormsOf(
+  entry: Entry,
+  source: TypedSource,
+  types: string[],
+  maxBytes: number,
+): Promise<Entry[]> {
+  if (entry.kind === 'text') return [];
+  const isOtherImage = entry.kind === 'image' && typeOf(entry.bytes) !== PNG;
+  const type = [...UTF8_TEXT, ...(isOtherImage ? [PNG] : [])].find((each) => types.includes(each));
+  const bytes = type && (await source.fetch(type, maxBytes).catch(() => undefined));
+  const form = typeof bytes === 'object' && entryOf(bytes);
+  return form ? [form] : [];
+}
+
 export async function readTyped(
   source: TypedSource,
   maxBytes: number,
-  { evenSecret, withHtml = false }: ReadOptions = {},
+  { evenSecret, onSecret, withHtml = false }: ReadOptions = {},
 ): Promise<Reading | Nothing> {
   const types = await source.types();
   if (types.length === 0) return 'empty';
-  if (!evenSecret && types.includes(SECRET_HINT)) return 'secret';
+  if (!evenSecret && types.includes(SECRET_HINT)) {
+    const secret = onSecret && (await readEntry(source, types, maxBytes, false).catch(() => undefined));
+    if (typeof secret === 'object')
+      onSecret?.([secret, ...(await otherFormsOf(secret, source, types, maxBytes))]);
+    return 'secret';
+  }
   const found = await readEntry(source, types, maxBytes, withHtml);
   if (typeof found === 'string') return found;
-  return { ...found, isRestored: RESTORER_MARKS.some((mark) => types.includes(mark)) };
+  return {
+    ...found,
+    isRestored: RESTORER_MARKS.some((mark) => types.includes(mark)),
+    typeCount: types.filter((type) => type.includes('/')).length,
+    otherForms: onSecret && (await otherFormsOf(found, source, types, maxBytes)),
+  };
+}
+
+function textTargets(bytes: Uint8Array): Targets {
+  const text = Buffer.from(bytes).toString();
+  const targets = Object.fromEntries([...UTF8_TEXT, 'TEXT'].map((type) => [type, bytes]));
+  // STRING is Latin-1, which cannot hold every text.
+  if (/[\u0100-\uffff]/.test(text)) return targets;
+  return { ...targets, STRING: text.length === bytes.length ? bytes : Buffer.from(text, 'latin1') };
+}
+
+/** Every type in which pk offers `content`, with pk's mark. */
+export function targetsOf(content: Entry | FileOffer): Targets {
+  const mark = { [PK_MARK]: utf8('1') };
+  if ('kind' in content) {
+    const { kind, bytes, html } = content;
+    if (kind === 'image') return { [typeOf(bytes)]: bytes, ...mark };
+    return { ...(html && { [HTML]: withCharset(html) }), ...textTargets(bytes), ...mark };
+  }
+  const { paths, image } = content;
+  const uris = paths.map(uriOf);
+  return {
+    ...(image && { [typeOf(image)]: image }),
+    [FILES]: utf8(`${uris.join('\r\n')}\r\n`),
+    [GNOME_FILES]: utf8(['copy', ...uris].join('\n')),
+    ...textTargets(filesEntry(paths).bytes),
+    ...mark,
+  };
 }

@@ -2,10 +2,11 @@ import { resolve as resolvePath } from 'node:path';
 import { KiB, NO_BYTES, utf8 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
-import { OWNER_TIME, type Clipboard, type Selection } from '../clipboard.js';
+import { OWNER_TIME, type Clipboard, type Entry, type FileOffer, type Selection } from '../clipboard.js';
 import { typeOf, uriOf } from '../entries/entry.js';
+import { startHolder } from './holder.js';
 import { ask, complained, follow, tell } from './tools.js';
-import { FILES, lines, readTyped, type TypedSource } from './typed.js';
+import { FILES, lines, readTyped, targetsOf, type TypedSource } from './typed.js';
 
 const install = 'Install it with `sudo apt install wl-clipboard`, or `sudo dnf install wl-clipboard`';
 const COPY = { command: 'wl-copy', install };
@@ -23,6 +24,15 @@ const listTypes = (flags: string[], signal?: AbortSignal): Promise<string[]> =>
     complained(error, /No selection|Nothing is copied/) ? [] : Promise.reject(error as Error),
   );
 
+function explain(cause: unknown): never {
+  if (!complained(cause, /data-control|Watch mode|no keyboard/)) throw cause;
+  throw new PkError('clipboard', 'this desktop lets no Wayland program watch the clipboard', {
+    cause,
+    advice:
+      'On GNOME, pk watches through Xwayland: install the package xwayland, log in again, and run pk sync where DISPLAY is set, with no [Sync] Backend. Until then, `pk copy -clipboard` and `pk paste -clipboard` work',
+  });
+}
+
 function sourceOf(flags: string[], signal: AbortSignal | undefined): TypedSource {
   let listed: string[] = [];
   return {
@@ -36,21 +46,39 @@ function sourceOf(flags: string[], signal: AbortSignal | undefined): TypedSource
   };
 }
 
-/** wl-copy offers one type at a time, so a text goes without its HTML. */
 export function waylandClipboard(selection: Selection = 'clipboard'): Clipboard {
   const flags = selection === 'primary' ? ['--primary'] : [];
-  const put = (type: string, bytes: Uint8Array): Promise<'written'> =>
-    tell(COPY, [...flags, '--type', type], bytes);
+  const inOneType = (content: Entry | FileOffer): [type: string, bytes: Uint8Array] => {
+    if ('kind' in content)
+      return [content.kind === 'image' ? typeOf(content.bytes) : 'text/plain;charset=utf-8', content.bytes];
+    return content.image
+      ? [typeOf(content.image), content.image]
+      : [FILES, utf8(content.paths.map(uriOf).join('\r\n'))];
+  };
+  /** wl-copy is small and quick, but offers one type. It gets what has only one, and what pk's holder cannot offer. */
+  async function put(content: Entry | FileOffer): Promise<'written'> {
+    if (!('kind' in content) || content.html) {
+      const holding = startHolder({ display: 'wayland', selection, targets: targetsOf(content) });
+      if (
+        await holding.then(
+          () => true,
+          () => false,
+        )
+      )
+        return 'written';
+    }
+    const [type, bytes] = inOneType(content);
+    return tell(COPY, [...flags, '--type', type], bytes);
+  }
   return {
     name: 'wayland',
     place: resolvePath(process.env.XDG_RUNTIME_DIR ?? '/', process.env.WAYLAND_DISPLAY ?? 'wayland-0'),
     read: (maxBytes, options) => readTyped(sourceOf(flags, options?.signal), maxBytes, options),
-    write: ({ kind, bytes }) => put(kind === 'image' ? typeOf(bytes) : 'text/plain;charset=utf-8', bytes),
-    offer: ({ paths, image }) =>
-      image ? put(typeOf(image), image) : put(FILES, utf8(paths.map(uriOf).join('\r\n'))),
+    write: put,
+    offer: put,
     clear: () => tell(COPY, [...flags, '--clear'], NO_BYTES),
     async watch(onChange, onFailure, signal) {
-      const isEmpty = (await listTypes(flags, signal)).length === 0;
+      const isEmpty = (await listTypes(flags, signal).catch(explain)).length === 0;
       let onOutput = onChange;
       // Its first line is for what is there already.
       const started = new Promise<void>((resolve) => {
@@ -61,7 +89,12 @@ export function waylandClipboard(selection: Selection = 'clipboard'): Clipboard 
           };
         setTimeout(resolve, isEmpty ? START_TIME : OWNER_TIME).unref();
       });
-      const watching = follow(PASTE, [...flags, '--watch', 'sh', '-c', ON_CHANGE], () => onOutput(), signal);
+      const watching = follow(
+        PASTE,
+        [...flags, '--watch', 'sh', '-c', ON_CHANGE],
+        () => onOutput(),
+        signal,
+      ).catch(explain);
       await Promise.race([watching, started]);
       onOutput = onChange;
       watching.catch(onFailure);

@@ -1,7 +1,7 @@
 // A notification, by an icon that stays in the tray for as long as it is shown.
 import { SECOND } from '../../protocol/units.js';
 import { bind, user, type Handle } from './calls.js';
-import { koffi } from './koffi.js';
+import { koffi } from '../koffi.js';
 import { destroyWindow, newWindow } from './system.js';
 
 const notifyIcon = bind(koffi.load('shell32.dll'), 'int Shell_NotifyIconW(uint, void *)');

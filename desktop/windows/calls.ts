@@ -1,4 +1,4 @@
-import { koffi } from './koffi.js';
+import { koffi } from '../koffi.js';
 
 export type Handle = number | bigint;
 type Call<Result = number> = (...args: (Handle | string | Uint8Array | null)[]) => Result;

@@ -111,6 +111,8 @@ const MESSAGES = {
   delivered: () => ({ unconfirmed: integer() }),
   status: () => ({}),
   report: () => ({
+    version: maybe(text(32)),
+    abilities: maybe(v.pipe(v.array(text(64)), v.maxLength(32))),
     name: text(64),
     allow: text(64),
     limited: flag,

@@ -9,9 +9,9 @@ import { fetchPackage } from './node-binary.js';
 
 /** What dependencies ask for, and work without. */
 const OPTIONAL = ['bufferutil', 'utf-8-validate', 'supports-color'];
-/** koffi has a package of native code for each system, and pk uses it on Windows alone. */
+/** koffi has a package of native code for each system, of which an executable holds its own as `koffi.node`. */
 const KOFFI_NATIVE = '@koromix/koffi-';
-const KOFFI_WINDOWS = `${KOFFI_NATIVE}win32-x64`;
+const KOFFI_SYSTEMS = { 'win-x64': 'win32-x64', 'linux-x64': 'linux-x64', 'linux-arm64': 'linux-arm64' };
 const isLeftOut = (name) => OPTIONAL.includes(name) || name.startsWith(KOFFI_NATIVE);
 const [COMMAND] = COMMANDS;
 
@@ -65,7 +65,8 @@ export async function gatherContents() {
     );
     if (lacking) throw new Error(`${file} requires ${lacking.path}, which is not installed`);
     const inside = imports.filter(({ external }) => !external).map((each) => [each.original, each.path]);
-    if (imports.some((each) => each.path === KOFFI_WINDOWS)) inside.push([KOFFI_WINDOWS, 'koffi.node']);
+    for (const name of Object.values(KOFFI_SYSTEMS).map((system) => KOFFI_NATIVE + system))
+      if (imports.some((each) => each.path === name)) inside.push([name, 'koffi.node']);
     assets.set(file, fs.readFileSync(file));
     assets.set(`${file}.imports`, JSON.stringify(Object.fromEntries(inside)));
   }
@@ -85,9 +86,10 @@ export async function gatherContents() {
 
 /** The assets that only this target has. */
 export function nativeAssets(target, packages) {
-  if (target !== 'win-x64' || !packages.includes('node_modules/koffi')) return [];
+  const system = KOFFI_SYSTEMS[target];
+  if (!system || !packages.includes('node_modules/koffi')) return [];
   const lock = JSON.parse(fs.readFileSync('package-lock.json', 'utf8'));
-  const { version, integrity } = lock.packages[`node_modules/${KOFFI_WINDOWS}`];
-  const folder = fetchPackage(KOFFI_WINDOWS, version, integrity);
-  return [['koffi.node', fs.readFileSync(path.join(folder, 'win32_x64', 'koffi.node'))]];
+  const { version, integrity } = lock.packages[`node_modules/${KOFFI_NATIVE}${system}`];
+  const folder = fetchPackage(KOFFI_NATIVE + system, version, integrity);
+  return [['koffi.node', fs.readFileSync(path.join(folder, system.replace('-', '_'), 'koffi.node'))]];
 }

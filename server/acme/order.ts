@@ -9,6 +9,8 @@ import { createTransport, type Transport } from './transport.js';
 
 export interface Attempt extends AcmeSettings {
   accountKey: string;
+  /** The id of the certificate that is renewed, for an authority that has ARI. */
+  replaces?: string;
   signal: AbortSignal;
   /** Called before the terms are accepted. */
   onTerms: (terms: string | undefined) => void;
@@ -97,7 +99,8 @@ export async function orderCertificate(attempt: Attempt): Promise<KeyPair> {
   attempt.onTerms(typeof terms === 'string' ? terms : undefined);
   await client.createAccount({ termsOfServiceAgreed: true, contact: email ? [`mailto:${email}`] : [] });
 
-  const order = await client.createOrder({ identifiers: [{ type: 'dns', value: domain }] });
+  const wanted = { identifiers: [{ type: 'dns', value: domain }], replaces: attempt.replaces };
+  const order = await client.createOrder(wanted);
   await prove(client, order, attempt, polling);
   const ask = (): Promise<acme.Order> => client.getOrder(order);
   await settled(ask, polling);

@@ -4,7 +4,7 @@ import type https from 'node:https';
 import type { TLSSocket } from 'node:tls';
 import { onAbort } from '../../protocol/abort.js';
 import { describe } from '../../protocol/errors.js';
-import { DAY, formatDuration, HOUR, MINUTE } from '../../protocol/units.js';
+import { DAY, formatDuration, MINUTE } from '../../protocol/units.js';
 import {
   partway,
   readCertificate,
@@ -16,10 +16,10 @@ import {
 import type { Log } from '../log.js';
 import type { Records } from '../store/records.js';
 import { ACME_TLS, chooseProtocol, openHttpProofs } from './challenges.js';
+import { ASK_AGAIN, askWindow, certificateId } from './renewal-window.js';
 import type { AcmeSettings } from './settings.js';
 import { openAccount, parseState, saveState, stateKey, termsOf, type AcmeState } from './state.js';
 
-const RENEW_AT = 2 / 3;
 const TRY_TIME = 2 * MINUTE;
 const MAX_RETRY_AFTER = 7 * DAY;
 const MAX_REASON = 500;
@@ -27,7 +27,11 @@ const MAX_REASON = 500;
 const LONGEST_SLEEP = 10 * MINUTE;
 
 /** At most four tries fall in any hour, where Let's Encrypt allows five failures. */
-export const backOff = (tries: number): number => Math.min(5 * MINUTE * 2 ** (tries - 1), 6 * HOUR);
+export const backOff = (tries: number): number => Math.min(5 * MINUTE * 2 ** (tries - 1), DAY);
+
+/** The part of its life after which a certificate is renewed, unless the authority names a time. */
+export const renewalPart = ({ begins, expires }: Pick<Certificate, 'begins' | 'expires'>): number =>
+  expires - begins < 10 * DAY ? 1 / 2 : 2 / 3;
 
 const RELOAD = process.platform === 'win32' ? 'saving the configuration file' : 'SIGHUP';
 
@@ -52,6 +56,10 @@ export class Renewal implements CertificateSource {
   #server: https.Server | undefined;
   #timer: NodeJS.Timeout | undefined;
   #trying: Promise<void> | undefined;
+  /** When the authority wants the current certificate renewed, and when it is next asked about that. */
+  #advice: { renewAt?: number; askAt: number } = { askAt: 0 };
+  /** Where in the authority's window this relay renews, so that not all its clients come at once. */
+  readonly #share = Math.random();
 
   constructor(settings: AcmeSettings, relay: RenewalOptions) {
     this.#settings = settings;
@@ -98,19 +106,32 @@ export class Renewal implements CertificateSource {
   }
 
   #nextTry(): number {
-    return this.#state.tries?.next ?? (this.#current ? partway(this.#current, RENEW_AT) : 0);
+    if (this.#state.tries || !this.#current) return this.#state.tries?.next ?? 0;
+    const { renewAt = partway(this.#current, renewalPart(this.#current)) } = this.#advice;
+    // No window puts it off until the certificate is about to end.
+    return Math.min(renewAt, partway(this.#current, 0.9));
   }
 
   #schedule(): void {
     clearTimeout(this.#timer);
     if (this.#trying || this.#closing.signal.aborted) return;
-    const wait = this.#nextTry() - this.#relay.now();
+    const asked = this.#state.tries ? undefined : this.#current;
+    const now = this.#relay.now();
+    const wait = Math.min(this.#nextTry(), asked ? this.#advice.askAt : Infinity) - now;
     if (wait > 0) this.#timer = setTimeout(() => this.#schedule(), Math.min(wait, LONGEST_SLEEP));
     else
-      this.#trying = this.#try().then(() => {
+      this.#trying = (asked && this.#advice.askAt <= now ? this.#ask(asked) : this.#try()).then(() => {
         this.#trying = undefined;
         this.#schedule();
       });
+  }
+
+  /** Without an answer, the last one stands. */
+  async #ask({ cert }: Certificate): Promise<void> {
+    const signal = AbortSignal.any([this.#closing.signal, AbortSignal.timeout(TRY_TIME / 4)]);
+    const window = await askWindow(this.#settings.directory, cert, signal).catch(() => undefined);
+    this.#advice.askAt = this.#relay.now() + (window?.wait ?? ASK_AGAIN);
+    if (window) this.#advice.renewAt = window.start + this.#share * (window.end - window.start);
   }
 
   async #try(): Promise<void> {
@@ -123,8 +144,10 @@ export class Renewal implements CertificateSource {
       const certificate = this.#checked(await this.#order(tries));
       this.#server?.setSecureContext((this.#current = certificate));
       this.#state.pair = { cert: certificate.cert, key: certificate.key };
+      // An authority that finds every new certificate due must not be asked without a pause.
+      this.#advice = { askAt: now() + ASK_AGAIN };
       // It would be asked for again at once, and without end.
-      if (now() > partway(certificate, RENEW_AT - 0.1))
+      if (now() > partway(certificate, renewalPart(certificate) - 0.1))
         throw new Error("the new one is due for renewal already. Check this machine's clock");
       this.#state.tries = undefined;
     } catch (error) {
@@ -151,6 +174,11 @@ export class Renewal implements CertificateSource {
       return await orderCertificate({
         ...this.#settings,
         accountKey,
+        // The authority refuses a second order that replaces the same certificate.
+        replaces:
+          tries.count === 1 && this.#current && this.#advice.renewAt !== undefined
+            ? certificateId(this.#current.cert)
+            : undefined,
         signal: life.signal,
         onTerms: (terms) => {
           this.#state.terms = terms?.slice(0, MAX_REASON);

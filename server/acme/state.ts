@@ -51,7 +51,7 @@ function parse<Schema extends v.GenericSchema>(
   throw new PkError(
     'store',
     `records/${key}.json in the data folder is ${isNewer ? 'from a newer pk' : 'damaged'}`,
-    { advice: `${isNewer ? 'Upgrade pk, or delete' : 'Delete'} that file to start afresh` },
+    { advice: `${isNewer ? 'Upgrade pk, or move' : 'Move'} that file out of the folder to start afresh` },
   );
 }
 

@@ -1,4 +1,5 @@
 // A session on the relay: its version, its heartbeat, and one request after another.
+import manifest from '../../package.json' with { type: 'json' };
 import { KEY_SIZE } from '../../crypto/primitives.js';
 import { deviceSessionKeys } from '../../protocol/devices/exchange.js';
 import { PkError } from '../../protocol/errors.js';
@@ -149,12 +150,17 @@ async function serve(serving: Serving, request: Request): Promise<void> {
   }
 }
 
+/** In words, for `pk status`. No client decides anything by them. */
+const ABILITIES = ['channels', 'history', 'pairing', 'devices', 'links', 'direct streams', 'roster repair'];
+
 async function report(serving: Serving): Promise<Message<'report'>> {
   const { permissions, store, limits, storeLimits, now, certificate } = serving;
   const whole = (limit: number): number => Math.min(Math.floor(limit), Number.MAX_SAFE_INTEGER);
   const ifSet = (limit: number): number | undefined => (limit === Infinity ? undefined : whole(limit));
   return {
     type: 'report',
+    version: manifest.version,
+    abilities: ABILITIES,
     name: permissions.member.name,
     allow: permissions.allow,
     limited: permissions.channelLists.length > 0 || undefined,

@@ -35,6 +35,29 @@ function instructions(reach: Reach, page: URL | undefined, isPublic: boolean, co
   return ['On the other machine, run:', lines([first]), ...alternatives, 'Or on this machine:', own];
 }
 
+/**
+ * A terminal shows the end of a text, so there the line to type comes last, below a QR code that fits with it.
+ * In a file or a pipe, where scripts take the first such line, it comes first.
+ */
+async function layOut(
+  warnings: string[],
+  toType: string[],
+  browser: { page: string; fingerprint: string; isOutside: boolean } | undefined,
+): Promise<string> {
+  const forPhones = ['For a phone, start the relay with `pk server -http :8076`: this then shows a QR code.'];
+  const ending = toType.join('\n');
+  const picture = browser && (await qrCode(browser.page, process.stdout, ending));
+  if (browser) {
+    const where = browser.isOutside
+      ? `On a phone, ${picture ? 'scan the QR code, or ' : ''}`
+      : 'In a browser on this machine, ';
+    forPhones[0] = `${where}open ${escapeText(browser.page)}\nThe page will show the group's fingerprint: ${browser.fingerprint}`;
+  }
+  if (!process.stdout.isTTY)
+    return [...toType, ...forPhones, ...(picture ? [picture] : []), ...warnings].join('\n\n');
+  return [...warnings, ...forPhones, picture ? `${picture}\n${ending}` : ending].join('\n\n');
+}
+
 export async function run(invocation: Invocation): Promise<void> {
   const { flags, reporter } = invocation;
   const rights = { allow: allowFlag(flags.allow), only: flags.only };
@@ -51,27 +74,24 @@ export async function run(invocation: Invocation): Promise<void> {
     const home = named ? new URL(named) : pageOf(reach, served.page);
     const publicPlace = home && isOutside(home) ? named : undefined;
     const page = home && `${home.href}#${code}`;
-    const paragraphs = instructions(reach, home, publicPlace !== undefined, code);
-    if (page) {
-      const where = isOutside(home) ? 'on a phone, scan this, or' : 'in a browser on this machine,';
-      paragraphs.push(`Or ${where} open ${escapeText(page)}`, await qrCode(page, process.stdout.isTTY));
-      paragraphs.push(
-        `The page will show the group's fingerprint: ${fingerprintOf(context.keys.verifier.bytes)}`,
-      );
-    } else {
-      paragraphs.push(
-        'For a phone, start the relay with `pk server -http :8076`: this then shows a QR code.',
-      );
-    }
     const gives = isLimited(rights)
       ? `the right to ${describeRights({ ...rights, full: false })}`
       : 'all your keys';
-    if (codes++ > 0) paragraphs.unshift('The connection was cut, and the earlier code no longer works.');
-    paragraphs.push(`The code gives ${escapeText(gives)} to whoever types it first. It lasts ten minutes.\n`);
+    const before = [
+      ...(codes++ > 0 ? ['The connection was cut, and the earlier code no longer works.'] : []),
+      `The code gives ${escapeText(gives)} to whoever types it first. It lasts ten minutes.`,
+    ];
+    const toType = instructions(reach, home, publicPlace !== undefined, code);
+    const fingerprint = fingerprintOf(context.keys.verifier.bytes);
+    const text = await layOut(
+      before,
+      toType,
+      page ? { page, fingerprint, isOutside: isOutside(home) } : undefined,
+    );
     const elsewhere = reach.open && reach.elsewhere;
     await reporter.answer(
       [{ event: 'invited', code, address, command: joinLine(publicPlace ?? address, code), elsewhere, page }],
-      paragraphs.join('\n\n'),
+      `${text}\n`,
     );
   };
   const paired = await invite(context, show, { ...call, ...rights });

@@ -1,7 +1,7 @@
 import { Holder } from '../../client/links/holder.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { ENDINGS } from '../../protocol/extended/messages.js';
-import { formatLink, looksLikeLink, parseLink } from '../../protocol/links/address.js';
+import { formatLink, isUnfinishedLink, looksLikeLink, parseLink } from '../../protocol/links/address.js';
 import { formatSize } from '../../protocol/units.js';
 import { callOf, type Invocation } from '../invocation.js';
 import { askLink, askPassword, configIfAny } from '../links/asking.js';
@@ -44,7 +44,7 @@ async function fetch(invocation: Invocation, ticket: () => LinkOrCode | Promise<
       });
       return { event: 'received', ...info, channel: undefined };
     },
-    true,
+    { isForeign: true },
   );
 }
 
@@ -54,16 +54,16 @@ export async function run(invocation: Invocation): Promise<void> {
     throw new PkError('usage', "the relay's address comes before the code", {
       advice: 'It is `pk receive ADDR CODE`',
     });
-  const [first = '', ...rest] =
-    (operands[0] ?? '-') === '-' ? (await askLink(invocation)).split(/\s+/) : operands;
-  const isLink = looksLikeLink(first) && !/^pk:\/\/[^/]*\/?$/i.test(first);
-  if (isLink && rest.length > 0)
+  const text = (operands[0] ?? '-') === '-' ? await askLink(invocation) : operands.join(' ');
+  const [first = '', ...rest] = (operands[0] ?? '-') === '-' ? text.split(/\s+/) : operands;
+  const isLink = looksLikeLink(text) && !/^pk:\/\/[^/]*\/?$/i.test(first);
+  if (operands.length > 1 && isLink && looksLikeLink(first) && !isUnfinishedLink(first))
     throw new PkError('usage', 'too many operands: a link needs nothing beside it', {
       advice: 'Name the place to save it with -o PATH',
     });
-  if (isLink ? parseLink(first).kind === 'request' : rest.length === 0 && isId(first))
-    return takeUploads(invocation, first);
-  if (isLink || first.includes('#')) return fetch(invocation, () => first);
+  if (isLink ? parseLink(text).kind === 'request' : rest.length === 0 && isId(first))
+    return takeUploads(invocation, text);
+  if (isLink || first.includes('#')) return fetch(invocation, () => text);
   return fetch(invocation, async () => ({
     address: first,
     code: rest.join(' ') || (await readLine('Code: ', false, signal)),

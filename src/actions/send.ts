@@ -45,9 +45,9 @@ export async function run(invocation: Invocation): Promise<void> {
     const reach = await reachOf(config);
     const address = (reach.open === 'everywhere' && reach.elsewhere[0]) || reach.endpoint.text;
     const command = `pk receive ${shellWord(address)} ${code}`;
-    await reporter.answer([{ event: 'code', code, address, command }], `${escapeText(command)}\n`);
-    reporter.note('Whoever runs that first gets it. With `-o .` it is saved. The code lasts ten minutes.');
+    reporter.note('Whoever runs this first gets it. With `-o .` it is saved. The code lasts ten minutes.');
     for (const line of obstacle(reach)?.split('\n') ?? []) reporter.note(line);
+    await reporter.answer([{ event: 'code', code, address, command }], `${escapeText(command)}\n`);
   }
 
   const { content, ...input } = await inputOf(invocation, config);

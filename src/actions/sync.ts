@@ -8,7 +8,7 @@ import { announceAgent, ORDERS } from '../../desktop/agent/presence.js';
 import { AgentStatus } from '../../desktop/agent/status.js';
 import type { Clipboard } from '../../desktop/clipboard.js';
 import { findClipboard, noClipboard } from '../../desktop/clipboards/detect.js';
-import { hold, isHolder } from '../../desktop/clipboards/x11/holder.js';
+import { hold, isHolder } from '../../desktop/clipboards/holder.js';
 import { listenClipper } from '../../desktop/inputs/clipper.js';
 import { watchScreenshots } from '../../desktop/inputs/screenshots.js';
 import { describe, hasCode, PkError } from '../../protocol/errors.js';

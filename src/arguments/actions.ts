@@ -122,7 +122,7 @@ export const ACTIONS = {
     options: ['ttl', 'maxlen', ...CONNECTED],
     meanings: {
       ttl: 'end the request after this long, as in 2h or 30d (7d)',
-      maxlen: 'what its uploads may come to in all (1024)',
+      maxlen: 'what its uploads may come to in all, in MiB or as in 2GB (1024)',
     },
     examples: ['pk request', 'pk request -ttl 2d -maxlen 100'],
   },

@@ -14,8 +14,23 @@ const OTHER_NAMES = new Map<string, ActionName | OptionName>([
   ['output', 'o'],
   ['ls', 'list'],
   ['rm', 'clear'],
-
   ['get', 'paste'],
+  ['put', 'copy'],
+  ['share', 'send'],
+  ['upload', 'send'],
+  ['download', 'receive'],
+  ['fetch', 'receive'],
+  ['recv', 'receive'],
+  ['pair', 'invite'],
+  ['add', 'invite'],
+  ['connect', 'join'],
+  ['remove', 'revoke'],
+  ['unpair', 'revoke'],
+  ['setup', 'init'],
+  ['relay', 'server'],
+  ['ignore', 'exclude'],
+  ['expire', 'ttl'],
+  ['expires', 'ttl'],
 ]);
 
 const FOR_A_PASTE =
@@ -36,7 +51,7 @@ const FOR_OPERANDS: Partial<Record<ActionName, string>> = {
   init: "Give the relay's address with -connect ADDR, or the file to write with -config FILE",
   server: 'Give an address with -listen ADDR or a file with -config FILE, or make keys first with -init',
   invite: "It needs no name. Give the relay's address with -connect ADDR, or use a code with `pk join`",
-  request: 'It needs no name. Give its limits with -ttl TIME and -maxlen MiB',
+  request: 'It needs no name. Give its limits with -ttl TIME and -maxlen SIZE',
   links: 'Delete one with -delete ID, or take what a request has brought with `pk receive ID`',
   devices: 'It lists them all. `pk revoke NAME` removes one',
   revoke: 'It removes one device at a time. Put a name that has spaces in quotes',
@@ -51,7 +66,7 @@ export const misuse = (message: string, action?: ActionName, advice = helpOf(act
   new PkError('usage', message, { advice });
 
 function meant(typed: string, names: string[]): string | undefined {
-  const other = OTHER_NAMES.get(typed);
+  const other = OTHER_NAMES.get(typed.toLowerCase());
   return other && names.includes(other) ? other : closest(typed, names);
 }
 

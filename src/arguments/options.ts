@@ -19,19 +19,40 @@ function wholeNumber(text: string): number {
   return Math.min(value, Number.MAX_SAFE_INTEGER);
 }
 
-const UNITS: Record<string, number> = { '': 1, s: 1, m: 60, h: 3600, d: 86400, w: 604800 };
+const SECONDS: [RegExp, number][] = [
+  [/^(?:ms|msecs?|milliseconds?)$/, 0.001],
+  [/^(?:s|secs?|seconds?)$/, 1],
+  [/^(?:m|mins?|minutes?)$/, 60],
+  [/^(?:h|hrs?|hours?)$/, 3600],
+  [/^(?:d|days?)$/, 86400],
+  [/^(?:w|wks?|weeks?)$/, 604800],
+];
 
-/** Seconds, from 90, 90s, 1.5h or 1h30m. */
-function duration(text: string): number {
-  const parts = /^(?:\d+(?:\.\d+)?|(?:\d+(?:\.\d+)?[smhdw])+)$/.test(text)
-    ? [...text.matchAll(/([\d.]+)(\D?)/g)]
-    : [];
-  const seconds = parts.reduce(
-    (sum, [, number, unit = '']) => sum + Number(number) * (UNITS[unit] ?? NaN),
-    0,
-  );
+/** Seconds, from 90, 90s, 1.5H, 1h30m, 90min or "1 day, 2 hours". */
+function duration(typed: string): number {
+  const text = typed.trim().toLowerCase();
+  let seconds = /^\d+(?:\.\d+)?$/.test(text) ? Number(text) : 0;
+  if (/^(?:\d+(?:\.\d+)?\s*[a-z]+[\s,]*)+$/.test(text))
+    for (const [, number, unit = ''] of text.matchAll(/([\d.]+)\s*([a-z]+)/g))
+      seconds += Number(number) * (SECONDS.find(([name]) => name.test(unit))?.[1] ?? NaN);
   if (!(seconds >= 0.001)) throw new RangeError('It takes a time above 0, such as 90, 10m, 2h or 7d.');
   return seconds;
+}
+
+const hasUnit = (text: string): boolean => /[a-z]\s*$/i.test(text) && !/^0x/i.test(text);
+
+/** A bare number is read as piknik reads it. */
+const timeLimit = (text: string): number => (hasUnit(text) ? Math.ceil(duration(text)) : wholeNumber(text));
+
+/** MiB, from 100, 500K, 1.5G or "2 GB". Every unit is a power of 1,024. */
+function size(text: string): number {
+  if (!hasUnit(text)) return wholeNumber(text);
+  const [, number, unit = ''] =
+    /^(\d+(?:\.\d+)?)\s*(?:([kmgt])(?:i?b)?|b)$/.exec(text.trim().toLowerCase()) ?? [];
+  const bytes = Math.round(Number(number) * 1024 ** ['', 'k', 'm', 'g', 't'].indexOf(unit));
+  if (!(bytes >= 1 || Number(number) === 0))
+    throw new RangeError('It takes a number of MiB, or a size such as 500K or 2GB.');
+  return Math.min(bytes, Number.MAX_SAFE_INTEGER) / 2 ** 20;
 }
 
 function fromOne(text: string): number {
@@ -43,10 +64,10 @@ function fromOne(text: string): number {
 export const OPTIONS = {
   config: { value: 'FILE', summary: 'configuration file (PK_CONFIG, else ~/.piknik.toml)' },
   connect: { value: 'ADDR', summary: "the relay's host[:port], or its wss:// or https:// URL" },
-  timeout: { value: 'SECONDS', parse: wholeNumber, summary: 'limit on connecting and the handshake (10)' },
+  timeout: { value: 'SECONDS', parse: timeLimit, summary: 'limit on connecting and the handshake (10)' },
   datatimeout: {
     value: 'SECONDS',
-    parse: wholeNumber,
+    parse: timeLimit,
     summary: 'limit on a transfer that makes no progress (3600)',
   },
   channel: { value: 'NAME', summary: "a named channel (PK_CHANNEL); '' is the default one" },
@@ -90,7 +111,7 @@ export const OPTIONS = {
   http: { value: 'ADDR', summary: 'also serve the page and the WebSocket on this host:port (HttpListen)' },
   domain: { value: 'NAME', summary: "serve HTTPS as this name, accepting Let's Encrypt's terms (Domain)" },
   maxclients: { value: 'N', parse: wholeNumber, summary: 'clients served at once (10000)' },
-  maxlen: { value: 'MiB', parse: wholeNumber, summary: 'largest clip accepted (0, no limit)' },
+  maxlen: { value: 'SIZE', parse: size, summary: 'largest clip accepted, in MiB or as in 2GB (0, no limit)' },
   allow: { value: 'RIGHTS', summary: 'read, write or read-write (read-write)' },
   only: {
     value: 'CHANNEL',

@@ -13,6 +13,7 @@ const REASONS: Record<SkipReason, string> = {
   'read-once': 'it can be read only once. `pk paste` takes it',
   paused: 'the agent is paused',
   skip: 'it was to be skipped',
+  unchecked: 'its program quit before pk could see whether it is a secret. Copy it again',
   overtaken: 'something was copied later',
 };
 

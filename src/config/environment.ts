@@ -30,6 +30,12 @@ export function takeRelayKeys(): typeof loadConfig | undefined {
   if (!psk || !signPk) throw new PkError('config', 'PK_PSK and PK_SIGN_PK go together. Set both, or neither');
   return (file, options): Config => {
     const hasFile = Boolean(file ?? process.env.PK_CONFIG) || fs.existsSync(configPath());
-    return { ...(hasFile && loadConfig(file, options)), psk: psk(), signPk: signPk() };
+    const publicUrl = process.env.PK_PUBLIC_URL;
+    return {
+      ...(hasFile && loadConfig(file, options)),
+      ...(publicUrl && { publicUrl }),
+      psk: psk(),
+      signPk: signPk(),
+    };
   };
 }

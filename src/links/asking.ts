@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { isatty, ReadStream } from 'node:tty';
 import { hasCode, PkError } from '../../protocol/errors.js';
+import { isUnfinishedLink } from '../../protocol/links/address.js';
 import type { Config } from '../config/config.js';
 import { configOf, type Invocation } from '../invocation.js';
 import { readLine } from '../terminal/prompt.js';
@@ -26,7 +27,7 @@ export function configIfAny(invocation: Invocation): Config {
 }
 
 export async function askLink({ signal }: Invocation): Promise<string> {
-  const typed = (await readLine('Link: ', false, signal)).trim();
+  const typed = (await readLine('Link: ', false, signal, { goesOn: isUnfinishedLink })).trim();
   if (typed === '')
     throw new PkError('usage', 'no link was given', {
       advice: 'Give it as an operand, at the prompt, or on standard input',
@@ -56,7 +57,7 @@ export async function askPassword(
   if (process.env.PK_PASSWORD) return process.env.PK_PASSWORD;
   const terminal = isInputTaken && !isatty(0) ? openTerminal() : undefined;
   const ask = async (prompt: string): Promise<string> =>
-    (await readLine(prompt, true, signal, terminal)).replace(/\r$/, '');
+    (await readLine(prompt, true, signal, { terminal })).replace(/\r$/, '');
   try {
     const password = await ask('Password: ');
     if (password === '')

@@ -9,21 +9,24 @@ export const lifeLeft = ({ expires }: { expires: number }): string =>
   // Rounded up, or a day would be shown as 23 hours a moment after it began.
   formatDuration(Math.ceil((expires - Date.now()) / 10_000) * 10_000);
 
-/** Only the link goes to standard output. A person is also told `how` it is used. */
+/** Only the link goes to standard output. It comes last, below `how` it is used, so that it stays on the screen. */
 export async function showLink(
   { reporter }: Invocation,
   report: Report & MadeLink,
   how: string[],
 ): Promise<void> {
   const { link } = report;
-  await reporter.answer([report], `${link}\n`);
   const hasPage = !link.startsWith('pk:');
   const isUsable = isOutside(new URL(link.replace(/^pk:/, 'http:')));
-  if (hasPage && isUsable) await reporter.show(`\n${await qrCode(link, true)}`);
-  for (const line of ['', ...how]) reporter.note(line);
+  for (const line of how) reporter.note(line);
   if (!hasPage) reporter.note('A browser cannot open it, since the relay serves no page (HttpListen).');
   if (!isUsable)
     reporter.warn(
       'the link has a loopback address, so it works only on this machine. -connect or PublicUrl gives it another',
     );
+  if (hasPage && isUsable && reporter.isWatched) {
+    const code = await qrCode(link, process.stderr, [...how, link].join('\n'));
+    await reporter.show(code ?? 'A larger terminal would also show it as a QR code.\n');
+  }
+  await reporter.answer([report], `${link}\n`);
 }

@@ -25,46 +25,24 @@ function groupConfig(invocation: Invocation): Config {
   }
 }
 
-function take(
-  invocation: Invocation,
-  config: Config,
-  upload: Upload,
-  flags: Invocation['flags'],
-): Promise<void> {
+function take(invocation: Invocation, config: Config, upload: Upload): Promise<void> {
   return withOutput(
-    { ...invocation, flags: { ...invocation.flags, ...flags } },
+    invocation,
     config,
     async (open, call) => {
       await upload.take(open, call);
       return { event: 'received', ...upload.info, channel: undefined };
     },
-    true,
+    { isForeign: true, keepsBoth: true },
   );
 }
 
-function freshFolder(parent: string): string {
-  for (let number = 2; ; number++) {
-    const folder = path.join(parent, `upload-${number}`);
-    if (!fs.lstatSync(folder, { throwIfNoEntry: false })) return folder + path.sep;
-  }
-}
-
-/** Strangers choose the names, so no upload may replace another, and none that fails holds up the rest. */
-async function takeAll(
-  invocation: Invocation,
-  config: Config,
-  uploads: Upload[],
-  folder: string,
-): Promise<void> {
+/** No upload that fails holds up the rest. */
+async function takeAll(invocation: Invocation, config: Config, uploads: Upload[]): Promise<void> {
   const failures: PkError[] = [];
-  let isFirst = true;
   for (const upload of uploads) {
     try {
-      await take(invocation, config, upload, isFirst ? {} : { force: undefined }).catch((error: unknown) => {
-        if (isFirst || !hasCode(error, 'exists')) throw error;
-        return take(invocation, config, upload, { force: undefined, o: freshFolder(folder) });
-      });
-      isFirst = false;
+      await take(invocation, config, upload);
     } catch (error) {
       if (!hasCode(error, 'exists', 'invalid', 'limit', 'output', 'too-large', 'unverified', 'busy', 'empty'))
         throw error;
@@ -95,9 +73,9 @@ export async function takeUploads(invocation: Invocation, given: string): Promis
   const uploads = await uploadsOf(clientContext(config), given, { ...callOf(invocation), wait: flags.wait });
   const { o = '' } = flags;
   if (o.endsWith('/') || o.endsWith(path.sep) || fs.statSync(o, { throwIfNoEntry: false })?.isDirectory())
-    return takeAll(invocation, config, uploads, o);
+    return takeAll(invocation, config, uploads);
   const [oldest, ...others] = uploads;
-  if (oldest) await take(invocation, config, oldest, {});
+  if (oldest) await take(invocation, config, oldest);
   if (others.length > 0)
     reporter.warn(`still waiting: ${count(others.length, 'upload')}. With -o FOLDER/ all are taken`, true);
 }

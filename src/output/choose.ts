@@ -2,6 +2,7 @@ import { isatty } from 'node:tty';
 import type { ClipInfo } from '../../client/clips/info.js';
 import type { Sink } from '../../client/content.js';
 import type { CallOptions } from '../../client/context.js';
+import type { Placing } from '../../client/node/files/place.js';
 import { untilAborted } from '../../protocol/abort.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Config } from '../config/config.js';
@@ -21,7 +22,7 @@ export async function withOutput(
   invocation: Invocation,
   config: Config,
   receive: (open: OpenOutput, call: CallOptions) => Promise<Report>,
-  isForeign = false,
+  { isForeign = false, keepsBoth }: Pick<Placing, 'isForeign' | 'keepsBoth'> = {},
 ): Promise<void> {
   const { flags, reporter, signal } = invocation;
   const call = callOf(invocation);
@@ -36,7 +37,7 @@ export async function withOutput(
     const raw = flags.o !== undefined;
     const open: OpenOutput = (info, durable) => {
       if (info.file?.archive && !raw && isatty(1)) throw notForTerminals(info);
-      return standardOutput({ raw, durable });
+      return standardOutput({ raw, durable, name: info.name });
     };
     const report = await receive(open, { ...call, onProgress });
     return reporter.done(report, undefined, true);
@@ -49,6 +50,7 @@ export async function withOutput(
       force: flags.force,
       preserve: flags.preserve,
       isForeign,
+      keepsBoth,
       warn: (message) => reporter.warn(message, true),
       signal,
     }),

@@ -13,6 +13,8 @@ export interface StandardOptions {
   raw: boolean;
   /** Sync a file before it counts as written, because it is about to be the only copy. */
   durable: boolean;
+  /** The file's name, for the refusal to show it on a terminal. */
+  name?: string;
 }
 
 function terminalOutput(guard: TextGuard | undefined): Sink {
@@ -30,8 +32,8 @@ const isUnderPowerShell = (): boolean =>
     .split(';')
     .some((folder) => /PowerShell\\Modules/i.test(folder) && !/Program Files|system32/i.test(folder));
 
-export function standardOutput({ raw, durable }: StandardOptions): Sink {
-  if (isatty(1)) return terminalOutput(raw ? undefined : new TextGuard());
+export function standardOutput({ raw, durable, name }: StandardOptions): Sink {
+  if (isatty(1)) return terminalOutput(raw ? undefined : new TextGuard(name));
   const stats = statsOf(1);
   if (isPipe(stats, 'stdout')) {
     if (durable && !raw && isUnderPowerShell())

@@ -1,5 +1,6 @@
 // The command line of a unit.
 import fs from 'node:fs';
+import { MiB } from '../../crypto/bytes.js';
 import { ownCommand } from '../../io/installation.js';
 import { PkError } from '../../protocol/errors.js';
 import type { OptionName } from '../arguments/options.js';
@@ -25,6 +26,11 @@ export function commandFor(
 ): string[] {
   if (!file)
     throw new PkError('config', 'a service gets none of these variables, so it needs a configuration file');
-  const more = passed.flatMap((name) => (flags[name] === undefined ? [] : [`-${name}`, String(flags[name])]));
+  // Only a size can be a fraction, of a MiB.
+  const spelled = (value: unknown): string =>
+    typeof value === 'number' && !Number.isInteger(value) ? `${value * MiB}B` : String(value);
+  const more = passed.flatMap((name) =>
+    flags[name] === undefined ? [] : [`-${name}`, spelled(flags[name])],
+  );
   return [...ownCommand().map(lastingPath), kind, '-config', fullPath(file, '-config'), ...more];
 }

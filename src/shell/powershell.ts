@@ -1,4 +1,4 @@
-import { COMPLETIONS, PLAIN_ALIASES } from './words.js';
+import { COMPLETIONS, FILE_OPTIONS, PLAIN_ALIASES } from './words.js';
 
 const list = (words: string[]): string => words.map((word) => `'${word}'`).join(', ');
 
@@ -21,6 +21,11 @@ ${COMPLETIONS.map(({ action, options }) => `    '${action}' = @(${list(options)}
   }
   $action = $command.CommandElements | ForEach-Object { "$_" } |
     Where-Object { $_ -ne $current -and $options.ContainsKey($_) } | Select-Object -First 1
+  $previous = "$($command.CommandElements[$(if ($current) { -2 } else { -1 })])"
+  if ($previous -in @(${list(FILE_OPTIONS)})) { return }
+  # PowerShell offers files unless it is given something.
+  $withFiles = @(${list(COMPLETIONS.filter(({ takesFiles }) => takesFiles).map(({ action }) => action))})
+  if ($action -and $action -notin $withFiles -and -not $current.StartsWith('-')) { return '' }
   $offered = if (-not $action) { $options.Keys } elseif ($current.StartsWith('-')) { $options[$action] } else { @() }
   $offered | Where-Object { $_.StartsWith($current) } | Sort-Object
 }

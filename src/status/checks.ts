@@ -70,6 +70,15 @@ async function lookUp({ connect, proxy: configured }: Config, { timeout }: Conte
   }
 }
 
+/** Both builds of 0.1.0 name neither their version nor their abilities. Only the later one sends a notice. */
+function abilities({ version, abilities: named }: Message<'report'>, hasNotice: boolean): Finding {
+  if (version) return ok(`pk ${version}: ${named?.join(', ') ?? 'it does not say what it can do'}`);
+  const [has, lacks] = hasNotice
+    ? [', devices, links, direct streams', 'roster repair']
+    : ['', 'devices, links and direct streams'];
+  return ok(`pk 0.1.0: channels, history, pairing${has}. Upgrade it for ${lacks}`);
+}
+
 function clock(skew: number): Finding {
   const message = `${formatDuration(Math.abs(skew))} ${skew < 0 ? 'behind' : 'ahead of'} the relay's`;
   if (Math.abs(skew) >= HOUR)
@@ -153,8 +162,7 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
         yield { result: 'unknown', message: "piknik's relay does not say" };
       return;
     }
-    await askReport(connection.session);
-    yield ok('pk');
+    yield abilities(await askReport(connection.session), connection.notice !== undefined);
     const asked = performance.now();
     const report = await askReport(connection.session);
     const roundTrip = performance.now() - asked;

@@ -12,6 +12,9 @@ const SAME_KEYS = 'Keys are made once and copied to every machine';
 
 const NEW_LINK = 'Ask for a new one';
 
+const LOCAL_NETWORK =
+  'macOS answers so to a program that lacks the Local Network permission. Allow node, pk or your terminal under System Settings, Privacy & Security, Local Network';
+
 const UNTRUSTED = "Check the relay's certificate. For a private authority, name it in NODE_EXTRA_CA_CERTS";
 
 /** The usual next step after a failure, unless the error has its own. Codes that are absent have it in their messages. */
@@ -59,6 +62,12 @@ function toReach({ message, cause }: PkError, source: string): string {
   if (/\bcertificate\b/.test(describe(cause))) return UNTRUSTED;
   if (/alert handshake failure/.test(message))
     return 'A relay with -domain answers so until it has its certificate. See its log';
+  const status = cause instanceof Error && 'status' in cause ? Number(cause.status) : undefined;
+  if (status && [200, 400, 426].includes(status))
+    return 'A reverse proxy in front of the relay must pass on the Upgrade and Connection headers. In nginx: proxy_http_version 1.1; proxy_set_header Upgrade $http_upgrade; proxy_set_header Connection upgrade';
+  if (status && status >= 300 && status < 400)
+    return `pk follows no redirect. Give ${source} the address that a browser ends up at, such as its https:// form`;
+  if (process.platform === 'darwin' && systemCode(cause) === 'EHOSTUNREACH') return LOCAL_NETWORK;
   if (/ the proxy /.test(message)) return `Check the proxy, and that ${source} names the relay`;
   if (['ENOTFOUND', 'EAI_AGAIN'].includes(systemCode(cause) ?? ''))
     return `Check the network, and the host's name in ${source}`;

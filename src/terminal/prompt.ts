@@ -10,17 +10,29 @@ import { isPipe, statsOf } from './standard-streams.js';
 
 const MAX_LINE = 4 * KiB;
 
-/** One line from standard input, or from `terminal`. On a terminal it prompts, on standard error, and a `secret` is not echoed. */
+interface Asking {
+  /** In place of standard input. */
+  terminal?: ReadStream;
+  /** Whether the next line belongs to the text so far. An empty line ends it in any case. */
+  goesOn?: (text: string) => boolean;
+}
+
+/** One line from standard input. On a terminal it prompts, on standard error, and a `secret` is not echoed. */
 export async function readLine(
   prompt: string,
   secret: boolean,
   signal: AbortSignal,
-  terminal?: ReadStream,
+  { terminal, goesOn }: Asking = {},
 ): Promise<string> {
   const input = terminal ?? process.stdin;
-  const line = input.isTTY
-    ? await fromTerminal(input, prompt, secret, signal)
-    : await untilAborted(fromPipe(), signal);
+  const lines = input.isTTY ? fromTerminal(input, prompt, secret, signal) : fromPipe(signal);
+  const taken: string[] = [];
+  for await (const next of lines) {
+    taken.push(next);
+    const text = taken.join('\n');
+    if (next.trim() === '' || text.length > MAX_LINE || !goesOn?.(text)) break;
+  }
+  const line = taken.join('\n');
   if (Buffer.byteLength(line) > MAX_LINE) throw tooLong();
   return line;
 }
@@ -44,20 +56,22 @@ function openTerminal(input: ReadStream, prompt: string, secret: boolean): readl
   return terminal.on('SIGCONT', () => terminal.resume());
 }
 
-async function fromTerminal(
+async function* fromTerminal(
   input: ReadStream,
   prompt: string,
   secret: boolean,
   signal: AbortSignal,
-): Promise<string> {
+): AsyncGenerator<string> {
   const terminal = openTerminal(input, prompt, secret);
   if (secret) process.stderr.write(prompt);
   else terminal.prompt();
   try {
-    const line = new Promise<string>((resolve) => {
-      terminal.once('line', resolve).once('close', () => resolve(''));
-    });
-    return await untilAborted(line, signal);
+    const lines = terminal[Symbol.asyncIterator]();
+    for (let line; !(line = await untilAborted(lines.next(), signal)).done;) {
+      yield line.value;
+      terminal.setPrompt('The rest, or Enter: ');
+      terminal.prompt();
+    }
   } finally {
     terminal.close();
     if (secret) process.stderr.write('\n');
@@ -79,7 +93,11 @@ async function nextByte(isStream: boolean): Promise<number | undefined> {
   }
 }
 
-async function fromPipe(): Promise<string> {
+async function* fromPipe(signal: AbortSignal): AsyncGenerator<string> {
+  for (;;) yield await untilAborted(nextLine(), signal);
+}
+
+async function nextLine(): Promise<string> {
   const stats = statsOf(0);
   const line: number[] = [];
   for (let byte; (byte = await nextByte(isPipe(stats, 'stdin'))) !== undefined && byte !== 0x0a;) {

@@ -11,14 +11,20 @@ const CONTROL = /[\0-\x06\x0e-\x1f\x7f-\x9f]/;
 /** Watches content on its way to a terminal, and refuses the first piece that is not plain UTF-8 text. */
 export class TextGuard {
   readonly #decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+  readonly #name: string | undefined;
   #held = '';
+
+  /** `name` is the file's, if the content is one. */
+  constructor(name?: string) {
+    this.#name = name;
+  }
 
   /** Returns what is safe to show now. Call it without a piece at the end. */
   pass(piece?: Uint8Array): string {
     const text = this.#held + this.#decode(piece);
     this.#held = piece ? (UNFINISHED.exec(text.slice(-80))?.[0] ?? '') : '';
     const ready = text.slice(0, text.length - this.#held.length);
-    if (CONTROL.test(ready.replace(HARMLESS, ''))) throw refusal();
+    if (CONTROL.test(ready.replace(HARMLESS, ''))) throw refusal(this.#name);
     return ready;
   }
 
@@ -26,14 +32,14 @@ export class TextGuard {
     try {
       return this.#decoder.decode(piece, { stream: piece !== undefined });
     } catch {
-      throw refusal();
+      throw refusal(this.#name);
     }
   }
 }
 
-function refusal(): PkError {
-  return new PkError(
-    'binary-output',
-    'the content is binary or has control characters, and would garble this terminal',
-  );
+function refusal(name: string | undefined): PkError {
+  const subject = name === undefined ? 'the content' : `the file ${name}`;
+  const advice = name && 'Use `-o .` to save it in this folder, or force it onto the terminal with -o -';
+  const message = `${subject} is binary or has control characters, and would garble this terminal`;
+  return new PkError('binary-output', message, { advice });
 }

@@ -2,10 +2,11 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { clientOver } from '../../client/client.js';
 import { lan } from '../../client/node/lan.js';
 import { adoptSocket } from '../../io/socket.js';
+import { Session } from '../../protocol/extended/session.js';
 import { clientContext } from '../../src/config/client.js';
 import { relaySettings } from '../../src/config/relay.js';
 import { digest, event, failureOf, MiB, noise, text } from '../support/bytes.js';
@@ -69,6 +70,11 @@ test('a puller that took the dial is waited for, although its proof outlasts the
 });
 
 test('the relay carries none of it, and sees no address', async () => {
+  const received = vi.spyOn(Session.prototype, 'receive');
+  onTestFinished(() => received.mockRestore());
+  function readably(name, value) {
+    return this[name] instanceof Uint8Array ? Buffer.from(this[name]).toString('latin1') : value;
+  }
   const path = await middlebox((await testRelay()).address);
   for (const content of [noise(3 * MiB), '']) {
     const puller = await pulling(endOn(path.address, { isReachable: false }), { cid: 'x' });
@@ -78,6 +84,11 @@ test('the relay carries none of it, and sees no address', async () => {
     expect(digest(await puller.content)).toBe(digest(content));
   }
   expect(Buffer.concat([...path.seen.client, ...path.seen.relay]).length).toBeLessThan(20_000);
+  // What the relay reads, once it has opened the session.
+  const cards = received.mock.settledResults.flatMap(({ value }) => value?.offer?.card ?? value?.card ?? []);
+  expect(cards.length).toBeGreaterThan(0);
+  const read = received.mock.settledResults.map(({ value }) => JSON.stringify(value, readably)).join();
+  expect(read).not.toMatch(/127\.0\.0\.1|\\u0000\\u0000\\u0001/);
 });
 
 test('a pusher opens no port for a puller that does not want it, or has another content id', async () => {

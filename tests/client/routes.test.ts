@@ -1,5 +1,6 @@
 // The ways to a relay other than plain IPv4. Real proxies and TLS are in the system suite.
 import { once } from 'node:events';
+import net from 'node:net';
 import os from 'node:os';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
@@ -87,7 +88,9 @@ test('a connection that never finishes its HTTP request, or never speaks after i
 });
 
 test('a web server that is no relay, and a proxy that is down, are named, without their passwords', async () => {
-  const web = await tcpServer((socket) => socket.end('HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n'));
+  const web = await tcpServer((socket) =>
+    socket.once('data', () => socket.end('HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n')),
+  );
   expect(
     await fails(
       machine({ Connect: `ws://me:hunter2@${web}/pk` }).run([]),
@@ -222,5 +225,23 @@ test('any address, proxy and NO_PROXY either reads or fails with a typed error',
         return error instanceof PkError;
       }
     }),
+  );
+});
+
+test('a sub-path is found without its last slash, and a proxy that drops Upgrade is told so', async () => {
+  const relay = await testRelay({ httpListen: '127.0.0.1:0' });
+  const proxy = await tcpServer((socket) =>
+    socket.once('data', (request) => {
+      if (request.includes('GET /pk ')) return socket.end('HTTP/1.1 301 Moved\r\nLocation: /pk/\r\n\r\n');
+      const inner = net.connect(portOf(relay.httpAddress), '127.0.0.1').on('error', () => {});
+      const isPlain = request.includes('GET /plain/ ');
+      inner.write(isPlain ? request.toString().replace(/^(upgrade|connection):.*\r\n/gim, '') : request);
+      socket.pipe(inner).pipe(socket);
+    }),
+  );
+  expect(await ok(machine({ Connect: `http://${proxy}/pk` }).sh('echo x | pk copy && pk'))).toBe('x\n');
+  await fails(
+    machine({ Connect: `http://${proxy}/plain/` }).run([]),
+    /must pass on the Upgrade and Connection headers/,
   );
 });

@@ -161,3 +161,26 @@ test('any arguments either parse or fail with a typed error', async () => {
     }),
   );
 });
+
+test('times and sizes are taken as people write them, and a bare number keeps its meaning', async () => {
+  const flagsOf = async (...args) => (await parseArguments(['request', ...args])).flags;
+  for (const [text, ttl] of Object.entries({
+    90: 90,
+    '1H': 3600,
+    '90min': 5400,
+    '1 day': 86400,
+    '1h, 30 m': 5400,
+  }))
+    expect(await flagsOf('-ttl', text)).toEqual({ ttl });
+  for (const [text, maxlen] of Object.entries({ 100: 100, '0x1f': 31, '2GB': 2048, '512 kib': 0.5 }))
+    expect(await flagsOf('-maxlen', text)).toEqual({ maxlen });
+  expect(await flagsOf('-timeout', '2m')).toEqual({ timeout: 120 });
+  for (const args of [
+    ['-ttl', '1 month'],
+    ['-maxlen', '2 pages'],
+    ['-maxlen', '0.1b'],
+  ])
+    await expect(flagsOf(...args)).rejects.toThrow(/It takes/);
+  await expect(parseArguments(['share'])).rejects.toThrow(/Did you mean send/);
+  await expect(parseArguments(['pair'])).rejects.toThrow(/Did you mean invite/);
+});

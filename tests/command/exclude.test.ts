@@ -52,3 +52,37 @@ test('copy takes both options, and wants a path with them', async () => {
   expect(await ok(machine.run(['paste']))).toBe('a');
   await fails(machine.run(['copy', '-gitignore']), /-gitignore .* needs a path/, 2);
 });
+
+test('a pattern is also a path, however a shell completes it', async () => {
+  const user = (await testRelay()).machine();
+  plant(user.path('project'), { '.env': '', 'a [1]': '', 'deep/.env': '', 'deep/x': '' });
+  fs.symlinkSync('project', user.path('link'));
+  const sent = async (line) => {
+    const { stdout, stderr } = await user.sh(`${line} && pk | tar t`);
+    return [
+      stdout
+        .match(/(?<=^\w+\/).*[^/\n]$/gm)
+        ?.sort()
+        .join(),
+      stderr,
+    ];
+  };
+  for (const line of [
+    'pk copy -exclude project/.env project',
+    'pk copy -exclude ./project/.env -- "$PWD/project/"',
+    'pk copy -exclude "$PWD/link/.env" project',
+    'pk copy -exclude=~/project/.env link',
+    "pk copy -exclude '*/.env' -exclude '!project/deep/.env' project",
+    '(cd project; pk copy -exclude ./.env .)',
+    '(cd project/deep; pk copy -exclude ../.e* ..)',
+  ])
+    expect(await sent(line), line).toEqual(['a [1],deep/.env,deep/x', '']);
+  expect(await sent("pk copy -exclude 'project/a [1]' -exclude project/deep/ project")).toEqual(['.env', '']);
+  expect((await sent('pk copy -exclude .evn project'))[1]).toBe(
+    'pk: warning: -exclude .evn matches nothing\n',
+  );
+  expect(await sent('(cd project; pk copy -exclude .env .env deep)')).toEqual([
+    'x',
+    'pk: warning: .env is left out: it matches -exclude\n',
+  ]);
+});

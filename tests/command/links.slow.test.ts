@@ -185,3 +185,29 @@ test('links outlive a kill of the relay, and their bytes then leave its disk', a
   ).toEqual([]);
   expect(relay.read('stderr')).not.toContain('damaged');
 });
+
+test('an upload whose name is taken gets a free one, in any run and with -force', async () => {
+  const { owner, link } = await setUp();
+  const request = await link(['request']);
+  for (const [index, flags] of [[], [], ['-force']].entries()) {
+    await sendTo(request, `scan ${index}`, { name: 'scan.pdf' });
+    await sendTo(request, `text ${index}`);
+    await sendTo(request, archiveOf({ 'notes.txt': file(`notes ${index}`) }), {
+      name: 'a.tar',
+      file: { archive: true },
+    });
+    await ok(owner.run(['receive', ...flags, '-o', 'in/', request]));
+  }
+  const read = (name) => fs.readFileSync(owner.path('in', name), 'utf8');
+  expect(
+    ['scan.pdf', 'scan (3).pdf', 'clip.txt', 'clip (2).txt', 'notes.txt', 'notes (3).txt'].map(read).join(),
+  ).toBe('scan 0,scan 2,text 0,text 1,notes 0,notes 2');
+});
+
+test('a link that is wrapped opens from operands and from standard input', async () => {
+  const { outsider, link } = await setUp();
+  const whole = await link(['send'], 'found');
+  const halves = [whole.slice(0, 60), whole.slice(60)];
+  expect(await ok(outsider.run(['receive', ...halves]))).toBe('found');
+  expect(await ok(outsider.run(['receive'], `${halves.join('\n')}.\n`))).toBe('found');
+});

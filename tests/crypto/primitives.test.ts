@@ -87,7 +87,7 @@ test('both verifiers refuse a signature whose S has the group’s order added', 
   expect(through(startVerifying(key.publicKey, malleated), [noise(5)])).toBe(false);
 });
 
-test('every verifier judges keys and signatures of small or mixed order as OpenSSL does', () => {
+test('every verifier refuses a key or an R of small order, and judges one of mixed order as OpenSSL does', () => {
   const order = Point.CURVE().n;
   const scalarOf = (bytes) => BigInt(`0x${hex(Buffer.from(bytes).reverse())}`) % order;
   const torsion = Point.fromHex('c7176a703d4dd84fba3c0b760d10670f2a2053fa2c39ccc64ec7fd7792ac037a');
@@ -105,7 +105,7 @@ test('every verifier judges keys and signatures of small or mixed order as OpenS
     [0n, 0n],
   ]) {
     const forms = (scalar) => [
-      ...[0, 1, 2, 4].map((eighths) => point(scalar, eighths)),
+      ...[0, 1, 2, 3, 4, 5, 6, 7].map((eighths) => point(scalar, eighths)),
       ...(scalar ? [] : oddNeutrals),
     ];
     for (const key of forms(secret)) {
@@ -119,7 +119,8 @@ test('every verifier judges keys and signatures of small or mixed order as OpenS
           ((nonce + challenge * secret) % order).toString(16).padStart(64, '0'),
         ).reverse();
         const signature = Buffer.concat([commitment, response]);
-        const expected = verify(null, message, { key: jwk, format: 'jwk' }, signature);
+        const expected =
+          secret > 0n && nonce > 0n && verify(null, message, { key: jwk, format: 'jwk' }, signature);
         expect([
           verifyingKey(key).verify(message, signature),
           through(startVerifying(key, signature), [message]),

@@ -127,7 +127,7 @@ test('a move keeps its clip when the clipboard cannot take it; a missing tool or
 
 test.each([
   [{ WAYLAND_DISPLAY: 'w', DISPLAY: ':0', TMUX: 't' }, 'linux', 'wayland', 'wayland'],
-  [{ WAYLAND_DISPLAY: 'w', DISPLAY: ':0', XDG_CURRENT_DESKTOP: 'ubuntu:GNOME' }, 'linux', 'wayland', 'x11'],
+  [{ WAYLAND_DISPLAY: 'w', DISPLAY: ':0', XDG_CURRENT_DESKTOP: 'ubuntu:GNOME' }, 'linux', 'x11', 'x11'],
   [{ TMUX: 't', SSH_TTY: 's' }, 'linux', 'tmux', 'tmux'],
   [{ SSH_CONNECTION: 's' }, 'darwin', 'osc52', undefined],
   [{ TMUX: 't' }, 'darwin', 'macos', 'macos'],

@@ -76,7 +76,7 @@ async function start(specs, keep = 50) {
 const desktops = fc.array(
   fc.record({
     skew: fc.constantFrom(0, 0, 3 * SECOND, -20 * MINUTE, 20 * MINUTE),
-    manager: fc.constantFrom(undefined, 'marked', 'silent'),
+    manager: fc.constantFrom(undefined, 'marked', 'silent', 'gnome', 'gnome'),
     redial: fc.constantFrom(50, 700, 5000),
     isReleased: fc.boolean(),
   }),
@@ -87,6 +87,7 @@ const steps = fc.array(
     at: fc.nat(5),
     act: fc.constantFrom(
       ...['copy', 'copy', 'copy', 'again', 'slow', 'frozen', 'dead', 'secret', 'ignored', 'too-large'],
+      ...['rich', 'skipped', 'quit', 'quit', 'quit', 'fleeting'],
       ...['offline', 'online', 'outage', 'recovery'],
     ),
     then: fc.constantFrom(23, 61, 140, 400, 1500, 12_000, 40_000),
@@ -108,20 +109,31 @@ async function play(specs, keep, script) {
       await pass(then);
       continue;
     }
+    if (act === 'quit') {
+      desk.quit();
+      await pass(then);
+      continue;
+    }
+    if (act === 'skipped') await Promise.all([desk.agent.skipNext(), pass(400)]);
     const earlier = copies.findLast((each) => each.desk === desk);
     // No agent can read what is gone before its owner answers.
     if (earlier?.act === 'slow' && Date.now() < earlier.time + 3000) earlier.isSendable = false;
-    const isSendable = ['copy', 'again', 'slow'].includes(act);
+    const isSendable = ['copy', 'again', 'slow', 'rich'].includes(act);
     const repeated = copies.findLast((each) => each.desk === desk && each.isSendable)?.shows;
     // Copying what has just arrived cannot be told from a manager's taking it over.
     const hasArrived = relay.clips.some(
       ({ bytes, info }) => info.device !== desk.device && text(bytes) === repeated,
     );
     const words = (act === 'again' && !hasArrived && repeated) || `${act}\n${index}`;
-    const held = ['secret', 'too-large'].includes(act)
-      ? { nothing: act }
-      : { words, delay: { slow: 3000, frozen: FROZEN, dead: FROZEN }[act] };
+    const held = {
+      secret: { nothing: 'secret', secret: words },
+      fleeting: { nothing: 'secret', secret: words },
+      'too-large': { nothing: act },
+      rich: { words, text: `the text of ${words}` },
+    }[act] ?? { words, delay: { slow: 3000, frozen: FROZEN, dead: FROZEN }[act] };
     desk.set(held);
+    // Its program is gone before any agent can look.
+    if (act === 'fleeting') desk.quit();
     if (act === 'dead') setTimeout(() => desk.held === held && desk.set({ nothing: 'empty' }), 50);
     copies.push({ desk, act, isSendable, time: Date.now(), shows: desk.shows });
     // Copies that are closer than the network's delay have no order.
@@ -154,7 +166,7 @@ async function play(specs, keep, script) {
   }
 }
 
-test('whatever is copied, skipped, slow, dead or offline, the last copy wins everywhere and nothing echoes', async () => {
+test('whatever is copied, skipped, slow, dead, offered again or offline, the last copy wins everywhere and nothing echoes', async () => {
   await fc.assert(fc.asyncProperty(desktops, fc.constantFrom(1, 50), steps, play), {
     numRuns: Math.max(fc.readConfigureGlobal().numRuns, 600),
   });

@@ -116,8 +116,9 @@ export async function* watch({ relay, device, redial }, { channel, signal, onWat
 }
 
 /**
- * What it holds is `{words}` or `{nothing}`, with the `delay` until its owner answers. A `manager` takes each text over
- * soon after: a 'marked' one says so, and a 'silent' one takes only pk's, with other line ends.
+ * What it holds is `{words}`, perhaps with a poorer `text`, or `{nothing}`, perhaps a `secret`. It has the `delay` until its owner answers. A `manager` takes each text over
+ * soon after: a 'marked' one says so, and a 'silent' one takes only pk's, with other line ends. A 'gnome' one waits
+ * until the program quits, and offers its text again in one type, with no mark.
  */
 export class Desktop extends Observed {
   held = { nothing: 'empty' };
@@ -128,7 +129,7 @@ export class Desktop extends Observed {
     this.manager = manager;
   }
   get shows() {
-    return this.held.words?.replaceAll('\r', '') ?? this.held.nothing;
+    return this.held.shows ?? this.held.words?.replaceAll('\r', '') ?? this.held.nothing;
   }
   set(held) {
     this.held = held;
@@ -143,12 +144,19 @@ export class Desktop extends Observed {
         : { words: held.words.replaceAll('\n', '\r\n') };
     setTimeout(() => this.held === held && this.set({ ...taken, isTaken }), 250);
   }
+  quit() {
+    const { words, secret, text = words ?? secret, delay, isOwn, isFromDesktop } = this.held;
+    if (this.manager !== 'gnome' || !text || delay || isOwn || isFromDesktop) return;
+    this.set({ words: text, shows: this.shows, isRestored: true, isFromDesktop: true, isTaken: true });
+  }
   async read(_, options) {
-    const { words, nothing, isRestored } = this.held;
+    const { words, nothing, secret, text, isRestored, isFromDesktop } = this.held;
     const delay = Math.max(this.#since + (this.held.delay ?? 0) - Date.now(), 1);
     await pause(Math.min(delay, 10_000), options?.signal);
     if (delay > 10_000) throw new PkError('clipboard', 'the owner did not answer');
-    return nothing ?? { kind: 'text', bytes: Buffer.from(words), isRestored };
+    const entry = (content) => ({ kind: 'text', bytes: Buffer.from(content) });
+    if (secret) options?.onSecret?.([entry(secret)]);
+    return nothing ?? { ...entry(words), otherForms: text && [entry(text)], isRestored, isFromDesktop };
   }
   async write({ bytes }) {
     const copies = this.#copies;

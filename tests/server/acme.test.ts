@@ -8,8 +8,9 @@ import tls from 'node:tls';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { chooseProtocol } from '../../server/acme/challenges.js';
-import { backOff, Renewal } from '../../server/acme/renewal.js';
-import { parseState } from '../../server/acme/state.js';
+import { backOff, Renewal, renewalPart } from '../../server/acme/renewal.js';
+import { certificateId } from '../../server/acme/renewal-window.js';
+import { parseState, stateKey } from '../../server/acme/state.js';
 import { retryAfter } from '../../server/acme/transport.js';
 import { LocalRecords } from '../../server/store/local-records.js';
 import { acmeSettings } from '../../src/config/acme.js';
@@ -116,7 +117,7 @@ test('the library loads the ACME client only for a try', async () => {
 
 test('no hour holds five tries', () => {
   expect([1, 2, 3, 4].reduce((sum, count) => sum + backOff(count), 0)).toBeGreaterThan(HOUR);
-  expect(backOff(10_000)).toBe(6 * HOUR);
+  expect(backOff(10_000)).toBe(24 * HOUR);
 });
 
 async function falseAuthority(respond) {
@@ -301,4 +302,44 @@ test('any header is a wait, and any other record is refused', () => {
       ).toThrow(/damaged/);
     }),
   );
+});
+
+test('a certificate of under ten days is renewed halfway', () => {
+  expect([6, 45].map((days) => renewalPart({ begins: 0, expires: days * 24 * HOUR }))).toEqual([
+    1 / 2,
+    2 / 3,
+  ]);
+});
+
+test.each([
+  ['has passed', -2 * HOUR, true],
+  ['lies ahead', 1000 * HOUR, false],
+])('the authority is asked for its window, which %s', async (_, offset, isRenewed) => {
+  const [asked, orders] = [[], []];
+  const { host, server } = await falseAuthority(async (request, response) => {
+    const at = (name) => `https://${request.headers.host}/${name}`;
+    asked.push(request.url);
+    const sent = Buffer.concat(await request.toArray()).toString();
+    if (request.url === '/order') orders.push(JSON.parse(Buffer.from(JSON.parse(sent).payload, 'base64url')));
+    const [start, end] = [0, HOUR].map((time) => new Date(Date.now() + offset + time));
+    const services = { newNonce: at('nonce'), newAccount: at('account'), newOrder: at('order') };
+    response
+      .writeHead(request.url === '/account' ? 201 : 200, {
+        ...JSON_TYPE,
+        'replay-nonce': 'n',
+        location: at('x'),
+      })
+      .end(JSON.stringify({ ...services, renewalInfo: at('window'), suggestedWindow: { start, end } }));
+  });
+  const settings = acmeSettings({
+    domain: 'relay.test',
+    acmeDirectory: `https://127.0.0.1:${server.address().port}/`,
+  });
+  const folder = stored({ tries: undefined });
+  fs.renameSync(stateFile(folder), path.join(folder, 'records', `${stateKey(settings)}.json`));
+  const relay = await host.serve(['-datadir', folder]);
+  await expect.poll(() => asked).toContain(`/window/${certificateId(pair.cert)}`);
+  if (isRenewed) await expect.poll(() => orders[0]?.replaces).toBe(certificateId(pair.cert));
+  await ok(machine({ Connect: relay.address }).run(['status']));
+  expect(orders.length).toBe(Number(isRenewed));
 });

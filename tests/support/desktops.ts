@@ -1,4 +1,4 @@
-// Real clipboards: Xvfb with xclip and the toolkits, and a headless sway with wl-clipboard.
+// Real clipboards: Xvfb and Mutter with xclip and the toolkits, and a headless sway with wl-clipboard.
 import fs from 'node:fs';
 import path from 'node:path';
 import { chromium } from 'playwright-core';
@@ -7,6 +7,12 @@ import { digest } from './bytes.js';
 import { launch, ok, temporaryFolder } from './sandbox.js';
 
 const TOOLKIT = path.join(import.meta.dirname, 'toolkit.py');
+
+const xclip = (type) => `xclip -selection clipboard -target ${type ?? 'UTF8_STRING'}`;
+const WITH_XCLIP = {
+  copy: (type) => `${xclip(type)} >/dev/null 2>&1`,
+  paste: (type) => `${xclip(type)} -out`,
+};
 
 /** Each gives the environment of a new desktop, and shell lines that copy and paste there. */
 const DESKTOPS = {
@@ -24,13 +30,25 @@ const DESKTOPS = {
     ]);
     await server.until('stdout', /\d\n/);
     onTestFinished(() => server.kill('SIGTERM'));
-    const tool = (type) => `xclip -selection clipboard -target ${type ?? 'UTF8_STRING'}`;
-    return {
-      env: { DISPLAY: `:${server.read('stdout').trim()}` },
-      copy: (type) => `${tool(type)} >/dev/null 2>&1`,
-      paste: (type) => `${tool(type)} -out`,
-    };
+    return { env: { DISPLAY: `:${server.read('stdout').trim()}` }, ...WITH_XCLIP };
   },
+  /** Mutter, whose programs may use Wayland or X11. */
+  async gnome(flags = []) {
+    const folder = temporaryFolder();
+    // Where it is missing, Mutter makes this folder with a mode that it then refuses.
+    if (fs.mkdirSync('/tmp/.X11-unix', { recursive: true })) fs.chmodSync('/tmp/.X11-unix', 0o1777);
+    const file = path.join(folder, 'environment');
+    const mutter = 'mutter --headless --wayland --sm-disable --virtual-monitor 1100x700'.split(' ');
+    const session = ['sh', '-c', `env > ${file}.new; mv ${file}.new ${file}; exec sleep 600`];
+    launch(['dbus-run-session', '--', ...mutter, ...flags, '--', ...session], {
+      env: { PATH: '/usr/bin', HOME: folder, XDG_RUNTIME_DIR: folder, XDG_CURRENT_DESKTOP: 'GNOME' },
+    });
+    await expect.poll(() => fs.existsSync(file)).toBe(true);
+    const wanted = /^((?:WAYLAND_)?DISPLAY|XAUTHORITY|XDG_\w+|DBUS_SESSION_BUS_ADDRESS)=(.*)$/gm;
+    const found = [...fs.readFileSync(file, 'utf8').matchAll(wanted)];
+    return { env: Object.fromEntries(found.map((match) => match.slice(1))), ...WITH_XCLIP };
+  },
+  gnomeWithoutX11: () => DESKTOPS.gnome(['--no-x11']),
   async wayland() {
     // sway will not run as root.
     const folder = temporaryFolder();
@@ -64,7 +82,15 @@ export async function desk(relay, kind = 'x11', sync = '') {
     `[Sync]\n${sync}`,
   );
   const toolkit = (...args) =>
-    user.startCommand(['/usr/bin/python3', TOOLKIT, ...args], { env: { NO_AT_BRIDGE: '1' } });
+    user.startCommand(['/usr/bin/python3', TOOLKIT, ...args], {
+      env: {
+        NO_AT_BRIDGE: '1',
+        GTK_A11Y: 'none',
+        GSK_RENDERER: 'cairo',
+        QT_QPA_PLATFORM: 'xcb',
+        GDK_BACKEND: args[0] === 'wayland' ? 'wayland' : 'x11',
+      },
+    });
   const held = async (type?) => (await user.sh(paste(type))).bytes;
   return {
     ...user,

@@ -10,6 +10,12 @@ import { ROOT } from './sandbox.js';
 /** A release adds a row, and none is ever taken out. `library` is the folder in tests/fixtures of a program written against it. */
 export const RELEASES = [
   { version: '0.1.0', commit: '6c6a08c5769b1e54e5ebae169ed468cdf4f1dd06', library: 'library-v1' },
+  {
+    version: '0.1.0 with devices',
+    commit: '2aa80e8a9b6ced192f2acf8f83a971f9380c6bed',
+    library: 'library-v2',
+    hasDevices: true,
+  },
 ];
 
 /** npm keeps the real home, for its registry settings and its cache, but not the settings of the npm that runs the tests. */

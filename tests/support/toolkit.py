@@ -1,7 +1,7 @@
-"""A program that copies or pastes through a real toolkit: toolkit.py qt|gtk|tk copy|paste KIND [FATE]
+"""A program that copies or pastes through a real toolkit: toolkit.py qt|gtk|tk|wayland copy|paste KIND [FATE]
 
 KIND is text, image or secret. Qt also has html, which is its own text too, and files, which are paths on lines.
-GTK can paste files. A copy takes standard input, prints "copied" and stays. FATE makes it "freeze" before it serves
+GTK can paste files. "wayland" is GTK 4 with a window, and has all but images. A copy takes standard input, prints "copied" and stays. FATE makes it "freeze" before it serves
 anyone. Once it is sent SIGUSR1, it may also "exit", having served nobody, or else "quit" in good order, or "clear".
 A paste prints the content: for an image, as the toolkit's own PNG.
 """
@@ -90,6 +90,67 @@ def gtk():
     Gtk.main()
 
 
+def wayland():
+    import gi
+
+    gi.require_version("Gtk", "4.0")
+    from gi.repository import Gdk, Gio, GLib, Gtk
+
+    Gtk.init()
+    loop, window, pasted = GLib.MainLoop(), Gtk.Window(), []
+    clipboard = window.get_clipboard()
+
+    def copy():
+        def form(type, data):
+            return Gdk.ContentProvider.new_for_bytes(type, GLib.Bytes.new(data))
+
+        if kind == "files":
+            files = [Gio.File.new_for_path(path) for path in content.decode().split("\n")]
+            forms = [Gdk.ContentProvider.new_for_value(Gdk.FileList.new_from_list(files))]
+        else:
+            forms = [Gdk.ContentProvider.new_for_value(content.decode())]
+        if kind == "html":
+            forms.append(form("text/html", content))
+        if kind == "secret":
+            forms.append(form("x-kde-passwordManagerHint", b"secret"))
+        clipboard.set_content(Gdk.ContentProvider.new_union(forms))
+        window.get_display().sync()
+        copied(GLib.timeout_add, loop.quit, lambda: clipboard.set_content(None))
+
+    def paste():
+        def on_stream(_, result):
+            stream, sink = clipboard.read_finish(result)[0], Gio.MemoryOutputStream.new_resizable()
+            done = lambda *_: (pasted.append(sink.steal_as_bytes().get_data()), loop.quit())
+            sink.splice_async(stream, Gio.OutputStreamSpliceFlags.CLOSE_TARGET, 0, None, done)
+
+        clipboard.read_async([kind], 0, None, on_stream)
+
+    # A Wayland program may use the clipboard only after a key press of its own.
+    keys, pressed = Gtk.EventControllerKey(), []
+    keys.connect("key-pressed", lambda *_: pressed or pressed.append({"copy": copy, "paste": paste}[action]()))
+    window.add_controller(keys)
+    window.present()
+    if "GNOME" in os.environ.get("XDG_CURRENT_DESKTOP", ""):
+        bus, name = Gio.bus_get_sync(Gio.BusType.SESSION), "org.gnome.Mutter.RemoteDesktop"
+
+        def call(path, interface, method, arguments=None):
+            return bus.call_sync(name, path, interface, method, arguments, None, 0, -1, None)
+
+        session = call("/" + name.replace(".", "/"), name, "CreateSession")[0]
+        call(session, name + ".Session", "Start")
+
+        def press():
+            for is_down in (True, False):
+                call(session, name + ".Session", "NotifyKeyboardKeycode", GLib.Variant("(ub)", (30, is_down)))
+            return not pressed
+
+        GLib.timeout_add(100, press)
+    else:
+        GLib.timeout_add(100, lambda: not pressed and bool(GLib.spawn_async(["/usr/bin/wtype", "-s", "50", "a"])))
+    loop.run()
+    return b"".join(pasted)
+
+
 def tk():
     import tkinter
 
@@ -106,4 +167,4 @@ def tk():
     root.mainloop()
 
 
-sys.stdout.buffer.write({"qt": qt, "gtk": gtk, "tk": tk}[toolkit]() or b"")
+sys.stdout.buffer.write({"qt": qt, "gtk": gtk, "tk": tk, "wayland": wayland}[toolkit]() or b"")

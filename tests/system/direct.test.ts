@@ -1,21 +1,25 @@
 // The direct path on real networks, all inside namespaces.
 import fs from 'node:fs';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { digest, MiB, noise } from '../support/bytes.js';
 import { behindNat, cable, namespace } from '../support/network.js';
-import { machine, ok } from '../support/sandbox.js';
+import { builtRelease, RELEASES } from '../support/releases.js';
+import { machine, ok, PK } from '../support/sandbox.js';
 import { file, folder, plant, survey } from '../support/trees.js';
 
 const RELAY = '198.18.0.1';
 const CONTENT = noise(8 * MiB);
 
-async function world() {
+async function world(relayProgram?) {
   const internet = namespace();
   internet.sh(`echo 1 > /proc/sys/net/ipv4/ip_forward; ip address add ${RELAY}/32 dev lo`);
-  const host = machine({ Listen: `${RELAY}:8075`, DataDir: ':memory:' }, { prefix: internet.prefix });
+  const host = machine(
+    { Listen: `${RELAY}:8075`, DataDir: ':memory:' },
+    { prefix: internet.prefix, program: relayProgram },
+  );
   await host.serve();
-  const userOn = (place, config = {}) => ({
-    ...machine({ Connect: RELAY, Direct: true, ...config }, { prefix: place.prefix }),
+  const userOn = (place, config = {}, program?) => ({
+    ...machine({ Connect: RELAY, Direct: true, ...config }, { prefix: place.prefix, program }),
     place,
   });
   const homes = [1, 2].map((index) => behindNat(internet, index).host);
@@ -127,4 +131,16 @@ test('with a proxy, or without Direct, at either end, there is no direct packet 
     ok(userOn(homes[1]).run(['push', '-wait', '-direct=false'], 'x')),
   ]);
   for (const home of homes) expect(home.sh('nft list ruleset')).toContain('counter packets 0 ');
+});
+
+describe.each(RELEASES.filter(({ hasDevices }) => hasDevices))('beside pk $version', (release) => {
+  const released = builtRelease(release);
+  test.each(['its own', 'today’s'])('streams go directly to and from it, through %s relay', async (whose) => {
+    const { homes, userOn } = await world(whose === 'its own' ? released.program : PK);
+    join(homes, '10.0.0.1/24', '10.0.0.2/24');
+    const ends = [userOn(homes[0], {}, released.program), userOn(homes[1])];
+    // That release tries only once, for 220 ms, which a busy machine can miss.
+    for (const [from, to] of [ends, ends.toReversed()])
+      await expect.poll(() => stream(from, to), { timeout: 60_000 }).toEqual(['direct']);
+  });
 });

@@ -104,3 +104,10 @@ test('those for arm64 and Windows carry a compressed link, and Windows its clipb
   await ok(user.run(['copy', '-clipboard']));
   expect((await ok(arm.run(['paste']))) === content).toBe(true);
 });
+
+test('it offers files in every type on Wayland', async () => {
+  const user = await desk(await testRelay(), 'wayland', 'Files = true');
+  await ok(user.run(['copy', '.piknik.toml']));
+  await ok(user.startCommand([executable, 'paste', '-clipboard'], { env: { PATH: out } }).done);
+  expect(await ok(user.sh('wl-paste --list-types'))).toContain('gnome-copied-files');
+});

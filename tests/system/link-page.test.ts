@@ -148,6 +148,7 @@ test('a folder becomes a zip that bsdtar and unzip restore, without its link', a
   for (const [program, ...args] of [
     ['bsdtar', 'xf'],
     ['unzip', '-q'],
+    ['sh', '-c', 'jar x < "$0"'],
   ]) {
     const cwd = temporaryFolder();
     execFileSync(program, [...args, file], { cwd, env: { ...process.env, LC_ALL: 'C.UTF-8' } });
@@ -299,4 +300,21 @@ test('it works over HTTPS under a sub-path, and touches no storage', async () =>
   await expect.poll(() => page.evaluate(() => navigator.clipboard.readText())).toBe('behind');
   expect(await page.evaluate(() => globalThis.touched)).toEqual([]);
   expect(await page.locator('#insecure').isVisible()).toBe(false);
+});
+
+test('a link opens whatever a mail program has added to it', async () => {
+  const { linkTo } = await setUp();
+  const link = await linkTo('found');
+  const page = await visit(link);
+  for (const handled of [
+    ...['.', '。', '%20', '\u200b', '?utm_source=x'].map((end) => link + end),
+    link.replace('#', '/#'),
+    link.replace('#', '/%23'),
+    `${link.replace('#', '%23')}.?fbclid=x`,
+  ]) {
+    await page.goto('about:blank');
+    await page.goto(handled);
+    await shows(page, '#clip', /5 B/);
+    expect(page.url()).toBe(link);
+  }
 });

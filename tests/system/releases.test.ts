@@ -9,6 +9,7 @@ import { digest, MiB, noise, text } from '../support/bytes.js';
 import { group } from '../support/devices.js';
 import { natsNodes } from '../support/nats.js';
 import { keys, testRelay } from '../support/relay.js';
+import { testDevicesBeside } from '../support/release-devices.js';
 import { builtRelease, RELEASES, runIn } from '../support/releases.js';
 import { fails, freePort, machine, ok, PK, ROOT, temporaryFolder } from '../support/sandbox.js';
 
@@ -294,98 +295,113 @@ describe.each(RELEASES)('beside pk $version', (release) => {
     });
   }
 
-  describe('in a group of devices', () => {
-    async function pair(inviter, joiner, address) {
-      const inviting = inviter.start(['invite', '-json']);
-      await inviting.until('stdout', /\n/);
-      const joined = await joiner.run(['join', address, reports(inviting.read('stdout'))[0].code]);
-      return [await inviting.done, joined];
-    }
-
-    test('it joins, invites and works as ever, until a change of keys cuts it off and says so', async () => {
-      const { desk, relay } = await group('laptop');
-      const [old, friend, late] = [released, today, released].map(({ program }) =>
-        machine(undefined, { program }),
-      );
-      const [invited, joined] = await pair(desk, old, relay.address);
-      expect([reports(await ok(invited))[1].notEnrolled, joined.code]).toEqual([
-        expect.stringMatching(/older pk/),
-        0,
-      ]);
-      expect(await ok((await pair(old, friend, relay.address))[1])).toMatch(/Nobody was enrolled/);
-      await desk.client().copy('signed', { channel: 'work' });
-      expect(await ok(old.run(['paste', '-channel', 'work']))).toBe('signed');
-      const watch = old.start(['watch', '-json']);
-      await watch.until('stderr', /watching/);
-
-      await desk.client().revoke('laptop');
-      expect(await watch.done).toMatchObject({
-        code: 1,
-        stderr: expect.stringMatching(/keys were changed.*Upgrade pk/),
-      });
-      await fails(old.run(['paste']), /keys were changed.*Upgrade pk/);
-      const [refusing, refused] = await pair(desk, late, relay.address);
-      expect([refusing.code, refusing.stderr]).toEqual([
-        1,
-        expect.stringMatching(/No key was sent.*Upgrade pk on/),
-      ]);
-      await fails(refused, /newer pk/);
-
-      const granted = JSON.parse(await ok(desk.run(['grant', 'old', '-json'])));
-      await relay.reload(relaySettings({ ...keys, ...parseConfig(granted.relay) }).access);
-      fs.writeFileSync(old.file, granted.device);
-      expect(await ok(old.sh('pk status >&2 && echo back | pk copy && pk history >&2 && pk'))).toBe('back\n');
-      expect(await desk.paste()).toBe('back\n');
-    });
-
-    test('its puller gets a plain stream beside a new one, and its paste gets gzip or a refusal', async () => {
-      const relay = await testRelay();
-      const [old, user] = [relay.machine({}, { program: released.program }), relay.machine()];
-      const content = 'pk '.repeat(100_000);
-      fs.writeFileSync(user.path('text'), content);
-      for (const channel of ['', 'work']) {
-        const pulls = [old, user].map((each) => ok(each.run(['pull', '-channel', channel])));
-        await ok(user.run(['push', '-receivers', '2', '-channel', channel, 'text']));
-        expect((await Promise.all(pulls)).map(digest)).toEqual([digest(content), digest(content)]);
-        await ok(user.run(['copy', '-compress', '-channel', channel, 'text']));
-      }
-      expect(digest(await ok(old.sh('pk paste -o . && gunzip < text.gz')))).toBe(digest(content));
-      await fails(old.run(['paste', '-channel', 'work']), /newer pk/);
-    });
-
-    test('its relay is named as too old for links, and its command sees nothing of those on a new one', async () => {
-      const old = await machine({}, { program: released.program }).serve();
-      await fails(machine({ Connect: old.address }).run(['send'], 'x'), /Upgrade pk on the relay/);
-      const relay = await testRelay();
-      const { link } = await relay.client().send('x');
-      await fails(
-        machine().run(['receive', link.replace(relay.address, old.address)]),
-        /upgraded on the relay/,
-      );
-      expect(await relay.machine({}, { program: released.program }).run(['list', '-json'])).toMatchObject({
-        code: 0,
-        stdout: '',
-        stderr: '',
-      });
-    });
-
-    test('its relay serves devices until the keys change, and then neither opens the store nor is trusted', async () => {
-      const { desk, laptop, relay } = await group('laptop');
-      const host = machine({ Listen: relay.address, DataDir: relay.dataDir }, { program: released.program });
-      await relay.restart(async () => {
-        const old = await host.serve();
-        await desk.client().copy('as ever');
-        expect(await laptop.paste()).toBe('as ever');
-        await fails(desk.run(['revoke', 'laptop', '-yes']), /Upgrade pk on the relay/);
-        await old.kill();
-      });
-      await desk.client().revoke('laptop');
-      await relay.stop();
-      await fails(host.run(['server']), /format 2, of a newer pk/);
-      await host.serve(['-datadir', ':memory:']);
-      await fails(desk.run(['copy'], 'x'), /Upgrade pk on the relay/);
-    });
+  test('pk status says what its relay can do', async () => {
+    const lines = async (version) => ok(clientOf(today, await relayOf(version)).run(['status']));
+    expect(await lines(released)).toMatch(
+      release.hasDevices ? /pk 0\.1\.0: .*links.*Upgrade/ : /Upgrade it for devices/,
+    );
+    expect(await lines(today)).toMatch(/pk 0\.2\.0: .*devices, links/);
   });
+
+  if (release.hasDevices) testDevicesBeside(released, today, STORES);
+  else
+    describe('in a group of devices', () => {
+      async function pair(inviter, joiner, address) {
+        const inviting = inviter.start(['invite', '-json']);
+        await inviting.until('stdout', /\n/);
+        const joined = await joiner.run(['join', address, reports(inviting.read('stdout'))[0].code]);
+        return [await inviting.done, joined];
+      }
+
+      test('it joins, invites and works as ever, until a change of keys cuts it off and says so', async () => {
+        const { desk, relay } = await group('laptop');
+        const [old, friend, late] = [released, today, released].map(({ program }) =>
+          machine(undefined, { program }),
+        );
+        const [invited, joined] = await pair(desk, old, relay.address);
+        expect([reports(await ok(invited))[1].notEnrolled, joined.code]).toEqual([
+          expect.stringMatching(/older pk/),
+          0,
+        ]);
+        expect(await ok((await pair(old, friend, relay.address))[1])).toMatch(/Nobody was enrolled/);
+        await desk.client().copy('signed', { channel: 'work' });
+        expect(await ok(old.run(['paste', '-channel', 'work']))).toBe('signed');
+        const watch = old.start(['watch', '-json']);
+        await watch.until('stderr', /watching/);
+
+        await desk.client().revoke('laptop');
+        expect(await watch.done).toMatchObject({
+          code: 1,
+          stderr: expect.stringMatching(/keys were changed.*Upgrade pk/),
+        });
+        await fails(old.run(['paste']), /keys were changed.*Upgrade pk/);
+        const [refusing, refused] = await pair(desk, late, relay.address);
+        expect([refusing.code, refusing.stderr]).toEqual([
+          1,
+          expect.stringMatching(/No key was sent.*Upgrade pk on/),
+        ]);
+        await fails(refused, /newer pk/);
+
+        const granted = JSON.parse(await ok(desk.run(['grant', 'old', '-json'])));
+        await relay.reload(relaySettings({ ...keys, ...parseConfig(granted.relay) }).access);
+        fs.writeFileSync(old.file, granted.device);
+        expect(await ok(old.sh('pk status >&2 && echo back | pk copy && pk history >&2 && pk'))).toBe(
+          'back\n',
+        );
+        expect(await desk.paste()).toBe('back\n');
+      });
+
+      test('its puller gets a plain stream beside a new one, and its paste gets gzip or a refusal', async () => {
+        const relay = await testRelay();
+        const [old, user] = [relay.machine({}, { program: released.program }), relay.machine()];
+        const content = 'pk '.repeat(100_000);
+        fs.writeFileSync(user.path('text'), content);
+        for (const channel of ['', 'work']) {
+          const pulls = [old, user].map((each) => ok(each.run(['pull', '-channel', channel])));
+          await ok(user.run(['push', '-receivers', '2', '-channel', channel, 'text']));
+          expect((await Promise.all(pulls)).map(digest)).toEqual([digest(content), digest(content)]);
+          await ok(user.run(['copy', '-compress', '-channel', channel, 'text']));
+        }
+        expect(digest(await ok(old.sh('pk paste -o . && gunzip < text.gz')))).toBe(digest(content));
+        await fails(old.run(['paste', '-channel', 'work']), /newer pk/);
+      });
+
+      test('its relay is named as too old for links, and its command sees nothing of those on a new one', async () => {
+        const old = await machine({}, { program: released.program }).serve();
+        await fails(machine({ Connect: old.address }).run(['send'], 'x'), /Upgrade pk on the relay/);
+        const relay = await testRelay();
+        const { link } = await relay.client().send('x');
+        await fails(
+          machine().run(['receive', link.replace(relay.address, old.address)]),
+          /upgraded on the relay/,
+        );
+        expect(await relay.machine({}, { program: released.program }).run(['list', '-json'])).toMatchObject({
+          code: 0,
+          stdout: '',
+          stderr: '',
+        });
+      });
+
+      test('its relay serves devices until the keys change, and then neither opens the store nor is trusted', async () => {
+        const { desk, laptop, relay } = await group('laptop');
+        const host = machine(
+          { Listen: relay.address, DataDir: relay.dataDir },
+          { program: released.program },
+        );
+        await relay.restart(async () => {
+          const old = await host.serve();
+          await desk.client().copy('as ever');
+          expect(await laptop.paste()).toBe('as ever');
+          await fails(desk.run(['revoke', 'laptop', '-yes']), /Upgrade pk on the relay/);
+          await old.kill();
+        });
+        await desk.client().revoke('laptop');
+        await relay.stop();
+        await fails(host.run(['server']), /format 2, of a newer pk/);
+        await host.serve(['-datadir', ':memory:']);
+        await fails(desk.run(['copy'], 'x'), /Upgrade pk on the relay/);
+      });
+    });
 
   describe('a program written against its library', () => {
     const source = path.join(ROOT, 'tests/fixtures', release.library, 'program.ts');
@@ -397,7 +413,7 @@ describe.each(RELEASES)('beside pk $version', (release) => {
         );
       const exported = named(
         path.join(released.root, 'src/index.ts'),
-        /^export (?:(?:type )?\{(.*)\}|.*function (\w+))/gm,
+        /^export (?:(?:type )?\{(.*)\}|(?:.*function|type) (\w+))/gm,
       );
       expect(named(source, /\{([^{}]*)\} from 'pk-relay'/g).sort()).toEqual(exported.sort());
     });

@@ -228,3 +228,43 @@ test('a link and its password are asked for at the terminal, even when standard 
   await shows(/^the-content$/m);
   expect(screen()).not.toContain('hunter2');
 });
+
+test.each([
+  [24, 'send .piknik.toml', /#[a-z2-7]{53}\n\$\n*$/],
+  [24, 'request', /#[a-z2-7]{53}\n\$\n*$/],
+  [24, 'invite', /pk join \S+ \d+(-[a-z]+){3}\n*$/],
+  [50, 'send .piknik.toml', /█.*#[a-z2-7]{53}\n\$\n*$/s],
+])(
+  'on 80 by %i, pk %s ends with what is to be copied, and shows a QR code only whole',
+  async (rows, line, ending) => {
+    const relay = await testRelay({ httpListen: '127.0.0.1:0' });
+    const { enter, shows, screen, tmux } = terminal(
+      relay.machine({ PublicUrl: 'https://relay.example.org/' }),
+    );
+    tmux('resize-window', '-x', '80', '-y', `${rows}`);
+    enter(`pk ${line}`);
+    await shows(ending);
+    expect([0, 3]).toContain(screen().split('█ ▄▄▄▄▄ █').length - 1);
+  },
+);
+
+test('a binary file is named, with the way to save it', async () => {
+  const relay = await testRelay();
+  await relay.client().copy(Buffer.from([0, 1, 2]), { name: 'scan.pdf' });
+  const { enter, shows } = terminal(relay.machine());
+  enter('pk');
+  await shows(/the file scan\.pdf is binary.*`-o \.`/);
+});
+
+test.each(SHELLS)('in %s, files complete only where one can stand', async (_, shell, setUp) => {
+  const user = machine();
+  fs.writeFileSync(user.path('zebra.txt'), '');
+  const { enter, press, shows, screen } = terminal(user, shell);
+  enter(`${setUp}; echo re''ady`);
+  await shows(/ready/);
+  press('pk revoke zeb', 'Tab', ' -config zeb', 'Tab');
+  await shows(/-config zebra\.txt/);
+  expect(screen()).toMatch(/revoke zeb -config/);
+  press('C-u', 'pk copy zeb', 'Tab');
+  await shows(/copy zebra\.txt/);
+});

@@ -1,5 +1,5 @@
 // Turns a tar into a zip as it arrives.
-import { Zip, ZipPassThrough } from 'fflate';
+import { Zip, ZipDeflate } from 'fflate';
 import type { Sink } from '../../client/content.js';
 import { TarReader, type Body, type TarEntry } from '../../client/node/files/tar-reader.js';
 import { NO_BYTES } from '../../crypto/bytes.js';
@@ -38,7 +38,8 @@ export function zipInto(sink: Sink, onLeftOut?: (name: string) => void): Sink {
       onLeftOut(path);
       return undefined;
     }
-    const file = new ZipPassThrough(path);
+    // Java reads no stored entry whose size comes after it. Deflate at level 0 marks its own end, and costs only a copy.
+    const file = new ZipDeflate(path, { level: 0 });
     file.mtime = Math.min(Math.max(modified || 0, EARLIEST), LATEST);
     file.os = UNIX;
     file.attrs = attributesOf(entry);

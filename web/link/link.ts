@@ -1,7 +1,7 @@
 // The page for a link. It has no use for the browser's stored keys, and imports nothing that reads them.
 import type { ClipInfo } from '../../client/clips/info.js';
 import { Holder } from '../../client/links/holder.js';
-import { parseLink } from '../../protocol/links/address.js';
+import { formatLink, parseLink } from '../../protocol/links/address.js';
 import { input, part, sentence, showProblem } from '../dom.js';
 import { surroundings } from '../surroundings.js';
 import { offerClip } from './clip.js';
@@ -34,6 +34,8 @@ async function unlock(holder: Holder): Promise<ClipInfo> {
 
 async function open(): Promise<void> {
   const address = parseLink(location.href);
+  // The page talks only to the place that served it, so a link that names another is never followed.
+  if (new URL(address.place).origin === location.origin) history.replaceState(null, '', formatLink(address));
   const holder = new Holder(surroundings(''), address);
   if (address.kind === 'request') return offerRequest(holder);
   offerClip(holder, await (address.kind === 'password' ? unlock(holder) : holder.describe({})));

@@ -8,9 +8,9 @@ import type { Sink } from '../../content.js';
 import { currentUmask, makeFolder } from './attributes.js';
 import { intoDevice, windowsDevice } from './device.js';
 import { nameOf, native } from './name-bytes.js';
-import { component, createUnderSomeName } from './names.js';
+import { component } from './names.js';
 import { PartialFile } from './partial.js';
-import { cannotWrite, discard, makePrivateFolder, notToBeReplaced, statOf, type Placing } from './place.js';
+import { acceptedName, cannotWrite, notToBeReplaced, renamed, statOf, type Placing } from './place.js';
 import type { Saving } from './saving.js';
 import { intoFolderUnnamed } from './unnamed.js';
 
@@ -133,26 +133,15 @@ function newFolder(target: string, placing: Placing): Destination {
   };
 }
 
-async function intoFolder(folder: string, info: Named | undefined, placing: Placing): Promise<Saving> {
+async function intoFolder(folder: string, info: Named | undefined, given: Placing): Promise<Saving> {
+  const placing = given.keepsBoth ? { ...given, force: false } : given;
   if (info?.file?.archive) return (await import('./unpack.js')).unpackInto(folder, placing);
   if (!info?.name) return intoFolderUnnamed(folder, placing);
   const name = acceptedName(folder, component(path.posix.basename(info.name)), placing);
   const target = path.join(folder, name);
   if (name !== info.name) {
     if (statOf(target)) throw notToBeReplaced(target);
-    placing.warn(`${info.name} cannot have that name here, and is saved as ${name}`);
+    placing.warn(renamed(info.name, name, placing));
   }
   return new PartialFile(target, placing).describe(info.file);
-}
-
-/** Tries the name out of sight, so that a refusal does not come after the whole transfer. */
-function acceptedName(folder: string, wanted: string, { warn }: Placing): string {
-  const trial = makePrivateFolder(folder);
-  try {
-    const create = (name: string): void =>
-      fs.writeFileSync(native(path.join(trial, name)), '', { flag: 'wx' });
-    return createUnderSomeName(wanted, create).name;
-  } finally {
-    discard(trial, warn);
-  }
 }

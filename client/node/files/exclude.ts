@@ -6,7 +6,8 @@ import { MiB } from '../../../crypto/bytes.js';
 import { endsWithin } from '../../../io/time-limit.js';
 import { PkError, systemCode } from '../../../protocol/errors.js';
 import { bytesOf, nameOf, native } from './name-bytes.js';
-import { cannotRead, type Sieve, type Warn } from './walk.js';
+import { asPath, readingsOf, realPath } from './patterns.js';
+import { cannotRead, type Root, type Sieve, type Warn } from './walk.js';
 
 const MAX_RULES_SIZE = MiB;
 const BATCH_NAMES = 100;
@@ -17,12 +18,16 @@ export interface Excluding {
   gitignore: boolean;
   warn: Warn;
   onLeftOut: (isFolder: boolean) => void;
+  /** The patterns that have matched nothing so far. The sieve takes each out at its first match. */
+  unmatched?: Set<string>;
 }
 
 /** One list of patterns, and the names that lead from its folder to the one at hand. */
 interface Layer {
   rules: Ignore;
   trail: string[];
+  /** The -exclude pattern that it stands for. */
+  pattern?: string;
 }
 
 /**
@@ -37,11 +42,22 @@ const spelled = (text: string): string =>
 const noRules = (): Ignore => ignore({ ignoreCase: false, allowRelativePaths: true });
 const layerOf = (patterns: string[]): Layer => ({ rules: noRules().add(patterns.map(spelled)), trail: [] });
 const into = (layers: Layer[], name: string): Layer[] =>
-  layers.map(({ rules, trail }) => ({ rules, trail: [...trail, spelled(name)] }));
+  layers.map((layer) => ({ ...layer, trail: [...layer.trail, spelled(name)] }));
+
+/** The last pattern is the strongest. */
+const layersOfPatterns = (patterns: string[], folder: string): Layer[] =>
+  patterns
+    .flatMap((pattern) =>
+      readingsOf(pattern, folder).map(({ lines, trail }) => ({
+        ...layerOf(lines),
+        trail: trail.map(spelled),
+        pattern,
+      })),
+    )
+    .reverse();
 
 // Not `path.join`, which takes `link/..` for the folder that holds the link.
 const within = (folder: string, name: string): string => folder + path.sep + name;
-const realPath = (source: string): string => nameOf(fs.realpathSync.native(native(source), 'buffer'));
 const isRepository = (folder: string): boolean => fs.existsSync(native(within(folder, '.git')));
 
 function linesOf(file: string, warn: Warn, stat: (file: fs.PathLike) => fs.Stats = fs.statSync): string[] {
@@ -87,20 +103,28 @@ function layersAbove(folder: string, warn: Warn): Layer[] | undefined {
   return above && into(layersIn(parent, above, warn), path.basename(folder));
 }
 
+const foldersByDepth: Ignore[] = [];
+
+/** The library also judges a path's folders. Those are let in already, by another layer or by the user. */
+const allFolders = (trail: string[]): Ignore =>
+  (foldersByDepth[trail.length] ??= noRules().add(trail.map((_, depth) => `!/${'*/'.repeat(depth + 1)}`)));
+
 /** Returns a function that says whether the strongest layer with an opinion leaves a name out. */
-function judgeBy(layers: Layer[]): (name: string) => boolean {
-  const tests = layers.map(({ rules, trail }) => {
-    // The library also judges a path's folders. Those are let in already, by another layer or by the user.
-    const folders = trail.map((_, depth) => `!/${'*/'.repeat(depth + 1)}`);
-    const here = noRules().add(rules).add(folders);
-    return (name: string) => here.test([...trail, name].join('/'));
-  });
+function judgeBy(layers: Layer[], unmatched?: Set<string>): (name: string) => boolean {
+  const prepared = layers.map((layer) => ({
+    ...layer,
+    rules: noRules().add(layer.rules).add(allFolders(layer.trail)),
+  }));
   return (name) => {
-    for (const test of tests) {
-      const { ignored, unignored } = test(name);
-      if (ignored || unignored) return ignored;
+    let verdict: boolean | undefined;
+    for (const { rules, trail, pattern = '' } of prepared) {
+      if (verdict !== undefined && !unmatched?.has(pattern)) continue;
+      const { ignored, unignored } = rules.test([...trail, name].join('/'));
+      if (!ignored && !unignored) continue;
+      verdict ??= ignored;
+      unmatched?.delete(pattern);
     }
-    return false;
+    return verdict ?? false;
   };
 }
 
@@ -122,10 +146,10 @@ function isFolder(source: string): boolean {
 }
 
 function sieveOf(given: Layer[], inherited: Layer[], excluding: Excluding): Sieve {
-  const { gitignore, warn, onLeftOut } = excluding;
+  const { gitignore, warn, onLeftOut, unmatched } = excluding;
   return (folder, names) => {
     const found = gitignore ? layersIn(folder, inherited, warn) : [];
-    const isIgnored = judgeBy([...given, ...found]);
+    const isIgnored = judgeBy([...given, ...found], unmatched);
     const kept: string[] = [];
     for (let start = 0; start < names.length; start += BATCH_NAMES) {
       const batch = names
@@ -133,7 +157,7 @@ function sieveOf(given: Layer[], inherited: Layer[], excluding: Excluding): Siev
         .map((name) => ({ name, slash: isFolder(within(folder, name)) ? '/' : '' }));
       inTime(folder, () => {
         for (const { name, slash } of batch) {
-          if ((gitignore && name === '.git') || isIgnored(spelled(name) + slash)) onLeftOut(slash !== '');
+          if (isIgnored(spelled(name) + slash) || (gitignore && name === '.git')) onLeftOut(slash !== '');
           else kept.push(name);
         }
       });
@@ -145,9 +169,21 @@ function sieveOf(given: Layer[], inherited: Layer[], excluding: Excluding): Siev
 /** The sieve for the folders that the user names. */
 export function sieveFor(excluding: Excluding): Sieve {
   const { patterns, gitignore, warn } = excluding;
-  const given = patterns.length > 0 ? [layerOf(patterns)] : [];
   return (root, names) => {
-    const inherited = gitignore ? layersAbove(realPath(root), warn) : [];
-    return sieveOf(given, inherited ?? [], excluding)(root, names);
+    const folder = realPath(root);
+    const inherited = gitignore ? layersAbove(folder, warn) : [];
+    return sieveOf(layersOfPatterns(patterns, folder), inherited ?? [], excluding)(root, names);
   };
+}
+
+/**
+ * Whether a path that the user names is itself left out, as `*` may have named it. A folder is only where a pattern is
+ * its very path: `-exclude '.*' .config .local` is about what those hold.
+ */
+export function isExcluded({ source, name }: Root, { patterns, unmatched }: Excluding): boolean {
+  const slash = isFolder(source) ? '/' : '';
+  const apt = patterns.filter((pattern) => !slash || asPath(pattern.replace(/^!/, ''))?.isExact);
+  const parent = path.dirname(source);
+  if (!fs.existsSync(native(parent))) return false;
+  return judgeBy(layersOfPatterns(apt, realPath(parent)), unmatched)(spelled(name) + slash);
 }

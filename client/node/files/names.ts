@@ -5,7 +5,7 @@ import { bytesOf, escaped } from './name-bytes.js';
 
 const MAX_NAME_SIZE = 255;
 const MAX_PATH = 4096;
-export const MAX_RENAMES = 1000;
+export const MAX_RENAMES = 10_000;
 
 // eslint-disable-next-line no-control-regex
 const NOT_ON_WINDOWS = /[\0-\x1f<>:"/\\|?*]|[. ]$/g;

@@ -6,6 +6,7 @@ import { randomBytes } from '../../../crypto/primitives.js';
 import { describe, failure, PkError, systemCode } from '../../../protocol/errors.js';
 import { makeFolder, OWNER_ALL } from './attributes.js';
 import { native } from './name-bytes.js';
+import { createUnderSomeName } from './names.js';
 import type { Warn } from './walk.js';
 
 export interface Placing {
@@ -16,6 +17,8 @@ export interface Placing {
   durable?: boolean;
   /** It is from an outsider, so it must take no more room than its stated size. */
   isForeign?: boolean;
+  /** In a folder, a name that is taken gives way to a free one, such as `scan (2).pdf`. It outranks `force`. */
+  keepsBoth?: boolean;
   warn: Warn;
   signal?: AbortSignal;
 }
@@ -53,6 +56,14 @@ export function replaceable(target: string, isFolder: boolean, force = false): f
   return existing;
 }
 
+/** For `createUnderSomeName`, which then tries the next name. */
+export function refuseIfTaken(target: string): void {
+  if (statOf(target)) throw Object.assign(new Error(`${target} already exists`), { code: 'EEXIST' });
+}
+
+export const renamed = (wanted: string, name: string, { keepsBoth }: Placing): string =>
+  `${wanted} ${keepsBoth ? 'is taken, or cannot be a name here. The upload' : 'cannot have that name here, and'} is saved as ${name}`;
+
 export function makePrivateFolder(parent: string): string {
   const folder = path.join(parent, `.pk-partial-${toHex(randomBytes(6))}`);
   makeFolder(folder, OWNER_ALL);
@@ -66,6 +77,19 @@ export function discard(temporary: string, warn: Warn, isRetry = false): void {
   } catch (error) {
     if (isRetry) warn(`cannot remove ${temporary}: ${describe(error)}`);
     else discard(temporary, warn, true);
+  }
+}
+
+/** Tries the name out of sight, so that a refusal does not come after the whole transfer. */
+export function acceptedName(folder: string, wanted: string, { keepsBoth, warn }: Placing): string {
+  const trial = makePrivateFolder(folder);
+  try {
+    return createUnderSomeName(wanted, (name) => {
+      if (keepsBoth) refuseIfTaken(path.join(folder, name));
+      fs.writeFileSync(native(path.join(trial, name)), '', { flag: 'wx' });
+    }).name;
+  } finally {
+    discard(trial, warn);
   }
 }
 

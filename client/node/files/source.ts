@@ -47,7 +47,8 @@ export async function contentOfPaths(
   packing: Packing,
   isArchive = false,
 ): Promise<FileContent> {
-  const roots = find(paths, packing);
+  const found = find(paths, packing);
+  const roots = packing.choose?.(found) ?? found;
   const [first] = roots;
   if (
     first &&
@@ -57,6 +58,7 @@ export async function contentOfPaths(
     !first.stats.isSymbolicLink()
   ) {
     const { stats } = first;
+    packing.onWalked?.();
     // A pipe or a device, such as <(command), is only bytes.
     if (!stats.isFile()) return { content: readAlone(first) };
     const file = { mode: leavingMode(stats), modified: Math.floor(stats.mtimeMs) };

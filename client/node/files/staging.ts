@@ -6,7 +6,7 @@ import { PkError, systemCode } from '../../../protocol/errors.js';
 import { arrivingMode, dateOf, ifSupported, makeFolder, OWNER_SYNCS } from './attributes.js';
 import { native } from './name-bytes.js';
 import { createUnderSomeName, entryParts } from './names.js';
-import { discard, makePrivateFolder, replaceable, type Placing } from './place.js';
+import { discard, makePrivateFolder, refuseIfTaken, renamed, replaceable, type Placing } from './place.js';
 import { Publication, type Attributes, type Node } from './publish.js';
 
 const MAX_ENTRIES = 1_000_000;
@@ -149,14 +149,15 @@ export class Staging {
     const inside = (name: string): string => (parent.path ? `${parent.path}${path.sep}${name}` : name);
     const { name: taken, result } = createUnderSomeName(wanted, (name) => {
       // Found now, and not after the whole archive has been fetched.
-      if (parent === this.#top)
+      if (parent === this.#top) {
+        if (this.#placing.keepsBoth) refuseIfTaken(path.join(this.#target, name));
         replaceable(path.join(this.#target, name), kind === 'folder', this.#placing.force);
+      }
       return create(this.#pathOf(inside(name)));
     });
     const node = { kind, path: inside(taken), isRenamed: taken !== wanted };
     (parent.children ??= new Map()).set(wanted, node);
-    if (node.isRenamed)
-      this.#placing.warn(`${inside(wanted)} cannot have that name here, and is saved as ${node.path}`);
+    if (node.isRenamed) this.#placing.warn(renamed(inside(wanted), node.path, this.#placing));
     return { node, result };
   }
 

@@ -4,7 +4,7 @@ import { Collector } from '../../../crypto/bytes.js';
 import { PkError } from '../../../protocol/errors.js';
 import { extensionOf, sniff, TAR, TAR_BLOCK } from '../../media-type.js';
 import { PartialFile } from './partial.js';
-import { cannotWrite, type Placing } from './place.js';
+import { acceptedName, cannotWrite, type Placing } from './place.js';
 import type { Saving } from './saving.js';
 
 /** What tar pads an archive to, and so the size of an empty one. */
@@ -35,7 +35,7 @@ async function choose(folder: string, start: Uint8Array, placing: Placing): Prom
       },
     );
   }
-  const target = path.join(folder, `clip${extension}`);
+  const target = path.join(folder, acceptedName(folder, `clip${extension}`, placing));
   const file = new PartialFile(target, placing);
   if (OPAQUE.includes(extension))
     placing.warn(

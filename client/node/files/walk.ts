@@ -13,6 +13,8 @@ export interface Packing {
   /** Leave out what cannot be read, where it would fail the copy. */
   skipErrors?: boolean;
   warn: Warn;
+  /** Picks what to send of the paths that the user named. */
+  choose?: <Named extends Root>(roots: Named[]) => Named[];
   sieve?: Sieve;
   onWalked?: () => void;
 }

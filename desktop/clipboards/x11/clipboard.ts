@@ -1,5 +1,4 @@
 import type { OwnerEvent } from 'x11';
-import { utf8 } from '../../../crypto/bytes.js';
 import { onAbort } from '../../../protocol/abort.js';
 import { PkError } from '../../../protocol/errors.js';
 import {
@@ -13,25 +12,15 @@ import {
   type Selection,
   type Written,
 } from '../../clipboard.js';
-import { filesEntry, typeOf, uriOf } from '../../entries/entry.js';
-import { withCharset } from '../../entries/html.js';
-import { FILES, GNOME_FILES, HTML, PK_MARK, readTyped, UTF8_TEXT, type TypedSource } from '../typed.js';
+import { startHolder } from '../holder.js';
+import { readTyped, targetsOf, type Targets, type TypedSource } from '../typed.js';
 import { appsOf, HOLDING_TOOLS } from './apps.js';
 import { NONE, X11Connection } from './connection.js';
-import { startHolder } from './holder.js';
-import { SelectionOwner, type Targets } from './owner.js';
+import { SelectionOwner } from './owner.js';
 import { SelectionReader } from './reader.js';
 
 /** Shift, and the first three buttons. */
 const SELECTING_KEYS = 0x701;
-
-function textTargets(bytes: Uint8Array): Targets {
-  const text = Buffer.from(bytes).toString();
-  const targets = Object.fromEntries([...UTF8_TEXT, 'TEXT'].map((type) => [type, bytes]));
-  // STRING is Latin-1, which cannot hold every text.
-  if (/[\u0100-\uffff]/.test(text)) return targets;
-  return { ...targets, STRING: text.length === bytes.length ? bytes : Buffer.from(text, 'latin1') };
-}
 
 const ownSource = (targets: Targets): TypedSource => ({
   types: () => Promise.resolve(Object.keys(targets)),
@@ -48,6 +37,18 @@ async function wentToManager(
     manager !== NONE && connection.isSameClient(owner, manager) && !connection.isSameClient(previous, manager)
   );
 }
+
+async function isWindowManager(connection: X11Connection, window: number): Promise<boolean> {
+  const manager = await connection.ownerOf(await connection.atom('WM_S0'));
+  return manager !== NONE && connection.isSameClient(window, manager);
+}
+
+/** Some programs, such as Chromium, clear the selection on their way out. */
+const isGone = (connection: X11Connection, window: number): Promise<boolean> =>
+  connection.get(window, connection.atoms.TIMESTAMP, 0, 0).then(
+    () => false,
+    () => true,
+  );
 
 interface Display {
   connection: X11Connection;
@@ -77,6 +78,8 @@ export class X11Clipboard implements Clipboard {
   #apps: Promise<string[]> = Promise.resolve([]);
   /** A program has said that the selection has no owner. */
   #isDisowned = false;
+  /** The owner before the present one did that. */
+  #followsDisowning = false;
 
   constructor(selection: Selection = 'clipboard') {
     this.#selection = selection;
@@ -84,8 +87,12 @@ export class X11Clipboard implements Clipboard {
 
   async read(maxBytes: number, options: ReadOptions = {}): Promise<Reading | Nothing> {
     const { connection, reader, owner } = await this.#open();
-    if (this.#isDisowned) return (await this.#hasOwnerExited(connection)) ? 'empty' : 'cleared';
-    const [owners, followsExit] = [this.#owners, this.#followsExit];
+    const [owners, followsExit, followsDisowning] = [this.#owners, this.#followsExit, this.#followsDisowning];
+    if (this.#isDisowned) {
+      // A tool's exit follows from the clearing.
+      const isTool = (await this.#apps).some((name) => HOLDING_TOOLS.includes(name));
+      return !isTool && (await isGone(connection, owners[0])) ? 'empty' : 'cleared';
+    }
     const naming =
       owners[0] === NONE
         ? connection.ownerOf(connection.atoms.selection).then(
@@ -97,30 +104,30 @@ export class X11Clipboard implements Clipboard {
     const ended = AbortSignal.any([options.signal ?? [], this.#tenure.signal].flat());
     const found = await readTyped(held ? ownSource(held.targets) : reader.source(ended), maxBytes, options);
     if (found !== 'empty') this.#wasSecret = found === 'secret';
-    if (typeof found !== 'object') return found;
-    const isRestored = followsExit || (await wentToManager(connection, owners)) || found.isRestored;
-    return { ...found, isRestored, apps: await naming };
+    const isDesktops = owners[0] !== NONE && (await isWindowManager(connection, owners[0]));
+    // Mutter owns the selection for every Wayland program, also for one that has emptied it.
+    if (typeof found !== 'object') return found === 'empty' && isDesktops ? 'cleared' : found;
+    const isFromDesktop = isDesktops && (found.typeCount ?? 0) <= 1;
+    // It also puts back what an X11 program has cleared.
+    if (isFromDesktop && followsDisowning && !(await isGone(connection, owners[1]))) return 'cleared';
+    const isRestored =
+      followsExit || isFromDesktop || (await wentToManager(connection, owners)) || found.isRestored;
+    return { ...found, isRestored, isFromDesktop, apps: await naming };
   }
 
-  write({ kind, bytes, html }: Entry): Promise<Written> {
-    if (kind === 'image') return this.#put({ [typeOf(bytes)]: bytes });
-    return this.#put({ ...(html && { [HTML]: withCharset(html) }), ...textTargets(bytes) });
+  write(entry: Entry): Promise<Written> {
+    return this.#put(targetsOf(entry));
   }
 
-  offer({ paths, image }: FileOffer): Promise<Written> {
-    const uris = paths.map(uriOf);
-    return this.#put({
-      ...(image && { [typeOf(image)]: image }),
-      [FILES]: utf8(`${uris.join('\r\n')}\r\n`),
-      [GNOME_FILES]: utf8(['copy', ...uris].join('\n')),
-      ...textTargets(filesEntry(paths).bytes),
-    });
+  offer(files: FileOffer): Promise<Written> {
+    return this.#put(targetsOf(files));
   }
 
+  /** It offers nothing. A selection with no owner would be filled again by Mutter or a clipboard manager. */
   async clear(): Promise<void> {
-    const { connection } = await this.#open();
+    const { connection, owner } = await this.#open();
     const time = await this.#timeWithNoCopy(connection);
-    if (time !== undefined) connection.client.SetSelectionOwner(NONE, connection.atoms.selection, time);
+    if (time !== undefined) await owner.own({}, time);
   }
 
   async isSelecting(): Promise<boolean> {
@@ -141,7 +148,9 @@ export class X11Clipboard implements Clipboard {
   async close(): Promise<void> {
     const display = await this.#opening?.catch(() => undefined);
     try {
-      if (display?.owner.held) await startHolder({ ...display.owner.held, selection: this.#selection });
+      const { targets = {}, time } = display?.owner.held ?? {};
+      if (Object.keys(targets).length > 0)
+        await startHolder({ display: 'x11', selection: this.#selection, targets, time });
     } finally {
       display?.connection.close();
     }
@@ -168,9 +177,9 @@ export class X11Clipboard implements Clipboard {
     }));
   }
 
-  async #put(content: Targets): Promise<Written> {
-    const targets = { ...content, [PK_MARK]: utf8('1') };
-    if (!this.#watched) return startHolder({ targets, selection: this.#selection }).then(() => 'written');
+  async #put(targets: Targets): Promise<Written> {
+    if (!this.#watched)
+      return startHolder({ display: 'x11', targets, selection: this.#selection }).then(() => 'written');
     const time = await this.#timeWithNoCopy(this.#watched.connection);
     if (time === undefined) return 'overtaken';
     await this.#watched.owner.own(targets, time);
@@ -184,17 +193,8 @@ export class X11Clipboard implements Clipboard {
     return copies === this.#copies ? time : undefined;
   }
 
-  /** Some programs, such as Chromium, clear the selection on their way out. */
-  async #hasOwnerExited(connection: X11Connection): Promise<boolean> {
-    // A tool's exit follows from the clearing.
-    if ((await this.#apps).some((name) => HOLDING_TOOLS.includes(name))) return false;
-    return connection.get(this.#owners[0], connection.atoms.TIMESTAMP, 0, 0).then(
-      () => false,
-      () => true,
-    );
-  }
-
   #noteOwner(connection: X11Connection, { subtype, owner }: OwnerEvent): void {
+    this.#followsDisowning = this.#isDisowned;
     this.#isDisowned = subtype === 0 && owner === NONE;
     // Any other subtype says that the owner is gone.
     if (subtype !== 0) {

@@ -3,6 +3,7 @@ import type { SelectionEvent, XEvent } from 'x11';
 import { KiB } from '../../../crypto/bytes.js';
 import { onAbort } from '../../../protocol/abort.js';
 import { DAY, SECOND } from '../../../protocol/units.js';
+import type { Targets } from '../typed.js';
 import {
   APPEND,
   DELETED,
@@ -21,9 +22,6 @@ const IDLE_TIME = 30 * SECOND;
 const MAX_PAIRS = 64;
 /** The server's clock wraps, so times that are further apart than this cannot be compared. */
 const COMPARABLE_TIME = 24 * DAY;
-
-/** The content under each target's name. */
-export type Targets = Record<string, Uint8Array>;
 
 interface Value {
   type: number;
