@@ -157,6 +157,7 @@ test("nobody can put another clip under a link, not even with its secret and the
         ...JSON.parse(fs.readFileSync(record, 'utf8')),
         signPk: hex(signer.publicKey),
         size: undefined,
+        checksum: undefined,
       }),
     );
   });

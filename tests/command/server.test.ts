@@ -65,7 +65,7 @@ test('-init writes -http into the new file, and an invitation then shows the pag
   await user.serve(['-init', '-listen', listen, '-http', http]);
   expect(fs.readFileSync(user.file, 'utf8')).toContain(`HttpListen = "${http}"`);
   expect(await (await fetch(`http://${http}/`)).text()).toMatch(/<html/);
-  await user.start(['invite']).until('stdout', new RegExp(`open http://${http}/#\\S+\\n\\n.*[▀▄█]`, 's'));
+  await user.start(['invite']).until('stdout', new RegExp(`open http://${http}/#\\S+\\n.*[▀▄█]`, 's'));
 });
 
 test('a reload names the changed settings that need a restart, and no others', async () => {

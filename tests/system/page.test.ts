@@ -6,7 +6,8 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
 import { Session } from '../../protocol/extended/session.js';
 import { expectAccessible, press, shows, visit } from '../support/browser.js';
-import { digest, failureOf, MiB, noise, text } from '../support/bytes.js';
+import { lend } from '../../src/setup/ui-loan.js';
+import { hex, digest, failureOf, MiB, noise, text } from '../support/bytes.js';
 import { groupOn } from '../support/devices.js';
 import { png } from '../support/png.js';
 import { middlebox, portOf, testRelay, unmarked } from '../support/relay.js';
@@ -125,6 +126,19 @@ describe('as a device', () => {
     await expectAccessible(page);
     await forget(page);
     await page.getByRole('button', { name: 'Join' }).waitFor();
+  });
+
+  test('what the page of pk ui is given cannot revoke, and ends with a change of keys', async () => {
+    const { desk } = await groupOn(await testRelay({ dataDir: temporaryFolder() }));
+    await desk.client().rotate();
+    const loan = await lend(desk.context());
+    const { signSk, boxSk } = desk.record();
+    for (const secret of [signSk, boxSk]) expect(loan.keys.record).not.toContain(hex(secret));
+    const sign = (label) => loan.sign(Buffer.from(JSON.stringify({ label, fields: [] })));
+    await expect(sign('roster entry')).rejects.toThrow();
+    expect(await sign('device proof')).toHaveLength(64);
+    await desk.client().rotate();
+    await expect(sign('device proof')).rejects.toThrow(/keys have changed/);
   });
 
   test('the page of pk ui is its machine’s device, whose key it neither stores nor gives up', async () => {
