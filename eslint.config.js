@@ -16,15 +16,18 @@ const LAYERS = {
   src: ['desktop', 'client', 'server', 'io', 'protocol', 'crypto'],
 };
 
+/** Each may import only those before it. */
+const CLIENT_FOLDERS = 'connection compression clips direct streams devices links files node'.split(' ');
+
 const NO_NODE = { regex: '^node:', message: 'This code also runs in browsers.' };
 const NO_NODE_PARTS = {
-  regex: '\\/node\\/|\\/io\\/(?!deadline)',
+  regex: '\\/(node|files)\\/|\\/io\\/(?!deadline)',
   message: 'This code also runs in browsers.',
 };
 /** These need nothing of Node's but its Buffer, which the page's build supplies. */
 const NO_NODE_PARTS_BUT_TAR = {
   ...NO_NODE_PARTS,
-  regex: '\\/node\\/(?!files\\/(tar-reader|tar-writer|names)\\.js)|\\/io\\/(?!deadline)',
+  regex: '\\/node\\/|\\/files\\/(?!(tar-reader|tar-writer|names)\\.js)|\\/io\\/(?!deadline)',
 };
 const NO_OPENING = {
   regex: '\\/sealing\\/|\\/crypto\\/(keys|xchacha)',
@@ -74,7 +77,17 @@ export default defineConfig(
   importRule('io/**', 'io'),
   importRule('server/**', 'server', NO_OPENING),
   importRule('client/**', 'client', NO_NODE, NO_NODE_PARTS),
-  importRule('client/node/**', 'client'),
+  ...CLIENT_FOLDERS.map((folder, index) =>
+    importRule(
+      `client/${folder}/**`,
+      'client',
+      ...(['files', 'node'].includes(folder) ? [] : [NO_NODE, NO_NODE_PARTS]),
+      {
+        regex: `^\\.\\.\\/(${[...CLIENT_FOLDERS.slice(index + 1), 'client', 'link-client'].join('|')})(\\/|\\.js)`,
+        message: `client/${folder}/ may import only the folders before it.`,
+      },
+    ),
+  ),
   importRule('desktop/**', 'desktop'),
   importRule('web/**', 'web', NO_NODE, NO_NODE_PARTS_BUT_TAR),
   importRule('src/**', 'src'),

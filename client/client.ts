@@ -5,17 +5,19 @@ import { hasCode, PkError } from '../protocol/errors.js';
 import { Slot } from '../protocol/slot.js';
 import { formatSize } from '../protocol/units.js';
 import { clear, type ClearOptions } from './clips/clear.js';
-import { copy, type CopyOptions, type CopyResult } from './clips/copy.js';
+import { copy } from './clips/copy.js';
+import type { CopyOptions, CopyResult } from './clips/draft.js';
 import { history, list, type ChannelInfo, type HistoryEntry, type HistoryOptions } from './clips/history.js';
 import type { ClipInfo } from './clips/info.js';
 import { paste, type PasteOptions } from './clips/paste.js';
 import { watch, type Arrival, type WatchOptions } from './clips/watch.js';
 import { deliver, type Sink } from './content.js';
-import type { CallOptions, Context } from './context.js';
+import type { CallOptions } from './context.js';
 import { revoke, rotate, type Change, type ChangeOptions, type RevokeOptions } from './devices/change.js';
+import type { GroupContext } from './devices/identity.js';
 import type { InviteOptions, Paired } from './devices/inviter.js';
 import { devices, type DeviceInfo, type DevicesOptions } from './devices/list.js';
-import { invite } from './pairing/pairing.js';
+import { invite } from './devices/pairing.js';
 import { pull, type PullOptions } from './streams/pull.js';
 import { push, type PushOptions, type PushResult } from './streams/push.js';
 
@@ -72,7 +74,7 @@ export interface Client {
 
 export type Receive = (sink: Sink) => Promise<unknown>;
 
-export function clientOver(context: Context): Client {
+export function clientOver(context: GroupContext): Client {
   const pasting =
     (options: PasteOptions, move: boolean): Receive =>
     (sink) =>

@@ -1,67 +1,43 @@
+// What every operation is given: a platform, settings, and an identity.
 import type { Keyring } from '../crypto/keys.js';
 import type { SigningKey } from '../crypto/primitives.js';
-import type { Connection } from '../protocol/connection.js';
 import { TRANSFER_DEFAULTS } from '../protocol/defaults.js';
 import { PkError } from '../protocol/errors.js';
 import { HEARTBEAT, type Heartbeat } from '../protocol/extended/session.js';
-import type { Reader } from '../protocol/reader.js';
-import { channelNamed, type Channel } from '../protocol/sealing/channel.js';
+import type { Channel } from '../protocol/sealing/channel.js';
 import type { Freshness } from '../protocol/sealing/checks.js';
-import type { Spool } from '../protocol/spool.js';
 import { DAY, MINUTE } from '../protocol/units.js';
-import type { Zlib } from './compression/zlib.js';
-import type { Entered } from './connection/opened.js';
-import type { Membership } from './devices/membership.js';
-import type { Lan } from './direct/attempt.js';
+import type { Identity } from './identity.js';
+import type { Platform } from './platform.js';
 
-/** All that a client takes from its surroundings. Times are milliseconds. */
-export interface Context {
-  /** The configuration's, which are the group's first. Content is under those that `keysAt` gives. */
-  keys: Keyring;
-  /** Absent where there is no place for a device's own keys. */
-  membership?: Membership;
-  /** Whether the user has said to pin this key of the relay, in place of another. */
-  trusts?: (key: Uint8Array) => boolean;
-  /** For a link's keys, which admit nobody. Either this context is admitted in their place, or `enter` greets the relay. */
-  via?: Context;
-  enter?: (connection: Connection, reader: Reader) => Promise<Entered>;
-  /** The relay's address, for messages. */
-  relay: string;
-  /** `signal` bounds the attempt, not the connection. */
-  connect(signal: AbortSignal): Promise<Connection>;
-  createSpool(): Spool;
-  now(): number;
-  /** Since any fixed moment, on a clock that is never set. */
-  elapsed(): number;
-  random(length: number): Uint8Array;
-  /** Makes the handshake's `r`. By default that asks the relay for its notice. */
-  challenge?(): Uint8Array;
+/** Times are milliseconds. */
+export interface Settings {
   /** For connecting and the handshake. */
   timeout: number;
   /** For a transfer that makes no progress. */
   dataTimeout: number;
+  /** How long a cut transfer is retried without progress. */
+  retryTime: number;
+  heartbeat: Heartbeat;
   ttl: number;
   maxStreamBytes: number;
   maxStreamDuration: number;
-  /** How long a cut transfer is tried again without progress. */
-  retryTime: number;
-  heartbeat: Heartbeat;
-  /** The channel of a call that names none. */
+  /** The last four are for a call that does not give them. */
   channel: string;
   keep?: number;
-  /** What a call that is silent on them does. */
   compress?: boolean;
   direct?: boolean;
-  /** Without it, the web's streams compress. */
-  zlib?(): Promise<Zlib>;
-  /** Absent where no direct path may be tried: in a browser, behind a proxy, or beside a relay on loopback. */
-  lan?(): Promise<Lan | undefined>;
-  /** This machine's name, for manifests. If it is enrolled, that is the roster's. */
-  device(): string;
+}
+
+/** A context that has no identity yet. */
+export type Surroundings = Platform & Settings;
+
+export interface Context<Kind extends Identity = Identity> extends Surroundings {
+  identity: Kind;
 }
 
 /** What a client uses where its configuration is silent. */
-export const DEFAULTS = {
+export const DEFAULTS: Settings = {
   ...TRANSFER_DEFAULTS,
   ttl: 7 * DAY,
   retryTime: MINUTE,
@@ -89,9 +65,8 @@ export interface CallOptions {
   onWarning?: (problem: PkError) => void;
 }
 
-/** The keys of content from `epoch`. A machine that is no device has only its configuration's. */
-export function keysAt({ keys, membership }: Context, epoch = 0): Keyring {
-  const found = membership ? membership.keysAt(epoch) : keys;
+export function keysAt({ identity }: Context, epoch = 0): Keyring {
+  const found = identity.keysAt(epoch);
   if (found) return found;
   throw new PkError(
     'wrong-key',
@@ -104,7 +79,7 @@ export function keysAt({ keys, membership }: Context, epoch = 0): Keyring {
 
 /** The newest keys that this machine knows of. It learns of newer ones when it connects. */
 export function currentKeys(context: Context): Keyring {
-  return keysAt(context, context.membership?.record?.epoch);
+  return keysAt(context, context.identity.epoch());
 }
 
 export function signerOf({ signer, epoch }: Keyring): SigningKey {
@@ -118,7 +93,7 @@ export function signerOf({ signer, epoch }: Keyring): SigningKey {
 }
 
 export function channelOf(context: Context, { channel = context.channel }: CallOptions): Channel {
-  return channelNamed(context.keys, channel);
+  return context.identity.channel(channel);
 }
 
 export function freshness(context: Context): Freshness {

@@ -19,18 +19,19 @@ export interface Keys {
   encryptSk: Uint8Array;
 }
 
-/** A client's keys, checked and ready for use. Without `signer` it can only receive. */
+/** The keys that content is under, checked and ready for use. Without `signer`, they can only open. */
 export interface Keyring {
-  psk: Uint8Array;
   verifier: VerifyingKey;
   signer?: SigningKey;
   encryptSk: Uint8Array;
   keyId: Uint8Array;
-  /** Set once a group's keys have changed. Channels keep the ids that the first `EncryptSk` gave them. */
+  /** Set once a group's keys have changed. */
   epoch?: number;
-  channelKey?: Uint8Array;
-  /** Set if these are a link's, which has one channel. An upload's keys come with their header's nonce. */
-  link?: { channel: string; nonce?: Uint8Array };
+}
+
+/** The keys of a configuration file, which are a group's first. */
+export interface GroupKeys extends Keyring {
+  psk: Uint8Array;
 }
 
 function keysFromSeed(seed: Uint8Array): Keys {

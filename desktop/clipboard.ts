@@ -40,7 +40,7 @@ export interface Reading extends Entry {
 export type Nothing = 'empty' | 'cleared' | 'secret' | 'other-type' | 'too-large';
 
 /** Saved files and folders. One alone may also be an image. */
-export interface FileOffer {
+export interface SavedFiles {
   paths: string[];
   image?: Uint8Array;
 }
@@ -74,7 +74,7 @@ export interface Clipboard {
   read(maxBytes: number, options?: ReadOptions): Promise<Reading | Nothing>;
   write(entry: Entry): Promise<Written>;
   /** Offers it as image, file and path at once, or as the best of those that the platform allows. */
-  offer(file: FileOffer): Promise<Written>;
+  offer(file: SavedFiles): Promise<Written>;
   /** Empties it. */
   clear(): Promise<unknown>;
   /** Resolves once no change from before the call is yet to be announced, where announcing is put off. */

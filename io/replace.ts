@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { systemCode } from '../protocol/errors.js';
+import { syncFolder } from './file.js';
 
 export function syncFolderOf(file: string): void {
   try {
@@ -53,6 +54,13 @@ export function replaceFile(file: string, content: string | Uint8Array, options:
   } finally {
     fs.rmSync(draft, { force: true });
   }
+}
+
+/** As `replaceFile`, for a relay, which must go on serving meanwhile. Only one call at a time may name `file`. */
+export async function replaceFileInBackground(file: string, content: string): Promise<void> {
+  await fs.promises.writeFile(`${file}.new`, content, { mode: 0o600, flush: true });
+  await fs.promises.rename(`${file}.new`, file);
+  await syncFolder(path.dirname(file));
 }
 
 /** The first of `FILE.old`, `FILE.old2` and so on that is free, also with each of `companions` after it. */

@@ -45,7 +45,27 @@ export type ErrorCode =
   | 'usage'
   | 'wrong-key';
 
+/** @internal A finer cause than the code, for whoever must tell two failures of one code apart. Nobody reads the message for that. */
+export type Reason =
+  // The setting whose value is at fault.
+  | 'channel'
+  | 'keep'
+  | 'cid'
+  // The way by which the relay could not be reached.
+  | 'proxy'
+  | 'websocket'
+  | 'not-a-relay'
+  | 'no-configuration'
+  | 'no-home'
+  | 'unknown-message'
+  | 'link-expired'
+  | 'device-rights'
+  | 'device-only-writes'
+  | 'key-only-writes';
+
 export interface PkErrorOptions extends ErrorOptions {
+  /** @internal */
+  reason?: Reason;
   /** The command's next step, in place of the usual one for the code. Empty if the message gives it, or there is none. */
   advice?: string;
 }
@@ -55,11 +75,14 @@ export class PkError extends Error {
   override readonly name = 'PkError';
   readonly code: ErrorCode;
   readonly advice?: string;
+  /** @internal */
+  declare readonly reason?: Reason;
 
   constructor(code: ErrorCode, message: string, options?: PkErrorOptions) {
     super(message, options);
     this.code = code;
     this.advice = options?.advice;
+    if (options?.reason) Object.defineProperty(this, 'reason', { value: options.reason });
   }
 
   /** By name, because each of the command's bundles has a copy of this class. */
@@ -72,6 +95,11 @@ export const connectionClosed = (): PkError => new PkError('connection-lost', 't
 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is PkError {
   return error instanceof PkError && codes.includes(error.code);
+}
+
+/** @internal */
+export function hasReason(error: unknown, ...reasons: Reason[]): boolean {
+  return error instanceof PkError && reasons.some((reason) => reason === error.reason);
 }
 
 const SYSTEM_ERRORS: Record<string, string> = {

@@ -9,7 +9,7 @@ import { inject } from 'postject';
 import { buildLauncher } from './build/command.js';
 import { licenceOf } from './build/licences.js';
 import { gatherContents, nativeAssets } from './package/contents.js';
-import { nodeBinary, TARGETS } from './package/node-binary.js';
+import { nodeBinary, TARGETS, versionFor } from './package/node-binary.js';
 
 const { values, positionals } = parseArgs({ options: { out: { type: 'string' } }, allowPositionals: true });
 const out = path.resolve(values.out ?? path.join(import.meta.dirname, '..', 'release'));
@@ -44,7 +44,7 @@ function blobFor(target) {
   }
   fs.writeFileSync(path.join(work, 'config.json'), JSON.stringify(config));
   // Only the version of Node that will read the blob may write it.
-  execFileSync(nodeBinary(host).binary, ['--experimental-sea-config', 'config.json'], {
+  execFileSync(nodeBinary(host, versionFor(target)).binary, ['--experimental-sea-config', 'config.json'], {
     cwd: work,
     stdio: 'pipe',
   });

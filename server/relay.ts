@@ -159,7 +159,7 @@ export class RunningRelay implements Relay {
       this.#listeners.push(listener);
       return formatAddress(listener.address);
     };
-    const places = [(this.address = keep(await listenTcp(listen, listenSource, this.dispatcher, log)))];
+    const addresses = [(this.address = keep(await listenTcp(listen, listenSource, this.dispatcher, log)))];
     this.#shared.certificate = http && (await this.#certificateFor(http));
     if (metrics) {
       const observed = {
@@ -175,14 +175,14 @@ export class RunningRelay implements Relay {
     // Last, so that a relay that cannot start spends no try for a certificate.
     if (http) {
       this.httpAddress = keep(await this.#listenHttp(http));
-      places.push(
+      addresses.push(
         `${this.#shared.certificate ? 'wss' : 'ws'}://${this.httpAddress.replace(/^:/, '0.0.0.0:')}`,
       );
     }
-    if (this.metricsAddress) places.push(`http://${this.metricsAddress}/metrics`);
+    if (this.metricsAddress) addresses.push(`http://${this.metricsAddress}/metrics`);
     log({
       event: 'listening',
-      message: `listening on ${places.join(' and ')} with clips in ${this.#backend.name}`,
+      message: `listening on ${addresses.join(' and ')} with clips in ${this.#backend.name}`,
     });
   }
 

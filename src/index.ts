@@ -1,13 +1,13 @@
 // The library. Every export is a promise, and docs/library.md documents each.
 import { abortable, clientOver, type Client as GroupClient } from '../client/client.js';
-import { linkClientOver, type LinkClient } from '../client/links/client.js';
+import { linkClientOver, type LinkClient } from '../client/link-client.js';
 import { parseEndpoint } from '../client/node/endpoint.js';
 import { DEFAULT_PORT } from '../io/address.js';
 import { RunningRelay, type Relay } from '../server/relay.js';
 import { clientContext } from './config/client.js';
 import type { Config } from './config/config.js';
 import { relaySettings, type RelayConfig } from './config/relay.js';
-import { placeOfLinks } from './links/place.js';
+import { baseOfLinks } from './links/base.js';
 import { joinGroup, type Joined, type JoinOptions } from './setup/join.js';
 
 export type { ChannelInfo, HistoryEntry } from '../client/clips/history.js';
@@ -18,7 +18,7 @@ export type { Progress } from '../client/context.js';
 export type { Change } from '../client/devices/change.js';
 export type { DeviceInfo } from '../client/devices/list.js';
 export type { Paired } from '../client/devices/inviter.js';
-export type { Upload } from '../client/links/client.js';
+export type { Upload } from '../client/link-client.js';
 export type { LinkInfo } from '../client/links/list.js';
 export type { MadeLink } from '../client/links/make.js';
 export { receive, receiveStream, sendTo } from './links/library.js';
@@ -38,7 +38,7 @@ export type Client = GroupClient & LinkClient;
 /** Checks `config` and returns a client. Nothing connects until an operation is called. */
 export function createClient(config: Config): Client {
   const context = clientContext(config);
-  return { ...clientOver(context), ...linkClientOver(context, placeOfLinks(config)) };
+  return { ...clientOver(context), ...linkClientOver(context, baseOfLinks(config)) };
 }
 
 /** Starts a relay, and resolves once it is listening. */

@@ -1,4 +1,5 @@
-import type { CallOptions, Context } from '../client/context.js';
+import type { CallOptions } from '../client/context.js';
+import type { GroupContext } from '../client/devices/identity.js';
 import { parseEndpoint } from '../client/node/endpoint.js';
 import { formatAddress } from '../io/address.js';
 import type { Arguments } from './arguments/parse.js';
@@ -49,7 +50,7 @@ function sourcesOf(flags: Invocation['flags']): Sources {
   };
 }
 
-export function contextOf(invocation: Invocation): Context {
+export function contextOf(invocation: Invocation): GroupContext {
   return clientContext(configOf(invocation));
 }
 

@@ -1,13 +1,20 @@
 // The `pk` command: arguments in, one action, an exit code out.
 import { hasCode } from '../protocol/errors.js';
+import type { ActionName } from './arguments/actions.js';
 import { parseArguments } from './arguments/parse.js';
-import { LOADERS } from './loaders.js';
+import type { Invocation } from './invocation.js';
 import { chooseSignals, dieOf, listenForSignals, type Interruption } from './start/signals.js';
 import { Reporter } from './terminal/reporter.js';
 import { allShown, giveUpWritesOn } from './terminal/standard-streams.js';
 
-/** Returns the exit code. `onSuccess` is told which action ran. */
-export async function main(argv: string[], onSuccess: (action: string) => void): Promise<number> {
+export interface Action {
+  run(invocation: Invocation): Promise<void>;
+}
+
+export type Loaders = Record<ActionName, () => Action | Promise<Action>>;
+
+/** Returns the exit code. If `loaders` lacks the action, it does nothing and returns `undefined`. */
+export async function runCommand(argv: string[], loaders: Partial<Loaders>): Promise<number | undefined> {
   // Until the arguments have been read, a glance at them decides how to report that they cannot be.
   const isJson = (word: string): boolean => word.includes('json') && /^--?json(=(1|t|true))?$/i.test(word);
   let reporter = new Reporter({ json: argv.some(isJson) });
@@ -21,16 +28,23 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
       await reporter.print(parsed.help);
       return 0;
     }
+    const load = loaders[parsed.action];
+    if (!load) return undefined;
     reporter = new Reporter(parsed.flags);
-    // It is for a relay alone, and no program that a client starts may inherit it.
+    // PK_PSK is for a relay alone, and no program that a client starts may inherit it.
     if (parsed.action !== 'server') delete process.env.PK_PSK;
     const signals = chooseSignals(parsed.action === 'server');
     // This is what Node makes of a byte that is not UTF-8.
-    if (argv.some((argument) => argument.includes('\ufffd')))
-      Object.assign(parsed, (await import('./arguments/exact-paths.js')).withExactPaths(parsed, argv));
+    if (argv.some((argument) => argument.includes('\ufffd'))) {
+      const { withExactPaths } = await import('./arguments/exact-paths.js');
+      Object.assign(parsed, withExactPaths(parsed, argv));
+    }
     const pipe = process.env.PK_SERVICE_PIPE;
-    if (pipe) (await import('./service/stop-pipe.js')).listenForStop(pipe, interruption);
-    const action = await LOADERS[parsed.action]();
+    if (pipe) {
+      const { listenForStop } = await import('./service/stop-pipe.js');
+      listenForStop(pipe, interruption);
+    }
+    const action = await load();
     const running = action.run({ ...parsed, reporter, signal });
     // Only now: an action starts by reading the configuration, and blocks for as long as that is a silent pipe.
     stopListening = listenForSignals(signals, interruption);
@@ -39,7 +53,6 @@ export async function main(argv: string[], onSuccess: (action: string) => void):
     const wasStopped = signal.aborted;
     await Promise.all([reporter.close(), allShown()]);
     if (!wasStopped) signal.throwIfAborted();
-    onSuccess(parsed.action);
     return 0;
   } catch (error) {
     const isInterruption = signal.aborted && [error, (error as Error).cause].includes(signal.reason);

@@ -27,6 +27,7 @@ export function homeFolder(otherwise = 'give a full path'): string {
   if (home) return checkUtf8(home, variable);
   throw new PkError('config', `this user has no home folder, and ${variable} is not set`, {
     advice: `Set ${variable}, or ${otherwise}`,
+    reason: 'no-home',
   });
 }
 

@@ -1,11 +1,12 @@
 // A channel's clips, kept up to date, and the state of the connection.
 import { clearOne } from '../client/clips/clear.js';
 import { history, list, type HistoryEntry } from '../client/clips/history.js';
-import { senderOf, type ClipInfo } from '../client/clips/info.js';
+import type { ClipInfo } from '../client/clips/info.js';
 import { paste, type PasteOptions } from '../client/clips/paste.js';
 import { watch } from '../client/clips/watch.js';
-import type { CallOptions, Context } from '../client/context.js';
-import { hasCode } from '../protocol/errors.js';
+import type { CallOptions } from '../client/context.js';
+import { senderOf, type GroupContext } from '../client/devices/identity.js';
+import { hasCode, hasReason } from '../protocol/errors.js';
 import { SECOND } from '../protocol/units.js';
 import { BlobBuilder, checkSize } from './blobs.js';
 import { Card } from './card.js';
@@ -34,7 +35,7 @@ function showState(text: string, isError = false): void {
 
 export class Board {
   channel = '';
-  readonly #context: Context;
+  readonly #context: GroupContext;
   /** By the clip's id. */
   readonly #cards = new Map<number, Card>();
   #shown = PAGE_SIZE;
@@ -46,7 +47,7 @@ export class Board {
   #refreshing = new AbortController();
 
   /** Without `mayLink`, this page's address is no place for a link. */
-  constructor(context: Context, channel: string, mayLink: boolean) {
+  constructor(context: GroupContext, channel: string, mayLink: boolean) {
     this.#mayLink = mayLink;
     this.#channels = new ChannelList(channel, (picked) => this.#switchTo(picked));
     this.#context = context;
@@ -91,9 +92,8 @@ export class Board {
 
   /** A device learns its keys from the roster, so this can change once it has connected. */
   #showRights(): void {
-    const { keys, membership } = this.#context;
-    const current = membership?.record ? membership.keysAt(membership.record.epoch) : keys;
-    part('composer').hidden = !current?.signer;
+    const { identity } = this.#context;
+    part('composer').hidden = !identity.keysAt(identity.epoch())?.signer;
   }
 
   #switchTo(channel: string): void {
@@ -108,9 +108,8 @@ export class Board {
     showConnection('Connecting…', '');
     this.#follow(signal).catch((error: unknown) => {
       if (signal.aborted) return;
-      if (hasCode(error, 'unsupported') && !this.#context.membership?.record?.epoch)
-        return this.#becomePlain();
-      if (hasCode(error, 'denied') && error.message.includes('may only write')) {
+      if (hasCode(error, 'unsupported') && this.#context.identity.epoch() === 0) return this.#becomePlain();
+      if (hasReason(error, 'device-only-writes', 'key-only-writes')) {
         this.#showRights();
         part('filters').hidden = true;
         showConnection('Connected', 'up');
@@ -155,7 +154,7 @@ export class Board {
       onWatching,
       onRetry,
     })) {
-      if (info.device !== this.#context.device())
+      if (info.device !== this.#context.identity.name())
         announce(`New clip${info.device ? ` from ${info.device}` : ''}`);
       this.refresh();
     }

@@ -1,5 +1,6 @@
 // Sending: by typing, pasting, dropping or picking.
-import { copy, type CopyOptions } from '../client/clips/copy.js';
+import { copy } from '../client/clips/copy.js';
+import type { CopyOptions } from '../client/clips/draft.js';
 import type { Context } from '../client/context.js';
 import { formatSize } from '../protocol/units.js';
 import { droppedParcels, fileParcel, pickedFolder, together, type Packed } from './archive/pack.js';

@@ -1,5 +1,5 @@
 // A clip that is a folder, or several files: as a zip, or file by file.
-import { TarReader } from '../client/node/files/tar-reader.js';
+import { TarReader } from '../client/files/tar-reader.js';
 import { count, formatSize } from '../protocol/units.js';
 import { safeName } from './archive/names.js';
 import { zipInto } from './archive/zip.js';

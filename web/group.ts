@@ -1,10 +1,10 @@
 // Whose clipboard this is: the group's fingerprint, who invited this device, and the other devices.
-import type { Context } from '../client/context.js';
+import type { GroupContext } from '../client/devices/identity.js';
 import { devices, type DeviceInfo } from '../client/devices/list.js';
 import { fingerprintOf } from '../protocol/devices/entry.js';
 import { formatDuration, MINUTE } from '../protocol/units.js';
 import { byId, element, part, sentence } from './dom.js';
-import type { Identity } from './identity.js';
+import type { Credentials } from './identity.js';
 
 function row({ name, self, fingerprint, lastSeen, left }: DeviceInfo): HTMLElement {
   const age = lastSeen === undefined ? undefined : Date.now() - lastSeen;
@@ -19,7 +19,7 @@ function row({ name, self, fingerprint, lastSeen, left }: DeviceInfo): HTMLEleme
   );
 }
 
-export function showGroup(context: Context, { signPk, inviter }: Identity): void {
+export function showGroup(context: GroupContext, { signPk, inviter }: Credentials): void {
   const from = inviter ? [', invited by ', element('bdi', {}, inviter)] : [];
   part('group').replaceChildren(`Group ${fingerprintOf(signPk)}`, ...from);
   const [panel, list] = [byId('devices-panel', HTMLDetailsElement), part('devices')];

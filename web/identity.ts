@@ -1,9 +1,10 @@
 // This browser's keys: where they are kept, and the client that they make.
 import * as v from 'valibot';
-import { DEFAULTS, type Context } from '../client/context.js';
+import { DEFAULTS } from '../client/context.js';
 import { memoryStore, type DeviceStore } from '../client/devices/device-file.js';
+import { deviceIdentity, type GroupContext } from '../client/devices/identity.js';
 import { Membership, type Lender } from '../client/devices/membership.js';
-import { keyringOf } from '../client/pairing/shared-keys.js';
+import { keyringOf } from '../client/devices/shared-keys.js';
 import { fromHex, toHex, utf8 } from '../crypto/bytes.js';
 import { connectionClosed, PkError } from '../protocol/errors.js';
 import {
@@ -19,7 +20,7 @@ import { surroundings } from './surroundings.js';
 import { needsSealing, seal, unseal } from './vault.js';
 
 /** `device` is this one's name. `record` is its device file. `bridge` and `ttl` come only from `pk ui`. */
-const IDENTITY = {
+const CREDENTIALS = {
   ...SHARED_KEYS,
   bridge: v.optional(hex(16)),
   ttl: v.optional(integer(1)),
@@ -27,13 +28,13 @@ const IDENTITY = {
   inviter: v.optional(v.string()),
 };
 
-export type Identity = Shape<typeof IDENTITY>;
+export type Credentials = Shape<typeof CREDENTIALS>;
 
 /** The path keeps two relays under one host apart. */
 const STORAGE_KEY = `pk/1 ${new URL('.', location.href).pathname}`;
 
-export function parseIdentity(text: string): Identity {
-  return checkFields(IDENTITY, decodeObject(utf8(text), 'the stored keys'), 'the stored keys');
+export function parseCredentials(text: string): Credentials {
+  return checkFields(CREDENTIALS, decodeObject(utf8(text), 'the stored keys'), 'the stored keys');
 }
 
 /** All that the page of pk ui stores. Whatever takes its port next can read the storage. */
@@ -42,18 +43,18 @@ const BRIDGED = 'pk ui';
 const storedText = (): string | null =>
   sessionStorage.getItem(STORAGE_KEY) ?? localStorage.getItem(STORAGE_KEY);
 
-function storedIdentity(): Identity | undefined {
+function storedCredentials(): Credentials | undefined {
   const text = storedText();
   if (text === BRIDGED)
     throw new PkError(
       'code',
       'the page of pk ui keeps no keys over a reload. Run pk ui again for a new link',
     );
-  return text === null ? undefined : parseIdentity(unseal(text));
+  return text === null ? undefined : parseCredentials(unseal(text));
 }
 
 /** In one step, so that a storage that is full, or a browser that stops, keeps what it has. */
-function store(storage: Storage, identity: Identity): void {
+function store(storage: Storage, identity: Credentials): void {
   storage.setItem(
     STORAGE_KEY,
     identity.bridge ? BRIDGED : seal(new TextDecoder().decode(encodeJson(identity))),
@@ -65,7 +66,7 @@ function carryOver(): void {
   for (const name of ['sessionStorage', 'localStorage'] as const) {
     try {
       const text = window[name].getItem(STORAGE_KEY);
-      if (text !== null && needsSealing(text)) store(window[name], parseIdentity(text));
+      if (text !== null && needsSealing(text)) store(window[name], parseCredentials(text));
     } catch {
       continue;
     }
@@ -73,9 +74,9 @@ function carryOver(): void {
 }
 carryOver();
 
-export function loadIdentity(): { identity: Identity; isRemembered: boolean } | undefined {
+export function loadCredentials(): { identity: Credentials; isRemembered: boolean } | undefined {
   try {
-    const identity = storedIdentity();
+    const identity = storedCredentials();
     return identity && { identity, isRemembered: localStorage.getItem(STORAGE_KEY) !== null };
   } catch {
     return undefined;
@@ -83,19 +84,19 @@ export function loadIdentity(): { identity: Identity; isRemembered: boolean } | 
 }
 
 /** The error, if something is stored that gives no keys. */
-export function whyNoIdentity(): unknown {
+export function whyNoCredentials(): unknown {
   try {
-    return void storedIdentity();
+    return void storedCredentials();
   } catch (error) {
     return error;
   }
 }
 
-export function forgetIdentity(): void {
+export function forgetCredentials(): void {
   for (const storage of [sessionStorage, localStorage]) storage.removeItem(STORAGE_KEY);
 }
 
-export function saveIdentity(identity: Identity, isRemembered: boolean): void {
+export function saveCredentials(identity: Credentials, isRemembered: boolean): void {
   store(isRemembered ? localStorage : sessionStorage, identity);
   (isRemembered ? sessionStorage : localStorage).removeItem(STORAGE_KEY);
 }
@@ -103,13 +104,13 @@ export function saveIdentity(identity: Identity, isRemembered: boolean): void {
 /** The device's record, inside whichever identity is stored. */
 const recordStore: DeviceStore = {
   name: "this browser's record",
-  read: () => loadIdentity()?.identity.record,
+  read: () => loadCredentials()?.identity.record,
   write(record) {
     const storage = sessionStorage.getItem(STORAGE_KEY) === null ? localStorage : sessionStorage;
-    const stored = loadIdentity()?.identity;
+    const stored = loadCredentials()?.identity;
     if (stored) store(storage, { ...stored, record });
   },
-  setAside: () => void forgetIdentity(),
+  setAside: () => (forgetCredentials(), undefined),
 };
 
 /** `pk ui` keeps its device's keys, and signs for the page. */
@@ -128,7 +129,7 @@ const lenderAt =
     return fromHex(text);
   };
 
-export function contextOf(identity: Identity, isStored = !identity.bridge): Context {
+export function contextOf(identity: Credentials, isStored = !identity.bridge): GroupContext {
   const keys = keyringOf(identity);
   const membership = new Membership(
     isStored ? recordStore : memoryStore("this page's record", identity.record),
@@ -136,10 +137,8 @@ export function contextOf(identity: Identity, isStored = !identity.bridge): Cont
     identity.bridge === undefined ? undefined : lenderAt(identity.bridge),
   );
   return {
-    ...surroundings(identity.device, identity.bridge),
-    keys,
-    membership,
-    device: () => membership.name ?? identity.device,
+    ...surroundings(identity.bridge),
+    identity: deviceIdentity(membership, () => identity.device),
     ttl: identity.ttl ?? DEFAULTS.ttl,
   };
 }

@@ -2,13 +2,13 @@
 import { leave } from '../client/devices/change.js';
 import { encodeRecord } from '../client/devices/device-file.js';
 import { Candidate } from '../client/devices/enrol.js';
-import { join } from '../client/pairing/pairing.js';
+import { join } from '../client/devices/pairing.js';
 import { fingerprintOf } from '../protocol/devices/entry.js';
 import { PkError } from '../protocol/errors.js';
 import type { SharedKeys } from '../protocol/sealing/pairing.js';
 import { confirmed } from './dialog.js';
 import { byId, element, input, part, sentence } from './dom.js';
-import { contextOf, parseIdentity, saveIdentity, type Identity } from './identity.js';
+import { contextOf, parseCredentials, saveCredentials, type Credentials } from './identity.js';
 import { surroundings } from './surroundings.js';
 
 function guessDevice(): string {
@@ -19,7 +19,7 @@ function guessDevice(): string {
   return system ? `${browser} on ${system}` : browser;
 }
 
-export async function redeemToken(token: string): Promise<Identity> {
+export async function redeemToken(token: string): Promise<Credentials> {
   // The page's own policy of no referrer would also blank the Origin, which pk ui checks.
   const response = await fetch('keys', {
     method: 'POST',
@@ -27,13 +27,13 @@ export async function redeemToken(token: string): Promise<Identity> {
     referrerPolicy: 'same-origin',
   });
   if (!response.ok) throw new PkError('code', 'that link has been used. Run pk ui again for a new one');
-  const identity = parseIdentity(await response.text());
-  saveIdentity(identity, false);
+  const identity = parseCredentials(await response.text());
+  saveCredentials(identity, false);
   return identity;
 }
 
 /** Anybody can send a link, and would get all that this device then sends. Returns whether to remember the device. */
-function askAboutGroup(identity: Identity): Promise<boolean> {
+function askAboutGroup(identity: Credentials): Promise<boolean> {
   const remember = element('input', { type: 'checkbox', checked: true });
   const details = [
     element(
@@ -61,7 +61,7 @@ function askAboutGroup(identity: Identity): Promise<boolean> {
 export function askToJoin(
   scanned?: string,
   problem?: unknown,
-): Promise<{ identity: Identity; isRemembered: boolean }> {
+): Promise<{ identity: Credentials; isRemembered: boolean }> {
   const form = byId('join', HTMLFormElement);
   const submit = byId('join-button', HTMLButtonElement);
   form.hidden = false;
@@ -73,22 +73,22 @@ export function askToJoin(
   return new Promise((resolve) => {
     async function attempt(): Promise<void> {
       const [device, code] = [input('device').value, input('code').value];
-      const dialer = surroundings(device);
+      const dialer = { ...surroundings(), name: device };
       const candidate = new Candidate(dialer);
-      const identityOf = ({ roster, ...shared }: SharedKeys): Identity => {
+      const identityOf = ({ roster, ...shared }: SharedKeys): Credentials => {
         const record = roster && encodeRecord(candidate.recordIn(shared.signPk, roster));
         return { ...shared, device, record, inviter: shared.device };
       };
       let isRemembered = input('remember').checked;
       // A person may think for longer than a pairing waits, so keys from a link wait in memory.
       const keep = (shared: SharedKeys): Promise<void> =>
-        Promise.resolve(code === scanned ? undefined : saveIdentity(identityOf(shared), isRemembered));
+        Promise.resolve(code === scanned ? undefined : saveCredentials(identityOf(shared), isRemembered));
       const identity = identityOf(
         await join(dialer, code, keep, undefined, { ...candidate.publicKeys, browser: true }),
       );
       if (code === scanned) {
         isRemembered = await askAboutGroup(identity);
-        saveIdentity(identity, isRemembered);
+        saveCredentials(identity, isRemembered);
       }
       form.hidden = true;
       form.reset();

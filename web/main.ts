@@ -9,11 +9,11 @@ import { acting, element, input, part, sentence, showProblem } from './dom.js';
 import { showGroup } from './group.js';
 import {
   contextOf,
-  forgetIdentity,
-  loadIdentity,
-  saveIdentity,
-  whyNoIdentity,
-  type Identity,
+  forgetCredentials,
+  loadCredentials,
+  saveCredentials,
+  whyNoCredentials,
+  type Credentials,
 } from './identity.js';
 import { offerInstallation } from './install.js';
 import { askToJoin, redeemToken } from './join.js';
@@ -28,8 +28,8 @@ function takeFragment(): string {
   return fragment;
 }
 
-async function identify(fragment: string): Promise<{ identity: Identity; isRemembered: boolean }> {
-  const stored = loadIdentity();
+async function identify(fragment: string): Promise<{ identity: Credentials; isRemembered: boolean }> {
+  const stored = loadCredentials();
   if (fragment.startsWith('token=')) {
     try {
       return { identity: await redeemToken(fragment.slice('token='.length)), isRemembered: false };
@@ -40,7 +40,7 @@ async function identify(fragment: string): Promise<{ identity: Identity; isRemem
   // A link never replaces keys that are here: whoever made it would then get all that is sent.
   if (stored && fragment)
     showProblem(new Error('this device has keys already. To use that code, forget the device first'));
-  return stored ?? askToJoin(fragment || undefined, whyNoIdentity());
+  return stored ?? askToJoin(fragment || undefined, whyNoCredentials());
 }
 
 // A link with a slash after its id gets this page. It goes on to its own before any key is read.
@@ -76,12 +76,12 @@ offerShare(sender).catch(showProblem);
 part('remembering').hidden = identity.bridge !== undefined;
 input('remembered').checked = isRemembered;
 input('remembered').onchange = () =>
-  saveIdentity(loadIdentity()?.identity ?? identity, input('remembered').checked);
+  saveCredentials(loadCredentials()?.identity ?? identity, input('remembered').checked);
 
 // Other tabs hold the keys too, in memory and in their own storage.
 const tabs = new BroadcastChannel(location.pathname);
 const forget = (): void => {
-  forgetIdentity();
+  forgetCredentials();
   location.reload();
 };
 tabs.onmessage = forget;
@@ -93,7 +93,7 @@ part('forget').onclick = acting(async () => {
   );
   await confirmed('Forget this device?', 'Forget it', [warning], () => undefined);
   // The page of pk ui is its machine's device, which stays.
-  if (identity.bridge === undefined && context.membership?.record && !(await leaveGroup())) return;
+  if (identity.bridge === undefined && context.identity.membership?.record && !(await leaveGroup())) return;
   tabs.postMessage('forget');
   forget();
 });
@@ -105,7 +105,7 @@ function leaveGroup(): Promise<boolean> {
     (error: unknown) =>
       hasCode(error, 'revoked') ||
       confirm(
-        `${sentence(error)}\n\nForget the keys anyway? This device then stays on the roster, until you run pk revoke "${context.device()}".`,
+        `${sentence(error)}\n\nForget the keys anyway? This device then stays on the roster, until you run pk revoke "${context.identity.name()}".`,
       ),
   );
 }

@@ -1,5 +1,5 @@
 // The terms of a copy. They are folded away, and the fold says what they are.
-import type { CopyOptions } from '../client/clips/copy.js';
+import type { CopyOptions } from '../client/clips/draft.js';
 import { count, formatDuration, SECOND } from '../protocol/units.js';
 import { byId, input, part } from './dom.js';
 

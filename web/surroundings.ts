@@ -1,11 +1,11 @@
 // What a client takes from the browser, apart from keys.
-import { DEFAULTS, type Context } from '../client/context.js';
+import { DEFAULTS, type Surroundings } from '../client/context.js';
 import { randomBytes } from '../crypto/primitives.js';
 import { BlobBuilder } from './blobs.js';
 import { connectWebSocket } from './socket.js';
 
 /** The relay is wherever the page came from. */
-export function surroundings(device: string, bridge?: string): Omit<Context, 'keys'> {
+export function surroundings(bridge?: string): Surroundings {
   const url = new URL(bridge ? `./?${bridge}` : '.', location.href);
   url.protocol = location.protocol === 'https:' ? 'wss:' : 'ws:';
   return {
@@ -17,6 +17,5 @@ export function surroundings(device: string, bridge?: string): Omit<Context, 'ke
     now: Date.now,
     elapsed: () => performance.now(),
     random: randomBytes,
-    device: () => device,
   };
 }

@@ -1,16 +1,16 @@
 // What a relay holds: its channels, and a channel's history.
 import { MiB, utf8 } from '../../crypto/bytes.js';
 import { piecesOf } from '../../protocol/connection.js';
-import { hasCode, PkError } from '../../protocol/errors.js';
-import { MAX_KEEP, type Listing, type Message, type MessageType } from '../../protocol/extended/messages.js';
-import type { Session } from '../../protocol/extended/session.js';
+import { hasCode } from '../../protocol/errors.js';
+import { MAX_KEEP, type Listing } from '../../protocol/extended/messages.js';
 import { sessionFor } from '../connection/connection.js';
 import { withDialer, type Dialer } from '../connection/dialer.js';
+import { receiveAll } from '../connection/report.js';
 import { collect } from '../content.js';
 import { channelOf, isExtras, type CallOptions, type Context } from '../context.js';
 import { asText, sniff } from '../media-type.js';
-import { expanded, openBody } from './body.js';
 import { Download } from './download.js';
+import { contentOf } from './format.js';
 import { checkFresh, describeClip, skip, type ClipInfo } from './info.js';
 
 export interface ChannelInfo {
@@ -39,20 +39,6 @@ export interface HistoryOptions extends CallOptions {
 
 const MAX_CHANNELS = 10_000;
 const MAX_SEARCHED = MiB;
-
-export async function receiveAll<Type extends 'clip' | 'channel' | 'visit' | 'listed'>(
-  session: Session,
-  type: Type,
-  most: number,
-): Promise<Message<Type>[]> {
-  const messages: Message<Type>[] = [];
-  while (messages.length <= most) {
-    const message = await session.receive<MessageType>(type, 'end');
-    if (message.type === 'end') return messages;
-    messages.push(message as never);
-  }
-  throw new PkError('protocol', 'the relay sent too long a list');
-}
 
 /** A channel's clips as the relay lists them, newest first. */
 export function listingsOf(dialer: Dialer, channel: string): Promise<Listing[]> {
@@ -173,9 +159,7 @@ async function peek(
       sequence: listing.sequence,
       peek: true,
     });
-    const content = await collect(
-      expanded(context, channel, info, openBody(context, channel, listing, piecesOf(download.read))),
-    );
+    const content = await collect(contentOf(context, channel, listing, info, piecesOf(download.read)));
     await download.release();
     return content;
   } catch (error) {

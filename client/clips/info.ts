@@ -1,13 +1,12 @@
 // What a receiver may believe about a clip, from its manifest.
-import { fromHex } from '../../crypto/bytes.js';
-import { verifyingKey } from '../../crypto/primitives.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
-import { checkHeader, chunkedLength, type ContentKind } from '../../protocol/extended/chunks.js';
-import { DEFAULT_CHANNEL, type Listing, type Opening } from '../../protocol/extended/messages.js';
+import { checkHeader, type ContentKind } from '../../protocol/extended/chunks.js';
+import { bodyLength, formatOf } from '../../protocol/extended/clip-format.js';
+import type { Listing, Opening } from '../../protocol/extended/messages.js';
 import { BLOB_OVERHEAD } from '../../protocol/piknik/blob.js';
-import { channelNamed, type Channel } from '../../protocol/sealing/channel.js';
+import type { Channel } from '../../protocol/sealing/channel.js';
 import { checkAge, checkKeyId, checkNotFromFuture } from '../../protocol/sealing/checks.js';
-import { openManifest, type OpenedManifest, type Subject } from '../../protocol/sealing/manifest.js';
+import { openManifest, type ManifestScope, type OpenedManifest } from '../../protocol/sealing/manifest.js';
 import { formatDuration, LAST_TIME } from '../../protocol/units.js';
 import type { Sink } from '../content.js';
 import { freshness, keysAt, type CallOptions, type Context } from '../context.js';
@@ -74,30 +73,27 @@ export interface FileFacts {
 
 /** Opens the manifest of content that the relay says is on the channel `id`, and checks that it is. */
 export function manifestOf(
-  { keys, group, cid }: Omit<Subject, 'head'>,
+  { identity }: Context,
+  { keys, group, cid }: Omit<ManifestScope, 'head'>,
   id: string,
   { head, manifest }: Opening,
   kind: ContentKind,
 ): OpenedManifest {
   if (!head || !manifest) throw new PkError('unverified', `the ${kind} has no manifest`);
-  if (id !== DEFAULT_CHANNEL || kind === 'stream') checkKeyId(keys, checkHeader(head, kind, id), kind);
+  if (formatOf(id) === 'chunks' || kind === 'stream') checkKeyId(keys, checkHeader(head, kind, id), kind);
   const opened = openManifest({ keys, head, group, cid }, manifest, kind);
-  if (channelNamed(keys, opened.channel).id !== id)
+  if (identity.channel(opened.channel).id !== id)
     throw new PkError('unverified', `the ${kind} is from another channel`);
   return opened;
-}
-
-export function bodyLength(id: Channel['id'], size: number): number {
-  return id === DEFAULT_CHANNEL ? size + BLOB_OVERHEAD : chunkedLength(size);
 }
 
 export interface OpenedListing {
   info: ClipInfo;
   /** When it was signed by the relay's clock, and how long it had then waited since its copy. */
   timing?: { relayTime: number; waited: number };
-  /** What its device has signed the chunks to give. */
+  /** The digest of the chunks, as the sender's own key has signed it. */
   digest?: Uint8Array;
-  /** It names a device that this machine has not heard of. */
+  /** The manifest names a sender that this machine has not heard of. */
   isFromNewcomer?: boolean;
 }
 
@@ -105,9 +101,10 @@ export interface OpenedListing {
 export function openListing(context: Context, id: Channel['id'], listing: Listing): OpenedListing {
   const { length, time, once = false, epoch = 0 } = listing;
   const keys = keysAt(context, epoch);
-  const record = context.membership?.record;
-  const standing = epoch < (record?.epoch ?? 0) ? ({ retired: true } as const) : {};
-  if (id === DEFAULT_CHANNEL && !listing.manifest) {
+  const { identity } = context;
+  const isBlob = formatOf(id) === 'blob';
+  const standing = epoch < identity.epoch() ? ({ retired: true } as const) : {};
+  if (isBlob && !listing.manifest) {
     const size = Math.max(length - BLOB_OVERHEAD, 0);
     return {
       info: { channel: '', size, time: Math.min(time, LAST_TIME), once, manifest: false, ...standing },
@@ -123,7 +120,7 @@ export function openListing(context: Context, id: Channel['id'], listing: Listin
     original,
     html,
     ...manifest
-  } = manifestOf({ keys, group: record?.group }, id, listing, 'clip');
+  } = manifestOf(context, { keys, group: identity.author?.()?.group }, id, listing, 'clip');
   if (
     size === undefined ||
     manifest.expires === undefined ||
@@ -138,24 +135,18 @@ export function openListing(context: Context, id: Channel['id'], listing: Listin
   if (original) {
     Object.assign(info, { preview: undefined, file: undefined }, original, { compressedSize: size });
     // To a pk that knows no better, it is a file of gzip.
-    if (id === DEFAULT_CHANNEL && info.name) info.name = info.name.replace(/\.gz$/, '');
+    if (isBlob && info.name) info.name = info.name.replace(/\.gz$/, '');
   }
   const timing = relayTime === undefined ? undefined : { relayTime, waited };
-  if (!record) return { info, timing, isFromNewcomer: sender !== undefined };
-
-  const device = record.devices.find(({ number, until = Infinity }) => number === sender && epoch <= until);
-  const isBound = digest !== undefined || id === DEFAULT_CHANNEL;
-  if (
-    device &&
-    proof &&
-    isBound &&
-    verifyingKey(fromHex(device.key)).verify(proof.statement, proof.signature)
-  )
-    return { info: { ...info, device: device.name, deviceSigned: true }, timing, digest };
+  // A blob's signature covers its content. A name on chunks counts only with their digest.
+  const isBound = isBlob || digest !== undefined;
+  const by = identity.attribute?.({ sender, proof: isBound ? proof : undefined }, epoch);
+  if (by?.signedName !== undefined)
+    return { info: { ...info, device: by.signedName, deviceSigned: true }, timing, digest };
   return {
-    info: { ...info, deviceSigned: false },
+    info: by?.canVerify ? { ...info, deviceSigned: false } : info,
     timing,
-    isFromNewcomer: (sender ?? 0) >= record.length,
+    isFromNewcomer: by?.isUnknown,
   };
 }
 
@@ -164,8 +155,7 @@ export function describeClip(context: Context, id: Channel['id'], listing: Listi
 }
 
 export function checkFresh(context: Context, { time, expires }: ClipInfo): void {
-  // The relay ends a link, and a stranger's clock says nothing.
-  if (context.keys.link) return;
+  if (context.identity.isAmongStrangers) return;
   const clock = freshness(context);
   checkAge(time, clock, 'clip');
   if (expires === undefined) return;
@@ -193,18 +183,5 @@ export function skip({ onWarning }: CallOptions, cause: unknown): undefined {
   onWarning?.(new PkError(cause.code, `a clip is skipped: ${cause.message}`, { cause }));
 }
 
-/** The sender's name for a person. Until the keys change, machines that are not enrolled are ordinary, unless they pose as one that is. */
-export function senderOf(
-  { membership }: Pick<Context, 'membership'>,
-  { device, deviceSigned }: Pick<ClipInfo, 'device' | 'deviceSigned'>,
-): string {
-  const record = membership?.record;
-  const isDoubtful =
-    deviceSigned === false &&
-    record &&
-    (record.epoch > 0 || record.devices.some(({ name }) => name === device));
-  return isDoubtful ? `${device} (unsigned)` : (device ?? '-');
-}
-
-/** Gives the place that a clip goes to, once it is known what the clip is. */
+/** Gives the sink that a clip goes to, once it is known what the clip is. */
 export type OpenSink = (info: ClipInfo, isLastCopy: boolean) => Sink | Promise<Sink>;

@@ -1,18 +1,15 @@
-import { Collector, Scratch } from '../../crypto/bytes.js';
-import { piecesOf, type Pieces } from '../../protocol/connection.js';
+import { Collector } from '../../crypto/bytes.js';
+import { piecesOf } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
-import { CHUNK_RECORD, CHUNK_SIZE, cutShort } from '../../protocol/extended/chunks.js';
-import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
-import { Reader } from '../../protocol/reader.js';
-import { ChunkedContent } from '../../protocol/sealing/chunked.js';
-import { sessionFor } from '../connection/connection.js';
+import { CHUNK_RECORD, CHUNK_SIZE } from '../../protocol/extended/chunks.js';
+import { checkChannel, sessionFor } from '../connection/connection.js';
 import { withDialer } from '../connection/dialer.js';
-import { collectingIn, counting, deliver, type Checkpoints } from '../content.js';
-import { channelOf, keysAt, type CallOptions, type Context } from '../context.js';
-import { pasteFromPiknik } from '../piknik/paste.js';
-import { expanded, openBody } from './body.js';
+import { collectingIn, counting, deliver } from '../content.js';
+import { channelOf, type CallOptions, type Context } from '../context.js';
 import { Download } from './download.js';
+import { readerOf } from './format.js';
 import { checkFresh, openListing, type ClipInfo, type OpenSink } from './info.js';
+import { pasteFromPiknik } from './piknik-paste.js';
 
 export interface PasteOptions extends CallOptions {
   /** A place in the channel's history, where 1 is the newest. */
@@ -40,7 +37,7 @@ export async function paste(
 
   return withDialer(context, options, async (dialer) => {
     const connection = await dialer.connection();
-    if (channel !== DEFAULT_CHANNEL) sessionFor(connection, 'a named channel');
+    checkChannel(connection, channel);
     if ((item ?? id) !== undefined) sessionFor(connection, '-item');
     if (wait) sessionFor(connection, '-wait');
     if (!connection.session) return pasteFromPiknik(context, dialer, openSink, options, move);
@@ -62,56 +59,29 @@ export async function paste(
     const sink = await openSink(info, clip.claimed ?? false);
 
     const { size: total, compressedSize = total } = info;
-    const received = (start: number): Pieces =>
-      counting(piecesOf(download.read), (bytes) => {
-        const share =
-          compressedSize === total ? start + bytes : Math.ceil(((start + bytes) / compressedSize) * total);
-        dialer.progress({ phase: 'receiving', bytes: Math.min(share, total), total });
-      });
-    const written = (bytes: number): void => dialer.progress({ phase: 'writing', bytes, total });
-    const bodyFrom = (chunk: number, heldBytes: number): Reader => {
-      if (chunk > 0) download.skipTo(chunk * CHUNK_RECORD);
-      if (heldBytes > 0) options.onResume?.(heldBytes);
-      return Reader.over(received(chunk * CHUNK_SIZE), cutShort);
+    const onReceived = (bytes: number): void => {
+      const share = compressedSize === total ? bytes : Math.ceil((bytes / compressedSize) * total);
+      dialer.progress({ phase: 'receiving', bytes: Math.min(share, total), total });
     };
-    let content: Pieces;
-    if (channel === DEFAULT_CHANNEL) {
-      content = counting(
-        expanded(context, channel, info, openBody(context, channel, clip, received(0))),
-        written,
-      );
-    } else {
-      const chunked = Object.assign(new ChunkedContent(keysAt(context, clip.epoch), clip.head), {
-        expectedDigest: digest,
-      });
-      const { checkpoints } = sink;
-      if (!checkpoints) content = expanded(context, channel, info, chunked.open(bodyFrom(0, 0)).pieces);
-      else if (info.compressedSize === undefined)
-        content = await resumeChunks(chunked, checkpoints, signal, bodyFrom);
-      else
-        content = await (
-          await import('../compression/clips.js')
-        ).resumeBlocks(context, chunked, { checkpoints, size: total, signal }, bodyFrom);
-    }
+    const content = await readerOf(channel).fetch(
+      context,
+      { ...clip, digest },
+      {
+        info,
+        signal,
+        checkpoints: sink.checkpoints,
+        onWritten: (bytes) => dialer.progress({ phase: 'writing', bytes, total }),
+        bodyFrom(chunk, heldBytes) {
+          if (chunk > 0) download.skipTo(chunk * CHUNK_RECORD);
+          if (heldBytes > 0) options.onResume?.(heldBytes);
+          return counting(piecesOf(download.read), (bytes) => onReceived(chunk * CHUNK_SIZE + bytes));
+        },
+      },
+    );
     await deliver(content, sink, signal);
     await download.confirm();
     return info;
   });
-}
-
-/** Skips what the sink already holds of the clip, once that has verified again. */
-async function resumeChunks(
-  chunked: ChunkedContent,
-  checkpoints: Checkpoints,
-  signal: AbortSignal | undefined,
-  bodyFrom: (chunk: number, heldBytes: number) => Reader,
-): Promise<Pieces> {
-  const scratch = new Scratch();
-  const first = await checkpoints.recover((...chunk) => !signal?.aborted && chunked.held(...chunk, scratch));
-  signal?.throwIfAborted();
-  return chunked.open(bodyFrom(first, first * CHUNK_SIZE), first, (index, signature) =>
-    checkpoints.note(index, signature),
-  ).pieces;
 }
 
 /** `onClip` must refuse a clip that is too large for memory. */

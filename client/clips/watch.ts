@@ -1,21 +1,16 @@
-import { concat, NO_BYTES, toHex } from '../../crypto/bytes.js';
-import { KEY_ID_SIZE, type Keyring } from '../../crypto/keys.js';
-import { piecesOf, type Pieces, type Source } from '../../protocol/connection.js';
+import { toHex } from '../../crypto/bytes.js';
+import type { Pieces, Source } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
-import { ChunkDigest, cutShort, verifyChunks } from '../../protocol/extended/chunks.js';
-import { DEFAULT_CHANNEL, type Listing } from '../../protocol/extended/messages.js';
+import { bodyLength } from '../../protocol/extended/clip-format.js';
+import type { Listing } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
-import { verifyBlob } from '../../protocol/piknik/blob.js';
-import { Reader } from '../../protocol/reader.js';
-import { checkKeyId } from '../../protocol/sealing/checks.js';
-import type { Spool } from '../../protocol/spool.js';
 import { sessionFor, type RelayConnection } from '../connection/connection.js';
 import { Dialer } from '../connection/dialer.js';
 import { checkIn } from '../connection/report.js';
 import { deliver, type Sink } from '../content.js';
 import { channelOf, keysAt, type CallOptions, type Context } from '../context.js';
-import { expanded, openBody } from './body.js';
-import { bodyLength, checkFresh, openListing, skip, type ClipInfo } from './info.js';
+import { contentOf, readerOf } from './format.js';
+import { checkFresh, openListing, skip, type ClipInfo } from './info.js';
 import { WatchOrder } from './watch-order.js';
 
 const NOWHERE: Sink = { write: () => Promise.resolve(), finish: () => Promise.resolve() };
@@ -72,18 +67,16 @@ export async function* watch(
     const opened = await orSkipped(session, options, async (body) => {
       let described = openListing(context, channel, clip);
       if (described.isFromNewcomer) {
-        // This machine may have been enrolled, or the sender, since the watch began.
-        context.membership?.reload();
-        if (context.membership?.record) await checkIn(context, options).catch(() => undefined);
+        // The sender, or this machine, may have joined since the watch began.
+        if (context.identity.refresh?.()) await checkIn(context, options).catch(() => undefined);
         described = openListing(context, channel, clip);
       }
       if (described.info.retired)
         throw new PkError('wrong-key', 'it is under keys that have been changed since');
       checkFresh(context, described.info);
       if (hasBody(clip))
-        await keepVerified(
+        await readerOf(channel).keepVerified(
           keysAt(context, clip.epoch),
-          channel,
           { ...clip, digest: described.digest },
           body,
           spool,
@@ -95,7 +88,7 @@ export async function* watch(
         described.info.size <= (maxSize ?? Infinity)
       )
         await deliver(
-          expanded(context, channel, described.info, openBody(context, channel, clip, spool.read())),
+          contentOf(context, channel, clip, described.info, spool.read()),
           NOWHERE,
           dialer.signal,
         );
@@ -126,7 +119,7 @@ export async function* watch(
       const content = (): Pieces => {
         if (held !== spool)
           throw new PkError('invalid', "a watched clip's content is gone once the next clip is asked for");
-        return expanded(context, channel, info, openBody(context, channel, clip, held.read()));
+        return contentOf(context, channel, clip, info, held.read());
       };
       const once = info.once || (clip.once ?? false);
       yield {
@@ -156,28 +149,4 @@ async function orSkipped<Result>(
     while (await session.body());
     return undefined;
   }
-}
-
-async function keepVerified(
-  keys: Keyring,
-  channel: string,
-  { head, length, digest: expected }: Listing & { digest?: Uint8Array },
-  body: Source,
-  spool: Spool,
-): Promise<void> {
-  if (channel !== DEFAULT_CHANNEL) {
-    const digest = new ChunkDigest();
-    for await (const { record, signature } of verifyChunks(keys.verifier, head, new Reader(body, cutShort))) {
-      digest.add(signature);
-      for (const part of record) await spool.append(part);
-    }
-    return digest.check(expected);
-  }
-  let start = NO_BYTES;
-  await verifyBlob(keys.verifier, { length, signature: head }, piecesOf(body), (piece) => {
-    if (start.length < KEY_ID_SIZE) start = concat([start, piece.subarray(0, KEY_ID_SIZE - start.length)]);
-    return spool.append(piece);
-  });
-  // With no manifest, nothing else has shown that the clip is under this key.
-  checkKeyId(keys, start, 'clip');
 }

@@ -2,7 +2,8 @@
 import { MiB, readUint, Scratch, u32 } from '../../crypto/bytes.js';
 import type { Pieces } from '../../protocol/connection.js';
 import type { Reader } from '../../protocol/reader.js';
-import { deflated, doesNotExpand, expand, shrinks, type Zlib } from './zlib.js';
+import type { Zlib } from '../platform.js';
+import { deflated, doesNotExpand, expand, shrinks } from './zlib.js';
 
 export const BLOCK_SIZE = MiB;
 /** The content's length, and the length of what follows. They are equal in a stored block. */

@@ -4,13 +4,14 @@ import { equal } from '../../crypto/primitives.js';
 import type { Pieces } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
 import { CHUNK_SIZE } from '../../protocol/extended/chunks.js';
-import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
+import type { FormatName } from '../../protocol/extended/clip-format.js';
 import { Reader } from '../../protocol/reader.js';
 import type { ChunkedContent } from '../../protocol/sealing/chunked.js';
 import type { Checkpoints } from '../content.js';
 import type { Context } from '../context.js';
+import type { Zlib } from '../platform.js';
 import { BLOCK_SIZE, packBlocks, unpackBlocks } from './blocks.js';
-import { doesNotExpand, expand, shrinks, webZlib, type Zlib } from './zlib.js';
+import { doesNotExpand, expand, shrinks, webZlib } from './zlib.js';
 
 export const zlibOf = (context: Pick<Context, 'zlib'>): Promise<Zlib> =>
   context.zlib?.() ?? Promise.resolve(webZlib);
@@ -21,7 +22,7 @@ const ALWAYS_GZIPPED = 64 * KiB;
 /** Waits for the start of `content`, and leaves it as it is if nothing can be gained. */
 export async function compressClip(
   context: Context,
-  channel: string,
+  format: FormatName,
   content: Pieces,
 ): Promise<{ pieces: Pieces; isCompressed: boolean }> {
   const [zlib, reader] = [await zlibOf(context), Reader.over(content)];
@@ -29,7 +30,7 @@ export async function compressClip(
   async function* blocks(): Pieces {
     for (let block = first; block.length > 0; block = await reader.upTo(BLOCK_SIZE)) yield block;
   }
-  const isBlob = channel === DEFAULT_CHANNEL;
+  const isBlob = format === 'blob';
   const isSure = isBlob ? first.length < ALWAYS_GZIPPED : first.length === BLOCK_SIZE;
   // An empty clip wipes a channel, which a compressed one would not.
   const isCompressed = first.length > 0 && (isSure || (await shrinks(zlib, first)));
@@ -40,9 +41,14 @@ export async function compressClip(
   };
 }
 
-export async function* expandClip(context: Context, channel: string, packed: Pieces, size: number): Pieces {
+export async function* expandClip(
+  context: Context,
+  format: FormatName,
+  packed: Pieces,
+  size: number,
+): Pieces {
   const zlib = await zlibOf(context);
-  yield* channel === DEFAULT_CHANNEL
+  yield* format === 'blob'
     ? expand(zlib, 'gunzip', packed, size)
     : unpackBlocks(zlib, Reader.over(packed, doesNotExpand), { size });
 }

@@ -3,13 +3,9 @@ import { Collector, KiB, slicesOf } from '../../crypto/bytes.js';
 import type { Pieces } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
 import { collect, piecesOfBytes } from '../content.js';
+import type { Zlib, ZlibMode } from '../platform.js';
 
-export type ZlibMode = 'deflate' | 'inflate' | 'gzip' | 'gunzip';
-
-/** The first two modes are raw deflate. A failure of `input` passes through. */
-export type Zlib = (mode: ZlibMode, input: Pieces) => Pieces;
-
-/** A browser's. */
+/** Compresses by the web's streams, for browsers. */
 export async function* webZlib(mode: ZlibMode, input: Pieces): Pieces {
   const format = mode.endsWith('zip') ? 'gzip' : 'deflate-raw';
   const { readable, writable } = ['deflate', 'gzip'].includes(mode)

@@ -1,30 +1,19 @@
-// One connection to the relay: made, greeted, and told apart as pk's or piknik's.
+// One connection to the relay: made, entered by the context's identity, and kept alive.
 import { Deadline } from '../../io/deadline.js';
 import { onAbort, untilAborted } from '../../protocol/abort.js';
 import type { Connection } from '../../protocol/connection.js';
-import { connectionClosed, failure, hasCode, PkError } from '../../protocol/errors.js';
-import { askingChallenge, MARK_SEED_SIZE, markOf } from '../../protocol/extended/mark.js';
-import { readNotice } from '../../protocol/extended/notice.js';
+import { connectionClosed, describe, hasCode, PkError } from '../../protocol/errors.js';
+import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
-import {
-  encodeGreeting,
-  hello,
-  readGreeting,
-  sameGreeting,
-  welcome,
-  type Greeting,
-} from '../../protocol/piknik/handshake.js';
 import { Reader } from '../../protocol/reader.js';
 import { formatDuration } from '../../protocol/units.js';
 import type { Context } from '../context.js';
-import { openSession } from '../devices/session.js';
-import type { Entered } from './opened.js';
+import type { Admitted } from '../identity.js';
+import type { Platform } from '../platform.js';
 
-export interface RelayConnection extends Entered {
+export interface RelayConnection extends Admitted {
   transport: Connection;
   reader: Reader;
-  /** The epoch in force, for as long as the connection lasts. It is 0 for a machine that is no device. */
-  epoch: number;
   /** The relay's clock, which is never overestimated. Absent if the relay sends no notice. */
   relayTime?: () => number;
   /** Aborts when the connection is closed. */
@@ -35,8 +24,8 @@ export interface RelayConnection extends Entered {
   allowWaiting(isAllowed?: boolean): void;
 }
 
-/** How often a relay is handed the roster for one connection. */
-const MAX_HAND_BACKS = 3;
+/** How often an identity may ask for a new connection before one is admitted. */
+const MAX_RETRIES = 3;
 
 /** The caller closes the connection. `cancel` closes it too. */
 export async function openConnection(
@@ -44,11 +33,10 @@ export async function openConnection(
   version: number,
   cancel: AbortSignal | undefined,
 ): Promise<RelayConnection> {
-  if (context.via) return { ...(await openConnection(context.via, version, cancel)), epoch: 0 };
-  for (let tries = 0; tries <= MAX_HAND_BACKS; tries++) {
-    // The keys may change again while a device catches up.
+  for (let tries = 0; tries <= MAX_RETRIES; tries++) {
+    // The keys may change again while an identity learns of them.
     const connection = await tryConnection(context, version, cancel).catch((error: unknown) => {
-      if (!hasCode(error, 'stale') || tries === MAX_HAND_BACKS) throw error;
+      if (!hasCode(error, 'stale') || tries === MAX_RETRIES) throw error;
     });
     if (connection) return connection;
   }
@@ -76,23 +64,19 @@ async function tryConnection(
     signal.throwIfAborted();
     const transport = await connect(context, signal);
     const reader = new Reader(transport.read);
-    const entered = await context.enter?.(transport, reader);
-    const { handshake, notice, isPk } = entered
-      ? { ...entered, isPk: true }
-      : await shakeHands(context, transport, reader, version);
-    const noticedAt = context.elapsed();
-    const relayTime = notice && (() => notice.time + Math.floor(context.elapsed() - noticedAt));
-    // A long roster on a slow line may take longer than a handshake.
-    deadline.stop();
-    transport.setPatience({ read: context.heartbeat.silence, write: context.heartbeat.silence });
-    const opened =
-      entered ?? (await openSession(context, { connection: transport, reader, handshake, isPk, notice }));
-    if (opened === 'again') {
+    let greetedAt = 0;
+    const onGreeted = (): void => {
+      greetedAt = context.elapsed();
+      deadline.stop();
+      transport.setPatience({ read: context.heartbeat.silence, write: context.heartbeat.silence });
+    };
+    const admitted = await context.identity.enter(context, { transport, reader, version, onGreeted });
+    if (admitted === 'again') {
       close();
       return undefined;
     }
-    const { session } = opened;
-    const epoch = context.membership?.record?.epoch ?? 0;
+    const { session, notice } = admitted;
+    const relayTime = notice && (() => notice.time + Math.floor(context.elapsed() - greetedAt));
     if (session) {
       session.answersPings = context.heartbeat.answers ?? false;
       const heartbeat = setInterval(session.ping, context.heartbeat.interval);
@@ -105,18 +89,7 @@ async function tryConnection(
         write: context.dataTimeout,
       });
     allowWaiting(false);
-    return {
-      transport,
-      reader,
-      handshake,
-      ...opened,
-      notice,
-      epoch,
-      relayTime,
-      signal,
-      close,
-      allowWaiting,
-    };
+    return { ...admitted, transport, reader, relayTime, signal, close, allowWaiting };
   } catch (error) {
     close();
     throw error;
@@ -125,7 +98,7 @@ async function tryConnection(
   }
 }
 
-export type Reachable = Pick<Context, 'relay' | 'connect'>;
+export type Reachable = Pick<Platform, 'relay' | 'route' | 'connect'>;
 
 /** The connection closes when `signal` aborts. */
 export async function connect(context: Reachable, signal: AbortSignal): Promise<Connection> {
@@ -134,47 +107,21 @@ export async function connect(context: Reachable, signal: AbortSignal): Promise<
     return transport;
   });
   return untilAborted(connecting, signal).catch((error: unknown) => {
-    throw signal.aborted
-      ? error
-      : failure('unreachable', `cannot reach the relay at ${context.relay}`, error);
+    if (signal.aborted || error instanceof PkError) throw error;
+    throw new PkError('unreachable', `cannot reach the relay at ${context.relay}: ${describe(error)}`, {
+      cause: error,
+      reason: context.route,
+    });
   });
-}
-
-async function shakeHands(
-  context: Context,
-  transport: Connection,
-  reader: Reader,
-  version: number,
-): Promise<Entered & { isPk: boolean }> {
-  const { psk } = context.keys;
-  const sent = hello(
-    psk,
-    version,
-    context.challenge?.() ?? askingChallenge(psk, context.random(MARK_SEED_SIZE)),
-  );
-  let received: Greeting | undefined;
-  try {
-    await transport.write([encodeGreeting(sent)]);
-    received = await readGreeting(reader);
-  } catch (cause) {
-    if (hasCode(cause, 'connection-lost')) {
-      throw new PkError('handshake', `the relay at ${context.relay} closed the handshake`, { cause });
-    }
-    if (!hasCode(cause, 'protocol')) throw cause;
-  }
-  if (!received || !sameGreeting(received, welcome(psk, sent, received.challenge)))
-    throw new PkError(
-      'protocol',
-      `whatever answers at ${context.relay} is not a pk or piknik relay with this Psk`,
-    );
-  const handshake = { psk, version, h1: received.mac };
-  const mark = markOf(psk, sent, received.challenge);
-  const notice = mark === 'notice mark' ? await readNotice(reader, handshake) : undefined;
-  return { handshake, notice, isPk: mark !== undefined };
 }
 
 /** The connection's session, for a `feature` that piknik's protocol lacks. */
 export function sessionFor({ session }: RelayConnection, feature: string): Session {
   if (!session) throw new PkError('unsupported', `the relay is piknik, and ${feature} needs a pk relay`);
   return session;
+}
+
+/** piknik's relay has only the default channel. */
+export function checkChannel(connection: RelayConnection, channel: string): void {
+  if (channel !== DEFAULT_CHANNEL) sessionFor(connection, 'a named channel');
 }

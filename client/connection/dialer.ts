@@ -10,7 +10,7 @@ import { openConnection, type RelayConnection } from './connection.js';
 const FIRST_PAUSE = 50;
 const LONGEST_PAUSE = 5 * SECOND;
 
-/** Of the keys, within one request. */
+/** How often the keys may change during one request. */
 const MAX_CHANGES = 3;
 
 const isCut = (error: unknown): error is PkError => hasCode(error, 'connection-lost', 'timeout');
@@ -55,10 +55,10 @@ export class Dialer {
     return (this.#connection ??= await openConnection(this.#context, this.#version, this.signal));
   }
 
-  /** The newest keys that are known. It connects only if the device has none yet. */
+  /** The newest keys that are known. It connects only if the identity has yet to fetch them. */
   async keys(): Promise<Keyring> {
-    const { membership } = this.#context;
-    if (membership?.record && !membership.keysAt(membership.record.epoch)) await this.connection();
+    const { identity } = this.#context;
+    if (!identity.keysAt(identity.epoch())) await this.connection();
     return currentKeys(this.#context);
   }
 
@@ -109,7 +109,6 @@ export class Dialer {
         return await this.once(step);
       } catch (error) {
         this.signal.throwIfAborted();
-        // A relay that is restarting, or a balancer before it, may close or refuse a connection.
         if (!this.#isPassing(error, patience)) throw error;
         if (!outlastsRelay && this.#outage && systemCode((error as PkError).cause) === 'ECONNREFUSED')
           throw this.#outage.cause;

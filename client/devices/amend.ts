@@ -1,6 +1,6 @@
 // Adds one entry to the group's roster, whatever else is added at the same time.
 import type { SigningKey } from '../../crypto/primitives.js';
-import { signEntry, ROSTER_VERSION, type Action } from '../../protocol/devices/entry.js';
+import { ROSTER_VERSION, signEntry, type Action } from '../../protocol/devices/entry.js';
 import type { Roster } from '../../protocol/devices/roster.js';
 import { receiveEntries, sendEntries } from '../../protocol/devices/transfer.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
@@ -8,8 +8,9 @@ import type { Message } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
 import { sessionFor, type RelayConnection } from '../connection/connection.js';
 import { withDialer } from '../connection/dialer.js';
-import type { CallOptions, Context } from '../context.js';
+import type { CallOptions } from '../context.js';
 import type { DeviceRecord } from './device-file.js';
+import type { GroupContext } from './identity.js';
 import type { Membership } from './membership.js';
 import { rosterOf, summarise } from './summary.js';
 
@@ -30,8 +31,8 @@ export function noticeOf(connection: RelayConnection): Message<'notice'> {
   });
 }
 
-export async function viewOn(context: Context, connection: RelayConnection): Promise<View> {
-  const { membership } = context;
+export async function viewOn(context: GroupContext, connection: RelayConnection): Promise<View> {
+  const { membership } = context.identity;
   const { roster: offer } = noticeOf(connection);
   const { session } = connection;
   const record = membership?.record;
@@ -72,14 +73,14 @@ export function entryFor(
   device: { number: number; key: SigningKey },
   groupKey?: SigningKey,
 ): Uint8Array {
-  const place = {
+  const position = {
     version: ROSTER_VERSION,
     index: roster.length,
     previous: roster.head,
     time,
     by: device.number,
   };
-  return signEntry(roster.group, { ...place, ...action }, device.key, groupKey);
+  return signEntry(roster.group, { ...position, ...action }, device.key, groupKey);
 }
 
 /**
@@ -87,7 +88,7 @@ export function entryFor(
  * after the entry, once the relay has it durably, or `undefined` if `decide` found nothing to do.
  */
 export function amend(
-  context: Context,
+  context: GroupContext,
   options: CallOptions,
   decide: (view: View) => Promise<{ action: Action; groupKey?: SigningKey } | undefined>,
 ): Promise<{ length: number; head: Uint8Array } | undefined> {
@@ -116,7 +117,13 @@ export function amend(
         await session.queue({ type: 'amend' });
         await sendEntries(session, [entry]);
         await session.receive('done');
-        membership.update(await summarise(context.keys, record, roster));
+        if (membership.update(await summarise(membership.first, record, roster)) === 'unsaved')
+          options.onWarning?.(
+            new PkError(
+              'config',
+              `the change is made, but ${membership.store.name} cannot be written, so each command must fetch it again`,
+            ),
+          );
         return sent;
       })
       .catch((cause: unknown) => {

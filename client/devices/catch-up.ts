@@ -1,10 +1,11 @@
 // What a device does when its roster and the relay's differ, and what it says when it cannot go on.
+import type { Keyring } from '../../crypto/keys.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
-import type { Offer } from '../../protocol/devices/exchange.js';
+import type { RosterNotice } from '../../protocol/devices/exchange.js';
 import { receiveEntries, sendEntries } from '../../protocol/devices/transfer.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Session } from '../../protocol/extended/session.js';
-import type { Context } from '../context.js';
+import type { Platform } from '../platform.js';
 import type { DeviceRecord } from './device-file.js';
 import { rosterOf, summarise } from './summary.js';
 
@@ -15,11 +16,6 @@ export const forked = (cause?: unknown): PkError =>
   new PkError('forked', "the group's roster has forked: the relay's is not the one that this device knows", {
     cause,
     advice: AFTER_A_FORK,
-  });
-
-export const notEnrolled = (): PkError =>
-  new PkError('denied', "the group's keys were changed, and this machine is not one of its devices", {
-    advice: 'Run `pk invite` on a device, and `pk join` here. If none is left, see docs/lost-device.md',
   });
 
 export function removed({ removal }: DeviceRecord): PkError {
@@ -34,8 +30,8 @@ export function removed({ removal }: DeviceRecord): PkError {
   });
 }
 
-export function anotherRelay({ relay, trusts }: Pick<Context, 'relay' | 'trusts'>, key: Uint8Array): PkError {
-  if (trusts)
+export function anotherRelay({ relay }: Platform, key: Uint8Array, wasAnotherNamed = false): PkError {
+  if (wasAnotherNamed)
     return new PkError('unverified', `the relay has another fingerprint: ${fingerprintOf(key)}`, {
       advice: '',
     });
@@ -51,10 +47,10 @@ export function anotherRelay({ relay, trusts }: Pick<Context, 'relay' | 'trusts'
 
 /** Fetches and checks what the relay has beyond `record`. The result is not yet stored. */
 export async function catchUp(
-  context: Context,
+  first: Keyring,
   session: Session,
   record: DeviceRecord,
-  offer: Offer,
+  offer: RosterNotice,
 ): Promise<DeviceRecord> {
   const roster = await rosterOf(record);
   try {
@@ -67,31 +63,34 @@ export async function catchUp(
   }
   if (!roster.had(record) || !(roster.had(offer) || roster.devices.get(record.number)?.removal))
     throw forked();
-  return summarise(context.keys, record, roster);
+  return summarise(first, record, roster);
 }
 
-/** Gives the relay the entries that it has lost, in a plain session. They prove themselves, and hold no secret. */
+/**
+ * Gives the relay the entries that it has lost, in a plain session. They prove themselves, and hold no secret.
+ * Returns false if it gave none, so that the plain session is all that this device gets.
+ */
 export async function handBack(
   session: Session,
   record: DeviceRecord,
-  offer: Offer | undefined,
-): Promise<'again' | { session: Session }> {
+  offer: RosterNotice | undefined,
+): Promise<boolean> {
   const roster = await rosterOf(record);
   if (roster.length === 0) {
-    if (record.epoch === 0) return { session };
+    if (record.epoch === 0) return false;
     throw new PkError('store', 'the relay has lost the roster', {
       advice: 'Run `pk status` on another device, which gives it back',
     });
   }
   if (offer && !roster.had(offer)) throw forked();
-  if (!offer && record.epoch === 0 && !(await mayFound(session))) return { session };
+  if (!offer && record.epoch === 0 && !(await mayFound(session))) return false;
   await session.queue({ type: 'amend' });
   await sendEntries(session, roster.entries.slice(offer?.length ?? 0));
   // If another device was quicker, the next notice shows what came of it.
   await session
     .receive('done')
     .catch((error: unknown) => hasCode(error, 'stale') || Promise.reject(error as Error));
-  return 'again';
+  return true;
 }
 
 export async function mayFound(session: Session): Promise<boolean> {

@@ -6,10 +6,11 @@ import { hasCode, PkError } from '../../protocol/errors.js';
 import { commitmentTo, sealHistory, sealKeys } from '../../protocol/sealing/group-keys.js';
 import { withDialer } from '../connection/dialer.js';
 import { checkIn } from '../connection/report.js';
-import type { CallOptions, Context } from '../context.js';
+import type { CallOptions } from '../context.js';
 import { amend, askRoster, noticeOf, viewOn, type View } from './amend.js';
 import { anotherRelay } from './catch-up.js';
 import { ensureEnrolled } from './enrol.js';
+import type { GroupContext } from './identity.js';
 import { visitsOf } from './list.js';
 import { leaving, targetsOf, type Targets } from './removal.js';
 import { knownKeys, nameIn } from './summary.js';
@@ -84,7 +85,7 @@ async function ask({ confirm }: ChangeOptions, plan: Change): Promise<void> {
 }
 
 async function checkMayChange(
-  context: Context,
+  context: GroupContext,
   { record, roster, connection, session }: View,
   { removes }: Change,
 ): Promise<void> {
@@ -100,7 +101,7 @@ async function checkMayChange(
 }
 
 async function newKeys(
-  context: Context,
+  context: GroupContext,
   { roster, record }: View,
   stays: Device[],
   targets?: Targets,
@@ -113,7 +114,7 @@ async function newKeys(
   for (const device of stays)
     stay.push({ device: device.number, keys: await sealKeys(roster.group, signPk, device, keys) });
   const commitment = commitmentTo(keys.encryptSk, roster.group, signPk);
-  const history = sealHistory(roster, knownKeys(context.keys, record), keys.encryptSk, random);
+  const history = sealHistory(roster, knownKeys(context.identity.keys, record), keys.encryptSk, random);
   return {
     action: { kind: 'change', signPk, commitment, stay, history, revoked: targets?.revoked[0] },
     groupKey,
@@ -121,7 +122,7 @@ async function newKeys(
 }
 
 async function change(
-  context: Context,
+  context: GroupContext,
   aim: (view: View) => Targets | undefined,
   options: ChangeOptions,
   /** The fingerprint of a founder for whom the question has been answered. */
@@ -153,30 +154,30 @@ async function change(
       return newKeys(context, view, stays, targets);
     }).catch((error: unknown) => {
       // It has left, and only the answer was lost.
-      if (hasCode(error, 'revoked') && context.membership?.record?.removal?.hasLeft) return true;
+      if (hasCode(error, 'revoked') && context.identity.membership?.record?.removal?.hasLeft) return true;
       throw error;
     });
     if (!made) continue;
     // Others see from its acknowledgement that this device has the new keys.
     if (plan.changesKeys) await checkIn(context, options).catch(() => undefined);
-    const setAside = plan.changesKeys ? undefined : context.membership?.end();
+    const setAside = plan.changesKeys ? undefined : context.identity.membership?.end();
     return setAside ? { ...plan, setAside } : plan;
   }
 }
 
 /** `name` may be a fingerprint. A device that names itself leaves, and no key changes. */
-export async function revoke(context: Context, name: string, options: RevokeOptions): Promise<Change> {
+export async function revoke(context: GroupContext, name: string, options: RevokeOptions): Promise<Change> {
   const { stay = [] } = options;
   if (!Array.isArray(stay) || [name, ...stay].some((each) => typeof each !== 'string'))
     throw new PkError('invalid', 'revoke takes a name, and stay a list of names');
   return change(context, ({ roster, record }) => targetsOf(roster, record, name, stay), options);
 }
 
-export function leave(context: Context, options: ChangeOptions): Promise<Change> {
+export function leave(context: GroupContext, options: ChangeOptions): Promise<Change> {
   return change(context, ({ record }) => ({ revoked: [record.number], spared: [] }), options);
 }
 
-export async function rotate(context: Context, options: ChangeOptions): Promise<Change> {
+export async function rotate(context: GroupContext, options: ChangeOptions): Promise<Change> {
   let agreed: string | undefined;
   await withDialer(context, options, async (dialer) => {
     const isFounded = noticeOf(await dialer.connection()).roster !== undefined;

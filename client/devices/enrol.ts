@@ -7,13 +7,14 @@ import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import type { Allow } from '../../protocol/extended/messages.js';
 import { channelNamed } from '../../protocol/sealing/channel.js';
 import { openLabel, sealKeys, sealLabel } from '../../protocol/sealing/group-keys.js';
-import type { SharedKeys, Introduction } from '../../protocol/sealing/pairing.js';
+import type { Introduction, SharedKeys } from '../../protocol/sealing/pairing.js';
 import { sessionFor, type RelayConnection } from '../connection/connection.js';
 import type { Dialer } from '../connection/dialer.js';
-import { currentKeys, type CallOptions, type Context } from '../context.js';
+import { currentKeys, type CallOptions } from '../context.js';
 import { amend, askRoster, entryFor } from './amend.js';
 import { mayFound } from './catch-up.js';
 import type { DeviceRecord } from './device-file.js';
+import type { GroupContext } from './identity.js';
 import { MAX_NAME } from './membership.js';
 import { nameIn, summarise } from './summary.js';
 
@@ -34,7 +35,10 @@ export function checkName(name: string): void {
     );
 }
 
-export function channelIds({ keys }: Context, only: string[] | undefined): string[] | undefined {
+export function channelIds(
+  { identity: { keys } }: GroupContext,
+  only: string[] | undefined,
+): string[] | undefined {
   if (only && (only.length === 0 || only.length > MAX_ONLY))
     throw new PkError('limit', `a device can be limited to from 1 to ${MAX_ONLY} channels`);
   return only?.map((name) => channelNamed(keys, name).id);
@@ -81,7 +85,10 @@ export function recordAt(
 }
 
 /** Who founded the roster of a group that this machine is not enrolled in, if its keys can tell. */
-export async function founderOn({ keys }: Context, connection: RelayConnection): Promise<string | undefined> {
+export async function founderOn(
+  { identity: { keys } }: GroupContext,
+  connection: RelayConnection,
+): Promise<string | undefined> {
   const { entries } = await askRoster(sessionFor(connection, 'this'), 0);
   const roster = new Roster(keys.verifier.bytes);
   try {
@@ -98,7 +105,7 @@ export async function founderOn({ keys }: Context, connection: RelayConnection):
 
 /** Why this machine is no device, and cannot become the first. `undefined` if it is one, or can. */
 export async function obstacleToEnrolling(
-  { membership, keys }: Context,
+  { identity: { membership, keys } }: GroupContext,
   connection: RelayConnection,
 ): Promise<string | undefined> {
   if (!connection.notice) return 'the relay is an older pk';
@@ -116,12 +123,12 @@ export async function obstacleToEnrolling(
  * `beforeFounding` is called with no connection held, and nothing is founded if it throws.
  */
 export async function ensureEnrolled(
-  context: Context,
+  context: GroupContext,
   dialer: Dialer,
   { onWarning }: CallOptions,
   beforeFounding?: (founder: { name: string; fingerprint: string }, isDurable?: boolean) => Promise<void>,
 ): Promise<string | undefined> {
-  const { membership, keys } = context;
+  const { membership, keys } = context.identity;
   const connection = await dialer.connection();
   const obstacle = await obstacleToEnrolling(context, connection);
   if (obstacle || !membership || connection.isRelayPinned !== undefined) return obstacle;
@@ -132,7 +139,7 @@ export async function ensureEnrolled(
   const label = sealLabel(
     keys.encryptSk,
     candidate.publicKeys.signKey,
-    { name: context.device() },
+    { name: context.identity.name() },
     (length) => context.random(length),
   );
   const roster = new Roster(keys.verifier.bytes);
@@ -187,7 +194,7 @@ function provedBy(
 
 /** Adds a joiner whose code is confirmed, unless it is a device with these rights already. Returns what it must pin. */
 export async function addDevice(
-  context: Context,
+  context: GroupContext,
   { device: given, enrol }: Required<Introduction>,
   rights: Rights,
   options: CallOptions,
@@ -202,7 +209,7 @@ export async function addDevice(
       .trim() || 'device';
   const added = { name: wanted, epoch: 0, relay: signKey };
   let kept: { name: string; signKey: Uint8Array; pin: Pin } | undefined;
-  const place = await amend(context, options, async ({ roster, record }) => {
+  const position = await amend(context, options, async ({ roster, record }) => {
     const leaving = provedBy(roster, earlier, successorStatement(roster.group, signKey));
     const held = provedBy(roster, already, alreadyStatement(roster.group, signKey));
     if (leaving?.number === record.number)
@@ -248,6 +255,6 @@ export async function addDevice(
     return { action: { kind: 'add', signKey, boxKey, label, ...terms, keys } };
   });
   if (kept) return kept;
-  if (!place) throw new PkError('internal', 'no entry was made');
-  return { name: added.name, signKey, pin: { ...place, epoch: added.epoch, relay: added.relay } };
+  if (!position) throw new PkError('internal', 'no entry was made');
+  return { name: added.name, signKey, pin: { ...position, epoch: added.epoch, relay: added.relay } };
 }

@@ -3,10 +3,9 @@ import { equal } from '../../crypto/primitives.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
 import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import { ALLOWS } from '../../protocol/extended/messages.js';
-import type { SharedKeys, Introduction } from '../../protocol/sealing/pairing.js';
+import type { Introduction, SharedKeys } from '../../protocol/sealing/pairing.js';
 import { withDialer, type Dialer } from '../connection/dialer.js';
-import { currentKeys, type CallOptions, type Context } from '../context.js';
-import { sharedKeysOf } from '../pairing/shared-keys.js';
+import { currentKeys, type CallOptions } from '../context.js';
 import { viewOn } from './amend.js';
 import {
   addDevice,
@@ -16,6 +15,8 @@ import {
   obstacleToEnrolling,
   type Rights,
 } from './enrol.js';
+import type { GroupContext } from './identity.js';
+import { sharedKeysOf } from './shared-keys.js';
 
 export interface InviteOptions extends CallOptions, Rights {}
 
@@ -31,7 +32,7 @@ export interface Paired {
 export class Inviter {
   /** Set once a joiner has confirmed the code. */
   paired: Paired | undefined;
-  readonly #context: Context;
+  readonly #context: GroupContext;
   readonly #options: InviteOptions;
   /** Why this machine cannot enrol anybody. */
   #obstacle: string | undefined;
@@ -40,7 +41,7 @@ export class Inviter {
   readonly #willFound: boolean;
 
   private constructor(
-    context: Context,
+    context: GroupContext,
     options: InviteOptions,
     obstacle: string | undefined,
     willFound: boolean,
@@ -52,7 +53,7 @@ export class Inviter {
   }
 
   /** Finds all that it can before a code is shown. It changes nothing: an invitation that nobody uses binds nobody. */
-  static async prepare(context: Context, dialer: Dialer, options: InviteOptions): Promise<Inviter> {
+  static async prepare(context: GroupContext, dialer: Dialer, options: InviteOptions): Promise<Inviter> {
     if (options.allow !== undefined && !ALLOWS.includes(options.allow))
       throw new PkError('invalid', 'the rights are read, write or read-write');
     channelIds(context, options.only);
@@ -107,7 +108,7 @@ export class Inviter {
         throw new PkError('denied', `${device} has the keys already, and cannot be enrolled: ${obstacle}`, {
           advice: '',
         });
-      if (context.membership?.record?.epoch)
+      if (context.identity.membership?.record?.epoch)
         throw new PkError(
           'unsupported',
           `the group's keys have changed, so it takes only devices that enrol, and ${obstacle}. No key was sent`,

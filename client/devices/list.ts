@@ -8,11 +8,12 @@ import type { Allow } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
 import { openLabel } from '../../protocol/sealing/group-keys.js';
 import { LAST_TIME } from '../../protocol/units.js';
-import { receiveAll } from '../clips/history.js';
 import { withDialer } from '../connection/dialer.js';
-import type { CallOptions, Context } from '../context.js';
+import { receiveAll } from '../connection/report.js';
+import type { CallOptions } from '../context.js';
 import { viewOn } from './amend.js';
 import { anotherRelay } from './catch-up.js';
+import { deviceIdentity, type GroupContext } from './identity.js';
 import { knownKeys, nameIn } from './summary.js';
 
 export interface DeviceInfo {
@@ -61,20 +62,26 @@ export async function visitsOf(
   );
 }
 
-export function devices(given: Context, options: DevicesOptions): Promise<DeviceInfo[]> {
+export function devices(given: GroupContext, options: DevicesOptions): Promise<DeviceInfo[]> {
   const { trust } = options;
   const trusts = (key: Uint8Array): boolean =>
     fingerprintOf(key).replaceAll('-', '') === trust?.toLowerCase().replace(/[\s-]/g, '');
-  const context = trust === undefined ? given : { ...given, trusts };
+  const { membership } = given.identity;
+  const context =
+    trust !== undefined && membership
+      ? { ...given, identity: deviceIdentity(membership, () => given.identity.name(), trusts) }
+      : given;
   return withDialer(context, options, (dialer) =>
     dialer.retrying(async (connection) => {
       const { roster, record, session } = await viewOn(context, connection);
       if (!connection.isRelayPinned)
-        options.onWarning?.(anotherRelay(context, connection.notice?.roster?.relay ?? record.relay));
+        options.onWarning?.(
+          anotherRelay(context, connection.notice?.roster?.relay ?? record.relay, trust !== undefined),
+        );
       if (trust !== undefined && !trusts(record.relay))
         throw new PkError('unverified', 'the relay has another fingerprint', { advice: '' });
       const visits = await visitsOf(roster, session);
-      const known = knownKeys(context.keys, record);
+      const known = knownKeys(context.identity.keys, record);
       return [...roster.present, ...roster.leavers].map((device) => {
         const { number, signKey, allow, only, full, addedBy, time, removal } = device;
         const visit = visits.get(number);

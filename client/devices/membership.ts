@@ -1,6 +1,6 @@
 // This machine as a device of its group: its record, if it has one, and the keys of each epoch.
 import { fromHex } from '../../crypto/bytes.js';
-import { keyId, type Keyring } from '../../crypto/keys.js';
+import { keyId, type GroupKeys, type Keyring } from '../../crypto/keys.js';
 import { equal, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
 import { statement, type Claim } from '../../protocol/extended/labels.js';
 import {
@@ -21,18 +21,18 @@ export class Membership {
   readonly store: DeviceStore;
   /** Set in the page of `pk ui`. Its record has the group's keys so far, and not the device's own. */
   readonly lender: Lender | undefined;
-  readonly #first: Keyring;
+  /** The configuration's keys, which are those of epoch 0. */
+  readonly first: GroupKeys;
   #record: DeviceRecord | undefined;
   #signer: SigningKey | undefined;
   /** What the store held when it was last read. */
   #read: { text?: string; record?: DeviceRecord } = {};
   readonly #keys = new Map<number, Keyring>();
 
-  /** `first` is the configuration's keys, which are those of epoch 0. */
-  constructor(store: DeviceStore, first: Keyring, lender?: Lender) {
+  constructor(store: DeviceStore, first: GroupKeys, lender?: Lender) {
     this.store = store;
     this.lender = lender;
-    this.#first = first;
+    this.first = first;
     this.#record = this.#stored();
   }
 
@@ -40,7 +40,7 @@ export class Membership {
     return this.#record;
   }
 
-  /** In the roster. One that has a fingerprint added is cut to what a link's note and a pairing hold. */
+  /** This device's name in the roster. A name with a fingerprint added is cut to what a link's note and a pairing hold. */
   get name(): string | undefined {
     const record = this.#record;
     return record?.devices.find(({ number }) => number === record.number)?.name.slice(0, MAX_NAME);
@@ -63,7 +63,7 @@ export class Membership {
   /** `undefined` if this device was never given them. */
   keysAt(epoch: number): Keyring | undefined {
     const record = this.#record;
-    if (!record || epoch === 0) return this.#first;
+    if (!record || epoch === 0) return this.first;
     const { signPk, encryptSk } = record.epochs[epoch - 1] ?? {};
     if (signPk && encryptSk && !this.#keys.has(epoch)) {
       const [key, verifier] = [fromHex(encryptSk), verifyingKey(fromHex(signPk))];
@@ -71,8 +71,7 @@ export class Membership {
         epoch === record.epoch && record.groupSignSk
           ? signingKey(record.groupSignSk, verifier.bytes)
           : undefined;
-      const { psk, encryptSk: channelKey } = this.#first;
-      this.#keys.set(epoch, { psk, verifier, signer, encryptSk: key, keyId: keyId(key), epoch, channelKey });
+      this.#keys.set(epoch, { verifier, signer, encryptSk: key, keyId: keyId(key), epoch });
     }
     return this.#keys.get(epoch);
   }
@@ -89,23 +88,25 @@ export class Membership {
       this.#use(stored);
   }
 
-  /** Returns whether it, or a later one, is stored. If not, as with a read-only home, the device knows it for as long as it runs. */
-  update(record: DeviceRecord, mayStore = true): boolean {
+  /**
+   * Takes up a newer record of this device. `superseded` means that a still newer one is known already. If it is
+   * `unsaved`, as in a read-only home, this process knows it for as long as it runs.
+   */
+  update(record: DeviceRecord, mayStore = true): 'stored' | 'superseded' | 'unsaved' {
     const own = this.#record;
-    if (own && equal(own.signSk, record.signSk) && own.length > record.length) return true;
+    if (own && equal(own.signSk, record.signSk) && own.length > record.length) return 'superseded';
     this.#use(record);
+    if (!mayStore) return 'unsaved';
     try {
-      return (
-        mayStore &&
-        this.#exclusively(() => {
-          const stored = this.#stored();
-          if (!stored || !equal(stored.signSk, record.signSk)) return false;
-          if (stored.length <= record.length) this.store.write(encodeRecord(record));
-          return true;
-        })
-      );
+      return this.#exclusively(() => {
+        const stored = this.#stored();
+        if (!stored || !equal(stored.signSk, record.signSk)) return 'unsaved';
+        if (stored.length > record.length) return 'superseded';
+        this.store.write(encodeRecord(record));
+        return 'stored';
+      });
     } catch {
-      return false;
+      return 'unsaved';
     }
   }
 
@@ -147,12 +148,12 @@ export class Membership {
     this.#keys.clear();
   }
 
-  /** One that is left from another group's configuration does not count. */
+  /** A record that is left from another group's configuration does not count. */
   #stored(): DeviceRecord | undefined {
     const text = this.store.read();
     if (text !== this.#read.text)
       this.#read = { text, record: text === undefined ? undefined : decodeRecord(text, this.store.name) };
     const { record } = this.#read;
-    return record && equal(record.group, this.#first.verifier.bytes) ? record : undefined;
+    return record && equal(record.group, this.first.verifier.bytes) ? record : undefined;
   }
 }

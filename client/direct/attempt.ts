@@ -4,17 +4,7 @@ import type { Connection } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
 import { Reader } from '../../protocol/reader.js';
 import { answer, introduce, type Card, type Meeting } from '../../protocol/sealing/direct.js';
-
-/** This machine's networks. A browser has none to offer. */
-export interface Lan {
-  /** Its addresses that another machine might reach. */
-  hosts(): string[];
-  /** Whether `host` is an address that may be dialled. */
-  mayDial(host: string): boolean;
-  dial(host: string, port: number, signal: AbortSignal): Promise<Connection>;
-  /** Returns the port, which for 0 is any. It listens until `signal` aborts. */
-  listen(port: number, accept: (connection: Connection) => void, signal: AbortSignal): Promise<number>;
-}
+import type { Lan } from '../platform.js';
 
 /** The puller's one byte once it will keep a connection, and the pusher's on the one that it has chosen. */
 export const READY = 1;

@@ -7,11 +7,12 @@ import { PkError } from '../../protocol/errors.js';
 import { cutShort } from '../../protocol/extended/chunks.js';
 import { TOKEN_SIZE } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
-import type { Card, Meeting, Place } from '../../protocol/sealing/direct.js';
+import type { Card, DirectAddresses, Meeting } from '../../protocol/sealing/direct.js';
 import { SECOND } from '../../protocol/units.js';
 import type { RelayConnection } from '../connection/connection.js';
 import type { Context } from '../context.js';
-import { Attempt, READY, type Lan } from './attempt.js';
+import type { Lan } from '../platform.js';
+import { Attempt, READY } from './attempt.js';
 
 /** The pusher has chosen long before. */
 const TRY_TIME = SECOND;
@@ -38,7 +39,7 @@ export async function findWay(
   context: Context,
   lan: Lan,
   { relay, session }: { relay: RelayConnection; session: Session },
-  { key, card, place }: { key: Uint8Array; card: Card; place: Place },
+  { key, card, place }: { key: Uint8Array; card: Card; place: DirectAddresses },
 ): Promise<Way> {
   const met = new Set<Connection>();
   let choose: (meeting: Meeting) => void = () => undefined;

@@ -4,10 +4,16 @@ import { onAbort, untilAborted } from '../../protocol/abort.js';
 import type { Connection } from '../../protocol/connection.js';
 import { connectionClosed } from '../../protocol/errors.js';
 import type { Offer } from '../../protocol/extended/messages.js';
-import { openCard, type Card, type Place, type Subject } from '../../protocol/sealing/direct.js';
+import {
+  openCard,
+  type Card,
+  type DirectAddresses,
+  type StreamScope,
+} from '../../protocol/sealing/direct.js';
 import { SECOND } from '../../protocol/units.js';
 import type { Context } from '../context.js';
-import { Attempt, READY, type Lan } from './attempt.js';
+import type { Lan } from '../platform.js';
+import { Attempt, READY } from './attempt.js';
 
 /** With what goes before and after, a try that fails costs under 300 ms. */
 const TRY_TIME = 220;
@@ -19,7 +25,7 @@ const STALL_TIME = 30 * SECOND;
 
 export class DirectPullers {
   /** Where the pusher listens, for the manifest. */
-  place: Place | undefined;
+  place: DirectAddresses | undefined;
   readonly #context: Context;
   readonly #signal: AbortSignal;
   /** By token. A seat is a puller's place in the relay's list. */
@@ -30,7 +36,7 @@ export class DirectPullers {
   #onAllMet = (): void => undefined;
 
   /** Everything closes when `signal` aborts. */
-  constructor(context: Context, subject: Subject, offers: Offer[], signal: AbortSignal) {
+  constructor(context: Context, subject: StreamScope, offers: Offer[], signal: AbortSignal) {
     this.#context = context;
     this.#signal = signal;
     this.#receivers = offers.length;

@@ -3,9 +3,8 @@ import { PkError } from '../../protocol/errors.js';
 import { formatLink, parseLink, type LinkAddress } from '../../protocol/links/address.js';
 import { giveLink, takeLink } from '../../protocol/sealing/pairing.js';
 import { withDialer } from '../connection/dialer.js';
-import type { CallOptions, Context } from '../context.js';
-import { accept, offer } from '../pairing/invitation.js';
-import type { Surroundings } from './context.js';
+import { accept, offer } from '../connection/invitation.js';
+import type { CallOptions, Context, Surroundings } from '../context.js';
 
 export function giveByCode(
   context: Context,
@@ -24,7 +23,7 @@ export function giveByCode(
   );
 }
 
-/** Its `place` is not to be used: the clip is at the relay that the code was typed for. */
+/** Its `base` is not to be used: the clip is at the relay that the code was typed for. */
 export async function linkByCode(
   surroundings: Surroundings,
   code: string,

@@ -1,5 +1,4 @@
 // How a link's holder greets the relay, with no Psk.
-import type { Connection } from '../../protocol/connection.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { readNotice } from '../../protocol/extended/notice.js';
 import { Session } from '../../protocol/extended/session.js';
@@ -14,10 +13,9 @@ import {
   sameGreeting,
   welcome,
 } from '../../protocol/piknik/handshake.js';
-import type { Reader } from '../../protocol/reader.js';
 import { doorOf } from '../../protocol/sealing/link-keys.js';
-import type { Entered } from '../connection/opened.js';
-import type { Surroundings } from './context.js';
+import type { Surroundings } from '../context.js';
+import type { Identity } from '../identity.js';
 
 const wait = (message: string): PkError => new PkError('limit', message, { advice: '' });
 
@@ -34,21 +32,22 @@ const AT_THE_GATE: Record<number, () => PkError> = {
   [LinkAnswer.tooMany]: () => wait('the link has had too many wrong passwords. Try again in 15 minutes'),
 };
 
-/** A context's `enter`. Without `gate` it opens no session, and fails unless the link is open. */
+/** A holder's way in. Without `gate` it opens no session, and fails unless the link is open. */
 export function enter(
   surroundings: Surroundings,
   address: LinkAddress,
   gate?: Uint8Array,
-): (connection: Connection, reader: Reader) => Promise<Entered> {
+): Identity['enter'] {
   const psk = doorOf(address);
   const notForLinks = (): PkError =>
     new PkError('unsupported', `the relay at ${surroundings.relay} does not serve links of this kind`, {
       advice: 'Check the link. If it is right, pk must be upgraded on the relay',
     });
-  // After that, a relay that hangs up is restarting, and not an old one.
+  // Once it has answered, a relay that hangs up is restarting, and not an old one.
   let hasAnswered = false;
 
-  return async (connection, reader) => {
+  return async (_, wire) => {
+    const { transport: connection, reader } = wire;
     const sent = hello(psk, CLIP_VERSION, surroundings.random(CHALLENGE_SIZE));
     const answer = await connection
       .write([linkRequest(address.id), encodeGreeting(sent)])
@@ -63,14 +62,16 @@ export function enter(
     const handshake = { psk, version: CLIP_VERSION, h1: received.mac };
     const notice = await readNotice(reader, handshake);
     if (!gate && notice.ended) throw endedAs(notice.ended);
-    if (!gate) return { handshake, notice };
+    if (!gate) return { handshake, notice, epoch: 0 };
 
     await connection.write([proofOf(gate, handshake.h1)]);
     const verdict = await reader.uint(1);
     if (verdict !== LinkAnswer.accepted) throw AT_THE_GATE[verdict]?.() ?? notForLinks();
+    wire.onGreeted();
     return {
       handshake,
       notice,
+      epoch: 0,
       session: new Session({ connection, reader }, { ...handshake, psk: gate }, 'client'),
     };
   };

@@ -1,22 +1,29 @@
 // The outsider's side: into the relay with nothing but a link, to fetch its clip or to add one.
 import { NO_BYTES } from '../../crypto/bytes.js';
-import type { Keyring } from '../../crypto/keys.js';
-import { equal, KEY_SIZE } from '../../crypto/primitives.js';
+import { equal } from '../../crypto/primitives.js';
 import type { Pieces } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import type { LinkAddress } from '../../protocol/links/address.js';
 import { linkId } from '../../protocol/links/wire.js';
-import { clipKeys, keysToUpload, linkKeys, type LinkKeys } from '../../protocol/sealing/link-keys.js';
+import {
+  clipKeys,
+  keysToUpload,
+  linkKeys,
+  type ClipKeys,
+  type LinkKeys,
+} from '../../protocol/sealing/link-keys.js';
 import { formatSize } from '../../protocol/units.js';
-import { copy, type CopyOptions, type CopyResult } from '../clips/copy.js';
+import { copy } from '../clips/copy.js';
+import type { CopyOptions, CopyResult } from '../clips/draft.js';
 import { describeClip, type ClipInfo, type OpenSink } from '../clips/info.js';
 import { paste, type PasteOptions } from '../clips/paste.js';
 import { sessionFor } from '../connection/connection.js';
 import { withDialer } from '../connection/dialer.js';
-import { channelOf, type CallOptions, type Context } from '../context.js';
-import { withKeys, type Surroundings } from './context.js';
+import { channelOf, type CallOptions, type Context, type Surroundings } from '../context.js';
+import type { Identity } from '../identity.js';
 import { enter } from './greeting.js';
+import { linkContext } from './identity.js';
 
 export type FetchOptions = Omit<PasteOptions, 'channel' | 'item' | 'id' | 'wait'>;
 export type UploadOptions = Omit<CopyOptions, 'channel' | 'ttl' | 'keep' | 'once' | 'automatic' | 'compress'>;
@@ -26,13 +33,12 @@ export function fromOutsider({ size, compressedSize, time, once, type, name, fil
   return { channel: '', size, compressedSize, time, once, type, name, file };
 }
 
-/** For a context that only asks. */
-const noKeys = (): Keyring => clipKeys(NO_BYTES, NO_BYTES, new Uint8Array(KEY_SIZE));
+type Unlocked = LinkKeys & { enter: Identity['enter'] };
 
 export class Holder {
   readonly #surroundings: Surroundings;
   readonly #address: LinkAddress;
-  #unlocked: (LinkKeys & Pick<Context, 'enter'>) | undefined;
+  #unlocked: Unlocked | undefined;
 
   constructor(surroundings: Surroundings, address: LinkAddress) {
     this.#surroundings = surroundings;
@@ -41,14 +47,15 @@ export class Holder {
 
   /** Fails unless the link is open. It needs no password, so nobody is asked for one in vain. */
   async knock(options: CallOptions): Promise<void> {
-    const context = {
-      ...withKeys(this.#surroundings, noKeys()),
-      enter: enter(this.#surroundings, this.#address),
-    };
+    const context = linkContext(
+      this.#surroundings,
+      this.#address.id,
+      enter(this.#surroundings, this.#address),
+    );
     await withDialer(context, options, (dialer) => dialer.connection());
   }
 
-  /** It takes about a quarter of a second. Only the relay can tell whether it is right. */
+  /** Stretching a password takes about a quarter of a second. Only the relay can tell whether it is right. */
   usePassword(password: string | undefined): void {
     this.#unlocked = this.#unlock(password);
   }
@@ -93,7 +100,7 @@ export class Holder {
       });
     const { expires, signPk, clip } = await this.#about(options);
     if (!signPk || !clip) throw new PkError('protocol', 'the relay described no clip');
-    const context = this.#context(clipKeys(this.#address.id, this.#keys.encryptSk, signPk));
+    const context = this.#context(clipKeys(this.#keys.encryptSk, signPk));
     const info = describeClip(context, channelOf(context, {}).id, clip);
     return { context, info: { ...fromOutsider(info), expires } };
   }
@@ -113,16 +120,16 @@ export class Holder {
     return described;
   }
 
-  #unlock(password?: string): LinkKeys & Pick<Context, 'enter'> {
+  #unlock(password?: string): Unlocked {
     const keys = linkKeys(this.#address, password);
     return { ...keys, enter: enter(this.#surroundings, this.#address, keys.gate) };
   }
 
-  get #keys(): LinkKeys & Pick<Context, 'enter'> {
+  get #keys(): Unlocked {
     return (this.#unlocked ??= this.#unlock());
   }
 
-  #context(keys = noKeys()): Context {
-    return { ...withKeys(this.#surroundings, keys), enter: this.#keys.enter };
+  #context(keys?: ClipKeys): Context {
+    return linkContext(this.#surroundings, this.#address.id, this.#keys.enter, keys);
   }
 }

@@ -12,8 +12,8 @@ import { paste } from '../clips/paste.js';
 import { sessionFor } from '../connection/connection.js';
 import { withDialer } from '../connection/dialer.js';
 import type { CallOptions, Context } from '../context.js';
-import { asMember } from './context.js';
 import { fromOutsider, type FetchOptions } from './holder.js';
+import { asMember } from './identity.js';
 import { findLink } from './list.js';
 
 export interface Upload {
@@ -86,7 +86,11 @@ class Inbox {
   }
 
   async #open(listing: Listing): Promise<Upload> {
-    const context = asMember(this.#context, await keysOfUpload(this.#id, this.#boxSk, listing.head));
+    const context = asMember(
+      this.#context,
+      this.#id,
+      await keysOfUpload(this.#id, this.#boxSk, listing.head),
+    );
     const info = fromOutsider(describeClip(context, this.#channel, listing));
     checkPlain(info);
     const take: Upload['take'] = async (openSink, options) => {

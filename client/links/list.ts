@@ -4,10 +4,10 @@ import type { LinkState, Message } from '../../protocol/extended/messages.js';
 import { looksLikeLink, parseLink, spell } from '../../protocol/links/address.js';
 import { MAX_LINKS } from '../../protocol/links/wire.js';
 import { openNote, type Note } from '../../protocol/sealing/link-keys.js';
-import { receiveAll } from '../clips/history.js';
 import { withDialer } from '../connection/dialer.js';
+import { receiveAll } from '../connection/report.js';
 import { keysAt, type CallOptions, type Context } from '../context.js';
-import { ask } from './context.js';
+import { ask } from './identity.js';
 
 /** `name` and `device` are from the link's maker. The rest is the relay's word. */
 export interface LinkInfo {

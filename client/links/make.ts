@@ -14,15 +14,17 @@ import {
 import { linkId } from '../../protocol/links/wire.js';
 import { clipKeys, linkKeys, sealNote, type Note } from '../../protocol/sealing/link-keys.js';
 import { DAY, formatDuration, SECOND } from '../../protocol/units.js';
-import { checkCopyOptions, copy, type CopyOptions } from '../clips/copy.js';
+import { copy } from '../clips/copy.js';
+import { checkCopyOptions, type CopyOptions } from '../clips/draft.js';
 import { withDialer } from '../connection/dialer.js';
+import type { Served } from '../connection/invitation.js';
 import { keysAt, type CallOptions, type Context } from '../context.js';
 import { giveByCode } from './code.js';
-import { asMember, ask, type Served } from './context.js';
+import { ask, asMember } from './identity.js';
 import { unlink } from './list.js';
 
-/** Gives the start of a link: the address of the relay's page, or `pk://host:port/`. */
-export type PlaceOf = (served: Served, options: CallOptions) => string | Promise<string>;
+/** Gives a link's base, which is all before its id: the address of the relay's page, or `pk://host:port/`. */
+export type BaseOf = (served: Served, options: CallOptions) => string | Promise<string>;
 
 export interface SendOptions extends Omit<CopyOptions, 'channel' | 'keep' | 'automatic'> {
   /** Seconds until the link expires, counted from when its clip is stored. The default is a day. */
@@ -58,7 +60,7 @@ function lifeOf(seconds: number | undefined, fallback: number): number {
 
 async function register(
   context: Context,
-  placeOf: PlaceOf,
+  baseOf: BaseOf,
   link: LinkSecret,
   { note, ...terms }: Terms & { note: Omit<Note, 'device'> },
   options: CallOptions,
@@ -66,7 +68,7 @@ async function register(
   const id = linkId(terms.door, terms.signPk ?? NO_BYTES);
   const { ttl, ...served } = await withDialer(context, { ...options, channel: '' }, (dialer) =>
     ask(dialer, async (session, { epoch, isRelayPinned = false }) => {
-      const said = { ...note, device: context.device() };
+      const said = { ...note, device: context.identity.name() };
       const sealed = sealNote(keysAt(context, epoch), id, said, (length) => context.random(length));
       await session.send({ type: 'link', ...terms, note: sealed });
       return { ...(await session.receive('linked')), isPinned: isRelayPinned };
@@ -76,7 +78,7 @@ async function register(
     options.onWarning?.(
       new PkError('limit', `the link lasts ${formatDuration(ttl)}: the relay keeps nothing longer (MaxAge)`),
     );
-  return { address: { ...link, id, place: await placeOf(served, options) }, ttl };
+  return { address: { ...link, id, base: await baseOf(served, options) }, ttl };
 }
 
 const made = (address: LinkAddress, expires: number): MadeLink => ({
@@ -87,7 +89,7 @@ const made = (address: LinkAddress, expires: number): MadeLink => ({
 
 export async function send(
   context: Context,
-  placeOf: PlaceOf,
+  baseOf: BaseOf,
   content: Pieces,
   { password, onCode, ...options }: SendOptions,
 ): Promise<MadeLink & { size: number }> {
@@ -110,14 +112,17 @@ export async function send(
   };
   const { address, ttl } = await register(
     context,
-    placeOf,
+    baseOf,
     link,
     { ...terms, note: { name, size: options.size } },
     options,
   );
   try {
-    const keys = clipKeys(address.id, encryptSk, signer.publicKey, signer);
-    const { size } = await copy(asMember(context, keys), content, { ...options, ttl: ttl / SECOND });
+    const keys = clipKeys(encryptSk, signer.publicKey, signer);
+    const { size } = await copy(asMember(context, address.id, keys), content, {
+      ...options,
+      ttl: ttl / SECOND,
+    });
     const result = { ...made(address, context.now() + ttl), size };
     if (onCode) await giveByCode(context, address, onCode, options);
     return result;
@@ -131,7 +136,7 @@ export async function send(
 
 export async function request(
   context: Context,
-  placeOf: PlaceOf,
+  baseOf: BaseOf,
   { ttl: seconds, maxBytes = GiB, ...options }: RequestOptions,
 ): Promise<MadeLink & { maxBytes: number }> {
   if (!Number.isSafeInteger(maxBytes) || maxBytes < 1)
@@ -140,6 +145,6 @@ export async function request(
   const link: LinkSecret = { kind: 'request', secret: exchangeKey(boxSk).publicKey };
   const { door, gate } = linkKeys(link);
   const terms = { door, gate, maxBytes, ttl: lifeOf(seconds, 7 * DAY), note: { boxSk } };
-  const { address, ttl } = await register(context, placeOf, link, terms, options);
+  const { address, ttl } = await register(context, baseOf, link, terms, options);
   return { ...made(address, context.now() + ttl), maxBytes };
 }

@@ -4,7 +4,7 @@ import net from 'node:net';
 import os from 'node:os';
 import { adoptSocket, connectSocket } from '../../io/socket.js';
 import { MAX_HOSTS } from '../../protocol/sealing/manifest.js';
-import type { Lan } from '../direct/attempt.js';
+import type { Lan } from '../platform.js';
 
 /** The bridges of containers and virtual machines, which no other machine can reach. */
 const INNER_BRIDGE = /^(?:docker|br-|virbr|veth|cni|podman|lx[cd]br|vmnet|vboxnet|vEthernet)/;

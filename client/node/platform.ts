@@ -3,13 +3,8 @@ import { isEveryInterface } from '../../io/address.js';
 import { connectSocket, keepAlive, SocketConnection } from '../../io/socket.js';
 import { TemporarySpool } from '../../io/spool.js';
 import type { Connection } from '../../protocol/connection.js';
-import type { Context } from '../context.js';
+import type { Platform } from '../platform.js';
 import { chooseProxy, isLoopback, parseEndpoint, type Endpoint, type Proxy } from './endpoint.js';
-
-export type Platform = Pick<
-  Context,
-  'relay' | 'connect' | 'createSpool' | 'now' | 'elapsed' | 'random' | 'zlib' | 'lan'
->;
 
 async function connect(
   { address, url }: Endpoint,
@@ -43,6 +38,7 @@ export function nodePlatform(
   const proxy = chooseProxy(endpoint, configuredProxy, process.env, isLink);
   return {
     relay: proxy ? `${endpoint.name} through the proxy ${proxy.name}` : endpoint.name,
+    route: proxy ? 'proxy' : endpoint.url && 'websocket',
     connect: (signal) => connect(endpoint, proxy, timeout, signal),
     createSpool: () => new TemporarySpool(),
     now: Date.now,

@@ -2,7 +2,7 @@ import zlib from 'node:zlib';
 import { KiB } from '../../crypto/bytes.js';
 import { untilAborted } from '../../protocol/abort.js';
 import type { Pieces } from '../../protocol/connection.js';
-import type { ZlibMode } from '../compression/zlib.js';
+import type { ZlibMode } from '../platform.js';
 
 const STREAMS = {
   deflate: zlib.createDeflateRaw,

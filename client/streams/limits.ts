@@ -6,7 +6,7 @@ import type { StreamTransfer } from '../../protocol/sealing/stream.js';
 import { formatDuration, formatSize } from '../../protocol/units.js';
 import type { RelayConnection } from '../connection/connection.js';
 import type { CallOptions, Context } from '../context.js';
-import type { Lan } from '../direct/attempt.js';
+import type { Lan } from '../platform.js';
 
 export interface StreamOptions extends CallOptions {
   /** A label that both ends must share, 128 bytes at most. It is never sent. */
@@ -20,7 +20,7 @@ const MAX_CID_SIZE = 128;
 export function contentId({ cid = '' }: StreamOptions): Uint8Array {
   const bytes = utf8(cid);
   if (bytes.length > MAX_CID_SIZE)
-    throw new PkError('limit', `a content id (-cid) is ${MAX_CID_SIZE} bytes at most`);
+    throw new PkError('limit', `a content id (-cid) is ${MAX_CID_SIZE} bytes at most`, { reason: 'cid' });
   return bytes;
 }
 

@@ -9,7 +9,7 @@ import { STREAM_HEADER_SIZE } from '../../protocol/piknik/stream.js';
 import { Reader } from '../../protocol/reader.js';
 import { checkAge, checkNotFromFuture } from '../../protocol/sealing/checks.js';
 import { ChunkedContent } from '../../protocol/sealing/chunked.js';
-import { sealCard, type Card, type Subject } from '../../protocol/sealing/direct.js';
+import { sealCard, type Card, type StreamScope } from '../../protocol/sealing/direct.js';
 import { PiknikStream } from '../../protocol/sealing/piknik-stream.js';
 import { makeReceipt, type StreamTransfer } from '../../protocol/sealing/stream.js';
 import { manifestOf, type ClipInfo } from '../clips/info.js';
@@ -20,10 +20,10 @@ import { sessionFor, type RelayConnection } from '../connection/connection.js';
 import { withDialer } from '../connection/dialer.js';
 import { counting, deliver, type Sink } from '../content.js';
 import { channelOf, freshness, keysAt, type Context } from '../context.js';
-import type { Lan } from '../direct/attempt.js';
 import { findWay, makeCard, type Way } from '../direct/puller.js';
-import { requestPull } from '../piknik/streams.js';
+import type { Lan } from '../platform.js';
 import { contentId, lanFor, withinLimits, type StreamOptions } from './limits.js';
+import { requestPull } from './piknik-relay.js';
 
 /** What a stream's sender says of it. A piknik stream says nothing. */
 export type StreamInfo = Pick<ClipInfo, 'name' | 'type' | 'file' | 'device'> & {
@@ -61,7 +61,7 @@ export async function pull(
       if (channel !== DEFAULT_CHANNEL) sessionFor(await dialer.connection(), 'a named channel');
       const awaitStream = async (
         connection: RelayConnection,
-      ): Promise<{ opening: Opening; subject: Subject; card?: Card }> => {
+      ): Promise<{ opening: Opening; subject: StreamScope; card?: Card }> => {
         const subject = { keys: keysAt(context, connection.epoch), channel, cid };
         const card = lan && makeCard(context, lan);
         const offer = { card: card && sealCard(subject, card, (length) => context.random(length)) };
@@ -124,7 +124,7 @@ async function confirm(
 async function openPiknikStream(
   context: Context,
   connection: RelayConnection,
-  { keys, cid }: Subject,
+  { keys, cid }: StreamScope,
 ): Promise<Arriving> {
   const reader = connection.session ? new Reader(connection.session.body, cutShort) : connection.reader;
   const header = await reader.own(STREAM_HEADER_SIZE);
@@ -137,7 +137,7 @@ async function openPiknikStream(
 async function openChunks(
   context: Context,
   connection: RelayConnection,
-  { keys, channel, cid }: Subject,
+  { keys, channel, cid }: StreamScope,
   opening: Opening,
   own: { lan: Lan; card: Card } | undefined,
 ): Promise<Arriving> {
@@ -150,7 +150,7 @@ async function openChunks(
     device,
     original,
     direct: place,
-  } = manifestOf({ keys, cid }, channel, opening, 'stream');
+  } = manifestOf(context, { keys, cid }, channel, opening, 'stream');
   checkAge(time, freshness(context), 'stream');
   checkNotFromFuture(time, freshness(context), 'stream');
   const chunked = new ChunkedContent(keys, opening.head ?? NO_BYTES, cid);

@@ -4,18 +4,18 @@ import { PkError } from '../../protocol/errors.js';
 import { DEFAULT_CHANNEL, type Offer, type Receipt } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
 import { STREAM_VERSION } from '../../protocol/piknik/handshake.js';
-import type { Subject } from '../../protocol/sealing/direct.js';
+import type { StreamScope } from '../../protocol/sealing/direct.js';
 import { isReceiptFor } from '../../protocol/sealing/stream.js';
 import { count } from '../../protocol/units.js';
-import { checkCopyOptions, type CopyOptions } from '../clips/copy.js';
+import { checkCopyOptions, type CopyOptions } from '../clips/draft.js';
 import { clockProblem } from '../connection/clock.js';
 import { sessionFor, type RelayConnection } from '../connection/connection.js';
 import { withDialer } from '../connection/dialer.js';
 import { counting, readContent } from '../content.js';
 import { channelOf, keysAt, signerOf, type Context } from '../context.js';
 import { DirectPullers } from '../direct/pusher.js';
-import { requestPush } from '../piknik/streams.js';
 import { contentId, lanFor, withinLimits, type StreamOptions } from './limits.js';
+import { requestPush } from './piknik-relay.js';
 import { sealForPiknik, sealInChunks } from './sealing.js';
 
 export interface PushOptions extends StreamOptions, Pick<CopyOptions, 'name' | 'type' | 'file' | 'size'> {
@@ -122,7 +122,7 @@ async function hearAudience(session: Session): Promise<Audience> {
 async function sendToPk(
   context: Context,
   connection: RelayConnection,
-  subject: Subject,
+  subject: StreamScope,
   input: Pieces,
   options: PushOptions & Audience,
 ): Promise<Omit<PushResult, 'size'>> {

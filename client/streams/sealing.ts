@@ -6,11 +6,11 @@ import { CHUNK_SIZE, chunkedHeader, HEADER_NONCE_SIZE } from '../../protocol/ext
 import type { Opening } from '../../protocol/extended/messages.js';
 import type { Channel } from '../../protocol/sealing/channel.js';
 import { ChunkedContent } from '../../protocol/sealing/chunked.js';
-import type { Subject } from '../../protocol/sealing/direct.js';
+import type { StreamScope } from '../../protocol/sealing/direct.js';
 import { sealManifest, type Manifest } from '../../protocol/sealing/manifest.js';
 import { NONCE_PREFIX_SIZE, PiknikStream, piknikStreamHeader } from '../../protocol/sealing/piknik-stream.js';
 import type { StreamTransfer } from '../../protocol/sealing/stream.js';
-import type { CopyOptions } from '../clips/copy.js';
+import type { CopyOptions } from '../clips/draft.js';
 import { BLOCK_PREFIX, BLOCK_SIZE, packBlocks } from '../compression/blocks.js';
 import { zlibOf } from '../compression/clips.js';
 import { signerOf, type Context } from '../context.js';
@@ -18,7 +18,7 @@ import { gather } from './gather.js';
 
 export async function sealForPiknik(
   context: Context,
-  { keys, cid }: Subject,
+  { keys, cid }: StreamScope,
   content: Pieces,
 ): Promise<StreamTransfer> {
   const createHash = await loadBulkBlake2b();
@@ -35,7 +35,7 @@ export interface Chunked {
 
 export async function sealInChunks(
   context: Context,
-  { keys, cid }: Subject,
+  { keys, cid }: StreamScope,
   channel: Channel,
   content: Pieces,
   {
@@ -51,7 +51,7 @@ export async function sealInChunks(
   const pieces = compress
     ? packBlocks(await zlibOf(context), gather(content, BLOCK_SIZE - BLOCK_PREFIX), () => context.elapsed())
     : gather(content, CHUNK_SIZE);
-  const facts = { channel: channel.name, time: context.now(), device: context.device(), type, name };
+  const facts = { channel: channel.name, time: context.now(), device: context.identity.name(), type, name };
   const form = compress ? { original: { type, file }, critical: ['original'] } : { file };
   return {
     stream: chunked.seal(signer, pieces),

@@ -15,9 +15,9 @@ import {
   RESTORE_TIME,
   type Clipboard,
   type Entry,
-  type FileOffer,
   type Nothing,
   type Reading,
+  type SavedFiles,
 } from '../clipboard.js';
 import { entryOf } from '../entries/entry.js';
 import { clipOf, type Clip } from '../entries/outgoing.js';
@@ -26,9 +26,10 @@ import { RuleRunner } from '../rules/runner.js';
 import { Clocks, type Dated } from './clocks.js';
 import { allForms, EchoFilter } from './echo.js';
 import type { AgentEvent, SkipReason } from './events.js';
+import type { Outgoing } from './ledger.js';
 import { wasPasted } from './paste-mark.js';
 import { isIgnored, ruleFor, type SyncSettings } from './policy.js';
-import { Sender, type Outgoing } from './sender.js';
+import { Sender } from './sender.js';
 
 export interface AgentOptions {
   context: Context;
@@ -48,11 +49,10 @@ interface Change {
   isStart: boolean;
   isBegun?: boolean;
   /** As it stood when the change was made, however long its read takes. */
-  hold: Hold;
+  mode: Mode;
 }
 
-/** Why the user wants a copy to stay here. */
-type Hold = 'paused' | 'skip' | undefined;
+type Mode = 'running' | 'skipping' | 'paused';
 
 /** A clip from the channel, which has `info`, or an input such as a screenshot. */
 interface Incoming {
@@ -61,6 +61,23 @@ interface Incoming {
   copied: Dated;
   info?: ClipInfo;
   paths?: string[];
+}
+
+/** The work that the loop has yet to do, most urgent first. */
+interface Pending {
+  change?: Change;
+  incoming?: Incoming;
+  withdrawn: Sent[];
+}
+
+/** What the agent knows of the clipboard. */
+interface Board {
+  /** The last copy that was made here, until a clip replaces it. A copy that is not sent has no `outgoing`. */
+  local?: { time: number; outgoing?: Outgoing };
+  /** What the clipboard holds, whatever is selected meanwhile: a text that was copied, or a clip that arrived. */
+  held: { text?: Uint8Array; arrived?: ClipInfo };
+  /** The last copy was gone before it could be read, so nobody knows whether it was a secret. */
+  isUnchecked: boolean;
 }
 
 /** How long an agent that only receives waits to learn whether its clipboard can be watched. */
@@ -77,18 +94,11 @@ export class Agent {
   readonly #sender: Sender;
   readonly #echoes = new EchoFilter();
 
-  #change: Change | undefined;
-  #incoming: Incoming | undefined;
-  #withdrawn: Sent[] = [];
-  /** Set until a clip replaces it. A copy that is not sent has no `outgoing`. */
-  #local: { time: number; outgoing?: Outgoing } | undefined;
-  /** What the clipboard holds, whatever is selected meanwhile: a text that was copied, or what arrived. */
-  #held: { text?: Uint8Array; arrived?: ClipInfo } = {};
-  /** The last copy was gone before it could be read, so nobody knows whether it was a secret. */
-  #isUnchecked = false;
+  /** `skipping` holds back the next copy, and then gives way to `running`. */
+  #mode: Mode = 'running';
+  readonly #pending: Pending = { withdrawn: [] };
+  readonly #board: Board = { held: {}, isUnchecked: false };
   #isSettling = false;
-  #isPaused = false;
-  #skipsNext = false;
 
   constructor(options: AgentOptions) {
     const { context, report, signal } = options;
@@ -110,24 +120,28 @@ export class Agent {
   }
 
   get state(): { paused: boolean; skipsNext: boolean; waiting: number } {
-    return { paused: this.#isPaused, skipsNext: this.#skipsNext, waiting: this.#sender.copies.length };
+    return {
+      paused: this.#mode === 'paused',
+      skipsNext: this.#mode === 'skipping',
+      waiting: this.#sender.waiting.length,
+    };
   }
 
   /** Nothing is sent or received from now on, not even what was waiting. */
   pause(): void {
-    this.#isPaused = true;
-    this.#incoming = undefined;
+    this.#mode = 'paused';
+    this.#pending.incoming = undefined;
     for (let dropped = this.#sender.dropWaiting(); dropped > 0; dropped--) this.#skip('paused');
   }
 
   async resume(): Promise<void> {
     await this.#catchUp();
-    this.#isPaused = this.#skipsNext = false;
+    this.#mode = 'running';
   }
 
   async skipNext(): Promise<void> {
     await this.#catchUp();
-    this.#skipsNext = true;
+    if (this.#mode === 'running') this.#mode = 'skipping';
   }
 
   /** Runs until the signal aborts, or the clipboard or the relay fails for good. */
@@ -139,14 +153,14 @@ export class Agent {
     const watching = clipboard
       ?.watch(() => this.#onChange(), fail, signal)
       .then(() => {
-        if (!this.#change) this.#onChange(true);
+        if (!this.#pending.change) this.#onChange(true);
       });
     if (settings.sends) await Promise.race([ended, watching]);
     // An agent that only receives watches to protect what is copied here, and can do without.
     else if (watching) await untilAborted(watching, AbortSignal.timeout(WATCH_TIME)).catch(() => undefined);
 
     if (clipboard && settings.receives) return Promise.race([ended, this.#listen(true)]);
-    // One that only sends listens to learn the others' clocks, if its key and its relay allow.
+    // An agent that only sends listens to learn the others' clocks, if its key and its relay allow.
     this.#listen(false).catch(() => undefined);
     report({ event: 'ready' });
     return ended;
@@ -154,20 +168,20 @@ export class Agent {
 
   /** Something from outside the clipboard, such as a screenshot at `path`: it goes to the clipboard and the channel. */
   take(bytes: Uint8Array, file?: { path: string; name: string }): void {
-    if (this.#isHeldBack(this.#hold)) return;
+    if (this.#isHeldBack(this.#mode)) return;
     const { context, settings } = this.#options;
     const entry = entryOf(bytes);
     const time = context.now();
     const isBarred = entry?.kind !== 'image' && isIgnored(settings, { bytes });
     if (isBarred && settings.sends) this.#skip('ignored');
     const isSent = !isBarred && settings.sends && !(entry && isReceivedPath(entry));
-    this.#local = {
+    this.#board.local = {
       time,
       outgoing: isSent ? this.#send({ bytes, name: file?.name }, entry, time) : undefined,
     };
     if (!file && !entry) return;
     this.#dropChange();
-    this.#incoming = {
+    this.#pending.incoming = {
       bytes,
       paths: file && [file.path],
       copied: { earliest: time, latest: time, likely: time },
@@ -195,32 +209,32 @@ export class Agent {
     await Promise.all([this.#options.clipboard?.catchUp?.().catch(this.#warn), pause(EVENT_TIME, undefined)]);
   }
 
-  get #hold(): Hold {
-    return this.#isPaused ? 'paused' : this.#skipsNext ? 'skip' : undefined;
-  }
-
   /** Whether a copy stays here. People select before they copy, so a selection does not use a skip up. */
-  #isHeldBack(hold: Hold, isSelection = false): boolean {
-    const reason = this.#isPaused ? 'paused' : hold;
-    if (hold && !isSelection) this.#skipsNext = false;
+  #isHeldBack(modeThen: Mode, isSelection = false): boolean {
+    const reason = [modeThen, this.#mode].includes('paused')
+      ? 'paused'
+      : modeThen === 'skipping'
+        ? 'skip'
+        : undefined;
+    if (modeThen === 'skipping' && this.#mode === 'skipping' && !isSelection) this.#mode = 'running';
     if (reason) this.#skip(reason);
     return reason !== undefined;
   }
 
   #dropChange(): void {
-    this.#change?.cancel.abort();
-    this.#change = undefined;
+    this.#pending.change?.cancel.abort();
+    this.#pending.change = undefined;
   }
 
   #onChange(isStart = false): void {
-    // One that is replaced before its read began may have been anything too.
-    if (this.#change && !this.#change.isBegun) this.#isUnchecked = true;
+    // A change that is replaced before its read began may have been anything too.
+    if (this.#pending.change && !this.#pending.change.isBegun) this.#board.isUnchecked = true;
     this.#dropChange();
-    this.#change = {
+    this.#pending.change = {
       time: isStart ? -Infinity : this.#options.context.now(),
       cancel: new AbortController(),
       isStart,
-      hold: this.#hold,
+      mode: this.#mode,
     };
     void this.#settle();
   }
@@ -233,7 +247,7 @@ export class Agent {
       maxSize: receives ? settings.maxBytes : 0,
       onWatching: () => {
         if (connections++ > 0) this.#clocks.reconnected();
-        // A key that is limited to the channel hears of none.
+        // A key that is limited to the channel hears of no withdrawals.
         else if (receives) this.#followWithdrawals().catch(() => undefined);
         if (receives) report({ event: 'ready' });
       },
@@ -246,7 +260,7 @@ export class Agent {
   async #followWithdrawals(): Promise<void> {
     const { context, signal } = this.#options;
     for await (const clip of withdrawals(context, { signal })) {
-      this.#withdrawn.push(clip);
+      this.#pending.withdrawn.push(clip);
       void this.#settle();
     }
   }
@@ -281,9 +295,9 @@ export class Agent {
 
   #onOwnClip(own: Outgoing, info: ClipInfo, receives: boolean): void {
     const { bytes, html, time } = own;
-    if (this.#local?.outgoing === own) {
-      if (this.#incoming?.info) this.#incoming = undefined;
-    } else if (receives && !this.#local && !own.isWithdrawn) {
+    if (this.#board.local?.outgoing === own) {
+      if (this.#pending.incoming?.info) this.#pending.incoming = undefined;
+    } else if (receives && !this.#board.local && !['withdrawing', 'withdrawn'].includes(own.state)) {
       // A clip before it on the channel has replaced it here.
       this.#expect({ bytes, html, copied: { earliest: time, latest: time, likely: time }, info });
     }
@@ -291,17 +305,17 @@ export class Agent {
 
   /** A copy that is sent takes its place in the channel's order. Any other stays if it seems the later. */
   #isOvertaken({ copied, info }: Incoming): boolean {
-    if (!info || !this.#local) return false;
-    const { time, outgoing } = this.#local;
-    const isSent = outgoing?.channel === info.channel && outgoing.state !== 'dropped';
+    if (!info || !this.#board.local) return false;
+    const { time, outgoing } = this.#board.local;
+    const isSent = outgoing?.channel === info.channel && ['waiting', 'stored'].includes(outgoing.state);
     return isSent ? outgoing.state === 'waiting' : copied.likely < time;
   }
 
   #expect(incoming: Incoming): void {
-    if (this.#isPaused) return this.#skip('paused');
+    if (this.#mode === 'paused') return this.#skip('paused');
     if (this.#isOvertaken(incoming)) return this.#skip('overtaken');
-    this.#incoming = incoming;
-    if (this.#change && this.#change.time < incoming.copied.earliest) this.#dropChange();
+    this.#pending.incoming = incoming;
+    if (this.#pending.change && this.#pending.change.time < incoming.copied.earliest) this.#dropChange();
     void this.#settle();
   }
 
@@ -310,9 +324,9 @@ export class Agent {
     if (!clipboard || this.#isSettling) return;
     this.#isSettling = true;
     while (!signal.aborted) {
-      if (this.#change) await this.#read(clipboard, this.#change).catch(this.#warn);
-      else if (this.#incoming) await this.#write(clipboard, this.#incoming).catch(this.#warn);
-      else if (this.#withdrawn.length > 0) await this.#takeBack(clipboard).catch(this.#warn);
+      if (this.#pending.change) await this.#read(clipboard, this.#pending.change).catch(this.#warn);
+      else if (this.#pending.incoming) await this.#write(clipboard, this.#pending.incoming).catch(this.#warn);
+      else if (this.#pending.withdrawn.length > 0) await this.#takeBack(clipboard).catch(this.#warn);
       else break;
     }
     this.#isSettling = false;
@@ -325,7 +339,7 @@ export class Agent {
     const { maxBytes, html } = this.#options.settings;
     const onSecret = (forms: Entry[]): void => {
       this.#echoes.bar(forms);
-      this.#isUnchecked = false;
+      this.#board.isUnchecked = false;
     };
     const read = (): Promise<Reading | Nothing> =>
       clipboard.read(maxBytes, { signal, onSecret, withHtml: html && !isStart });
@@ -334,7 +348,7 @@ export class Agent {
       const found = await read().catch((error: unknown) =>
         signal.aborted || isStart ? Promise.reject(error as Error) : read(),
       );
-      if (found !== 'cleared' || !this.#held.text) return found;
+      if (found !== 'cleared' || !this.#board.held.text) return found;
       // A program also clears the clipboard before it fills it, and before it exits.
       await pause(RESTORE_TIME, signal);
       return await read();
@@ -345,16 +359,16 @@ export class Agent {
 
   async #read(clipboard: Clipboard, change: Change): Promise<void> {
     const { settings, cache, signal } = this.#options;
-    const { time, isStart, hold } = change;
-    const followsUnchecked = this.#isUnchecked;
-    this.#isUnchecked = change.isBegun = true;
+    const { time, isStart, mode } = change;
+    const followsUnchecked = this.#board.isUnchecked;
+    this.#board.isUnchecked = change.isBegun = true;
     const found = await this.#look(clipboard, change);
-    if (found === 'empty') this.#isUnchecked = followsUnchecked;
-    else if (found && found !== 'secret' && this.#change?.isBegun)
-      this.#isUnchecked = found === 'too-large' && hold !== undefined;
-    if (this.#change === change) this.#change = undefined;
+    if (found === 'empty') this.#board.isUnchecked = followsUnchecked;
+    else if (found && found !== 'secret' && this.#pending.change?.isBegun)
+      this.#board.isUnchecked = found === 'too-large' && mode !== 'running';
+    if (this.#pending.change === change) this.#pending.change = undefined;
     // A read that ended as the next change came still counts. One that something later has replaced does not.
-    else if (!found || !this.#change) return;
+    else if (!found || !this.#pending.change) return;
 
     if (isStart) return typeof found === 'object' ? this.#echoes.found(found) : undefined;
     if (found === 'empty') return;
@@ -366,10 +380,10 @@ export class Agent {
       this.#echoes.bar(allForms(found));
       return this.#onCovered(change, cause === 'barred' ? 'secret' : 'unchecked');
     }
-    const local: { time: number; outgoing?: Outgoing } = (this.#local = { time });
-    if (!found.isSelection) this.#held = { text: found.kind === 'text' ? found.bytes : undefined };
+    const local: { time: number; outgoing?: Outgoing } = (this.#board.local = { time });
+    if (!found.isSelection) this.#board.held = { text: found.kind === 'text' ? found.bytes : undefined };
     if (cause !== 'copy' || !settings.sends || wasPasted(cache, found.bytes.length)) return;
-    const clip = this.#isHeldBack(hold, found.isSelection)
+    const clip = this.#isHeldBack(mode, found.isSelection)
       ? undefined
       : await clipOf(found, settings, { warn: this.#warn, signal });
     if (typeof clip !== 'object') {
@@ -380,19 +394,19 @@ export class Agent {
       return clip && this.#skip(clip);
     }
     // An input may have been taken while the files were read.
-    if (this.#local === local) local.outgoing = this.#send(clip, found, time);
+    if (this.#board.local === local) local.outgoing = this.#send(clip, found, time);
   }
 
   /** The clipboard holds a copy that cannot be sent. */
-  #onCovered({ time, hold }: Change, reason: SkipReason | undefined): void {
+  #onCovered({ time, mode }: Change, reason: SkipReason | undefined): void {
     this.#echoes.covered();
-    [this.#local, this.#held] = [{ time }, {}];
-    if (this.#options.settings.sends && !this.#isHeldBack(hold) && reason) this.#skip(reason);
+    [this.#board.local, this.#board.held] = [{ time }, {}];
+    if (this.#options.settings.sends && !this.#isHeldBack(mode) && reason) this.#skip(reason);
   }
 
   #onCleared(time: number): void {
-    if (this.#held.text) this.#sender.withdraw(this.#held.text, time);
-    this.#held = {};
+    if (this.#board.held.text) this.#sender.withdraw(this.#board.held.text, time);
+    this.#board.held = {};
   }
 
   #send(clip: Clip, entry: Entry | undefined, time: number): Outgoing | undefined {
@@ -405,15 +419,15 @@ export class Agent {
   }
 
   async #takeBack(clipboard: Clipboard): Promise<void> {
-    const { arrived } = this.#held;
-    const withdrawn = this.#withdrawn.splice(0);
+    const { arrived } = this.#board.held;
+    const withdrawn = this.#pending.withdrawn.splice(0);
     if (!arrived || !withdrawn.some((clip) => isSameClip(clip, arrived))) return;
-    this.#held = {};
+    this.#board.held = {};
     await clipboard.clear();
     this.#options.report({ event: 'withdrawn', channel: arrived.channel, device: arrived.device });
   }
 
-  async #contentOf(incoming: Incoming): Promise<Entry | FileOffer> {
+  async #contentOf(incoming: Incoming): Promise<Entry | SavedFiles> {
     const { bytes, html, info } = incoming;
     const entry = info?.file?.archive ? undefined : entryOf(bytes);
     if (info && (entry?.kind !== 'text' || info.name !== undefined))
@@ -430,20 +444,20 @@ export class Agent {
       ? undefined
       : await this.#contentOf(incoming).catch(this.#warn);
     // Saving files takes long enough for a copy to be made, or another clip to come.
-    if (this.#incoming !== incoming || (content && this.#change)) return;
-    this.#incoming = undefined;
+    if (this.#pending.incoming !== incoming || (content && this.#pending.change)) return;
+    this.#pending.incoming = undefined;
     if (!content) return this.#isOvertaken(incoming) ? this.#skip('overtaken') : undefined;
     // From here the last copy counts as replaced, so that its own clip, if that comes now, puts it back.
-    const local = this.#local;
-    if (info) this.#local = undefined;
+    const local = this.#board.local;
+    if (info) this.#board.local = undefined;
     const outcome = await put(clipboard, content).catch((error: unknown) => (this.#warn(error), 'failed'));
     if (outcome === 'overtaken' || outcome === 'failed') {
-      this.#local ??= local;
-      if (outcome === 'overtaken') this.#incoming ??= info && incoming;
+      this.#board.local ??= local;
+      if (outcome === 'overtaken') this.#pending.incoming ??= info && incoming;
       return;
     }
     this.#echoes.wrote(formsOf(content), context.now());
-    this.#held = { arrived: info };
+    this.#board.held = { arrived: info };
     if (info) report({ event: 'received', channel: info.channel, size: info.size, device: info.device });
   }
 }

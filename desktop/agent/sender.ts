@@ -2,37 +2,14 @@
 import { copy } from '../../client/clips/copy.js';
 import { storeHtml, withdraw } from '../../client/clips/extras.js';
 import { history } from '../../client/clips/history.js';
-import type { ClipInfo, HtmlKey } from '../../client/clips/info.js';
+import type { ClipInfo } from '../../client/clips/info.js';
 import { piecesOfBytes } from '../../client/content.js';
 import type { Context } from '../../client/context.js';
-import { NO_BYTES } from '../../crypto/bytes.js';
 import { pause, untilAborted } from '../../protocol/abort.js';
 import { hasCode, type ErrorCode } from '../../protocol/errors.js';
-import { MINUTE, SECOND } from '../../protocol/units.js';
-import type { Clip } from '../entries/outgoing.js';
+import { SECOND } from '../../protocol/units.js';
 import type { Clocks, Span } from './clocks.js';
-
-export interface Copy extends Clip {
-  channel: string;
-  /** When it was copied. Its clip bears this time, however late it is sent. */
-  time: number;
-}
-
-export interface Outgoing extends Copy {
-  state: 'waiting' | 'stored' | 'dropped';
-  /** It has failed or been tried before, so the channel may have changed unseen. */
-  isRetry: boolean;
-  storedAt?: number;
-  /** Another machine's clip has its device name, time and size, so a history cannot tell the two apart. */
-  hasTwin?: boolean;
-  /** Its HTML is stored. */
-  htmlKey?: HtmlKey;
-  /** It is to be taken back. A withdrawal that waits in its place does so. */
-  isWithdrawn?: boolean;
-  isWithdrawal?: boolean;
-  /** Ends the present try. */
-  cancel?: AbortController;
-}
+import { Ledger, WITHDRAW_TIME, type Copy, type CopyState, type Outgoing } from './ledger.js';
 
 export interface SenderEvents {
   onSent(outgoing: Outgoing): void;
@@ -43,17 +20,12 @@ export interface SenderEvents {
 
 /** While the relay is out of reach, this many copies wait. Older ones are dropped. */
 const MAX_WAITING = 8;
-/** The clips of this many copies are known for this agent's own. */
-const MAX_TRIED = 8;
 /** A copy that is older than this is sent only after a look at the channel. */
 const PROMPT_TIME = SECOND;
 /** For this long after it was stored, a copy is sent again if an older one covers it. */
 const RACE_TIME = 10 * SECOND;
 /** A prompt clip may seem older by its connection's delay. So copies that are this close keep the channel's order. */
 const DOUBT = SECOND / 2;
-/** A text is withdrawn if the clipboard is cleared this soon after its copy, which is among so many. */
-const WITHDRAW_TIME = MINUTE;
-const MAX_RECENT = 8;
 const LONGEST_PAUSE = 5 * SECOND;
 const PASSING: ErrorCode[] = [
   'unreachable',
@@ -71,9 +43,9 @@ export class Sender {
   readonly #clocks: Clocks;
   readonly #events: SenderEvents;
   readonly #signal: AbortSignal;
-  #waiting: Outgoing[] = [];
-  #tried: Outgoing[] = [];
-  #recent: Outgoing[] = [];
+  readonly #ledger = new Ledger();
+  /** The try that is under way. */
+  #current: { outgoing: Outgoing; cancel: AbortController } | undefined;
   #isRunning = false;
 
   constructor(context: Context, clocks: Clocks, events: SenderEvents, signal: AbortSignal) {
@@ -83,112 +55,105 @@ export class Sender {
     this.#signal = signal;
   }
 
+  get waiting(): Outgoing[] {
+    return this.#ledger.in('waiting');
+  }
+
   /** Whether a copy is waiting that could not be sent at once. */
   get isBehind(): boolean {
-    return this.copies.some((outgoing) => this.#isLate(outgoing));
+    return this.waiting.some((outgoing) => this.#isLate(outgoing));
   }
 
   send(next: Copy): Outgoing {
-    const last = this.#waiting.at(-1);
+    const last = this.waiting.at(-1);
     if (
       last?.channel === next.channel &&
-      !last.isWithdrawal &&
       last.name === next.name &&
       Buffer.compare(last.bytes, next.bytes) === 0
     ) {
       // Some programs announce one copy twice.
-      if (last.cancel && !this.#isLate(last)) return last;
-      this.#finish(last, 'dropped');
+      if (last.tries > 0 && !this.#isLate(last)) return last;
+      this.#callOff(last, 'dropped');
     }
-    const outgoing: Outgoing = { ...next, state: 'waiting', isRetry: false };
-    this.#recent = [...this.#recent.filter(({ time }) => next.time - time <= WITHDRAW_TIME), outgoing].slice(
-      -MAX_RECENT,
-    );
-    this.#queue(outgoing);
+    const outgoing = this.#ledger.add(next);
+    for (const old of this.waiting.slice(0, -MAX_WAITING)) this.#callOff(old, 'dropped');
+    this.#wake();
     return outgoing;
   }
 
-  /** Returns how many there were. */
+  /** Returns how many copies were waiting. */
   dropWaiting(): number {
-    return this.copies.map((outgoing) => this.#finish(outgoing, 'dropped')).length;
+    return this.waiting.map((outgoing) => this.#callOff(outgoing, 'dropped')).length;
   }
 
   /** Takes back each copy of a text that was made in the minute before `cleared`. */
   withdraw(text: Uint8Array, cleared: number): void {
-    const isMeant = ({ bytes, time, isWithdrawn }: Outgoing): boolean =>
-      !isWithdrawn && cleared - time <= WITHDRAW_TIME && Buffer.compare(bytes, text) === 0;
-    for (const outgoing of this.#recent.filter(isMeant)) {
-      const { channel, time, cancel, storedAt } = outgoing;
-      this.#finish(Object.assign(outgoing, { isWithdrawn: true }), 'dropped');
-      // One that was tried may have been stored, with the answer lost.
-      if (cancel || storedAt !== undefined)
-        this.#queue({ bytes: NO_BYTES, channel, time, isWithdrawal: true, state: 'waiting', isRetry: false });
+    for (const outgoing of this.#ledger.in('waiting', 'stored', 'dropped')) {
+      if (cleared - outgoing.time > WITHDRAW_TIME || Buffer.compare(outgoing.bytes, text) !== 0) continue;
+      // A copy that was tried may have been stored, with the answer lost.
+      this.#callOff(outgoing, outgoing.tries > 0 ? 'withdrawing' : 'withdrawn');
     }
+    this.#wake();
   }
 
-  /** The copy that a clip on the watch was made of, if it is one of these. */
+  /** The copy that a clip on the watch was made of, if it is this machine's. */
   returned(info: ClipInfo, bytes: Uint8Array | undefined): Outgoing | undefined {
     const own = this.#find(info);
     if (!own) return undefined;
     // Two machines may have one name.
     if (bytes && Buffer.compare(own.bytes, bytes) !== 0) {
-      own.hasTwin = true;
+      own.onChannel = 'twin';
       return undefined;
     }
-    // Those before it will not come any more, and each holds its content.
-    this.#tried = this.#tried.slice(this.#tried.indexOf(own));
-    if (own.state === 'waiting' && own.storedAt === undefined) this.#finish(own, 'stored');
+    this.#ledger.cameBack(own);
+    if (own.state === 'waiting' && own.storedAt === undefined) this.#markStored(own);
     return own;
   }
 
   /** Another machine's clip is on the channel. */
   heard(channel: string, copied: Span): void {
     this.#dropBefore(channel, copied);
-    const last = this.#tried.findLast((each) => each.channel === channel);
-    if (last?.state !== 'stored' || this.copies.some((each) => each.channel === channel)) return;
+    const last = this.#ledger.lastOn(channel);
+    if (last?.state !== 'stored' || this.waiting.some((each) => each.channel === channel)) return;
     // Two machines that come back together each find the channel clear, and the older copy may land second.
     const now = this.#context.now();
     const doubt = now - copied.latest > PROMPT_TIME ? 0 : DOUBT;
-    if (copied.latest + doubt < last.time && now - (last.storedAt ?? 0) < RACE_TIME)
-      this.#queue(Object.assign(last, { state: 'waiting', isRetry: true, cancel: undefined }));
+    if (copied.latest + doubt >= last.time || now - (last.storedAt ?? 0) >= RACE_TIME) return;
+    this.#callOff(last, 'waiting');
+    this.#wake();
   }
 
-  /** Those that wait. */
-  get copies(): Outgoing[] {
-    return this.#waiting.filter(({ isWithdrawal }) => !isWithdrawal);
-  }
-
-  #queue(outgoing: Outgoing): void {
-    this.#waiting.push(outgoing);
-    for (const old of this.copies.slice(0, -MAX_WAITING)) this.#finish(old, 'dropped');
+  #wake(): void {
     if (!this.#isRunning) this.#run().catch(() => undefined);
   }
 
   #dropBefore(channel: string, { earliest }: Span): void {
-    for (const outgoing of this.copies) {
+    for (const outgoing of this.waiting) {
       if (outgoing.channel !== channel || outgoing.time >= earliest) continue;
-      this.#finish(outgoing, 'dropped');
+      this.#callOff(outgoing, 'dropped');
       if (outgoing.storedAt === undefined) this.#events.onOvertaken();
     }
   }
 
-  #find({ channel, device, time, size }: ClipInfo): Outgoing | undefined {
-    if (device !== this.#context.device()) return undefined;
-    return this.#tried.find(
-      (each) => each.channel === channel && each.time === time && each.bytes.length === size,
-    );
+  #find(info: ClipInfo): Outgoing | undefined {
+    return info.device === this.#context.identity.name() ? this.#ledger.sourceOf(info) : undefined;
   }
 
-  #isLate({ isRetry, time }: Outgoing): boolean {
-    return isRetry || this.#context.now() - time > PROMPT_TIME;
+  /** Whether the channel may have changed unseen since the copy was made. */
+  #isLate(outgoing: Outgoing): boolean {
+    const earlierTries = outgoing.tries - Number(this.#current?.outgoing === outgoing);
+    return earlierTries > 0 || this.#context.now() - outgoing.time > PROMPT_TIME;
   }
 
-  #finish(outgoing: Outgoing, state: 'stored' | 'dropped'): void {
+  /** Gives a copy another state, and ends its try if one is under way. */
+  #callOff(outgoing: Outgoing, state: CopyState): void {
     outgoing.state = state;
-    this.#waiting = this.#waiting.filter((each) => each !== outgoing);
-    if (state === 'dropped') return outgoing.cancel?.abort();
-    if (outgoing.isWithdrawal) this.#events.onWithdrawn(outgoing);
-    else if (outgoing.storedAt === undefined) this.#events.onSent(outgoing);
+    if (this.#current?.outgoing === outgoing) this.#current.cancel.abort();
+  }
+
+  #markStored(outgoing: Outgoing): void {
+    outgoing.state = 'stored';
+    if (outgoing.storedAt === undefined) this.#events.onSent(outgoing);
     outgoing.storedAt = this.#context.now();
   }
 
@@ -198,13 +163,13 @@ export class Sender {
     const clips = await history(this.#context, { channel, signal }).catch((error: unknown) =>
       hasCode(error, ...PASSING) || signal.aborted ? Promise.reject(error as Error) : [],
     );
-    if (outgoing.state !== 'waiting' || outgoing.hasTwin) return;
+    if (outgoing.state !== 'waiting' || outgoing.onChannel === 'twin') return;
     const other = clips.findIndex((clip) => !this.#find(clip));
     const copied = clips[other] && this.#clocks.spanOf(clips[other]);
     // An earlier try may have been stored, though its answer was lost.
     const own = clips.findIndex((clip) => this.#find(clip) === outgoing);
     const isHidden = copied !== undefined && other < own && copied.latest < outgoing.time;
-    if (own >= 0 && !isHidden) this.#finish(outgoing, 'stored');
+    if (own >= 0 && !isHidden) this.#markStored(outgoing);
     else if (copied) this.#dropBefore(channel, copied);
   }
 
@@ -215,14 +180,15 @@ export class Sender {
     // Left to itself, the copy would go on after an outage without a look at the channel.
     const call = { channel, signal, onRetry: (cause: Error) => cancel.abort(cause) };
     const isWaiting = (): boolean => outgoing.state === 'waiting';
-    if (outgoing.isWithdrawal) {
-      await withdraw(context, { channel, device: context.device(), time }, call);
-      return this.#finish(outgoing, 'stored');
+    if (outgoing.state === 'withdrawing') {
+      await withdraw(context, { channel, device: context.identity.name(), time }, call);
+      outgoing.state = 'withdrawn';
+      return this.#events.onWithdrawn(outgoing);
     }
     if (html) outgoing.htmlKey ??= await storeHtml(context, html, call);
     if (this.#isLate(outgoing)) await this.#lookAtChannel(outgoing, signal);
     if (!isWaiting()) return;
-    if (!this.#tried.includes(outgoing)) this.#tried = [...this.#tried, outgoing].slice(-MAX_TRIED);
+    outgoing.onChannel ??= 'possibly';
     await copy(context, piecesOfBytes(bytes), {
       ...call,
       ...{ name, type, file },
@@ -231,27 +197,31 @@ export class Sender {
       copiedAt: time,
       onWarning: (problem) => this.#events.onWarning(problem),
     });
-    if (isWaiting()) this.#finish(outgoing, 'stored');
+    if (isWaiting()) this.#markStored(outgoing);
   }
 
   async #run(): Promise<void> {
     this.#isRunning = true;
-    for (let outgoing, failures = 0; (outgoing = this.#waiting[0]);) {
-      const cancel = (outgoing.cancel = new AbortController());
+    for (let outgoing, failures = 0; (outgoing = this.#ledger.in('waiting', 'withdrawing')[0]);) {
+      const [{ state }, cancel] = [outgoing, new AbortController()];
+      this.#current = { outgoing, cancel };
+      outgoing.tries++;
       try {
         await untilAborted(untilAborted(this.#try(outgoing, cancel), cancel.signal), this.#signal);
         failures = 0;
       } catch (error) {
         cancel.abort();
         this.#signal.throwIfAborted();
-        if (outgoing.state !== 'waiting') continue;
+        this.#current = undefined;
+        // It was called off.
+        if (outgoing.state !== state || (error as Error).name === 'AbortError') continue;
         const isPassing = hasCode(error, ...PASSING);
         if (failures === 0 || !isPassing) this.#events.onWarning(error);
-        outgoing.isRetry = true;
         if (isPassing) await pause(Math.min(100 * 2 ** failures++, LONGEST_PAUSE), this.#signal);
-        else this.#finish(outgoing, 'dropped');
+        else outgoing.state = state === 'waiting' ? 'dropped' : 'withdrawn';
       }
     }
+    this.#current = undefined;
     this.#isRunning = false;
   }
 }

@@ -26,6 +26,8 @@ export type Status = v.InferOutput<typeof STATUS>;
 
 export class AgentStatus {
   readonly facts: Pick<Status, 'channel' | 'backend' | 'api' | 'offline' | 'sent' | 'received'>;
+  /** Where Clipper's input listens. */
+  clipper: string | undefined;
 
   constructor(channel: string, backend: string | undefined) {
     this.facts = { channel, backend };

@@ -21,7 +21,7 @@ const POLL_TIME = SECOND;
 const POLLIN = 1;
 
 const wayland = koffi.load('libwayland-client.so.0');
-const call = (signature: string) => wayland.func(signature) as (...args: unknown[]) => Pointer;
+const call = (signature: string): ((...args: unknown[]) => Pointer) => wayland.func(signature);
 const connect = call('void *wl_display_connect(const char *)');
 const roundtrip = call('int wl_display_roundtrip(void *)');
 const dispatch = call('int wl_display_dispatch(void *)');
@@ -30,7 +30,6 @@ const marshal = call(
   'void *wl_proxy_marshal_array_flags(void *, uint32_t, void *, uint32_t, uint32_t, void *)',
 );
 const addDispatcher = call('int wl_proxy_add_dispatcher(void *, void *, void *, void *)');
-// eslint-disable-next-line @typescript-eslint/unbound-method
 const poll = promisify(koffi.load(null).func('int poll(void *, unsigned long, int)').async) as (
   ...args: unknown[]
 ) => Promise<number>;
@@ -48,7 +47,7 @@ const DISPATCHER = koffi.pointer(koffi.proto('int', ['void *', 'void *', 'uint32
 /** Each argument of a message is a union of this size. */
 const SLOT = koffi.sizeof('void *');
 
-/** The library keeps what it is given, so these are never freed. The holder makes one offer and exits. */
+/** The library keeps what it is given, so these are never freed. The keeper makes one offer and exits. */
 function stored(type: Parameters<typeof koffi.alloc>[0], values: unknown[]): Pointer {
   const pointer: Pointer = koffi.alloc(type, values.length + 1);
   for (const [index, value] of values.entries())

@@ -1,7 +1,7 @@
 // A clipboard that offers a list of types, as those of X11 and Wayland do: how it is read, and what it is given.
 import { hostname } from 'node:os';
 import { MiB, utf8 } from '../../crypto/bytes.js';
-import type { Entry, FileOffer, Nothing, Reading, ReadOptions } from '../clipboard.js';
+import type { Entry, Nothing, Reading, ReadOptions, SavedFiles } from '../clipboard.js';
 import { entryOf, filesEntry, IMAGE_TYPES, pathsIn, PNG, typeOf, uriOf } from '../entries/entry.js';
 import { decodeHtml, withCharset } from '../entries/html.js';
 
@@ -117,7 +117,7 @@ function textTargets(bytes: Uint8Array): Targets {
 }
 
 /** Every type in which pk offers `content`, with pk's mark. */
-export function targetsOf(content: Entry | FileOffer): Targets {
+export function targetsOf(content: Entry | SavedFiles): Targets {
   const mark = { [PK_MARK]: utf8('1') };
   if ('kind' in content) {
     const { kind, bytes, html } = content;

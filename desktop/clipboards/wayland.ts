@@ -2,9 +2,9 @@ import { resolve as resolvePath } from 'node:path';
 import { KiB, NO_BYTES, utf8 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
-import { OWNER_TIME, type Clipboard, type Entry, type FileOffer, type Selection } from '../clipboard.js';
+import { OWNER_TIME, type Clipboard, type Entry, type SavedFiles, type Selection } from '../clipboard.js';
 import { typeOf, uriOf } from '../entries/entry.js';
-import { startHolder } from './holder.js';
+import { startKeeper } from './keeper.js';
 import { ask, complained, follow, tell } from './tools.js';
 import { FILES, lines, readTyped, targetsOf, type TypedSource } from './typed.js';
 
@@ -48,17 +48,17 @@ function sourceOf(flags: string[], signal: AbortSignal | undefined): TypedSource
 
 export function waylandClipboard(selection: Selection = 'clipboard'): Clipboard {
   const flags = selection === 'primary' ? ['--primary'] : [];
-  const inOneType = (content: Entry | FileOffer): [type: string, bytes: Uint8Array] => {
+  const inOneType = (content: Entry | SavedFiles): [type: string, bytes: Uint8Array] => {
     if ('kind' in content)
       return [content.kind === 'image' ? typeOf(content.bytes) : 'text/plain;charset=utf-8', content.bytes];
     return content.image
       ? [typeOf(content.image), content.image]
       : [FILES, utf8(content.paths.map(uriOf).join('\r\n'))];
   };
-  /** wl-copy is small and quick, but offers one type. It gets what has only one, and what pk's holder cannot offer. */
-  async function put(content: Entry | FileOffer): Promise<'written'> {
+  /** wl-copy is small and quick, but offers one type. It gets what has only one, and what pk's keeper cannot offer. */
+  async function put(content: Entry | SavedFiles): Promise<'written'> {
     if (!('kind' in content) || content.html) {
-      const holding = startHolder({ display: 'wayland', selection, targets: targetsOf(content) });
+      const holding = startKeeper({ display: 'wayland', selection, targets: targetsOf(content) });
       if (
         await holding.then(
           () => true,

@@ -1,6 +1,6 @@
 // The entries of a clipboard, and the forms that systems have for them.
+import { bytesOf, nameOf } from '../../client/files/name-bytes.js';
 import { asText, sniff } from '../../client/media-type.js';
-import { bytesOf, nameOf } from '../../client/node/files/name-bytes.js';
 import type { Entry } from '../clipboard.js';
 
 export const PNG = 'image/png';

@@ -1,8 +1,8 @@
 // From what was copied to a clip.
 import path from 'node:path';
-import type { CopyOptions } from '../../client/clips/copy.js';
-import { contentOfPaths } from '../../client/node/files/source.js';
-import { TarReader } from '../../client/node/files/tar-reader.js';
+import type { CopyOptions } from '../../client/clips/draft.js';
+import { contentOfPaths } from '../../client/files/source.js';
+import { TarReader } from '../../client/files/tar-reader.js';
 import { Collector } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import { isFromBarredApp, isIgnored, type SyncSettings } from '../agent/policy.js';

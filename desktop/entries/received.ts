@@ -2,13 +2,13 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { ClipInfo } from '../../client/clips/info.js';
+import { destinationAt } from '../../client/files/destination.js';
+import { component } from '../../client/files/names.js';
+import { discard, type Placing } from '../../client/files/place.js';
 import { extensionOf } from '../../client/media-type.js';
-import { destinationAt } from '../../client/node/files/destination.js';
-import { component } from '../../client/node/files/names.js';
-import { discard, type Placing } from '../../client/node/files/place.js';
 import { MiB } from '../../crypto/bytes.js';
 import { failure, PkError } from '../../protocol/errors.js';
-import type { Clipboard, Entry, FileOffer, Written } from '../clipboard.js';
+import type { Clipboard, Entry, SavedFiles, Written } from '../clipboard.js';
 import { filesEntry, textEntry, typeOf, uriOf } from './entry.js';
 
 const KEPT = 20;
@@ -60,11 +60,11 @@ export async function saveReceived(
   return destination.paths();
 }
 
-export const put = (clipboard: Clipboard, content: Entry | FileOffer): Promise<Written> =>
+export const put = (clipboard: Clipboard, content: Entry | SavedFiles): Promise<Written> =>
   'kind' in content ? clipboard.write(content) : clipboard.offer(content);
 
 /** Each form in which a clipboard may give that content back. The first is the fullest. */
-export function formsOf(content: Entry | FileOffer): Entry[] {
+export function formsOf(content: Entry | SavedFiles): Entry[] {
   if ('kind' in content) return [content];
   const { paths, image } = content;
   const files = filesEntry(paths);

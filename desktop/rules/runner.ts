@@ -56,7 +56,7 @@ export class RuleRunner {
       size: text.length,
       time: context.now(),
       once: false,
-      device: context.device(),
+      device: context.identity.name(),
       type: 'text/plain',
     };
     return runOnClip(command, info, piecesOfBytes(text), this.#signal);

@@ -8,12 +8,12 @@ import type { SessionKeys } from '../extended/session.js';
 import type { Handshake } from '../piknik/handshake.js';
 
 /** The relay's roster and keys, as its notice gives them. */
-export type Offer = NonNullable<Notice['roster']>;
+export type RosterNotice = NonNullable<Notice['roster']>;
 
 export function offerStatement(
   { h1 }: Handshake,
   group: Uint8Array,
-  { share, length, head }: Omit<Offer, 'signature'>,
+  { share, length, head }: Omit<RosterNotice, 'signature'>,
   { time, retired = false }: Pick<Notice, 'time' | 'retired'>,
 ): Uint8Array {
   return statement('relay share', h1, group, share, u64(length), head, u64(time), u8(Number(retired)));
@@ -22,7 +22,7 @@ export function offerStatement(
 export function proofClaim(
   { h1 }: Handshake,
   group: Uint8Array,
-  { relay, share }: Offer,
+  { relay, share }: RosterNotice,
   deviceShare: Uint8Array,
 ): Claim {
   return ['device proof', h1, group, relay, share, deviceShare];

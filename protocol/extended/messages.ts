@@ -1,6 +1,6 @@
 // Every message of the extended protocol, as docs/protocol.md lists them.
 import * as v from 'valibot';
-import { PkError, type ErrorCode } from '../errors.js';
+import { PkError, type ErrorCode, type Reason } from '../errors.js';
 import { MAX_PAIRING_MESSAGE } from '../pairing/wire.js';
 import { LAST_TIME } from '../units.js';
 import { bytes, checkFields, decodeObject, flag, hex, integer, text, type Shape } from './json.js';
@@ -201,7 +201,9 @@ export function decodeMessage(encoded: Uint8Array): Message {
   const value = decodeObject(encoded, 'a message');
   const { type } = value;
   if (typeof type !== 'string' || !Object.hasOwn(MESSAGES, type)) {
-    throw new PkError('unsupported', 'a message is of a kind that only a newer pk knows');
+    throw new PkError('unsupported', 'a message is of a kind that only a newer pk knows', {
+      reason: 'unknown-message',
+    });
   }
   return {
     ...checkFields((entries[type] ??= MESSAGES[type as MessageType]()), value, `the ${type} message`),
@@ -240,6 +242,16 @@ export function refusalOf(error: unknown): Message<'refused'> | undefined {
   return { type: 'refused', code: error.code, reason: error.message.slice(0, MAX_REASON) };
 }
 
-export function errorOf({ code, reason }: Message<'refused'>): PkError {
-  return new PkError(REFUSAL_CODES.find((known) => known === code) ?? 'refused', reason);
+/** A refusal has only a code and a sentence. These sentences of released relays are part of the protocol. */
+const REASONS: [RegExp, Reason][] = [
+  [/^a message is of a kind/, 'unknown-message'],
+  [/^the link has expired$/, 'link-expired'],
+  [/^this device may only write/, 'device-only-writes'],
+  [/^the key .* may only write/, 'key-only-writes'],
+  [/^this device (?!has been removed)/, 'device-rights'],
+];
+
+export function errorOf({ code, reason: message }: Message<'refused'>): PkError {
+  const [, reason] = REASONS.find(([sentence]) => sentence.test(message)) ?? [];
+  return new PkError(REFUSAL_CODES.find((known) => known === code) ?? 'refused', message, { reason });
 }

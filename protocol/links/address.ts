@@ -7,7 +7,7 @@ import { findLinks, SECRET_LETTERS } from './find.js';
 
 const KINDS = ['clip', 'password', 'request'] as const;
 export const SECRET_SIZE = 32;
-const MAX_PLACE = 1024;
+const MAX_BASE = 1024;
 /** Of a text that a link is looked for in. */
 const MAX_TEXT = 16_384;
 
@@ -18,7 +18,7 @@ export interface LinkSecret {
 
 export interface LinkAddress extends LinkSecret {
   /** `pk://host:port/`, or the address of the relay's page. It ends in a slash. */
-  place: string;
+  base: string;
   id: Uint8Array;
 }
 
@@ -35,8 +35,8 @@ function read(text: string, size: number): Uint8Array | undefined {
   }
 }
 
-export function formatLink({ place, id, kind, secret }: LinkAddress): string {
-  return `${place}${spell(id)}#${spell(concat([kindByte(kind), secret]))}`;
+export function formatLink({ base, id, kind, secret }: LinkAddress): string {
+  return `${base}${spell(id)}#${spell(concat([kindByte(kind), secret]))}`;
 }
 
 /** Whether `text` is meant as a link, whole or not. */
@@ -69,16 +69,16 @@ export function parseLink(text: string): LinkAddress {
   const kind = KINDS[(bytes[0] ?? 0) - 1];
   if (!kind) throw malformed('the link is damaged, or of a kind that only a newer pk knows');
   return {
-    place: found.place.replace(/^\w+/, (scheme) => scheme.toLowerCase()),
+    base: found.base.replace(/^\w+/, (scheme) => scheme.toLowerCase()),
     id,
     kind,
     secret: bytes.subarray(1),
   };
 }
 
-/** A relay's `PublicUrl` as a link's `place`, if it is sound. */
-export function pagePlace(text: string): string | undefined {
-  const url = text.length <= MAX_PLACE && URL.canParse(text) ? new URL(text) : undefined;
+/** A relay's `PublicUrl` as a link's `base`, if it is sound. */
+export function pageBase(text: string): string | undefined {
+  const url = text.length <= MAX_BASE && URL.canParse(text) ? new URL(text) : undefined;
   if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || /[?#]/.test(text))
     return undefined;
   return `${url.origin}${url.pathname.replace(/\/?$/, '/')}`;

@@ -3,7 +3,7 @@
 /** A link's parts, as they are written. The secret may be missing or damaged. */
 export interface FoundLink {
   /** From the scheme to the slash before the id. */
-  place: string;
+  base: string;
   id: string;
   secret: string;
 }
@@ -11,9 +11,9 @@ export interface FoundLink {
 export const SECRET_LETTERS = 53;
 const MAX_DECODINGS = 3;
 
-/** The place holds no second scheme, so a link that is inside another address is never taken for a path of that one. */
+/** The base holds no second scheme, so a link that is inside another address is never taken for a path of that one. */
 const LINK =
-  /(?<place>(?:https?|pk):\/\/[^\s/?#@\\<>"]+(?<!:)\/(?:(?!(?:https?|pk)(?::|%3a|%25))[^\s?#<>"])*?)(?<=\/)(?<id>[a-z2-7]{26})(?![a-z\d])(?:\/?(?:[?&][^\s#]*)?#(?<secret>[a-z\d]*))?/gi;
+  /(?<base>(?:https?|pk):\/\/[^\s/?#@\\<>"]+(?<!:)\/(?:(?!(?:https?|pk)(?::|%3a|%25))[^\s?#<>"])*?)(?<=\/)(?<id>[a-z2-7]{26})(?![a-z\d])(?:\/?(?:[?&][^\s#]*)?#(?<secret>[a-z\d]*))?/gi;
 
 const percentDecoded = (text: string): string =>
   text.replace(/(?:%[\da-f]{2})+/gi, (run) => {
@@ -39,8 +39,8 @@ function linksIn(text: string): FoundLink[] {
     .normalize('NFKC')
     .replace(/\p{Cf}/gu, '')
     .replace(/(\/[a-z2-7]{26}\/?)%23/gi, '$1#');
-  return [...plain.matchAll(LINK)].map(({ groups: { place = '', id = '', secret = '' } = {} }) => ({
-    place,
+  return [...plain.matchAll(LINK)].map(({ groups: { base = '', id = '', secret = '' } = {} }) => ({
+    base,
     id,
     secret,
   }));

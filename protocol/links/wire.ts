@@ -45,4 +45,5 @@ const ENDINGS: Record<Ending, string> = {
   'cut-off': "the link was cut off when its group's keys were changed",
 };
 
-export const endedAs = (ending: Ending): PkError => new PkError(ending, ENDINGS[ending]);
+export const endedAs = (ending: Ending): PkError =>
+  new PkError(ending, ENDINGS[ending], { reason: ending === 'expired' ? 'link-expired' : undefined });

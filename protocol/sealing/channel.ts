@@ -13,14 +13,14 @@ export interface Channel {
   id: string;
 }
 
+/** `keys` are the group's first, so that a channel keeps its id when the keys change. */
 export function channelNamed(keys: Keyring, given: string): Channel {
-  if (keys.link) return { name: '', id: keys.link.channel };
   if (given === '') return { name: '', id: DEFAULT_CHANNEL };
   const name = given.normalize('NFC');
   if (utf8(name).length > MAX_NAME_SIZE)
-    throw new PkError('limit', `a channel's name is ${MAX_NAME_SIZE} bytes at most`);
+    throw new PkError('limit', `a channel's name is ${MAX_NAME_SIZE} bytes at most`, { reason: 'channel' });
   // eslint-disable-next-line no-control-regex
   if (/[\0-\x1f\x7f-\x9f\ud800-\udfff]/u.test(name))
-    throw new PkError('invalid', "a channel's name cannot have control characters");
-  return { name, id: toHex(derive(keys.channelKey ?? keys.encryptSk, 'channel', utf8(name))) };
+    throw new PkError('invalid', "a channel's name cannot have control characters", { reason: 'channel' });
+  return { name, id: toHex(derive(keys.encryptSk, 'channel', utf8(name))) };
 }

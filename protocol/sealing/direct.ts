@@ -14,7 +14,7 @@ import { PLACE } from './manifest.js';
 
 const CARD = { ...PLACE, token: hex(TOKEN_SIZE) };
 
-export type Place = Shape<typeof PLACE>;
+export type DirectAddresses = Shape<typeof PLACE>;
 
 /** A puller's place, and the token that it is known by. */
 export type Card = Shape<typeof CARD>;
@@ -23,19 +23,19 @@ export type Card = Shape<typeof CARD>;
 const CARD_PADDING = 512;
 
 /** Whose stream a card is for. */
-export interface Subject {
+export interface StreamScope {
   keys: Keyring;
   channel: string;
   cid: Uint8Array;
 }
 
-const cardKey = ({ keys, channel, cid }: Subject): Uint8Array =>
+const cardKey = ({ keys, channel, cid }: StreamScope): Uint8Array =>
   derive(keys.encryptSk, 'direct card', fromHex(channel), cid);
 
-export const sealCard = (subject: Subject, card: Card, random: Random): Uint8Array =>
+export const sealCard = (subject: StreamScope, card: Card, random: Random): Uint8Array =>
   boxJson(cardKey(subject), card, CARD_PADDING, random);
 
-export const openCard = (subject: Subject, sealed: Uint8Array): Card | undefined =>
+export const openCard = (subject: StreamScope, sealed: Uint8Array): Card | undefined =>
   unboxJson(cardKey(subject), sealed, CARD);
 
 const NONCE_SIZE = 16;

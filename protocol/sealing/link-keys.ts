@@ -1,6 +1,6 @@
 // All that follows from a link's secret, and the note that tells its group what it is.
 import * as v from 'valibot';
-import { NO_BYTES, toHex, utf8 } from '../../crypto/bytes.js';
+import { NO_BYTES, utf8 } from '../../crypto/bytes.js';
 import { receiveSecret, sendSecret } from '../../crypto/hpke.js';
 import type { Keyring } from '../../crypto/keys.js';
 import { KEY_SIZE, scrypt, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
@@ -9,7 +9,7 @@ import { HEADER_NONCE_SIZE } from '../extended/chunks.js';
 import { bytes, integer, text, type Shape } from '../extended/json.js';
 import { derive, labelled } from '../extended/labels.js';
 import { kindByte, type LinkSecret } from '../links/address.js';
-import { channelOfLink, linkKeyId } from '../links/wire.js';
+import { linkKeyId } from '../links/wire.js';
 import { boxJson, unboxJson, type Random } from './box.js';
 
 /** 32 MiB, which a phone's browser can spare. */
@@ -44,38 +44,33 @@ export function linkKeys(link: LinkSecret, password?: string): LinkKeys {
   };
 }
 
-/** The keys of one clip of the link `id`. */
-export function clipKeys(
-  id: Uint8Array,
-  encryptSk: Uint8Array,
-  signPk: Uint8Array,
-  signer?: SigningKey,
-): Keyring {
-  const link = { channel: channelOfLink(toHex(id)) };
-  return { psk: NO_BYTES, verifier: verifyingKey(signPk), signer, encryptSk, keyId: linkKeyId(signPk), link };
+/** The keys of one clip of a link. Those of an upload also fix the nonce of its header. */
+export type ClipKeys = Keyring & { nonce?: Uint8Array };
+
+export function clipKeys(encryptSk: Uint8Array, signPk: Uint8Array, signer?: SigningKey): ClipKeys {
+  return { verifier: verifyingKey(signPk), signer, encryptSk, keyId: linkKeyId(signPk) };
 }
 
-function uploadKeys(id: Uint8Array, shared: Uint8Array, nonce: Uint8Array): Keyring {
+function uploadKeys(shared: Uint8Array, nonce: Uint8Array): ClipKeys {
   const signer = signingKey(shared.subarray(KEY_SIZE));
-  const keys = clipKeys(id, shared.subarray(0, KEY_SIZE), signer.publicKey, signer);
-  return { ...keys, link: { channel: channelOfLink(toHex(id)), nonce } };
+  return { ...clipKeys(shared.subarray(0, KEY_SIZE), signer.publicKey, signer), nonce };
 }
 
 /** Hazard: these keys fix the header, so they must seal one clip only. */
-export async function keysToUpload(id: Uint8Array, boxPk: Uint8Array): Promise<Keyring> {
+export async function keysToUpload(id: Uint8Array, boxPk: Uint8Array): Promise<ClipKeys> {
   const sent = await sendSecret(boxPk, labelled('upload', [id]), 2 * KEY_SIZE);
   if (!sent)
     throw new PkError('link', "the request's key would keep nothing secret", {
       advice: 'Ask for a new link',
     });
-  return uploadKeys(id, sent.secret, sent.enc);
+  return uploadKeys(sent.secret, sent.enc);
 }
 
-export async function keysOfUpload(id: Uint8Array, boxSk: Uint8Array, header: Uint8Array): Promise<Keyring> {
+export async function keysOfUpload(id: Uint8Array, boxSk: Uint8Array, header: Uint8Array): Promise<ClipKeys> {
   const enc = header.subarray(-HEADER_NONCE_SIZE);
   const secret = await receiveSecret(boxSk, labelled('upload', [id]), enc, 2 * KEY_SIZE);
   if (!secret) throw new PkError('wrong-key', 'the upload is not sealed to this request');
-  return uploadKeys(id, secret, enc);
+  return uploadKeys(secret, enc);
 }
 
 const NOTE = {

@@ -69,7 +69,7 @@ export type Manifest = Shape<typeof FIELDS>;
 const PADDING = 512;
 
 /** The content that a manifest belongs to. */
-export interface Subject {
+export interface ManifestScope {
   keys: Keyring;
   head: Uint8Array;
   cid?: Uint8Array;
@@ -77,7 +77,7 @@ export interface Subject {
   group?: Uint8Array;
 }
 
-function aead({ keys, head, cid = NO_BYTES }: Subject, nonce: Uint8Array): AeadInput {
+function aead({ keys, head, cid = NO_BYTES }: ManifestScope, nonce: Uint8Array): AeadInput {
   return extended(derive(keys.encryptSk, 'manifest key', bindingOf(head), cid), nonce);
 }
 
@@ -96,7 +96,7 @@ export const senderClaim = (group: Uint8Array, head: Uint8Array, manifest: Manif
   claimOf(group, head, encodeJson(manifest).subarray(0, -1));
 
 export function sealManifest(
-  subject: Subject,
+  subject: ManifestScope,
   signer: SigningKey,
   manifest: Manifest & { critical?: string[] },
   nonce: Uint8Array,
@@ -113,7 +113,7 @@ export function sealManifest(
   return concat([sealed, signer.sign(manifestStatement(subject.head, sealed))]);
 }
 
-export function openManifest(subject: Subject, signed: Uint8Array, kind: ContentKind): OpenedManifest {
+export function openManifest(subject: ManifestScope, signed: Uint8Array, kind: ContentKind): OpenedManifest {
   const sealed = verifyManifest(subject.keys.verifier, subject.head, signed);
   const json =
     sealed.length > NONCE_SIZE &&

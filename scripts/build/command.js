@@ -1,4 +1,4 @@
-// Builds the command: its launcher, the bundles that a copy and a paste run, and the parts that load on demand.
+// Builds the command: its launcher, a bundle of every action, and two small ones for a copy and a paste.
 import { isAscii } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
@@ -23,10 +23,10 @@ export const BUNDLED = [
   'valibot',
 ];
 
-export const COMMANDS = ['dist/paste.js', 'dist/copy.js'];
+export const COMMANDS = ['dist/paste.js', 'dist/copy.js', 'dist/all.js'];
 
-// Start-up time grows with the code that is loaded, even unused. So each of those holds only what a
-// copy or a paste needs, and whatever else it imports on demand becomes a bundle of its own.
+// Start-up time grows with the code that is loaded, even unused. So the two small bundles hold only what
+// a small copy or paste needs, and whatever else they import on demand becomes a part of its own.
 
 const parts = new Map();
 const splitOffParts = {
@@ -77,14 +77,21 @@ export async function buildCommand(common) {
     legalComments: 'none',
     metafile: true,
   };
+  const wrapper = { banner: { js: '(function (module, require, __dirname) {' }, footer: { js: '})' } };
   const built = [
     await build({
       ...script,
       entryPoints: ['src/start/copy.ts', 'src/start/paste.ts'],
       outdir: 'dist',
       plugins: [splitOffParts, plainDefaults],
-      banner: { js: '(function (module, require) {' },
-      footer: { js: '})' },
+      ...wrapper,
+    }),
+    await build({
+      ...script,
+      ...wrapper,
+      entryPoints: ['src/start/all.ts'],
+      outdir: 'dist',
+      plugins: [plainDefaults],
     }),
     await build({
       ...script,
@@ -110,7 +117,12 @@ export async function buildLauncher(common, entry, outfile) {
     outfile,
     plugins: [plainDefaults],
     format: 'cjs',
-    define: { BUILD_ID: JSON.stringify(createHash('sha256').update(contents).digest('hex').slice(0, 16)) },
+    define: {
+      ACTION_NAMES: JSON.stringify(
+        fs.readFileSync('src/start/all.ts', 'utf8').match(/[a-z-]+(?='?: \(\) => import)/g),
+      ),
+      BUILD_ID: JSON.stringify(createHash('sha256').update(contents).digest('hex').slice(0, 16)),
+    },
     banner: { js: '#!/usr/bin/env node' },
   });
 }

@@ -13,8 +13,8 @@ import { join, JOIN_RATE } from '../pairing/exchanges.js';
 import { Peer } from '../peer.js';
 import type { Operation } from './access.js';
 import { greet, type Greeter } from './greeting.js';
-import { Admission } from './places.js';
 import { Rate } from './rate.js';
+import { Admission } from './slots.js';
 
 export interface DispatchOptions extends Greeter {
   log: Log;
@@ -157,7 +157,7 @@ export class Dispatcher {
     if (!holder) return;
     const { id, member, session } = holder;
     peer.session = session;
-    // Outsiders have a share of their own, so that they cannot take the group's places.
+    // Outsiders have a share of their own, so that they cannot take the group's slots.
     this.admission.admit(peer, { group: `${member.groupId} links`, key: id });
     deadline.stop();
     const { heartbeat, dataTimeout } = shared.limits;

@@ -1,5 +1,5 @@
 import { MINUTE } from '../../protocol/units.js';
-import { networkOf } from './places.js';
+import { networkOf } from './slots.js';
 
 /** Counts strangers' tries in each minute. */
 export class Rate {

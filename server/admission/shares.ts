@@ -1,7 +1,7 @@
-// Shares a full relay's places out: evenly among groups, and within a group evenly among its keys.
+// Shares a full relay's slots out: evenly among groups, and within a group evenly among its keys.
 
-/** Who holds places. */
-export interface Holder {
+/** Who holds slots. */
+export interface Occupant {
   group: string;
   key: string;
 }
@@ -18,37 +18,37 @@ function largest<Each extends { size: number }>(all: Iterable<Each>): Each | und
 }
 
 export class Shares<Client> {
-  readonly #holders = new Map<Client, Holder>();
+  readonly #occupants = new Map<Client, Occupant>();
   readonly #groups = new Map<string, Share<Client>>();
 
   get size(): number {
-    return this.#holders.size;
+    return this.#occupants.size;
   }
 
-  add(client: Client, holder: Holder): void {
-    const share = this.#groups.get(holder.group) ?? { size: 0, byKey: new Map<string, Set<Client>>() };
-    share.byKey.set(holder.key, (share.byKey.get(holder.key) ?? new Set<Client>()).add(client));
+  add(client: Client, occupant: Occupant): void {
+    const share = this.#groups.get(occupant.group) ?? { size: 0, byKey: new Map<string, Set<Client>>() };
+    share.byKey.set(occupant.key, (share.byKey.get(occupant.key) ?? new Set<Client>()).add(client));
     share.size++;
-    this.#groups.set(holder.group, share);
-    this.#holders.set(client, holder);
+    this.#groups.set(occupant.group, share);
+    this.#occupants.set(client, occupant);
   }
 
-  /** Returns whether it had a place. */
+  /** Returns whether it had a slot. */
   delete(client: Client): boolean {
-    const holder = this.#holders.get(client);
-    const share = holder && this.#groups.get(holder.group);
+    const occupant = this.#occupants.get(client);
+    const share = occupant && this.#groups.get(occupant.group);
     if (!share) return false;
-    const clients = share.byKey.get(holder.key);
-    if (clients?.delete(client) && clients.size === 0) share.byKey.delete(holder.key);
-    if (--share.size === 0) this.#groups.delete(holder.group);
-    return this.#holders.delete(client);
+    const clients = share.byKey.get(occupant.key);
+    if (clients?.delete(client) && clients.size === 0) share.byKey.delete(occupant.key);
+    if (--share.size === 0) this.#groups.delete(occupant.group);
+    return this.#occupants.delete(client);
   }
 
   /**
-   * The clients, oldest first, of whoever should give a place up to `newcomer`. That takes a lead of
-   * two, or the place would only change hands for ever.
+   * The clients, oldest first, of whoever should give a slot up to `newcomer`. That takes a lead of
+   * two, or the slot would only change hands for ever.
    */
-  surplus(newcomer: Holder): Client[] {
+  surplus(newcomer: Occupant): Client[] {
     const own = this.#groups.get(newcomer.group);
     const top = largest(this.#groups.values());
     if (top && top.size > (own?.size ?? 0) + 1) return [...(largest(top.byKey.values()) ?? [])];

@@ -3,7 +3,8 @@ import { SIGNATURE_SIZE } from '../../crypto/primitives.js';
 import { piecesOf } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
 import { checkHeader, CHUNK_RECORD, cutShort, verifyChunks } from '../../protocol/extended/chunks.js';
-import { DEFAULT_CHANNEL, type Message } from '../../protocol/extended/messages.js';
+import { formatOf, type FormatName } from '../../protocol/extended/clip-format.js';
+import type { Message } from '../../protocol/extended/messages.js';
 import { verifyManifest } from '../../protocol/extended/signed-manifest.js';
 import { verifyBlob } from '../../protocol/piknik/blob.js';
 import { Reader } from '../../protocol/reader.js';
@@ -17,26 +18,36 @@ interface Copying extends Pick<Serving, 'peer' | 'session' | 'verifier' | 'limit
   permissions: Pick<Serving['permissions'], 'upload'>;
 }
 
-export async function copy(
-  serving: Copying,
-  { channel, head, length, resume }: Message<'copy'>,
-): Promise<void> {
+/** Reads and verifies a body. Returns what is to be stored only with the commit. */
+type TakeBody = (writer: UploadWriter) => Promise<Uint8Array>;
+
+/** Each checks the request at once, before the store is asked for room. */
+const TAKERS: Record<FormatName, (serving: Copying, request: Message<'copy'>) => TakeBody> = {
+  blob({ session, verifier }, { head: signature, length }) {
+    if (signature.length !== SIGNATURE_SIZE || !length)
+      throw new PkError('invalid', 'a blob needs its signature and length');
+    return async (writer) => {
+      await verifyBlob(verifier, { length, signature }, piecesOf(session.body), (piece) =>
+        writer.append(piece),
+      );
+      return NO_BYTES;
+    };
+  },
+  chunks(serving, { channel, head }) {
+    checkHeader(head, 'clip', channel);
+    return (writer) => takeChunks(serving, head, writer);
+  },
+};
+
+export async function copy(serving: Copying, request: Message<'copy'>): Promise<void> {
+  const { channel, head, length, resume } = request;
   const { peer, session, store, verifier, limits, permissions } = serving;
-  if (channel !== DEFAULT_CHANNEL) checkHeader(head, 'clip', channel);
-  else if (head.length !== SIGNATURE_SIZE || !length)
-    throw new PkError('invalid', 'a blob needs its signature and length');
+  const takeBody = TAKERS[formatOf(channel)](serving, request);
   checkClipSize(length ?? 0, limits);
 
   await withUpload(peer, store, { channel, head, length, resume, ...permissions.upload }, async (writer) => {
     if (resume) await session.send({ type: 'ack', offset: writer.length });
-    let rest = NO_BYTES;
-    if (channel === DEFAULT_CHANNEL) {
-      await verifyBlob(verifier, { length: length ?? 0, signature: head }, piecesOf(session.body), (piece) =>
-        writer.append(piece),
-      );
-    } else {
-      rest = await takeChunks(serving, head, writer);
-    }
+    const rest = await takeBody(writer);
     const { manifest, time, ttl, keep, once, automatic, replaces } = await session.receive('commit');
     verifyManifest(verifier, head, manifest);
     await writer.append(rest);

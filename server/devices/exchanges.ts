@@ -7,7 +7,7 @@ import {
   type ExchangeKey,
 } from '../../crypto/primitives.js';
 import { bodyOf } from '../../protocol/devices/entry.js';
-import { offerStatement, proofStatement, type Offer } from '../../protocol/devices/exchange.js';
+import { offerStatement, proofStatement, type RosterNotice } from '../../protocol/devices/exchange.js';
 import type { Roster } from '../../protocol/devices/roster.js';
 import { receiveEntries, sendEntries } from '../../protocol/devices/transfer.js';
 import { PkError } from '../../protocol/errors.js';
@@ -20,7 +20,7 @@ import type { RelayKey } from './relay-key.js';
 
 /** What the relay put into its notice, with the secret of its share. */
 export interface Offered {
-  offer: Offer;
+  offer: RosterNotice;
   own: ExchangeKey;
   group: Uint8Array;
 }

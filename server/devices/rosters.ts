@@ -119,7 +119,7 @@ export class Rosters {
     for await (const entry of entries) {
       await this.current(group);
       const { index } = bodyOf(entry);
-      if (stored.roster.had(placeOf(stored.roster, entry))) continue;
+      if (stored.roster.had(positionOf(stored.roster, entry))) continue;
       if (!this.#damaged.has(group)) {
         await this.#store(group, entry, facts);
         continue;
@@ -155,8 +155,8 @@ export class Rosters {
 
   async #store(group: string, entry: Uint8Array, facts: GroupFacts): Promise<void> {
     const stored = this.#storedOf(group);
-    const place = placeOf(stored.roster, entry);
-    if (stored.roster.had(place)) return;
+    const position = positionOf(stored.roster, entry);
+    if (stored.roster.had(position)) return;
     let body;
     try {
       body = stored.roster.check(entry);
@@ -187,7 +187,7 @@ export class Rosters {
       await this.#records.shutOutOlderRelays();
     }
     await (this.#damaged.has(group) ? this.#records.put(key, record) : this.#records.create(key, record));
-    if (!stored.roster.had(place)) throw overtaken();
+    if (!stored.roster.had(position)) throw overtaken();
   }
 
   async #noteEnd(group: string): Promise<void> {
@@ -202,7 +202,7 @@ export class Rosters {
   }
 }
 
-const placeOf = ({ group }: Roster, entry: Uint8Array): { length: number; head: Uint8Array } => ({
+const positionOf = ({ group }: Roster, entry: Uint8Array): { length: number; head: Uint8Array } => ({
   length: bodyOf(entry).index + 1,
   head: headOf(group, entry),
 });

@@ -33,7 +33,7 @@ import { unknownLink, type LinkRecord } from './links.js';
 const MAX_WRONG_PASSWORDS = 10;
 const LOCK_TIME = 15 * MINUTE;
 
-export interface Holder {
+export interface LinkSession {
   id: string;
   /** An entry of the link's group that may make links. The session lasts no longer than that right. */
   member: Member;
@@ -57,7 +57,7 @@ export async function greetHolder(
   directory: Directory,
   shared: Shared,
   wrongLinks: Rate,
-): Promise<Holder | undefined> {
+): Promise<LinkSession | undefined> {
   const { connection, reader } = peer;
   const { links, rosters, now } = shared;
   const refuse = async (answer: number, reason: string): Promise<never> => {

@@ -1,13 +1,13 @@
-// A number of places, given out in the order of asking.
+// A number of slots, given out in the order of asking.
 export class Budget {
   #free: number;
   readonly #waiting = new Set<() => void>();
 
-  constructor(places: number) {
-    this.#free = places;
+  constructor(slots: number) {
+    this.#free = slots;
   }
 
-  /** Runs `work` once there is a place. */
+  /** Runs `work` once there is a slot. */
   async spend<Result>(work: () => Promise<Result>): Promise<Result> {
     if (!this.tryTake()) await new Promise<void>((resolve) => this.#waiting.add(resolve));
     try {
@@ -17,7 +17,7 @@ export class Budget {
     }
   }
 
-  /** Takes a place only if one is free now. */
+  /** Takes a slot only if one is free now. */
   tryTake(): boolean {
     if (this.#free === 0) return false;
     this.#free--;

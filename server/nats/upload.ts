@@ -1,6 +1,6 @@
 // An upload that any relay can resume. One of a single piece needs no document: it is written at its commit.
 import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
-import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
+import { keepsCutUploads } from '../../protocol/extended/clip-format.js';
 import { displaced } from '../store/rules.js';
 import type { Commit, Upload, UploadRequest } from '../store/store.js';
 import { BodyWriter, PIECE_SIZE } from './bodies.js';
@@ -25,7 +25,7 @@ export async function beginUpload(
   const { documents, bodies, leases } = cluster;
   const { key } = destination;
   const hold = freshId();
-  const isResumable = request.channel !== DEFAULT_CHANNEL;
+  const isResumable = keepsCutUploads(request.channel);
 
   const earlier = request.resume
     ? await documents.update<UploadDocument, UploadDocument | undefined>(key, (found) =>

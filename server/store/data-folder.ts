@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { syncFolder } from '../../io/file.js';
 import { lockFolder } from '../../io/folder-lock.js';
+import { replaceFileInBackground } from '../../io/replace.js';
 import { describe, PkError, systemCode } from '../../protocol/errors.js';
 import type { Log } from '../log.js';
 import { CHANGED_KEYS_FORMAT, STORE_FORMAT } from './disk-format.js';
@@ -45,10 +46,7 @@ function checkFormat(folder: string): number {
 }
 
 async function writeFormat(folder: string, format: number): Promise<void> {
-  const file = path.join(folder, 'format');
-  fs.writeFileSync(`${file}.new`, `pk store ${format}\n`, { mode: 0o600, flush: true });
-  fs.renameSync(`${file}.new`, file);
-  await syncFolder(folder);
+  await replaceFileInBackground(path.join(folder, 'format'), `pk store ${format}\n`);
 }
 
 export function unusable(folder: string, cause: unknown): PkError {

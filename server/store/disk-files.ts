@@ -6,7 +6,7 @@ import { closeFile, FileWriter, openFile, readFile, syncFile, syncFolder } from 
 import type { Pieces } from '../../protocol/connection.js';
 import { failure, PkError, systemCode } from '../../protocol/errors.js';
 import { clipName, encodeTrailer } from './disk-format.js';
-import type { Body, BodyReader, ClipRecord, Draft, Place } from './storage.js';
+import type { Body, BodyReader, ClipPosition, ClipRecord, Draft } from './storage.js';
 
 /** A failure as a client may be told of it: without the path. */
 function storeFailure(error: unknown): PkError {
@@ -130,7 +130,7 @@ export class DiskDraft implements Draft {
     await this.sleep();
   }
 
-  async publish(place: Place): Promise<Body> {
+  async publish(place: ClipPosition): Promise<Body> {
     const folder = path.dirname(this.#file);
     const file = path.join(folder, clipName(place));
     await guarded(fs.promises.rename(this.#file, file));

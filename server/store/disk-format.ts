@@ -4,7 +4,7 @@ import { concat, KiB, readUint, u32 } from '../../crypto/bytes.js';
 import { equal, sha256 } from '../../crypto/primitives.js';
 import { bytes, checkFields, decodeObject, encodeJson, flag, integer } from '../../protocol/extended/json.js';
 import { channel, DEFAULT_CHANNEL, head, manifest, MAX_KEEP } from '../../protocol/extended/messages.js';
-import type { ClipRecord, Place, Tombstone } from './storage.js';
+import type { ClipPosition, ClipRecord, Tombstone } from './storage.js';
 
 export const STORE_FORMAT = 1;
 /** The same files, once a group's keys have changed. A relay that would admit a retired Psk refuses this number. */
@@ -47,10 +47,10 @@ export function decodeTrailer(tail: Uint8Array, fileSize: number, channel: strin
   }
 }
 
-const placeName = ({ channel, sequence, keep }: Place): string =>
+const placeName = ({ channel, sequence, keep }: ClipPosition): string =>
   `${channel || 'default'}.${sequence}.${keep}`;
 
-export const clipName = (place: Place): string => `${placeName(place)}.clip`;
+export const clipName = (place: ClipPosition): string => `${placeName(place)}.clip`;
 export const draftName = (id: string, resumable: boolean): string =>
   `${id}.${resumable ? 'upload' : 'partial'}`;
 
@@ -59,7 +59,7 @@ export function tombstoneName({ taken, reason, ...place }: Omit<Tombstone, 'time
 }
 
 export type ParsedName =
-  | { kind: 'clip'; place: Place }
+  | { kind: 'clip'; place: ClipPosition }
   | { kind: 'tombstone'; tombstone: Omit<Tombstone, 'time'> }
   | { kind: 'draft'; id: string; resumable: boolean };
 

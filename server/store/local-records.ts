@@ -1,8 +1,7 @@
 // The records of a single relay: in memory, and a file for each in the data folder.
 import fs from 'node:fs';
 import path from 'node:path';
-import { syncFolder } from '../../io/file.js';
-import { setAside } from '../../io/replace.js';
+import { replaceFileInBackground, setAside } from '../../io/replace.js';
 import { systemCode } from '../../protocol/errors.js';
 import type { Log } from '../log.js';
 import { guarded } from './disk-files.js';
@@ -125,10 +124,5 @@ async function writeRecord(folder: RecordFolder, key: string, value: object | un
   const file = path.join(folder.path, `${key}.json`);
   if (!value) return fs.promises.rm(file, { force: true });
   await folder.make();
-  await fs.promises.writeFile(`${file}.new`, JSON.stringify(withChecksum(key, value)), {
-    mode: 0o600,
-    flush: true,
-  });
-  await fs.promises.rename(`${file}.new`, file);
-  await syncFolder(folder.path);
+  await replaceFileInBackground(file, JSON.stringify(withChecksum(key, value)));
 }

@@ -1,9 +1,9 @@
 // The uploads of a single relay's store, active or waiting to be resumed, and the room that they take.
 import type { Pieces } from '../../protocol/connection.js';
 import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
-import { DEFAULT_CHANNEL } from '../../protocol/extended/messages.js';
+import { keepsCutUploads } from '../../protocol/extended/clip-format.js';
 import { displaced, uploadId } from './rules.js';
-import type { Draft, Inventory, ClipStorage } from './storage.js';
+import type { ClipStorage, Draft, Inventory } from './storage.js';
 import type { Commit, Displace, Upload, UploadRequest } from './store.js';
 
 /** What an upload needs from its store. */
@@ -87,7 +87,7 @@ export class LocalUploads {
         await draft.wake((pieces) => destination.soundLength(pieces));
       } else {
         await draft?.discard();
-        draft = await this.#storage.create(id, request.channel !== DEFAULT_CHANNEL);
+        draft = await this.#storage.create(id, keepsCutUploads(request.channel));
       }
     } catch (error) {
       await close(false);
@@ -109,7 +109,7 @@ export class LocalUploads {
         draft = undefined;
         unreserve();
       },
-      close: (resumable) => close(resumable && request.channel !== DEFAULT_CHANNEL),
+      close: (resumable) => close(resumable && keepsCutUploads(request.channel)),
     };
   }
 

@@ -2,10 +2,9 @@
 import { concat, fromHex, toHex } from '../../crypto/bytes.js';
 import { sha256 } from '../../crypto/primitives.js';
 import { PkError } from '../../protocol/errors.js';
-import { chunkedLength } from '../../protocol/extended/chunks.js';
-import { DEFAULT_CHANNEL, MAX_KEEP } from '../../protocol/extended/messages.js';
+import { bodyLength } from '../../protocol/extended/clip-format.js';
+import { MAX_KEEP } from '../../protocol/extended/messages.js';
 import { linkOfChannel } from '../../protocol/links/wire.js';
-import { BLOB_OVERHEAD } from '../../protocol/piknik/blob.js';
 import { count, formatSize } from '../../protocol/units.js';
 import type { ChannelSummary, ClipRequest, Commit, StoreLimits } from './store.js';
 
@@ -44,11 +43,6 @@ export function endOfLife({ storedAt, expires = Infinity }: Held, { maxAge }: St
   return Math.min(expires, storedAt + maxAge);
 }
 
-/** The length of the body of a clip with no content. */
-export function emptyLength(channel: string): number {
-  return channel === DEFAULT_CHANNEL ? BLOB_OVERHEAD : chunkedLength(0);
-}
-
 /**
  * The clips that a new one pushes out. An empty clip wipes the history, and is no history itself.
  * An automatic clip pushes out only its own kind and those that it names, so a channel may hold one more than `keep`.
@@ -61,7 +55,7 @@ export function displacedBy<Clip extends Held>(
   keep: number,
 ): Clip[] {
   if (linkOfChannel(channel)) return [];
-  const empty = emptyLength(channel);
+  const empty = bodyLength(channel, 0);
   const history = clips.filter((clip) => clip.length !== empty);
   const yielding = history.filter((clip) => !automatic || clip.automatic || replaces.includes(clip.sequence));
   const excess = history.length - (length === empty ? 0 : keep - 1);
@@ -127,7 +121,7 @@ export function checkRoom(
   otherBytes: number,
   limits: StoreLimits,
 ): void {
-  if (length > emptyLength(id))
+  if (length > bodyLength(id, 0))
     checkBytes(otherBytes + length - totalBytes(displacedBy(id, clips, { length }, keep)), limits);
 }
 
@@ -144,7 +138,7 @@ export function planCommit<Clip extends Held>(
   const added = 1 - victims.length;
   if (channel.clips.length + added > MAX_KEEP)
     throw new PkError('limit', `the channel holds ${MAX_KEEP} clips that an automatic copy may not replace`);
-  if (length > emptyLength(id)) checkBytes(totals.bytes + length - totalBytes(victims), limits);
+  if (length > bodyLength(id, 0)) checkBytes(totals.bytes + length - totalBytes(victims), limits);
   if (!isInUse(channel) && totals.channels >= limits.maxChannels)
     throw new PkError('limit', `the relay holds all the channels that it can: ${limits.maxChannels}`);
   if (totals.clips + added > limits.maxClips)

@@ -3,7 +3,8 @@ import type { VerifyingKey } from '../../crypto/primitives.js';
 import type { Pieces } from '../../protocol/connection.js';
 import { hasCode, systemCode } from '../../protocol/errors.js';
 import { CHUNK_RECORD, cutShort, verifyChunks } from '../../protocol/extended/chunks.js';
-import { DEFAULT_CHANNEL, type Listing } from '../../protocol/extended/messages.js';
+import { formatOf } from '../../protocol/extended/clip-format.js';
+import type { Listing } from '../../protocol/extended/messages.js';
 import { verifyBlob } from '../../protocol/piknik/blob.js';
 import { Reader } from '../../protocol/reader.js';
 
@@ -38,7 +39,7 @@ export function isSound(
   { head, length }: Listing,
   pieces: Pieces,
 ): Promise<boolean> {
-  if (channel !== DEFAULT_CHANNEL) return passes(walkChunks(key, head, pieces));
+  if (formatOf(channel) === 'chunks') return passes(walkChunks(key, head, pieces));
   return passes(verifyBlob(key, { length, signature: head }, pieces, () => Promise.resolve()));
 }
 

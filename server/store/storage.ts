@@ -7,14 +7,14 @@ import type { Absence, Held } from './rules.js';
 export type ClipRecord = Omit<Listing & Held, 'sequence'> & { signPk?: Uint8Array };
 
 /** A position in a channel, and the channel's depth as of then. */
-export interface Place {
+export interface ClipPosition {
   channel: string;
   sequence: number;
   keep: number;
 }
 
 /** What stays of a clip that was its channel's newest, or that a move took. */
-export interface Tombstone extends Place {
+export interface Tombstone extends ClipPosition {
   reason: Absence;
   /** Who took which upload. */
   taken?: { upload: string; claim: string };
@@ -43,7 +43,7 @@ export interface Draft {
   /** Makes the body and its record durable. */
   finish(channel: string, record: ClipRecord): Promise<void>;
   /** Gives a finished draft its place, durably. */
-  publish(place: Place): Promise<Body>;
+  publish(place: ClipPosition): Promise<Body>;
   /** Syncs, and lets go of what only an active upload needs. `wake` takes it back. */
   sleep(): Promise<void>;
   /** `soundLength` says how much of what it reads is whole and verified. It is asked only after a restart. */
@@ -53,7 +53,7 @@ export interface Draft {
 
 export interface Inventory {
   /** `record` is absent if it is damaged. */
-  clips: (Place & { record?: ClipRecord; body: Body })[];
+  clips: (ClipPosition & { record?: ClipRecord; body: Body })[];
   tombstones: Tombstone[];
   drafts: { id: string; draft: Draft; time: number }[];
 }

@@ -1,5 +1,6 @@
-import { copy, type CopyResult } from '../../client/clips/copy.js';
-import type { FileContent } from '../../client/node/files/source.js';
+import { copy } from '../../client/clips/copy.js';
+import type { CopyResult } from '../../client/clips/draft.js';
+import type { FileContent } from '../../client/files/source.js';
 import { PkError } from '../../protocol/errors.js';
 import { formatSize } from '../../protocol/units.js';
 import { clientContext } from '../config/client.js';
@@ -16,7 +17,7 @@ export async function inputOf(invocation: Invocation, config: Config): Promise<I
     throw new PkError('usage', `-${excluding} leaves things out of folders, so it needs a path, such as .`);
   if (flags.clipboard) return (await import('../clipboard/system.js')).clipboardInput(invocation, config);
   if (isStandardInput) return standardInput(invocation);
-  const { contentOfPaths } = await import('../../client/node/files/source.js');
+  const { contentOfPaths } = await import('../../client/files/source.js');
   return contentOfPaths(operands, {
     ...(excluding && (await import('../input/excluding.js')).excludingOf(invocation)),
     skipErrors: flags['skip-errors'],

@@ -1,6 +1,7 @@
 import { checkIn } from '../../client/connection/report.js';
-import { channelOf, currentKeys, signerOf, type Context } from '../../client/context.js';
+import { channelOf, currentKeys, signerOf } from '../../client/context.js';
 import { channelIds } from '../../client/devices/enrol.js';
+import type { GroupContext } from '../../client/devices/identity.js';
 import type { Keyring } from '../../crypto/keys.js';
 import { KEY_SIZE, randomBytes } from '../../crypto/primitives.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
@@ -25,9 +26,9 @@ function addressCaveat(reach: Reach, outside: string | undefined): string | unde
 }
 
 /** A device asks the relay first: a file with retired keys would send under them. */
-async function newestKeys(context: Context, invocation: Invocation): Promise<Keyring> {
-  const record = context.membership?.record;
-  if (!record) return context.keys;
+async function newestKeys(context: GroupContext, invocation: Invocation): Promise<Keyring> {
+  const record = context.identity.membership?.record;
+  if (!record) return currentKeys(context);
   await checkIn(context, callOf(invocation)).catch((error: unknown) => {
     if (record.epoch > 0 || !hasCode(error, 'unreachable', 'timeout')) throw error;
     invocation.reporter.warn(
@@ -75,7 +76,7 @@ export async function run(invocation: Invocation): Promise<void> {
   // The relay knows the group by its first SignPk.
   const entry = {
     Name: name,
-    ...relayKeys({ ...keys, signPk: context.keys.verifier.bytes }),
+    ...relayKeys({ ...keys, signPk: context.identity.keys.verifier.bytes }),
     Allow: allow,
     Channels: only?.map((id) => id || 'default'),
   };

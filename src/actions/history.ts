@@ -1,5 +1,5 @@
 import { hasText, history } from '../../client/clips/history.js';
-import { senderOf } from '../../client/clips/info.js';
+import { senderOf } from '../../client/devices/identity.js';
 import { count, formatSize } from '../../protocol/units.js';
 import { Extractor } from '../history/extract.js';
 import { callOf, contextOf, type Invocation } from '../invocation.js';

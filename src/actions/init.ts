@@ -35,7 +35,7 @@ export async function initialize(invocation: Invocation, file: string): Promise<
   const Domain = acmeSettings({ domain: domain && domainName(domain, '-domain') })?.domain;
   prepareConfigFile(file);
   const keys = await newKeys(invocation);
-  await createConfigFile(file, clientFile(keys, { Connect, Listen, HttpListen, Domain, Direct: true }));
+  createConfigFile(file, clientFile(keys, { Connect, Listen, HttpListen, Domain, Direct: true }));
   return { Listen, ...relayKeys(keys) };
 }
 

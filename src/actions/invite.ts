@@ -1,12 +1,12 @@
+import type { Invitation } from '../../client/connection/invitation.js';
 import { isLimited } from '../../client/devices/enrol.js';
-import type { Invitation } from '../../client/pairing/invitation.js';
-import { invite } from '../../client/pairing/pairing.js';
+import { invite } from '../../client/devices/pairing.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
 import { clientContext } from '../config/client.js';
 import { publicUrlOf } from '../config/public-url.js';
 import { checking } from '../config/values.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
-import { believedPlace } from '../setup/public-place.js';
+import { believedUrl } from '../setup/public-url.js';
 import { isOutside, obstacle, pageOf, reachOf, type Reach } from '../setup/reach.js';
 import { allowFlag, describeRights } from '../setup/rights.js';
 import { escapeText, shellWord } from '../terminal/escape.js';
@@ -70,7 +70,7 @@ export async function run(invocation: Invocation): Promise<void> {
 
   let codes = 0;
   const show = async ({ code, ...served }: Invitation): Promise<void> => {
-    const named = ownPlace ?? believedPlace(reach, served, config, call.onWarning);
+    const named = ownPlace ?? believedUrl(reach, served, config, call.onWarning);
     const home = named ? new URL(named) : pageOf(reach, served.page);
     const publicPlace = home && isOutside(home) ? named : undefined;
     const page = home && `${home.href}#${code}`;
@@ -82,7 +82,7 @@ export async function run(invocation: Invocation): Promise<void> {
       `The code gives ${escapeText(gives)} to whoever types it first. It lasts ten minutes.`,
     ];
     const toType = instructions(reach, home, publicPlace !== undefined, code);
-    const fingerprint = fingerprintOf(context.keys.verifier.bytes);
+    const fingerprint = fingerprintOf(context.identity.keys.verifier.bytes);
     const text = await layOut(
       before,
       toType,

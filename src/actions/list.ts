@@ -1,5 +1,5 @@
 import { list } from '../../client/clips/history.js';
-import { senderOf } from '../../client/clips/info.js';
+import { senderOf } from '../../client/devices/identity.js';
 import { formatSize } from '../../protocol/units.js';
 import { callOf, contextOf, type Invocation } from '../invocation.js';
 import { formatAge, formatTable } from '../terminal/table.js';

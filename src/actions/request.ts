@@ -3,14 +3,14 @@ import { MiB } from '../../crypto/bytes.js';
 import { formatSize } from '../../protocol/units.js';
 import { clientContext } from '../config/client.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
-import { placeOfLinks } from '../links/place.js';
+import { baseOfLinks } from '../links/base.js';
 import { lifeLeft, showLink } from '../links/show.js';
 
 export async function run(invocation: Invocation): Promise<void> {
   const { ttl, maxlen } = invocation.flags;
   const config = configOf(invocation);
   const maxBytes = maxlen === undefined ? undefined : Math.min(maxlen * MiB, Number.MAX_SAFE_INTEGER);
-  const made = await request(clientContext(config), placeOfLinks(config), {
+  const made = await request(clientContext(config), baseOfLinks(config), {
     ...callOf(invocation),
     ttl,
     maxBytes,

@@ -5,8 +5,8 @@ import { formatSize } from '../../protocol/units.js';
 import { clientContext } from '../config/client.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
 import { askLink, askPassword, configIfAny } from '../links/asking.js';
+import { baseOfLinks } from '../links/base.js';
 import { outsiderWith } from '../links/outsider.js';
-import { placeOfLinks } from '../links/place.js';
 import { lifeLeft, showLink } from '../links/show.js';
 import { obstacle, reachOf } from '../setup/reach.js';
 import { escapeText, shellWord } from '../terminal/escape.js';
@@ -61,7 +61,7 @@ export async function run(invocation: Invocation): Promise<void> {
     compress: compressionOf(invocation, config, input),
     onCode: flags.code && onCode,
   };
-  const sent = await send(context, placeOfLinks(config), content, options);
+  const sent = await send(context, baseOfLinks(config), content, options);
   const report = { event: 'sent', ...sent, once: once ?? false };
   if (flags.code)
     return reporter.done(

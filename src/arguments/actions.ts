@@ -3,7 +3,7 @@ import type { OptionName } from './options.js';
 
 export interface ActionSpec {
   summary: string;
-  /** In commander's notation: `<NEEDED>`, `[OPTIONAL]`, `[MANY...]`. */
+  /** Written as `<NEEDED>`, `[OPTIONAL]`, `[MANY...]`. */
   operands?: string;
   options: OptionName[];
   examples: string[];

@@ -1,6 +1,6 @@
 // Node reads its arguments as UTF-8, and loses the bytes that are not. A path needs them.
 import fs from 'node:fs';
-import { nameOf } from '../../client/node/files/name-bytes.js';
+import { nameOf } from '../../client/files/name-bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import type { Arguments } from './parse.js';
 import { translate } from './translate.js';

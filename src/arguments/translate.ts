@@ -1,4 +1,4 @@
-// Turns Go's spellings, and actions as flags or words, into one action and arguments that commander reads.
+// Turns Go's spellings, and actions as flags or words, into one action with its options and operands.
 import { PkError } from '../../protocol/errors.js';
 import { isAction, type ActionName } from './actions.js';
 import { optionNamed } from './options.js';

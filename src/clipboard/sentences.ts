@@ -23,13 +23,13 @@ export const isFailure = (event: AgentEvent): boolean =>
   event.event === 'reconnecting' ||
   (event.event === 'skipped' && ['files', 'too-large', 'archive'].includes(event.reason));
 
-export interface Places {
+export interface AgentEndpoints {
   backend?: string;
   clipper?: string;
   api?: string;
 }
 
-export function sentence(event: AgentEvent, { backend, clipper, api }: Places = {}): string {
+export function sentence(event: AgentEvent, { backend, clipper, api }: AgentEndpoints = {}): string {
   switch (event.event) {
     case 'ready':
       return `${backend ? `Syncing the ${backend} clipboard` : 'Running with no display'}${clipper ? `, with input on ${clipper}` : ''}${api ? `, with the API on ${api}` : ''}.`;

@@ -2,13 +2,13 @@
 import { fetchHtml, storeHtml } from '../../client/clips/extras.js';
 import type { ClipInfo } from '../../client/clips/info.js';
 import { collectingIn, piecesOfBytes, type Sink } from '../../client/content.js';
-import type { FileContent } from '../../client/node/files/source.js';
+import type { FileContent } from '../../client/files/source.js';
 import { Collector } from '../../crypto/bytes.js';
 import { fingerprint } from '../../desktop/agent/echo.js';
 import { markPaste } from '../../desktop/agent/paste-mark.js';
 import type { SyncSettings } from '../../desktop/agent/policy.js';
 import { tellAgents } from '../../desktop/agent/presence.js';
-import type { Clipboard, Entry, FileOffer, Nothing } from '../../desktop/clipboard.js';
+import type { Clipboard, Entry, Nothing, SavedFiles } from '../../desktop/clipboard.js';
 import { findClipboard, noClipboard } from '../../desktop/clipboards/detect.js';
 import { entryOf } from '../../desktop/entries/entry.js';
 import { clipOf, type Refusal } from '../../desktop/entries/outgoing.js';
@@ -79,7 +79,7 @@ export function clipboardOutput(
     info: Partial<ClipInfo>,
     bytes: Uint8Array,
     durable: boolean,
-  ): Promise<Entry | FileOffer> {
+  ): Promise<Entry | SavedFiles> {
     const { name, file, html, channel = '' } = info;
     const entry = file?.archive ? undefined : entryOf(bytes);
     if (settings.files && (!entry || name !== undefined)) {

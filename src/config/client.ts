@@ -1,21 +1,24 @@
-import { DEFAULTS, type Context } from '../../client/context.js';
+import { sharedIdentity } from '../../client/connection/shared-keys.js';
+import { DEFAULTS } from '../../client/context.js';
+import { deviceIdentity, type GroupContext } from '../../client/devices/identity.js';
 import { Membership } from '../../client/devices/membership.js';
 import { nodePlatform } from '../../client/node/platform.js';
-import { keyId, type Keyring } from '../../crypto/keys.js';
+import { keyId, type GroupKeys } from '../../crypto/keys.js';
 import { equal, KEY_SIZE, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
 import { DEFAULT_CONNECT, type Config, type Key } from './config.js';
 import { deviceFileOf, deviceStore } from './device-store.js';
 import { checking, configError, decodeKey, duration, isUnset, MAX_NAME, transferLimits } from './values.js';
 
 /** Checks what a client needs of a configuration, and fills in the defaults. */
-export function clientContext(config: Config): Context {
+export function clientContext(config: Config): GroupContext {
   const { keys, ownName } = checking(config, () => ({ keys: keyring(config), ownName: deviceName(config) }));
   const { file, deviceFile } = config;
   const store = deviceFile ? deviceStore(deviceFile) : file && deviceStore(deviceFileOf(file), file);
-  const membership = store ? new Membership(store, keys) : undefined;
+  const identity = store
+    ? deviceIdentity(new Membership(store, keys), ownName)
+    : sharedIdentity(keys, ownName);
   return checking(config, () => ({
-    keys,
-    membership,
+    identity,
     ...nodePlatform(config.connect || DEFAULT_CONNECT, transferLimits(config).timeout, config.proxy),
     ...transferLimits(config),
     ttl: duration(config.ttl, 'TTL', DEFAULTS.ttl),
@@ -25,7 +28,6 @@ export function clientContext(config: Config): Context {
     keep: config.keep || undefined,
     compress: config.compress,
     direct: config.direct,
-    device: () => membership?.name ?? ownName(),
   }));
 }
 
@@ -34,7 +36,7 @@ export function deviceName({ deviceName: name }: Config): () => string {
   return () => name || process.getBuiltinModule('node:os').hostname().slice(0, MAX_NAME);
 }
 
-function keyring(config: Config): Keyring {
+function keyring(config: Config): GroupKeys {
   const psk = decodeKey(config.psk, 'Psk');
   const signPk = decodeKey(config.signPk, 'SignPk');
   if (isUnset(config.encryptSk) && isUnset(config.signSk)) {

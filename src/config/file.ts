@@ -27,7 +27,7 @@ function notFound(given: string | undefined, name: string, cause: unknown): PkEr
     source || fs.existsSync(folder)
       ? 'Run `pk init` to make keys, or `pk invite` on a machine that has them'
       : `The home folder does not exist: set HOME, or ${NAME_ANOTHER}`;
-  return new PkError('config', `${missing}. ${next}`, { cause });
+  return new PkError('config', `${missing}. ${next}`, { cause, reason: 'no-configuration' });
 }
 
 export const isExposed = (stats: fs.Stats): boolean =>

@@ -5,7 +5,7 @@ import { parseAddress } from '../../io/address.js';
 import { HEARTBEAT } from '../../protocol/extended/session.js';
 import { INVITATION_LIFE } from '../../protocol/pairing/wire.js';
 import { SECOND } from '../../protocol/units.js';
-import { defaultMaxStrangers } from '../../server/admission/places.js';
+import { defaultMaxStrangers } from '../../server/admission/slots.js';
 import type { Log } from '../../server/log.js';
 import type { RelaySettings } from '../../server/relay.js';
 import { IN_MEMORY } from '../../server/store/data-folder.js';

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { toHex } from '../../crypto/bytes.js';
 import { keyId, type Keys } from '../../crypto/keys.js';
 import { equal } from '../../crypto/primitives.js';
-import { syncFolder } from '../../io/file.js';
+import { replaceFile } from '../../io/replace.js';
 import { failure, PkError, systemCode } from '../../protocol/errors.js';
 import { escapeText } from '../terminal/escape.js';
 import { NAME_ANOTHER } from './file.js';
@@ -66,20 +66,10 @@ export function prepareConfigFile(file: string, mayExist = false): void {
 }
 
 /** Writes a file that only its owner can read. It never replaces one, since those keys may be the only copy. */
-export async function createConfigFile(file: string, text: string | Uint8Array): Promise<void> {
-  let created = false;
+export function createConfigFile(file: string, text: string | Uint8Array): void {
   try {
-    const fd = fs.openSync(file, 'wx', 0o600);
-    created = true;
-    try {
-      fs.writeFileSync(fd, text);
-      fs.fsyncSync(fd);
-    } finally {
-      fs.closeSync(fd);
-    }
-    await syncFolder(path.dirname(file));
+    replaceFile(file, text, { isNew: true });
   } catch (error) {
-    if (created) fs.rmSync(file, { force: true });
     throw systemCode(error) === 'EEXIST' ? alreadyExists(file) : cannotWrite(file, error);
   }
 }

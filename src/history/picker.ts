@@ -1,8 +1,8 @@
 // What the picker's keys do.
 import { clearOne } from '../../client/clips/clear.js';
 import { folded, type HistoryEntry } from '../../client/clips/history.js';
-import { senderOf } from '../../client/clips/info.js';
-import type { CallOptions, Context } from '../../client/context.js';
+import type { CallOptions } from '../../client/context.js';
+import { senderOf, type GroupContext } from '../../client/devices/identity.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { asPkError } from '../terminal/advice.js';
 import type { Frame, Program, Screen, Size } from '../terminal/screen.js';
@@ -12,7 +12,7 @@ import { frameOf, listRows } from './picker-view.js';
 const MAX_QUERY = 1000;
 
 export interface Picking {
-  context: Context;
+  context: GroupContext;
   clips: Clips;
   query: string;
   /** What Enter does, in a word. */

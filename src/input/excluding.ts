@@ -1,6 +1,6 @@
 // -exclude and -gitignore, with the notes that say what they left out and what they did not.
-import { isExcluded, sieveFor, type Excluding } from '../../client/node/files/exclude.js';
-import type { Packing } from '../../client/node/files/walk.js';
+import { isExcluded, sieveFor, type Excluding } from '../../client/files/exclude.js';
+import type { Packing } from '../../client/files/walk.js';
 import { PkError } from '../../protocol/errors.js';
 import { count } from '../../protocol/units.js';
 import type { Invocation } from '../invocation.js';

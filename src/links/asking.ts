@@ -1,7 +1,7 @@
 // What the command needs beside its arguments, for a link: the link itself, a password, and the way to the network.
 import fs from 'node:fs';
 import { isatty, ReadStream } from 'node:tty';
-import { hasCode, PkError } from '../../protocol/errors.js';
+import { hasCode, hasReason, PkError } from '../../protocol/errors.js';
 import { isUnfinishedLink } from '../../protocol/links/address.js';
 import type { Config } from '../config/config.js';
 import { configOf, type Invocation } from '../invocation.js';
@@ -16,10 +16,8 @@ export function configIfAny(invocation: Invocation): Config {
     return configOf(invocation, () => undefined);
   } catch (error) {
     if (!hasCode(error, 'config') || flags.config !== undefined) throw error;
-    const isAbsent =
-      error.message.startsWith('there is no configuration') ||
-      /\bHOME\b/.test(error.message + (error.advice ?? ''));
-    if (!isAbsent) reporter.warn(`going on without the configuration: ${error.message}`, true);
+    if (!hasReason(error, 'no-configuration', 'no-home'))
+      reporter.warn(`going on without the configuration: ${error.message}`, true);
     return { timeout: flags.timeout, dataTimeout: flags.datatimeout };
   } finally {
     reporter.sources = { connect: 'the link' };

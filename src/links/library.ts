@@ -8,9 +8,9 @@ import {
   type Receive,
   type WholeOptions,
 } from '../../client/client.js';
-import type { CopyResult } from '../../client/clips/copy.js';
+import type { CopyResult } from '../../client/clips/draft.js';
 import { Holder, type FetchOptions, type UploadOptions } from '../../client/links/holder.js';
-import { outsiderWith, type Network, type LinkOrCode } from './outsider.js';
+import { outsiderWith, type LinkOrCode, type Network } from './outsider.js';
 
 export interface ReceiveOptions extends FetchOptions, Network {
   password?: string;

@@ -1,12 +1,11 @@
 // The surroundings of someone who has a link or a code, and need have no configuration.
-import { DEFAULTS } from '../../client/context.js';
+import { DEFAULTS, type Surroundings } from '../../client/context.js';
 import { linkByCode } from '../../client/links/code.js';
-import type { Surroundings } from '../../client/links/context.js';
 import { parseEndpoint } from '../../client/node/endpoint.js';
 import { nodePlatform } from '../../client/node/platform.js';
 import { DEFAULT_PORT } from '../../io/address.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
-import { pagePlace, parseLink, type LinkAddress } from '../../protocol/links/address.js';
+import { pageBase, parseLink, type LinkAddress } from '../../protocol/links/address.js';
 import type { Config } from '../config/config.js';
 import { duration, transferLimits } from '../config/values.js';
 
@@ -23,8 +22,8 @@ export interface Outsider {
 
 const BARE = /^pk:\/\/([^/]*)\/?$/i;
 
-function surroundingsAt(place: string, source: string, network: Network): Surroundings {
-  const relay = place.replace(BARE, '$1');
+function surroundingsAt(base: string, source: string, network: Network): Surroundings {
+  const relay = base.replace(BARE, '$1');
   let text: string;
   try {
     ({ text } = parseEndpoint(relay, source, { port: DEFAULT_PORT }));
@@ -47,13 +46,13 @@ export async function outsiderWith(
 ): Promise<Outsider> {
   if (typeof ticket === 'string') {
     const address = parseLink(ticket);
-    return { address, surroundings: surroundingsAt(address.place, "the link's host", network) };
+    return { address, surroundings: surroundingsAt(address.base, "the link's host", network) };
   }
   const surroundings = surroundingsAt(ticket.address, "the relay's address", network);
   const address = await linkByCode(surroundings, ticket.code, signal);
   const { url, text } = parseEndpoint(ticket.address.replace(BARE, '$1'), 'the address', {
     port: DEFAULT_PORT,
   });
-  const place = url ? (pagePlace(url.href.replace('ws', 'http')) ?? address.place) : `pk://${text}/`;
-  return { address: { ...address, place }, surroundings };
+  const base = url ? (pageBase(url.href.replace('ws', 'http')) ?? address.base) : `pk://${text}/`;
+  return { address: { ...address, base }, surroundings };
 }

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { uploadsOf, type Upload } from '../../client/links/inbox.js';
-import { hasCode, PkError } from '../../protocol/errors.js';
+import { hasCode, hasReason, PkError } from '../../protocol/errors.js';
 import { count } from '../../protocol/units.js';
 import { clientContext } from '../config/client.js';
 import type { Config } from '../config/config.js';
@@ -13,7 +13,7 @@ function groupConfig(invocation: Invocation): Config {
   try {
     return configOf(invocation);
   } catch (cause) {
-    if (!hasCode(cause, 'config') || !cause.message.startsWith('there is no configuration')) throw cause;
+    if (!hasReason(cause, 'no-configuration')) throw cause;
     throw new PkError(
       'link',
       'that names a request, and only a machine with its keys can take what has arrived',

@@ -2,7 +2,7 @@ import { isatty } from 'node:tty';
 import type { ClipInfo } from '../../client/clips/info.js';
 import type { Sink } from '../../client/content.js';
 import type { CallOptions } from '../../client/context.js';
-import type { Placing } from '../../client/node/files/place.js';
+import type { Placing } from '../../client/files/place.js';
 import { untilAborted } from '../../protocol/abort.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Config } from '../config/config.js';
@@ -43,7 +43,7 @@ export async function withOutput(
     return reporter.done(report, undefined, true);
   }
 
-  const { destinationAt } = await import('../../client/node/files/destination.js');
+  const { destinationAt } = await import('../../client/files/destination.js');
   // Opening a named pipe waits for its reader.
   const destination = await untilAborted(
     destinationAt(flags.o, {

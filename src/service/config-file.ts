@@ -45,7 +45,7 @@ async function keepInput(
   }
   prepareConfigFile(file);
   const account = isSystem ? relayAccount(onFailure) : undefined;
-  await createConfigFile(file, bytes);
+  createConfigFile(file, bytes);
   onFailure(() => fs.rmSync(file));
   if (account) fs.chownSync(file, account.uid, account.gid);
   return file;

@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { replaceFile } from '../../io/replace.js';
 import { describe, failure, PkError } from '../../protocol/errors.js';
 import { formatDuration, MINUTE, SECOND } from '../../protocol/units.js';
 import { asPkError, explain } from '../terminal/advice.js';
@@ -77,12 +78,9 @@ function ownUnit(supervisor: Supervisor): string | undefined {
 }
 
 function writeUnit(file: string, text: string): void {
-  const draft = `${file}.${process.pid}.new`;
   try {
-    fs.writeFileSync(draft, text, { flag: 'wx', mode: 0o644, flush: true });
-    fs.renameSync(draft, file);
+    replaceFile(file, text, { mode: 0o644 });
   } catch (error) {
-    fs.rmSync(draft, { force: true });
     throw failure('service', `cannot write ${file}`, error);
   }
 }

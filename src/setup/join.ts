@@ -1,19 +1,19 @@
 // Makes this machine one of a group: the pairing, and the files that come of it.
 import fs from 'node:fs';
 import { checkIn } from '../../client/connection/report.js';
-import type { Context } from '../../client/context.js';
 import { putRecord, type DeviceRecord } from '../../client/devices/device-file.js';
 import { Candidate, checkName, recordAt } from '../../client/devices/enrol.js';
+import type { GroupContext } from '../../client/devices/identity.js';
+import { join } from '../../client/devices/pairing.js';
 import { nameIn } from '../../client/devices/summary.js';
 import { parseEndpoint } from '../../client/node/endpoint.js';
 import { nodePlatform } from '../../client/node/platform.js';
-import { join } from '../../client/pairing/pairing.js';
 import { equal, signingKey } from '../../crypto/primitives.js';
 import { freeName, setAside, withLock } from '../../io/replace.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
 import { alreadyStatement } from '../../protocol/devices/exchange.js';
 import { describe, hasCode, PkError } from '../../protocol/errors.js';
-import type { SharedKeys, Introduction } from '../../protocol/sealing/pairing.js';
+import type { Introduction, SharedKeys } from '../../protocol/sealing/pairing.js';
 import { clientContext, deviceName } from '../config/client.js';
 import { DEFAULT_CONNECT, type Config } from '../config/config.js';
 import { deviceFileOf, deviceStore } from '../config/device-store.js';
@@ -92,7 +92,7 @@ async function heldKeys(
 function heldDevice(held: Config, force: boolean | undefined): DeviceRecord | undefined {
   let record: DeviceRecord | undefined;
   try {
-    record = clientContext(held).membership?.record;
+    record = clientContext(held).identity.membership?.record;
   } catch (error) {
     // A damaged file is one reason to join again.
     if (!force || !hasCode(error, 'config')) throw error;
@@ -126,7 +126,7 @@ function setBothAside(file: string): string {
   return setAside(file, undefined, aside);
 }
 
-const works = (context: Context, signal: AbortSignal | undefined): Promise<boolean> =>
+const works = (context: GroupContext, signal: AbortSignal | undefined): Promise<boolean> =>
   checkIn(context, { signal }).then(
     () => true,
     () => (signal?.throwIfAborted(), false),
@@ -162,7 +162,7 @@ export async function joinGroup(
   prepareConfigFile(file, true);
   const held = await heldKeys(address, options);
   const here = { connect: address, timeout: options.timeout };
-  const heldKeyring = held && clientContext({ ...held, ...here, file: undefined }).keys;
+  const heldKeyring = held && clientContext({ ...held, ...here, file: undefined }).identity.keys;
   const earlier = held && heldDevice({ ...held, ...here }, force);
   const earlierName = earlier && (nameIn(earlier, earlier.number) || undefined);
   const isRenamed = name !== undefined && name.normalize('NFC') !== earlierName;
@@ -170,13 +170,18 @@ export async function joinGroup(
   const guest = {
     ...nodePlatform(address, timeout, held?.proxy),
     timeout,
-    device: deviceName({ deviceName: name ?? earlierName ?? held?.deviceName }),
+    name: deviceName({ deviceName: name ?? earlierName ?? held?.deviceName })(),
   };
   const candidate = new Candidate(guest);
   const joined: Partial<Joined> = {};
-  const context = (): Context => clientContext({ ...loadConfig(file), ...here });
+  const deviceFile = deviceFileOf(file);
+  const context = (): GroupContext => clientContext({ ...loadConfig(file), ...here });
 
-  async function writeConfig(shared: SharedKeys): Promise<void> {
+  /**
+   * The configuration file is written last, and a device file counts only beside its own group's. So a crash at any
+   * moment leaves the machine as it was, or with its earlier files set aside, or wholly enrolled.
+   */
+  function commit(shared: SharedKeys): void {
     const text = clientFile(shared, {
       Connect: address,
       Channel: shared.channel || undefined,
@@ -185,23 +190,31 @@ export async function joinGroup(
     });
     // Keys that do not fit together must not push out a file that works.
     clientContext(parseConfig(text));
-    if (force && exists(file)) joined.setAside = withLock(deviceFileOf(file), () => setBothAside(file));
-    await createConfigFile(file, text);
+    withLock(deviceFile, () => {
+      if (force && exists(file)) joined.setAside = setBothAside(file);
+      prepareConfigFile(file);
+      if (shared.roster) storeRecord(recordAt(candidate, shared.signPk, shared.roster));
+      createConfigFile(file, text);
+    });
   }
 
+  function storeRecord(record: DeviceRecord): void {
+    const aside = putRecord(deviceStore(deviceFile, exists(file) ? file : undefined), record);
+    if (aside) joined.deviceSetAside = aside;
+  }
+
+  /** For a machine whose configuration file has the keys already. */
   async function enrol(group: Uint8Array, pin: NonNullable<SharedKeys['roster']>): Promise<void> {
-    const stays = joined.hadKeys && pin.number === earlier?.number ? earlier : undefined;
+    const stays = pin.number === earlier?.number ? earlier : undefined;
     if (stays) joined.wasDevice = true;
-    else if (earlier && joined.hadKeys)
+    else if (earlier)
       joined.earlier = {
         name: earlierName ?? '',
         fingerprint: fingerprintOf(signingKey(earlier.signSk).publicKey),
       };
     // After a fork, or on a relay with a new key, the same device starts again from what its inviter pins.
     if (stays && equal(stays.relay, pin.relay) && (await works(context(), signal))) return;
-    const store = deviceStore(deviceFileOf(file), file);
-    const aside = withLock(store.name, () => putRecord(store, recordAt(stays ?? candidate, group, pin)));
-    if (aside) joined.deviceSetAside = aside;
+    withLock(deviceFile, () => storeRecord(recordAt(stays ?? candidate, group, pin)));
   }
 
   async function keep(shared: SharedKeys): Promise<void> {
@@ -212,11 +225,11 @@ export async function joinGroup(
           advice: 'Invite from an enrolled device, with a pk and a relay that know of devices',
         });
       joined.hadKeys = true;
-    } else await writeConfig(shared);
-    if (pin) await enrol(signPk, pin);
+      await enrol(signPk, pin);
+    } else commit(shared);
     const enrolled = context();
     await checkIn(enrolled, { signal });
-    const { membership } = enrolled;
+    const { membership } = enrolled.identity;
     if (pin && membership?.record)
       Object.assign(joined, {
         name: membership.name,

@@ -1,10 +1,10 @@
 // What the page of `pk ui` gets of this machine's device: the group's keys so far, and signatures on request.
 // The device's own keys stay here, so the page can neither change the roster nor open the keys of a later epoch.
 import * as v from 'valibot';
-import type { Context } from '../../client/context.js';
 import { checkIn } from '../../client/connection/report.js';
 import { encodeRecord } from '../../client/devices/device-file.js';
-import { sharedKeysOf } from '../../client/pairing/shared-keys.js';
+import type { GroupContext } from '../../client/devices/identity.js';
+import { sharedKeysOf } from '../../client/devices/shared-keys.js';
 import { fromHex } from '../../crypto/bytes.js';
 import { equal, KEY_SIZE } from '../../crypto/primitives.js';
 import { acknowledgementStatement } from '../../protocol/devices/exchange.js';
@@ -28,8 +28,8 @@ export interface Loan {
 const ended = (): PkError =>
   new PkError('revoked', "the group's keys have changed. Run pk ui again for a new link");
 
-export async function lend(context: Context): Promise<Loan> {
-  const { membership } = context;
+export async function lend(context: GroupContext): Promise<Loan> {
+  const { membership } = context.identity;
   membership?.reload();
   // If the relay is away, the page says so itself.
   if (membership?.record) await checkIn(context, {}).catch(() => undefined);

@@ -4,7 +4,7 @@ import http from 'node:http';
 import type net from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { WebSocketServer } from 'ws';
-import type { Context } from '../../client/context.js';
+import type { GroupContext } from '../../client/devices/identity.js';
 import { isLoopback } from '../../client/node/endpoint.js';
 import { KiB, toHex, utf8 } from '../../crypto/bytes.js';
 import { equal, randomBytes } from '../../crypto/primitives.js';
@@ -43,7 +43,7 @@ async function readRequest(request: http.IncomingMessage): Promise<Uint8Array> {
 
 /** Returns the link to open, and a way to stop. */
 export async function serveUi(
-  context: Context,
+  context: GroupContext,
   address: Address,
 ): Promise<{ url: string; close: () => void }> {
   if (address.host === '' || !isLoopback(address.host))

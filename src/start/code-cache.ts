@@ -1,6 +1,7 @@
 // Compiled code, kept in the user's cache folder. It holds no data, and pk works the same without it.
 import fs from 'node:fs';
 import path from 'node:path';
+import { replaceFile } from '../../io/replace.js';
 import { cacheFolder } from '../paths.js';
 
 /** The file is a line that names the build and the code's length, then the code. V8 copies code that is not aligned. */
@@ -44,14 +45,8 @@ export function writeCodeCache(name: string, build: string, create: () => Buffer
     fs.mkdirSync(cacheFolder(), { recursive: true, mode: 0o700 });
     const code = create();
     const heading = Buffer.from(headingOf(build, code.length));
-    // Synced and renamed, because V8 trusts the code that it is given.
-    const partial = `${cacheFile(name)}.${process.pid}`;
-    try {
-      fs.writeFileSync(partial, Buffer.concat([heading, code]), { flag: 'wx', mode: 0o600, flush: true });
-      fs.renameSync(partial, cacheFile(name));
-    } finally {
-      fs.rmSync(partial, { force: true });
-    }
+    // Whole or not at all, because V8 trusts the code that it is given.
+    replaceFile(cacheFile(name), Buffer.concat([heading, code]));
   } catch {
     // A home that is full or read-only costs only the speed-up.
   }

@@ -1,7 +1,5 @@
-// The command with `copy` at hand, since start-up is most of a small one.
+// The command with only `copy`, since start-up is most of a small copy.
 import * as copy from '../actions/copy.js';
-import { LOADERS } from '../loaders.js';
+import { runCommand } from '../main.js';
 
-LOADERS.copy = () => copy;
-
-export { main } from '../main.js';
+export const main = (argv: string[]): Promise<number | undefined> => runCommand(argv, { copy: () => copy });

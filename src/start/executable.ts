@@ -6,7 +6,7 @@ import { compileFunction } from 'node:vm';
 import { launch } from './launch.js';
 import type * as Native from './native-asset.js';
 
-/** What it can require, the other bundle can too. */
+/** The build traces the imports of all three bundles under this one name. */
 const COMMAND = 'dist/paste.js';
 const loaded = new Map<string, { exports: unknown }>();
 

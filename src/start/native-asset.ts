@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { replaceFile } from '../../io/replace.js';
 import { cacheFolder } from '../paths.js';
 
 export function loadNative(code: Buffer): unknown {
@@ -13,12 +14,9 @@ export function loadNative(code: Buffer): unknown {
   const isThere = (): boolean => fs.existsSync(file) && fs.readFileSync(file).equals(code);
   if (!isThere()) {
     fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-    const partial = `${file}.${process.pid}`;
     try {
-      fs.writeFileSync(partial, code);
-      fs.renameSync(partial, file);
+      replaceFile(file, code);
     } catch (error) {
-      fs.rmSync(partial, { force: true });
       // Another pk may have just written and loaded it, which locks it.
       if (!isThere()) throw error;
     }

@@ -1,7 +1,6 @@
-// The command with `paste` at hand, since start-up is most of a small one.
+// The command with only `paste`, since start-up is most of a small paste.
 import * as paste from '../actions/paste.js';
-import { LOADERS } from '../loaders.js';
+import { runCommand } from '../main.js';
 
-LOADERS.paste = LOADERS.move = () => paste;
-
-export { main } from '../main.js';
+export const main = (argv: string[]): Promise<number | undefined> =>
+  runCommand(argv, { paste: () => paste, move: () => paste });

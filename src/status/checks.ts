@@ -5,6 +5,7 @@ import net from 'node:net';
 import { openConnection } from '../../client/connection/connection.js';
 import { askReport } from '../../client/connection/report.js';
 import type { Context } from '../../client/context.js';
+import type { GroupContext } from '../../client/devices/identity.js';
 import { chooseProxy, parseEndpoint } from '../../client/node/endpoint.js';
 import { equal } from '../../crypto/primitives.js';
 import { untilAborted } from '../../protocol/abort.js';
@@ -44,7 +45,7 @@ const ok = (message: string): Finding => ({ result: 'ok', message });
 /** Enough to make a short -ttl misfire. */
 const NOTICEABLE_SKEW = 30 * SECOND;
 
-function ownKeys({ keys, membership }: Context): Finding {
+function ownKeys({ identity: { keys, membership } }: GroupContext): Finding {
   if (membership?.record) {
     const { name } = membership.store;
     if (isExposed(fs.statSync(name))) return { result: 'warning', message: exposure(name) };
@@ -53,7 +54,7 @@ function ownKeys({ keys, membership }: Context): Finding {
   return ok(keys.signer ? 'complete, and SignSk matches SignPk' : 'for receiving only: there is no SignSk');
 }
 
-async function lookUp({ connect, proxy: configured }: Config, { timeout }: Context): Promise<Finding> {
+async function lookUp({ connect, proxy: configured }: Config, { timeout }: GroupContext): Promise<Finding> {
   const endpoint = parseEndpoint(connect || DEFAULT_CONNECT, 'Connect');
   const proxy = chooseProxy(endpoint, configured, process.env);
   const host = (proxy ?? endpoint).address.host || 'localhost';
@@ -88,7 +89,10 @@ function clock(skew: number): Finding {
   return ok(Math.abs(skew) < SECOND ? "within a second of the relay's" : message);
 }
 
-function rights({ keys, membership }: Context, { signPk, allow, limited, name }: Message<'report'>): Finding {
+function rights(
+  { identity: { keys, membership } }: GroupContext,
+  { signPk, allow, limited, name }: Message<'report'>,
+): Finding {
   if (!equal(signPk, keys.verifier.bytes)) {
     throw new PkError(
       'config',

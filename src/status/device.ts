@@ -1,8 +1,8 @@
 // What `pk status` says of this machine as a device.
 import type { RelayConnection } from '../../client/connection/connection.js';
-import type { Context } from '../../client/context.js';
 import { viewOn } from '../../client/devices/amend.js';
 import { founderOn } from '../../client/devices/enrol.js';
+import type { GroupContext } from '../../client/devices/identity.js';
 import { nameIn } from '../../client/devices/summary.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
 import { MAX_ROSTER_LENGTH } from '../../protocol/devices/roster.js';
@@ -10,7 +10,7 @@ import { count } from '../../protocol/units.js';
 import { describeRights } from '../setup/rights.js';
 
 export async function standing(
-  context: Context,
+  context: GroupContext,
   connection: RelayConnection,
 ): Promise<{ result: 'ok' | 'warning' | 'unknown'; message: string }> {
   if (!connection.notice)

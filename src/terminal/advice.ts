@@ -2,6 +2,7 @@ import path from 'node:path';
 import {
   describe,
   failure,
+  hasReason,
   isSystemRefusal,
   PkError,
   systemCode,
@@ -51,16 +52,10 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
 /** The flag, variable or key that each setting came from. */
 export type Sources = Partial<Record<'connect' | 'channel' | 'keep' | 'cid', string>>;
 
-/** How the client's messages speak of a setting whose source it cannot know. */
-const SUBJECTS: [keyof Sources, RegExp][] = [
-  ['channel', /^a channel's name /],
-  ['keep', /^a channel keeps /],
-  ['cid', /^a content id /],
-];
-
-function toReach({ message, cause }: PkError, source: string): string {
+function toReach({ reason, cause }: PkError, source: string): string {
+  // These two are OpenSSL's words, for which Node has a dozen codes.
   if (/\bcertificate\b/.test(describe(cause))) return UNTRUSTED;
-  if (/alert handshake failure/.test(message))
+  if (/alert handshake failure/.test(describe(cause)))
     return 'A relay with -domain answers so until it has its certificate. See its log';
   const status = cause instanceof Error && 'status' in cause ? Number(cause.status) : undefined;
   if (status && [200, 400, 426].includes(status))
@@ -68,10 +63,10 @@ function toReach({ message, cause }: PkError, source: string): string {
   if (status && status >= 300 && status < 400)
     return `pk follows no redirect. Give ${source} the address that a browser ends up at, such as its https:// form`;
   if (process.platform === 'darwin' && systemCode(cause) === 'EHOSTUNREACH') return LOCAL_NETWORK;
-  if (/ the proxy /.test(message)) return `Check the proxy, and that ${source} names the relay`;
+  if (reason === 'proxy') return `Check the proxy, and that ${source} names the relay`;
   if (['ENOTFOUND', 'EAI_AGAIN'].includes(systemCode(cause) ?? ''))
     return `Check the network, and the host's name in ${source}`;
-  if (/ wss?:\/\//.test(message))
+  if (reason === 'websocket')
     return `Check that \`pk server\` runs there, and that ${source} leads to its HttpListen, by https:// or wss:// only if that has TLS. Its Listen is reached as host:port`;
   return `Check that \`pk server\` runs there, and that ${source} names it`;
 }
@@ -92,14 +87,14 @@ function adviceFor(error: PkError, sources: Sources): string | undefined {
   const { connect = 'Connect' } = sources;
   if (isWorkingFolderGone(error)) return 'Change to another working folder: this one has been deleted';
   if (error.advice !== undefined) return error.advice;
-  if (error.code === 'denied' && error.message.startsWith('this device'))
+  if (hasReason(error, 'device-rights', 'device-only-writes'))
     return 'A new `pk invite` can give it more rights';
-  if (error.message === 'the link has expired') return NEW_LINK;
+  if (error.reason === 'link-expired') return NEW_LINK;
   if (error.code === 'unreachable') return toReach(error, connect);
-  if (/^whatever answers|takes no invitations/.test(error.message))
+  if (error.reason === 'not-a-relay')
     return `Check that ${connect} names a pk relay. The port of its page needs http:// or https:// before it`;
   if (error.code === 'protocol') return `Check that ${connect} names a pk or piknik relay`;
-  const [setting] = SUBJECTS.find(([, subject]) => subject.test(error.message)) ?? [];
+  const setting = (['channel', 'keep', 'cid'] as const).find((each) => each === error.reason);
   return setting && sources[setting] ? `Change ${sources[setting]}` : ADVICE[error.code];
 }
 

@@ -7,7 +7,7 @@ import { paste as pasteInto } from '../../client/clips/paste.js';
 import { packBlocks, unpackBlocks } from '../../client/compression/blocks.js';
 import { resumeBlocks } from '../../client/compression/clips.js';
 import { expand, webZlib } from '../../client/compression/zlib.js';
-import { destinationAt } from '../../client/node/files/destination.js';
+import { destinationAt } from '../../client/files/destination.js';
 import { nodeZlib } from '../../client/node/zlib.js';
 import { Scratch, u32 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
@@ -227,14 +227,14 @@ test('a link is compressed, through cuts too', async () => {
 
 test("blocks that were forged in the chunk where a paste goes on do not pass for the device's", async () => {
   const context = clientContext(keys);
-  const header = chunkedHeader('clip', context.keys.keyId, 'ab'.repeat(32), noise(32));
+  const header = chunkedHeader('clip', context.identity.keys.keyId, 'ab'.repeat(32), noise(32));
   async function sealed(seed) {
     const blocks = [block(MiB, deflateRawSync(Buffer.alloc(MiB, seed))), block(MiB, noise(MiB))];
-    const [chunked, packed] = [new ChunkedContent(context.keys, header), Buffer.concat(blocks)];
+    const [chunked, packed] = [new ChunkedContent(context.identity.keys, header), Buffer.concat(blocks)];
     const records = [0, 1].map((index) =>
       Buffer.from(
         chunked.sealChunk(
-          context.keys.signer,
+          context.identity.keys.signer,
           packed.subarray(index * MiB, (index + 1) * MiB),
           index === 1,
           new Scratch(),
@@ -249,7 +249,7 @@ test("blocks that were forged in the chunk where a paste goes on do not pass for
     recover: async (isHeld) => Number(Boolean(held.note) && isHeld(0, Buffer.alloc(MiB, 2), held.note)),
   };
   const paste = async ({ body }) => {
-    const chunked = Object.assign(new ChunkedContent(context.keys, header), {
+    const chunked = Object.assign(new ChunkedContent(context.identity.keys, header), {
       expectedDigest: genuine.expectedDigest,
     });
     return collect(

@@ -6,6 +6,7 @@ import { withDialer } from '../../client/connection/dialer.js';
 import { entryFor } from '../../client/devices/amend.js';
 import { encodeRecord } from '../../client/devices/device-file.js';
 import { Candidate } from '../../client/devices/enrol.js';
+import { deviceIdentity } from '../../client/devices/identity.js';
 import { Membership } from '../../client/devices/membership.js';
 import { randomBytes, signingKey } from '../../crypto/primitives.js';
 import { MAX_DEVICES } from '../../protocol/devices/entry.js';
@@ -31,19 +32,21 @@ describe.each(['', 'work'])('on channel "%s"', (channel) => {
     const stored = fs.readFileSync(phone.deviceFile, 'utf8');
     const tap = await middlebox(relay.address);
     const readOnly = () => {
-      const { keys, membership } = phone.context();
+      const { keys, membership } = phone.context().identity;
       const write = () => {
         throw new Error('read-only');
       };
-      return phone.via(tap.address, { membership: new Membership({ ...membership.store, write }, keys) });
+      return phone.via(tap.address, {
+        identity: deviceIdentity(new Membership({ ...membership.store, write }, keys), () => ''),
+      });
     };
 
     await readOnly().copy(noise(2 * MiB), { channel });
     const wire = Buffer.concat(tap.seen.client);
-    expect([wire.length < 2.1 * MiB, wire.includes(Buffer.from(phone.context().keys.keyId))]).toEqual([
-      true,
-      false,
-    ]);
+    expect([
+      wire.length < 2.1 * MiB,
+      wire.includes(Buffer.from(phone.context().identity.keys.keyId)),
+    ]).toEqual([true, false]);
     expect(await desk.client().history({ channel })).toMatchObject([
       { size: 2 * MiB, device: 'phone', deviceSigned: true },
       {},
@@ -177,7 +180,7 @@ describe('limits', () => {
   async function fill(device, next) {
     await device.names();
     const context = device.context();
-    const { record } = context.membership;
+    const { record } = context.identity.membership;
     const roster = await device.roster();
     const start = roster.length;
     for (let step; (step = next(roster));)
@@ -186,7 +189,7 @@ describe('limits', () => {
           roster,
           step.action,
           0,
-          step.by ?? { number: record.number, key: context.membership.signer(record) },
+          step.by ?? { number: record.number, key: context.identity.membership.signer(record) },
         ),
         true,
       );
@@ -284,10 +287,14 @@ test('a relay with another key is served, but nothing of its roster is stored, a
 
   const [trust] = /[\da-f-]{24}/.exec(relay.log.find(({ event }) => event === 'key').message);
   const context = desk.context();
-  const readOnly = new Membership({ ...context.membership.store, write: () => JSON.parse('') }, context.keys);
-  expect((await failureOf(desk.client({ membership: readOnly }).devices({ trust }))).message).toContain(
-    'cannot store',
+  const readOnly = new Membership(
+    { ...context.identity.membership.store, write: () => JSON.parse('') },
+    context.identity.keys,
   );
+  expect(
+    (await failureOf(desk.client({ identity: deviceIdentity(readOnly, () => '') }).devices({ trust })))
+      .message,
+  ).toContain('cannot store');
   await desk.client().devices({ trust });
   expect(desk.record().length).toBe(3);
 });
@@ -318,7 +325,12 @@ test('a device whose long name is shown with its fingerprint can open its reques
   const name = 'n'.repeat(64);
   const { desk } = await group(name);
   const candidate = new Candidate({ random: randomBytes });
-  const label = sealLabel(desk.context().keys.encryptSk, candidate.publicKeys.signKey, { name }, randomBytes);
+  const label = sealLabel(
+    desk.context().identity.keys.encryptSk,
+    candidate.publicKeys.signKey,
+    { name },
+    randomBytes,
+  );
   const place = await desk.sign(() => ({ action: strangerAdded({ ...candidate.publicKeys, label }) }));
   const [namesake, { group: id, relay }] = [desk.copied(), desk.record()];
   fs.writeFileSync(namesake.deviceFile, encodeRecord(candidate.recordIn(id, { ...place, epoch: 0, relay })));

@@ -1,7 +1,7 @@
 // An invitation that a relay, or a pause of the inviter, gets in the way of.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { invite, join } from '../../client/pairing/pairing.js';
+import { invite, join } from '../../client/devices/pairing.js';
 import { SocketConnection } from '../../io/socket.js';
 import { clientContext } from '../../src/config/client.js';
 import vectors from '../fixtures/pairing-v1.json';
@@ -47,7 +47,7 @@ test('an invitation that is cut before any try goes on under a new code', async 
     async ({ code }) => (codes++ ? second.resolve(code) : cutFirst()),
     {},
   );
-  await join({ ...contextAt(relay.address), device: () => 'phone' }, await second, async () => {});
+  await join({ ...contextAt(relay.address), name: 'phone' }, await second, async () => {});
   expect((await inviting).device).toBe('phone');
 });
 
@@ -58,7 +58,7 @@ test('a code is dead after ten minutes by the clock, even if the inviter slept t
   const inviting = failureOf(invite(context, async (shown) => code.resolve(shown.code), {}));
   await code;
   clock.ahead = 601_000;
-  await failureOf(join(contextAt(relay.address), await code, async () => {}));
+  await failureOf(join({ ...contextAt(relay.address), name: 'phone' }, await code, async () => {}));
   expect((await inviting).message).toMatch(/nobody joined/);
 });
 
@@ -69,7 +69,11 @@ test('the relay keeps the invitation of an inviter that is suspended for longer 
   inviter.child.kill('SIGSTOP');
   await sleep(600);
   inviter.child.kill('SIGCONT');
-  await join(contextAt(relay.address), JSON.parse(inviter.read('stdout')).code, async () => {});
+  await join(
+    { ...contextAt(relay.address), name: 'phone' },
+    JSON.parse(inviter.read('stdout')).code,
+    async () => {},
+  );
   expect((await inviter.done).code).toBe(0);
 });
 

@@ -5,16 +5,16 @@ import { describe, expect, test } from 'vitest';
 import { copy } from '../../client/clips/copy.js';
 import { withDialer } from '../../client/connection/dialer.js';
 import { piecesOfBytes } from '../../client/content.js';
-import { asMember } from '../../client/links/context.js';
+import { asMember } from '../../client/links/identity.js';
 import { signingKey } from '../../crypto/primitives.js';
 import { PkError } from '../../protocol/errors.js';
-import { formatLink, pagePlace, parseLink } from '../../protocol/links/address.js';
+import { formatLink, pageBase, parseLink } from '../../protocol/links/address.js';
 import { clipKeys, keysToUpload, linkKeys } from '../../protocol/sealing/link-keys.js';
 import { UnfinishedUploads } from '../../server/links/unfinished-uploads.js';
 import { clientContext } from '../../src/config/client.js';
 import { relaySettings } from '../../src/config/relay.js';
 import { createClient, join, receive, sendTo } from '../../src/index.js';
-import { placeOfLinks } from '../../src/links/place.js';
+import { baseOfLinks } from '../../src/links/base.js';
 import { event, failureOf, hex, MiB, noise, text } from '../support/bytes.js';
 import { group, lastingRelay } from '../support/devices.js';
 import { asHolder, at, channelOf, codeOf, filesUnder, uploaderTo } from '../support/links.js';
@@ -23,7 +23,7 @@ import { machine } from '../support/sandbox.js';
 
 describe('a written link', () => {
   const address = fc.record({
-    place: fc.constantFrom(
+    base: fc.constantFrom(
       'pk://example.org:8075/',
       'pk://[::1]:1/',
       'https://example.org/',
@@ -60,7 +60,7 @@ describe('a written link', () => {
       fc.property(address, damage, (given, [start, length, stray]) => {
         const link = formatLink(given);
         try {
-          expect(parseLink(link.slice(0, start) + stray + link.slice(start + length)).place).toMatch(
+          expect(parseLink(link.slice(0, start) + stray + link.slice(start + length)).base).toMatch(
             /^(?:pk|https?):\/\/[^\s#?]+\/$/,
           );
         } catch (error) {
@@ -74,7 +74,7 @@ describe('a written link', () => {
   test.each(['ftp://a/', 'https://me@a/', 'https://a/?b', 'https://a/#b', 'javascript:1', 'a.org'])(
     'cannot start with %s',
     (url) => {
-      expect(pagePlace(url)).toBeUndefined();
+      expect(pageBase(url)).toBeUndefined();
     },
   );
 });
@@ -84,7 +84,7 @@ test("the relay's PublicUrl is taken only if nobody on the path can have given i
     const warnings = [];
     const served = { url: 'https://pk.example.org/x', isPinned };
     return [
-      await placeOfLinks(config)(served, { onWarning: (warning) => warnings.push(warning) }),
+      await baseOfLinks(config)(served, { onWarning: (warning) => warnings.push(warning) }),
       warnings.length,
     ];
   };
@@ -140,10 +140,10 @@ test("nobody can put another clip under a link, not even with its secret and the
   const { link } = await relay.client().send('true');
   const address = parseLink(link);
   const signer = signingKey(noise(32));
-  const forged = clipKeys(address.id, linkKeys(address).encryptSk, signer.publicKey, signer);
+  const forged = clipKeys(linkKeys(address).encryptSk, signer.publicKey, signer);
   const forge = () =>
     copy(
-      asMember(clientContext({ ...keys, connect: relay.address }), forged),
+      asMember(clientContext({ ...keys, connect: relay.address }), address.id, forged),
       piecesOfBytes(Buffer.from('false')),
       {},
     );
@@ -175,7 +175,7 @@ test('an upload that nobody can open is deleted with a warning, and holds up no 
     (await uploaderTo(request.link, alter))(Buffer.from('x'), options);
   await sendTo(request.link, 'first');
   await upload((sound) => ({ ...sound, encryptSk: noise(32) }));
-  await upload((sound) => ({ ...sound, link: { ...sound.link, nonce: new Uint8Array(32) } }));
+  await upload((sound) => ({ ...sound, nonce: new Uint8Array(32) }));
   await upload(undefined, { keep: 1, once: true, ttl: 0.001 });
 
   const warnings = [];

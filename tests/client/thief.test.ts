@@ -48,7 +48,7 @@ async function theft({ rotations = 0 } = {}) {
 async function bareSession(context, as?) {
   const connection = await context.connect(AbortSignal.timeout(60_000));
   const reader = new Reader(connection.read);
-  const { psk } = context.keys;
+  const { psk } = context.identity.keys;
   await connection.write([encodeGreeting(hello(psk, 6, askingChallenge(psk, randomBytes(16))))]);
   const handshake = { psk, version: 6, h1: (await readGreeting(reader)).mac };
   const { roster: offer } = await readNotice(reader, handshake);
@@ -161,7 +161,7 @@ describe.each([0, 1])('alone, after %i earlier changes of keys, the thief', (rot
     expect(
       (
         await failureOf(
-          offer(context, [entryFor(blank, founding, 0, { ...by, number: 0 }, context.keys.signer)]),
+          offer(context, [entryFor(blank, founding, 0, { ...by, number: 0 }, context.identity.keys.signer)]),
         )
       ).code,
     ).toBe('stale');
@@ -183,7 +183,7 @@ describe.each([0, 1])('alone, after %i earlier changes of keys, the thief', (rot
     const tap = await middlebox(relay.address);
     await phone.via(tap.address).copy('a later secret', { channel: 'work' });
     await desk.via(tap.address).paste({ channel: 'work' });
-    const { membership } = thief().context();
+    const { membership } = thief().context().identity;
     const newest = await desk.roster();
 
     // Every seal of the new epoch, with the thief's key.
@@ -195,8 +195,8 @@ describe.each([0, 1])('alone, after %i earlier changes of keys, the thief', (rot
           async ({ session }) => (await session.send({ type: 'history', channel }), session.receive('clip')),
         ),
       );
-    const work = await listing(channelNamed(desk.context().keys, 'work').id);
-    const { verifier } = desk.context().membership.keysAt(newest.epoch);
+    const work = await listing(channelNamed(desk.context().identity.keys, 'work').id);
+    const { verifier } = desk.context().identity.membership.keysAt(newest.epoch);
     for (let epoch = 0; epoch <= rotations; epoch++)
       expect(() =>
         openManifest(
@@ -464,7 +464,7 @@ describe('a device of the group cannot send under another’s name', () => {
 
   test('by putting its own chunks under that device’s manifest', async () => {
     const { desk, phone } = await group('phone');
-    const { keys: keyring } = phone.context();
+    const { keys: keyring } = phone.context().identity;
     const channel = channelNamed(keyring, 'work').id;
     await desk.client().copy('deploy v2', { channel: 'work' });
     const running = await watcher(desk.client(), { channel: 'work' });

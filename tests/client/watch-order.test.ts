@@ -58,7 +58,7 @@ async function watching(relay, channel) {
 }
 
 describe.each(['', 'work'])('on channel "%s"', (channel) => {
-  const id = channelNamed(clientContext(keys).keys, channel).id;
+  const id = channelNamed(clientContext(keys).identity.keys, channel).id;
 
   test.each([
     ['the same sender', { name: 'ci' }],
@@ -111,7 +111,7 @@ describe.each(['', 'work'])('on channel "%s"', (channel) => {
 
   test('clips that do not open are skipped with a warning, by watch, history and list', async () => {
     const relay = await testRelay();
-    const { keys: keyring } = contextOf(relay);
+    const { keys: keyring } = contextOf(relay).identity;
     const withManifest = async (fields, under = keyring) => {
       const { listing, body } = await capturedClip('bad', { channel });
       const now = Date.now();

@@ -1,6 +1,8 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { failure, PkError } from '../../protocol/errors.js';
+import { connect } from '../../client/connection/connection.js';
+import { nodePlatform } from '../../client/node/platform.js';
+import { PkError } from '../../protocol/errors.js';
 import { asPkError, explain } from '../../src/terminal/advice.js';
 import { failureOf } from '../support/bytes.js';
 import { temporaryFolder } from '../support/sandbox.js';
@@ -28,11 +30,11 @@ test.each([
   ['relay.example.org:8075', { code: 'ENOTFOUND' }, /the host's name in -connect/],
   ['wss://example.org/', { message: 'self-signed certificate' }, /NODE_EXTRA_CA_CERTS/],
   ['ws://example.org:8075/', { message: 'socket hang up' }, /HttpListen/],
-])('the advice for not reaching %s follows the cause', (relay, cause, pattern) => {
-  const error = failure(
-    'unreachable',
-    `cannot reach the relay at ${relay}`,
-    Object.assign(new Error(), cause),
-  );
+])('the advice for not reaching %s follows the cause', async (relay, cause, pattern) => {
+  const context = {
+    ...nodePlatform(relay, 1),
+    connect: () => Promise.reject(Object.assign(new Error(), cause)),
+  };
+  const error = await failureOf(connect(context, new AbortController().signal));
   expect(explain(error, { connect: '-connect' })).toMatch(pattern);
 });

@@ -13,7 +13,15 @@ const CLEAN = fs.readFileSync(path.join(ROOT, 'tests/fixtures/config-v1/piknik.t
 
 function meaning(input) {
   const config = parseConfig(input);
-  const { keys, relay, ttl, timeout, dataTimeout, maxStreamBytes, maxStreamDuration } = clientContext(config);
+  const {
+    identity: { keys },
+    relay,
+    ttl,
+    timeout,
+    dataTimeout,
+    maxStreamBytes,
+    maxStreamDuration,
+  } = clientContext(config);
   const { listen, limits } = relaySettings(config);
   const secrets = [keys.psk, keys.verifier.bytes, keys.signer.seed, keys.encryptSk].map(hex);
   return {

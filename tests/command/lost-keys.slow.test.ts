@@ -99,10 +99,10 @@ test.each([true, false])(
     const context = backup.context();
     if (isWritable) {
       // It is cut off once it has asked for the change, as when a thief plays the relay.
-      context.membership.update = () => JSON.parse('{');
+      context.identity.membership.update = () => JSON.parse('{');
       await expect(backup.client(context).history()).rejects.toThrow();
     } else {
-      context.membership.store.write = () => JSON.parse('{');
+      context.identity.membership.store.write = () => JSON.parse('{');
       await backup.client(context).history();
     }
     expect(await isNewest()).toBe(false);

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { invite, join } from '../../client/pairing/pairing.js';
+import { invite, join } from '../../client/devices/pairing.js';
 import { makeCode, parseCode } from '../../protocol/pairing/code.js';
 import { giveKeys, takeKeys } from '../../protocol/sealing/pairing.js';
 import { Slot } from '../../protocol/slot.js';

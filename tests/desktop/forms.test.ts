@@ -1,7 +1,7 @@
 // The forms that clipboards have for files, HTML and images, and the lines of a plug-in.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { nameOf } from '../../client/node/files/name-bytes.js';
+import { nameOf } from '../../client/files/name-bytes.js';
 import { readTyped } from '../../desktop/clipboards/typed.js';
 import { filesEntry, pathsIn, uriOf } from '../../desktop/entries/entry.js';
 import { decodeHtml, textsIn, withCharset } from '../../desktop/entries/html.js';

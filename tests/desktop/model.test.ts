@@ -35,7 +35,7 @@ async function start(specs, keep = 50) {
       context: {
         relay,
         redial,
-        keys: {},
+        identity: { name: () => device, channel: (name) => ({ name }) },
         channel: '',
         device: () => device,
         now: () => Date.now() + (spec.skew ?? 0),

@@ -15,7 +15,7 @@ import { collect, failureOf, flipped, hex, inPieces, noise, readerOf, text } fro
 import { falseRelay } from '../support/false-relay.js';
 import { keys, testRelay } from '../support/relay.js';
 
-const keyring = clientContext(keys).keys;
+const keyring = clientContext(keys).identity.keys;
 const CHANNEL = 'ab'.repeat(32);
 const split = fc.integer({ min: 1, max: 300 });
 

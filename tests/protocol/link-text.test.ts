@@ -4,8 +4,8 @@ import { sniff } from '../../client/media-type.js';
 import { formatLink, isUnfinishedLink, looksLikeLink, parseLink } from '../../protocol/links/address.js';
 import { noise } from '../support/bytes.js';
 
-const linkAt = (place, seed = 1) =>
-  formatLink({ place, id: noise(16, seed), kind: 'clip', secret: noise(32, seed) });
+const linkAt = (base, seed = 1) =>
+  formatLink({ base, id: noise(16, seed), kind: 'clip', secret: noise(32, seed) });
 const found = (text) => formatLink(parseLink(text));
 
 const HANDLINGS = [
@@ -29,8 +29,8 @@ const HANDLINGS = [
 
 test.each(['https://relay.test/', 'http://[::1]:8076/my%20pk/', 'pk://10.0.0.1:8075/'])(
   'a link at %s is found whatever was done to it',
-  (place) => {
-    const link = linkAt(place);
+  (base) => {
+    const link = linkAt(base);
     for (const text of HANDLINGS.map((handle) => handle(link)))
       expect([looksLikeLink(text), found(text)], text).toEqual([true, link]);
     for (let at = 1; at < link.length; at++)

@@ -20,7 +20,7 @@ import { mutatedBytes, mutatedJson, unlessRefused } from '../support/mutations.j
 import { keys } from '../support/relay.js';
 import { ROOT } from '../support/sandbox.js';
 
-const keyring = clientContext(keys).keys;
+const keyring = clientContext(keys).identity.keys;
 const [TOKEN, KEY, SIGNATURE] = [16, 32, 64].map((size) => hex(noise(size)));
 const json = (value) => Buffer.from(JSON.stringify(value));
 const anyOf = (valid, mutated) => fc.oneof(...valid.map(mutated));
@@ -118,8 +118,8 @@ test('a mutated notice is refused, or has a time', async () => {
 });
 
 test('a mutated link is refused, or reads the same once it is written again', async () => {
-  const links = ['pk://[::1]:8075/', 'https://relay.test/pk/'].map((place) =>
-    formatLink({ place, id: noise(16), kind: 'clip', secret: noise(32) }),
+  const links = ['pk://[::1]:8075/', 'https://relay.test/pk/'].map((base) =>
+    formatLink({ base, id: noise(16), kind: 'clip', secret: noise(32) }),
   );
   await fc.assert(
     fc.asyncProperty(

@@ -8,7 +8,7 @@ import { clientContext } from '../../src/config/client.js';
 import { collect, failureOf, flipped, hex, inPieces, noise, readerOf, text } from '../support/bytes.js';
 import { keys, middlebox, testRelay, unmarked } from '../support/relay.js';
 
-const keyring = clientContext(keys).keys;
+const keyring = clientContext(keys).identity.keys;
 const createHash = await loadBulkBlake2b();
 const NOW = 1_800_000_000_000;
 const split = fc.integer({ min: 1, max: 400 });

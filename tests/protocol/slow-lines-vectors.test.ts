@@ -21,7 +21,11 @@ const { header, card, sealedCard, messages } = JSON.parse(
   fs.readFileSync(path.join(FOLDER, 'direct.json'), 'utf8'),
 );
 const CONTENT = 'pk '.repeat(400_000);
-const [keyring, cid, EncryptSk] = [clientContext(keys).keys, Buffer.from('label'), unhex(keys.encryptSk)];
+const [keyring, cid, EncryptSk] = [
+  clientContext(keys).identity.keys,
+  Buffer.from('label'),
+  unhex(keys.encryptSk),
+];
 const stored = filesUnder(FOLDER).find((name) => /[\da-f]{64}\.\d+\.1\.clip$/.test(name));
 const time = Number(stored.split('.').at(-3));
 

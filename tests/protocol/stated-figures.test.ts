@@ -4,7 +4,8 @@ import { Point } from '@noble/ed25519';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { clientOver } from '../../client/client.js';
 import { openConnection } from '../../client/connection/connection.js';
-import { invite, join } from '../../client/pairing/pairing.js';
+import { sharedIdentity } from '../../client/connection/shared-keys.js';
+import { invite, join } from '../../client/devices/pairing.js';
 import { u16 } from '../../crypto/bytes.js';
 import { startVerifying } from '../../crypto/ed25519-incremental.js';
 import { verifyingKey } from '../../crypto/primitives.js';
@@ -25,7 +26,7 @@ import { keys, middlebox, rawSocket, testRelay } from '../support/relay.js';
 import { temporaryFolder } from '../support/sandbox.js';
 import { sealed } from '../support/store-contract.js';
 
-const keyring = clientContext(keys).keys;
+const keyring = clientContext(keys).identity.keys;
 const WORK = channelNamed(keyring, 'work').id;
 const CLAIM = 'cd'.repeat(16);
 
@@ -117,7 +118,7 @@ describe('an invitation lasts ten minutes', () => {
   ])('at the inviter, though the relay keeps it open: after %i ms, "%s"', async (time, outcome, kept) => {
     stopClock();
     const relay = await testRelay({ limits: { ...NO_HEARTBEAT, invitationLife: Infinity } });
-    const context = contextFor(relay, { ...NO_HEARTBEAT, device: () => 'phone' });
+    const context = contextFor(relay, { ...NO_HEARTBEAT, name: 'phone' });
     const invited = event();
     const inviter = invite(context, async ({ code }) => invited.resolve(code), {}).then(
       ({ device }) => device,
@@ -196,7 +197,10 @@ describe('signing', () => {
     const relay = await testRelay();
     const signer = { ...keyring.signer };
     const seed = vi.spyOn(signer, 'seed', 'get').mockReturnValue(keyring.signer.seed);
-    await send(clientOver(contextFor(relay, { keys: { ...keyring, signer } })), relay.client());
+    await send(
+      clientOver(contextFor(relay, { identity: sharedIdentity({ ...keyring, signer }, () => 'test') })),
+      relay.client(),
+    );
     return seed.mock.calls.length > 0;
   }
 

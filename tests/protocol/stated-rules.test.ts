@@ -19,7 +19,7 @@ import { collect, failureOf, flipped, MiB, noise, readerOf, text } from '../supp
 import { capturedClip, capturedStream, falseRelay, sendClip } from '../support/false-relay.js';
 import { keys, rawSocket, testRelay } from '../support/relay.js';
 
-const keyring = clientContext(keys).keys;
+const keyring = clientContext(keys).identity.keys;
 const WORK = channelNamed(keyring, 'work').id;
 const CLAIM = 'cd'.repeat(16);
 

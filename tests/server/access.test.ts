@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { invite } from '../../client/pairing/pairing.js';
+import { invite } from '../../client/devices/pairing.js';
 import { clientContext } from '../../src/config/client.js';
 import { relaySettings } from '../../src/config/relay.js';
 import { generateKeys, parseConfig } from '../../src/index.js';

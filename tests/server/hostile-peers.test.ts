@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { u64 } from '../../crypto/bytes.js';
 import { encodeGreeting, hello, requestMac } from '../../protocol/piknik/handshake.js';
 import { Reader } from '../../protocol/reader.js';
-import { networkOf } from '../../server/admission/places.js';
+import { networkOf } from '../../server/admission/slots.js';
 import { failureOf, MiB, noise, text, unhex } from '../support/bytes.js';
 import { keys, rawSocket, testRelay } from '../support/relay.js';
 

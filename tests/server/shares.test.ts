@@ -2,8 +2,8 @@
 import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { invite } from '../../client/pairing/pairing.js';
-import { Admission } from '../../server/admission/places.js';
+import { invite } from '../../client/devices/pairing.js';
+import { Admission } from '../../server/admission/slots.js';
 import { MAX_INVITATIONS } from '../../server/pairing/invitations.js';
 import { clientContext } from '../../src/config/client.js';
 import { createClient, generateKeys } from '../../src/index.js';

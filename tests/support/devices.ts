@@ -24,7 +24,7 @@ export function asDevice(user) {
     library: () => createClient(loadConfig(user.file)),
     contextVia: (connect) => clientContext({ ...loadConfig(user.file), connect }),
     via: (connect, more = {}) => clientOver({ ...device.contextVia(connect), ...more }),
-    record: () => context().membership.record,
+    record: () => context().identity.membership.record,
     roster: () => rosterOf(device.record()),
     paste: async (options?) => text(await device.client().paste(options)),
     names: async () => (await device.client().devices()).map(({ name }) => name),

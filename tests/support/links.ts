@@ -4,9 +4,9 @@ import path from 'node:path';
 import { copy } from '../../client/clips/copy.js';
 import { withDialer } from '../../client/connection/dialer.js';
 import { piecesOfBytes } from '../../client/content.js';
-import { withKeys } from '../../client/links/context.js';
 import { enter } from '../../client/links/greeting.js';
 import { Holder } from '../../client/links/holder.js';
+import { linkContext } from '../../client/links/identity.js';
 import { parseLink } from '../../protocol/links/address.js';
 import { channelOfLink } from '../../protocol/links/wire.js';
 import { keysToUpload, linkKeys } from '../../protocol/sealing/link-keys.js';
@@ -25,17 +25,24 @@ export async function holderOf(link) {
 /** Gives `use` the session of a holder that does not follow the rules. */
 export async function asHolder(link, use, gate?) {
   const { surroundings, address } = await outsiderWith(link, {});
-  const context = { ...surroundings, enter: enter(surroundings, address, gate ?? linkKeys(address).gate) };
+  const context = linkContext(
+    surroundings,
+    address.id,
+    enter(surroundings, address, gate ?? linkKeys(address).gate),
+  );
   return withDialer(context, {}, async (dialer) => use((await dialer.connection()).session));
 }
 
 /** Uploads under one header each time, and states no size. `alter` changes the keys. */
 export async function uploaderTo(link, alter = (sound) => sound) {
   const { surroundings, address } = await outsiderWith(link, {});
-  const context = {
-    ...withKeys(surroundings, alter(await keysToUpload(address.id, address.secret))),
-    enter: enter(surroundings, address, linkKeys(address).gate),
-  };
+  const entering = enter(surroundings, address, linkKeys(address).gate);
+  const context = linkContext(
+    surroundings,
+    address.id,
+    entering,
+    alter(await keysToUpload(address.id, address.secret)),
+  );
   return (bytes, options = {}) => copy(context, piecesOfBytes(bytes), options);
 }
 

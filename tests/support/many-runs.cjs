@@ -38,16 +38,16 @@ for (const name of Object.keys(fs).filter(
   if (fs[name.slice(0, -4)]) intercept(name.slice(0, -4));
 }
 
-const file = path.join(process.argv[2], 'paste.js');
+const file = path.join(process.argv[2], 'all.js');
 const bundle = { exports: {} };
-vm.runInThisContext(fs.readFileSync(file, 'latin1'))(bundle, createRequire(file));
+vm.runInThisContext(fs.readFileSync(file, 'latin1'))(bundle, createRequire(file), process.argv[2]);
 
 let stderr = '';
 process.stderr.write = (text, done) => ((stderr += text), done?.(), true);
 process.setMaxListeners(0);
 process.on('message', async (message) => {
   [job, calls, stderr] = [message, [], ''];
-  const code = await bundle.exports.main(message.args, () => {});
+  const code = await bundle.exports.main(message.args);
   job = undefined;
   process.send({ code, stderr, calls });
 });

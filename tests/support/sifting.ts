@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { sieveFor } from '../../client/node/files/exclude.js';
-import { bytesOf } from '../../client/node/files/name-bytes.js';
-import { walk } from '../../client/node/files/walk.js';
+import { sieveFor } from '../../client/files/exclude.js';
+import { bytesOf } from '../../client/files/name-bytes.js';
+import { walk } from '../../client/files/walk.js';
 
 export function plant(root, files) {
   for (const [name, content] of Object.entries(files)) {

@@ -9,7 +9,7 @@ import { relaySettings } from '../../src/config/relay.js';
 import { collect, digest, failureOf, MiB, noise, text } from './bytes.js';
 import { keys } from './relay.js';
 
-const keyring = clientContext(keys).keys;
+const keyring = clientContext(keys).identity.keys;
 export const A = 'aa'.repeat(32);
 const B = 'bb'.repeat(32);
 const token = () => randomBytes(16).toString('hex');

@@ -1,4 +1,4 @@
-import { encodeHeader, END_OF_ARCHIVE, paddingFor } from '../../client/node/files/tar-writer.js';
+import { encodeHeader, END_OF_ARCHIVE, paddingFor } from '../../client/files/tar-writer.js';
 
 /** Each entry is a name and a file's content, or `{ target }` for a link. A folder has only its name. */
 export function tarOf(entries) {

@@ -68,7 +68,7 @@ def qt():
 def gtk():
     import gi
 
-    gi.require_version("Gtk", "3.0")
+    gi.require_versions({"Gtk": "3.0", "Gdk": "3.0"})
     from gi.repository import Gdk, GdkPixbuf, GLib, Gtk
 
     clipboard = Gtk.Clipboard.get(Gdk.SELECTION_CLIPBOARD)

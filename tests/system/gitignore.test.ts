@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { nameOf } from '../../client/node/files/name-bytes.js';
+import { nameOf } from '../../client/files/name-bytes.js';
 import { temporaryFolder } from '../support/sandbox.js';
 import { plant, sifted } from '../support/sifting.js';
 

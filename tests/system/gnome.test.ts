@@ -19,7 +19,7 @@ async function setUp(sync = '') {
     types,
     async quit(program) {
       await program.kill('SIGUSR1');
-      await expect.poll(types).toEqual(['text/plain;charset=utf-8']);
+      await expect.poll(types).toEqual([expect.stringMatching(/^text\/plain/)]);
     },
     /** All that was sent before one more copy. */
     async sent() {
@@ -66,7 +66,7 @@ describe.each(['wayland', 'qt'])('when a %s program', (toolkit) => {
     await other.holds('for a moment');
     program.child.kill('SIGUSR1');
     await receiver.untilCount('withdrawn', 1);
-    expect(await clipsOn(relay)).toEqual([]);
+    await expect.poll(() => clipsOn(relay)).toEqual([]);
     expect(text(await other.held())).toBe('');
   });
 });

@@ -1,5 +1,5 @@
 // A stranger's names, made fit for a download or a zip, which may end up on any system.
-import { component, entryParts, MAX_RENAMES, withSuffix } from '../../client/node/files/names.js';
+import { component, entryParts, MAX_RENAMES, withSuffix } from '../../client/files/names.js';
 import { MiB, utf8 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import { formatSize } from '../../protocol/units.js';

@@ -1,8 +1,8 @@
 // What the user has dropped or picked, with each folder as one tar. No content is read until it is sent.
 import type { FileFacts } from '../../client/clips/info.js';
+import { shortened } from '../../client/files/names.js';
+import { encodeHeader, END_OF_ARCHIVE, paddingFor } from '../../client/files/tar-writer.js';
 import { TAR } from '../../client/media-type.js';
-import { shortened } from '../../client/node/files/names.js';
-import { encodeHeader, END_OF_ARCHIVE, paddingFor } from '../../client/node/files/tar-writer.js';
 import { PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
 import { MAX_ENTRIES } from './names.js';

@@ -1,7 +1,7 @@
 // Turns a tar into a zip as it arrives.
 import { Zip, ZipDeflate } from 'fflate';
 import type { Sink } from '../../client/content.js';
-import { TarReader, type Body, type TarEntry } from '../../client/node/files/tar-reader.js';
+import { TarReader, type Body, type TarEntry } from '../../client/files/tar-reader.js';
 import { NO_BYTES } from '../../crypto/bytes.js';
 import { unsafe, ZipPaths } from './names.js';
 

@@ -35,8 +35,8 @@ async function unlock(holder: Holder): Promise<ClipInfo> {
 async function open(): Promise<void> {
   const address = parseLink(location.href);
   // The page talks only to the place that served it, so a link that names another is never followed.
-  if (new URL(address.place).origin === location.origin) history.replaceState(null, '', formatLink(address));
-  const holder = new Holder(surroundings(''), address);
+  if (new URL(address.base).origin === location.origin) history.replaceState(null, '', formatLink(address));
+  const holder = new Holder(surroundings(), address);
   if (address.kind === 'request') return offerRequest(holder);
   offerClip(holder, await (address.kind === 'password' ? unlock(holder) : holder.describe({})));
 }

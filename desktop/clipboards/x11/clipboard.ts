@@ -5,14 +5,14 @@ import {
   RESTORE_TIME,
   type Clipboard,
   type Entry,
-  type FileOffer,
   type Nothing,
   type Reading,
   type ReadOptions,
+  type SavedFiles,
   type Selection,
   type Written,
 } from '../../clipboard.js';
-import { startHolder } from '../holder.js';
+import { startKeeper } from '../keeper.js';
 import { readTyped, targetsOf, type Targets, type TypedSource } from '../typed.js';
 import { appsOf, HOLDING_TOOLS } from './apps.js';
 import { NONE, X11Connection } from './connection.js';
@@ -119,7 +119,7 @@ export class X11Clipboard implements Clipboard {
     return this.#put(targetsOf(entry));
   }
 
-  offer(files: FileOffer): Promise<Written> {
+  offer(files: SavedFiles): Promise<Written> {
     return this.#put(targetsOf(files));
   }
 
@@ -150,7 +150,7 @@ export class X11Clipboard implements Clipboard {
     try {
       const { targets = {}, time } = display?.owner.held ?? {};
       if (Object.keys(targets).length > 0)
-        await startHolder({ display: 'x11', selection: this.#selection, targets, time });
+        await startKeeper({ display: 'x11', selection: this.#selection, targets, time });
     } finally {
       display?.connection.close();
     }
@@ -179,7 +179,7 @@ export class X11Clipboard implements Clipboard {
 
   async #put(targets: Targets): Promise<Written> {
     if (!this.#watched)
-      return startHolder({ display: 'x11', targets, selection: this.#selection }).then(() => 'written');
+      return startKeeper({ display: 'x11', targets, selection: this.#selection }).then(() => 'written');
     const time = await this.#timeWithNoCopy(this.#watched.connection);
     if (time === undefined) return 'overtaken';
     await this.#watched.owner.own(targets, time);
