@@ -81,6 +81,9 @@ export function fetchPackage(name, version, integrity) {
         throw new Error(`${archive} from the registry is not the one that is pinned`);
       execFileSync('tar', ['-xzf', archive], { cwd });
       fs.renameSync(path.join(cwd, 'package'), folder);
+    } catch (error) {
+      // Another process may have fetched it meanwhile.
+      if (!fs.existsSync(folder)) throw error;
     } finally {
       fs.rmSync(cwd, { recursive: true, force: true });
     }
