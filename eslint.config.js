@@ -17,7 +17,9 @@ const LAYERS = {
 };
 
 /** Each may import only those before it. */
-const CLIENT_FOLDERS = 'connection compression clips direct streams devices links files node'.split(' ');
+const CLIENT_FOLDERS = 'connection compression clips direct paths streams devices links files node'.split(
+  ' ',
+);
 
 const NO_NODE = { regex: '^node:', message: 'This code also runs in browsers.' };
 const NO_NODE_PARTS = {

@@ -1,5 +1,5 @@
 // What the client takes from the system that it runs on. client/node/ supplies it for Node, and web/ for browsers.
-import type { Connection, Pieces } from '../protocol/connection.js';
+import type { Address, Connection, Pieces } from '../protocol/connection.js';
 import type { Spool } from '../protocol/spool.js';
 
 export type ZlibMode = 'deflate' | 'inflate' | 'gzip' | 'gunzip';
@@ -9,11 +9,11 @@ export type Zlib = (mode: ZlibMode, input: Pieces) => Pieces;
 
 /** This machine's networks. A browser has none to offer. */
 export interface Lan {
-  /** Its addresses that another machine might reach. */
-  hosts(): string[];
+  /** Its addresses that another machine might reach, likeliest first. `favourite` is the one that reaches the relay. */
+  hosts(favourite?: string): string[];
   /** Whether `host` is an address that may be dialled. */
   mayDial(host: string): boolean;
-  dial(host: string, port: number, signal: AbortSignal): Promise<Connection>;
+  dial(host: string, port: number, signal: AbortSignal, from?: Address): Promise<Connection>;
   /** Returns the port, which for 0 is any. It listens until `signal` aborts. */
   listen(port: number, accept: (connection: Connection) => void, signal: AbortSignal): Promise<number>;
 }
@@ -24,7 +24,7 @@ export interface Platform {
   /** Set if the relay is not reached by plain TCP. It decides the advice when the relay cannot be reached. */
   route?: 'proxy' | 'websocket';
   /** Connects to the relay. `signal` bounds the attempt, not the connection. */
-  connect(signal: AbortSignal): Promise<Connection>;
+  connect(signal: AbortSignal, localPort?: number): Promise<Connection>;
   createSpool(): Spool;
   /** Unix milliseconds. */
   now(): number;

@@ -1,11 +1,8 @@
 import net from 'node:net';
+import type { Address } from '../protocol/connection.js';
 import { PkError } from '../protocol/errors.js';
 
-/** An empty host means every interface to a listener, and this machine to a client. */
-export interface Address {
-  host: string;
-  port: number;
-}
+export type { Address };
 
 export const DEFAULT_PORT = 8075;
 

@@ -29,17 +29,30 @@ export function keepAlive(socket: net.Socket): net.Socket {
   return socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE);
 }
 
-export function dialOptions({ host, port }: Address): net.TcpNetConnectOpts {
+/** A socket that is given its `from` port lets another socket dial from that port too. */
+export function dialOptions({ host, port }: Address, from?: Partial<Address>): net.TcpNetConnectOpts {
   // Node abandons an address when its turn is over. Its default of 250 ms fails on a link with a longer round trip.
   return {
     host: host || 'localhost',
     port,
+    localAddress: from?.host,
+    localPort: from?.port,
     allowHalfOpen: true,
     noDelay: true,
     keepAlive: true,
     keepAliveInitialDelay: KEEP_ALIVE,
     autoSelectFamily: true,
     autoSelectFamilyAttemptTimeout: 1500,
+  };
+}
+
+export function endsOf(socket: Partial<net.Socket>): { local: Address; remote: Address } | undefined {
+  const { localAddress, localPort, remoteAddress, remotePort } = socket;
+  if (!localAddress || !localPort || !remoteAddress || !remotePort) return undefined;
+  const plain = (host: string): string => host.replace(/^::ffff:(?=\d+\.)|%.*/i, '');
+  return {
+    local: { host: plain(localAddress), port: localPort },
+    remote: { host: plain(remoteAddress), port: remotePort },
   };
 }
 
@@ -89,6 +102,8 @@ export class SocketConnection implements Connection {
       this.close(new PkError('connection-lost', describe(cause), { cause }));
     });
   }
+
+  ends = (): ReturnType<typeof endsOf> => endsOf(this.socket as net.Socket);
 
   read = (): Promise<Uint8Array | undefined> => {
     if (this.#failure) return Promise.reject(this.#failure);
@@ -169,9 +184,15 @@ export class SocketConnection implements Connection {
 }
 
 /** Resolves once connected. Aborting `signal` ends the attempt, and means nothing after it. */
-export function connectSocket(address: Address, signal: AbortSignal): Promise<SocketConnection> {
+export function connectSocket(
+  address: Address,
+  signal: AbortSignal,
+  from?: Partial<Address>,
+): Promise<SocketConnection> {
   return new Promise((resolve, reject) => {
-    const connection = new SocketConnection((onread) => net.connect({ ...dialOptions(address), onread }));
+    const connection = new SocketConnection((onread) =>
+      net.connect({ ...dialOptions(address, from), onread }),
+    );
     const stopListening = onAbort(signal, (reason) => {
       connection.close();
       reject(reason);

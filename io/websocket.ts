@@ -3,7 +3,7 @@ import type http from 'node:http';
 import type net from 'node:net';
 import { createWebSocketStream, type WebSocket } from 'ws';
 import { MAX_WEBSOCKET_MESSAGE } from '../protocol/connection.js';
-import { keepAlive, SocketConnection } from './socket.js';
+import { endsOf, keepAlive, SocketConnection } from './socket.js';
 
 /** Ciphertext does not compress, and a stranger must not make the relay buffer much. */
 export const WEBSOCKET_OPTIONS = { perMessageDeflate: false, maxPayload: MAX_WEBSOCKET_MESSAGE };
@@ -15,7 +15,9 @@ export function overWebSocket(webSocket: WebSocket, socket: net.Socket): SocketC
   const stream = createWebSocketStream(webSocket).pause();
   // A WebSocket is never half open, but the library's stream stays so if the peer has gone without a close.
   stream.once('end', () => stream.destroy());
-  return new SocketConnection(() => stream, MAX_WEBSOCKET_MESSAGE);
+  const connection = new SocketConnection(() => stream, MAX_WEBSOCKET_MESSAGE);
+  connection.ends = () => endsOf(socket);
+  return connection;
 }
 
 /** Calls `listener` for each request to upgrade that has no body. */

@@ -13,6 +13,12 @@ export interface Patience {
   write?: number;
 }
 
+/** An empty host means every interface to a listener, and this machine to a client. */
+export interface Address {
+  host: string;
+  port: number;
+}
+
 /** A reliable byte stream to one peer. It fails with `connection-lost` or `timeout`. */
 export interface Connection {
   read: Source;
@@ -28,6 +34,8 @@ export interface Connection {
   finish(reason: Error, patience: number): Promise<void>;
   /** Releases the connection. Pending and later calls fail with `reason`. */
   close(reason?: Error): void;
+  /** Its two addresses, if it runs over TCP and they are known. */
+  ends?(): { local: Address; remote: Address } | undefined;
 }
 
 export async function* piecesOf(source: Source): Pieces {

@@ -59,6 +59,7 @@ export type Reason =
   | 'no-home'
   | 'unknown-message'
   | 'link-expired'
+  | 'pusher-revoked'
   | 'device-rights'
   | 'device-only-writes'
   | 'key-only-writes';

@@ -1,4 +1,4 @@
-import type { Connection } from '../protocol/connection.js';
+import type { Address, Connection } from '../protocol/connection.js';
 import { refusalOf, type Message } from '../protocol/extended/messages.js';
 import type { Session } from '../protocol/extended/session.js';
 import { Reader } from '../protocol/reader.js';
@@ -7,7 +7,7 @@ import type { Member, Operation } from './admission/access.js';
 import type { Group } from './backend.js';
 import type { Permissions } from './devices/permissions.js';
 import type { RelayKey } from './devices/relay-key.js';
-import type { Rosters, GroupFacts } from './devices/rosters.js';
+import type { GroupFacts, Rosters } from './devices/rosters.js';
 import type { Visits } from './devices/visits.js';
 import type { RelayLimits } from './limits.js';
 import type { Links } from './links/links.js';
@@ -80,6 +80,11 @@ export class Peer {
   /** Aborts, with the first reason given, when the exchange cannot go on. */
   get signal(): AbortSignal {
     return this.#life.signal;
+  }
+
+  /** Where its connection comes from. For a client behind a NAT, that is the NAT's outside. */
+  get seen(): Address | undefined {
+    return this.connection.ends?.()?.remote;
   }
 
   /** Ends the exchange, and tells the client why if its protocol has a way. */

@@ -2,7 +2,6 @@ import { NONCE_SIZE } from '../../crypto/xchacha.js';
 import type { Pieces } from '../../protocol/connection.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import {
-  CHUNK_RECORD,
   CHUNK_SIZE,
   chunkedHeader,
   chunkedLength,
@@ -22,7 +21,7 @@ import { Draft, type CopyOptions, type CopyResult } from './draft.js';
 import { readerOf } from './format.js';
 import { Outbox } from './outbox.js';
 import { PIKNIK_RETRIES, storeBlob } from './piknik-wire.js';
-import { abandon, sendClip } from './upload.js';
+import { abandon, sendClip, type Outgoing } from './upload.js';
 
 const SENDERS = { blob: copyBlob, chunks: copyChunks };
 
@@ -62,20 +61,22 @@ async function copyChunks(dialer: Dialer, draft: Draft, input: Pieces): Promise<
     length: total && draft.compressedSize === undefined ? chunkedLength(total) : undefined,
     signPk: context.identity.oneClip && keys.verifier.bytes,
   } as const;
-  try {
-    const isStored = await sendClip(dialer, {
-      request,
-      body,
-      ...draft.ending({ keys, head, digest: content.digest }),
-      measure: (offset) => ({ bytes: draft.contentIn(contentLength(offset)), total }),
-    });
-    if (!isStored)
-      throw new PkError('not-stored', "the group's keys were changed during the copy, so nothing was stored");
-  } catch (error) {
+  const isStored = await sendOrAbandon(dialer, draft, {
+    request,
+    body,
+    ...draft.ending({ keys, head, digest: content.digest }),
+    measure: (offset) => ({ bytes: draft.contentIn(contentLength(offset)), total }),
+  });
+  if (!isStored)
+    throw new PkError('not-stored', "the group's keys were changed during the copy, so nothing was stored");
+}
+
+function sendOrAbandon(dialer: Dialer, { context, options }: Draft, outgoing: Outgoing): Promise<boolean> {
+  return sendClip(dialer, outgoing).catch(async (error: unknown) => {
     dialer.hangUp();
-    if (options.signal?.aborted || hasCode(error, 'input')) await abandon(context, request);
+    if (options.signal?.aborted || hasCode(error, 'input')) await abandon(context, outgoing.request);
     throw error;
-  }
+  });
 }
 
 async function copyBlob(dialer: Dialer, draft: Draft, input: Pieces): Promise<void> {
@@ -99,7 +100,7 @@ async function copyBlob(dialer: Dialer, draft: Draft, input: Pieces): Promise<vo
 
     const connection = await dialer.connection();
     if (connection.session) {
-      const isStored = await sendClip(dialer, {
+      const isStored = await sendOrAbandon(dialer, draft, {
         request: { type: 'copy', channel: draft.channel.id, head: signature, length },
         body: { from: (offset) => spool.read(offset), acknowledge: () => undefined },
         ...draft.ending({ keys, head: signature }),
@@ -107,11 +108,6 @@ async function copyBlob(dialer: Dialer, draft: Draft, input: Pieces): Promise<vo
           bytes: draft.contentIn(Math.max(offset - BLOB_OVERHEAD, 0)),
           total: draft.size,
         }),
-      }).catch((error: unknown) => {
-        if (!hasCode(error, 'connection-lost', 'timeout') || length <= CHUNK_RECORD) throw error;
-        const advice =
-          'On the default channel a copy starts again after each cut. On a named one it resumes: add -channel NAME, here and to the paste';
-        throw new PkError(error.code, error.message, { cause: error, advice });
       });
       if (isStored) return;
       // The input is gone, but the spool has it under the old keys. Sealing it again may outlast a connection.

@@ -34,15 +34,15 @@ export class Dialer {
   #outage: { since: number; cause: PkError; attempts: number } | undefined;
   #isRedial = false;
   readonly #life = new AbortController();
+  /** From here on, cancelling the call leaves the connection open, so that its user can say so on it. */
+  readonly outlastCall: () => void;
 
   constructor(context: Context, call: CallOptions, version = CLIP_VERSION) {
     this.#context = context;
     this.#call = call;
     this.#version = version;
-    onAbort(
-      this.signal,
-      onAbort(call.signal, (reason) => this.#life.abort(reason)),
-    );
+    this.outlastCall = onAbort(call.signal, (reason) => this.#life.abort(reason));
+    onAbort(this.signal, this.outlastCall);
   }
 
   /** Aborts when the call is cancelled or over. */

@@ -1,17 +1,27 @@
 // One try at meeting the other end of a stream over TCP, by dialling and listening at once.
-import { onAbort } from '../../protocol/abort.js';
-import type { Connection } from '../../protocol/connection.js';
+import { onAbort, pause } from '../../protocol/abort.js';
+import type { Address, Connection } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
 import { Reader } from '../../protocol/reader.js';
-import { answer, introduce, type Card, type Meeting } from '../../protocol/sealing/direct.js';
+import { answer, introduce, type DirectAddresses, type Meeting } from '../../protocol/sealing/direct.js';
+import { SECOND } from '../../protocol/units.js';
 import type { Lan } from '../platform.js';
 
 /** The puller's one byte once it will keep a connection, and the pusher's on the one that it has chosen. */
 export const READY = 1;
 
-/** The puller listens only once the stream has reached it, so the pusher's first dials come too early. */
+/** Of one stream's pullers. The others take it through the relay. */
+export const MAX_DIRECT = 16;
+
+/** As on the relay: how long one puller may hold up the others. */
+export const STALL_TIME = 30 * SECOND;
+
+/** In a race, the puller listens only once the stream has reached it, so the pusher's first dials come too early. */
 const REDIAL = 60;
 const MAX_STRANGERS = 64;
+/** How often a router that refuses is tried again, and the longest pause before that. */
+const MAX_KNOCKS = 100;
+const KNOCK_PAUSE = 25;
 
 export class Attempt {
   readonly #lan: Lan;
@@ -49,7 +59,7 @@ export class Attempt {
   }
 
   /** With `isRepeated`, each address is tried until it takes a connection. */
-  dial({ hosts, port, token }: Card, isRepeated: boolean): void {
+  dial({ hosts, port }: DirectAddresses, token: string, isRepeated = false): void {
     const { signal } = this.#life;
     for (const host of new Set(hosts.filter((each) => this.#lan.mayDial(each)))) {
       const ring = (): void => {
@@ -65,6 +75,27 @@ export class Attempt {
       const timer = isRepeated ? setInterval(ring, REDIAL) : undefined;
       onAbort(signal, () => clearInterval(timer));
       if (!signal.aborted) ring();
+    }
+  }
+
+  /**
+   * Dials an end that is dialling this one, so that each router takes the other's packet for an answer.
+   * That gives one connection with two diallers, on which the pusher introduces.
+   */
+  async cross(from: Address, { host, port }: Address, token: string): Promise<void> {
+    const { signal } = this.#life;
+    if (!this.#lan.mayDial(host)) return;
+    for (let knocks = 0; knocks < MAX_KNOCKS && !signal.aborted; knocks++) {
+      const connection = await this.#lan.dial(host, port, signal, from).catch(() => undefined);
+      if (connection) {
+        return this.#meet(connection, (meeting) =>
+          meeting.role === 'pusher'
+            ? introduce(meeting, token).then(() => token)
+            : answer(meeting, (given) => given === token),
+        );
+      }
+      // At random, so that two ends that have missed each other do not stay out of step.
+      await pause(KNOCK_PAUSE * Math.random(), signal).catch(() => undefined);
     }
   }
 

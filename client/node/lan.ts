@@ -34,7 +34,7 @@ function mayDial(host: string): boolean {
 }
 
 /** This machine's addresses on its networks, likeliest first. */
-export function ownAddresses(): Record<net.IPVersion, string[]> {
+export function ownAddresses(favourite?: string): Record<net.IPVersion, string[]> {
   let interfaces: ReturnType<typeof os.networkInterfaces> = {};
   try {
     interfaces = os.networkInterfaces();
@@ -45,16 +45,17 @@ export function ownAddresses(): Record<net.IPVersion, string[]> {
     .sort(([left], [right]) => Number(INNER_BRIDGE.test(left)) - Number(INNER_BRIDGE.test(right)))
     .flatMap(([, each = []]) => each)
     .filter(({ internal, address }) => !internal && !/^fe80:/i.test(address))
-    .map(({ address }) => address);
+    .map(({ address }) => address)
+    .sort((left, right) => Number(right === favourite) - Number(left === favourite));
   const of = (family: net.IPVersion): string[] =>
     usable.filter((host) => familyOf(host) === family).slice(0, MAX_HOSTS / 2);
   return { ipv4: of('ipv4'), ipv6: of('ipv6') };
 }
 
 export const lan: Lan = {
-  hosts: () => Object.values(ownAddresses()).flat().filter(mayDial),
+  hosts: (favourite) => Object.values(ownAddresses(favourite)).flat().filter(mayDial),
   mayDial,
-  dial: (host, port, signal) => connectSocket({ host, port }, signal),
+  dial: (host, port, signal, from) => connectSocket({ host, port }, signal, from),
   async listen(port, accept, signal) {
     const server = net.createServer({ pauseOnConnect: true }, (socket) => accept(adoptSocket(socket)));
     await once(server.listen({ port, signal }), 'listening', { signal });

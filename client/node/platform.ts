@@ -11,10 +11,11 @@ async function connect(
   proxy: Proxy | undefined,
   timeout: number,
   signal: AbortSignal,
+  localPort?: number,
 ): Promise<Connection> {
-  if (!url && !proxy) return connectSocket(address, signal);
+  if (!url && !proxy) return connectSocket(address, signal, { port: localPort });
   const { openSocket, secure } = await import('./tunnel.js');
-  const open = (): ReturnType<typeof openSocket> => openSocket(address, proxy, timeout, signal);
+  const open = (): ReturnType<typeof openSocket> => openSocket(address, proxy, timeout, signal, localPort);
   if (!url) {
     const socket = await open();
     return new SocketConnection(() => keepAlive(socket).pause());
@@ -39,7 +40,7 @@ export function nodePlatform(
   return {
     relay: proxy ? `${endpoint.name} through the proxy ${proxy.name}` : endpoint.name,
     route: proxy ? 'proxy' : endpoint.url && 'websocket',
-    connect: (signal) => connect(endpoint, proxy, timeout, signal),
+    connect: (signal, localPort) => connect(endpoint, proxy, timeout, signal, localPort),
     createSpool: () => new TemporarySpool(),
     now: Date.now,
     // Not `performance`, which is slow to load.

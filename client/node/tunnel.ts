@@ -22,8 +22,8 @@ async function establishing<Result>(
   });
 }
 
-async function dial(address: Address, signal: AbortSignal): Promise<net.Socket> {
-  const socket = net.connect(dialOptions(address));
+async function dial(address: Address, signal: AbortSignal, port?: number): Promise<net.Socket> {
+  const socket = net.connect(dialOptions(address, { port }));
   await establishing(socket, signal, once(socket, 'connect'));
   return socket;
 }
@@ -97,8 +97,9 @@ export async function openSocket(
   proxy: Proxy | undefined,
   timeout: number,
   signal: AbortSignal,
+  localPort?: number,
 ): Promise<net.Socket> {
-  if (!proxy) return dial(target, signal);
+  if (!proxy) return dial(target, signal, localPort);
   // A name is looked up by the proxy, and both protocols carry it as ASCII.
   const host = net.isIP(target.host) ? target.host : domainToASCII(target.host || 'localhost') || target.host;
   const plain = await dial(proxy.address, signal);

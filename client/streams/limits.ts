@@ -4,8 +4,8 @@ import type { Pieces } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
 import type { StreamTransfer } from '../../protocol/sealing/stream.js';
 import { formatDuration, formatSize } from '../../protocol/units.js';
-import type { RelayConnection } from '../connection/connection.js';
 import type { CallOptions, Context } from '../context.js';
+import { withNamedPorts } from '../direct/card.js';
 import type { Lan } from '../platform.js';
 
 export interface StreamOptions extends CallOptions {
@@ -24,21 +24,23 @@ export function contentId({ cid = '' }: StreamOptions): Uint8Array {
   return bytes;
 }
 
-export function lanFor(
+/** The networks for the direct path, if it is wanted and may be tried, and a context that can cross a NAT to it. */
+export async function prepareDirect(
   context: Context,
   { direct = context.direct }: StreamOptions,
-): Promise<Lan | undefined> | undefined {
-  return direct ? context.lan?.() : undefined;
+): Promise<{ context: Context; lan?: Lan }> {
+  const lan = direct ? await context.lan?.() : undefined;
+  return { context: lan ? withNamedPorts(context) : context, lan };
 }
 
-/** The stream's pieces, for as long as it keeps within this client's own limits. */
+/** The stream's pieces, for as long as it keeps within this client's own limits. `fail` ends a wait for the next piece. */
 export async function* withinLimits(
   context: Context,
-  connection: RelayConnection,
   stream: StreamTransfer,
+  fail: (error: PkError) => void,
 ): Pieces {
   const deadline = new Deadline((limit) => {
-    connection.close(
+    fail(
       new PkError('limit', `the stream ran past ${formatDuration(limit)}, this client's MaxStreamDuration`),
     );
   }, context.maxStreamDuration).start();

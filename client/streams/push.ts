@@ -1,22 +1,27 @@
-import { toHex } from '../../crypto/bytes.js';
-import type { Pieces } from '../../protocol/connection.js';
-import { PkError } from '../../protocol/errors.js';
-import { DEFAULT_CHANNEL, type Offer, type Receipt } from '../../protocol/extended/messages.js';
+import { onAbort } from '../../protocol/abort.js';
+import type { Address, Pieces } from '../../protocol/connection.js';
+import { connectionClosed, PkError } from '../../protocol/errors.js';
+import { DEFAULT_CHANNEL, type Offer } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
 import { STREAM_VERSION } from '../../protocol/piknik/handshake.js';
-import type { StreamScope } from '../../protocol/sealing/direct.js';
-import { isReceiptFor } from '../../protocol/sealing/stream.js';
+import { openCard, type ResumingCard, type StreamScope } from '../../protocol/sealing/direct.js';
+import { isReceiptFor, type StreamTransfer } from '../../protocol/sealing/stream.js';
 import { count } from '../../protocol/units.js';
 import { checkCopyOptions, type CopyOptions } from '../clips/draft.js';
 import { clockProblem } from '../connection/clock.js';
 import { sessionFor, type RelayConnection } from '../connection/connection.js';
-import { withDialer } from '../connection/dialer.js';
+import { withDialer, type Dialer } from '../connection/dialer.js';
 import { counting, readContent } from '../content.js';
 import { channelOf, keysAt, signerOf, type Context } from '../context.js';
-import { DirectPullers } from '../direct/pusher.js';
-import { contentId, lanFor, withinLimits, type StreamOptions } from './limits.js';
+import { DirectPullers } from '../direct/race-pusher.js';
+import { relayPath } from '../paths/path.js';
+import { Sender } from '../paths/sender.js';
+import { Pool } from '../paths/window.js';
+import type { Lan } from '../platform.js';
+import { contentId, prepareDirect, withinLimits, type StreamOptions } from './limits.js';
 import { requestPush } from './piknik-relay.js';
-import { sealForPiknik, sealInChunks } from './sealing.js';
+import { sendToPiknik, sendToPk, type Delivery } from './push-once.js';
+import { sealForPiknik, sealInChunks, type Chunked } from './sealing.js';
 
 export interface PushOptions extends StreamOptions, Pick<CopyOptions, 'name' | 'type' | 'file' | 'size'> {
   /** Compress it, where that pays and every puller can read it. */
@@ -36,23 +41,41 @@ export interface PushResult {
   unconfirmed?: number;
   /** Set if it was compressed: the bytes that it then had. */
   compressedSize?: number;
-  /** Set if the direct path is on: how many pullers it went to each way. */
+  /** Set if the direct path is on: how many pullers it was going to each way when it ended. */
   routes?: { direct: number; relay: number };
+  /** Set with `routes` for a stream that can change its way: the sealed bytes that went directly, to all pullers. */
+  directBytes?: number;
 }
 
 /** The pullers that the relay has accepted. `offers` is set if every one of them made one. */
 interface Audience {
   receivers: number;
   offers?: Offer[];
+  seen?: Address;
 }
+
+interface Pushing {
+  context: Context;
+  dialer: Dialer;
+  connection: RelayConnection;
+  scope: StreamScope;
+  lan: Lan | undefined;
+  input: Pieces;
+  /** Ends a wait for `input`. */
+  over: AbortController;
+  options: PushOptions;
+}
+
+type Sent = Omit<PushResult, 'size'>;
 
 const MAX_OFFERS = 10_000;
 
-export async function push(context: Context, content: Pieces, options: PushOptions): Promise<PushResult> {
+export async function push(given: Context, content: Pieces, options: PushOptions): Promise<PushResult> {
   const { receivers = 1, wait = options.receivers !== undefined } = options;
   if (!Number.isSafeInteger(receivers) || receivers < 1)
     throw new PkError('invalid', 'a push needs 1 receiver or more');
   checkCopyOptions(options);
+  const { context, lan } = await prepareDirect(given, options);
   const [channel, cid] = [channelOf(context, options).id, contentId(options)];
 
   return withDialer(
@@ -89,21 +112,19 @@ export async function push(context: Context, content: Pieces, options: PushOptio
             bytes: (size = bytes),
             ...(options.size && { total: options.size }),
           });
-        const input = counting(readContent(content, connection.signal), onCount);
-        const subject = { keys: keysAt(context, connection.epoch), channel, cid };
-        if (connection.session) {
-          const result = await sendToPk(context, connection, subject, input, {
-            ...options,
-            ...audience,
-            receivers: Math.max(audience.receivers, receivers),
-          });
+        // A resumable stream outlives this connection, and so must its input.
+        const over = new AbortController();
+        const input = counting(readContent(content, over.signal), onCount);
+        const scope = { keys: keysAt(context, connection.epoch), channel, cid };
+        const pushing = { context, dialer, connection, scope, lan, input, over, options };
+        try {
+          const result = await (connection.session
+            ? send(pushing, { ...audience, receivers: Math.max(audience.receivers, receivers) })
+            : sendThroughPiknik(pushing));
           return { size, ...result };
+        } finally {
+          over.abort(connectionClosed());
         }
-        await sendToPiknik(
-          connection,
-          withinLimits(context, connection, await sealForPiknik(context, subject, input)),
-        );
-        return { size };
       });
     },
     STREAM_VERSION,
@@ -111,57 +132,55 @@ export async function push(context: Context, content: Pieces, options: PushOptio
 }
 
 async function hearAudience(session: Session): Promise<Audience> {
-  const { receivers = 0, offers: hasOffers } = await session.receive('accepted');
+  const { receivers = 0, offers: hasOffers, seen } = await session.receive('accepted');
   if (!hasOffers) return { receivers };
   if (receivers > MAX_OFFERS) throw new PkError('protocol', 'the relay sent too long a list');
   const offers: Offer[] = [];
   while (offers.length < receivers) offers.push(await session.receive('offer'));
-  return { receivers, offers };
+  return { receivers, offers, seen };
 }
 
-async function sendToPk(
-  context: Context,
-  connection: RelayConnection,
-  subject: StreamScope,
-  input: Pieces,
-  options: PushOptions & Audience,
-): Promise<Omit<PushResult, 'size'>> {
-  const session = sessionFor(connection, 'this push');
-  const { receivers, offers } = options;
+/** The pieces of a stream that ends with its connection. */
+function overOneConnection({ context, connection, over }: Pushing, stream: StreamTransfer): Pieces {
+  onAbort(connection.signal, (reason) => over.abort(reason));
+  return withinLimits(context, stream, connection.close);
+}
+
+async function sendThroughPiknik(pushing: Pushing): Promise<Sent> {
+  const { context, connection, scope, input } = pushing;
+  await sendToPiknik(connection, overOneConnection(pushing, await sealForPiknik(context, scope, input)));
+  return {};
+}
+
+/** The pullers' offers decide the format, and whether the stream can be resumed. */
+async function send(pushing: Pushing, { receivers, offers, seen }: Audience): Promise<Sent> {
+  const { context, connection, scope, lan, input, options } = pushing;
   const compress = offers && (options.compress ?? context.compress);
-  const chunked =
-    (offers ?? subject.channel !== DEFAULT_CHANNEL)
-      ? await sealInChunks(context, subject, channelOf(context, options), input, { ...options, compress })
-      : undefined;
-  const stream = chunked?.stream ?? (await sealForPiknik(context, subject, input));
-  const lan = await lanFor(context, options);
-  const direct = new DirectPullers(context, subject, offers ?? [], connection.signal);
-  if (lan && chunked) await direct.listen(lan, chunked.key);
-
-  const hearing = hearReceipts(session, receivers, direct.drop);
-  hearing.then(
-    () => connection.close(new PkError('protocol', 'the relay sent delivered out of turn')),
-    connection.close,
+  const cards = (offers ?? []).map(({ card }) => card && openCard(scope, card));
+  const resuming = cards.filter((card, seat): card is ResumingCard =>
+    Boolean(offers?.[seat]?.resumes && card?.secret),
   );
-  await session.send({ type: 'stream', ...chunked?.opening(direct.place) });
-  const seats = await direct.meet();
-  if (seats.length > 0) await session.send({ type: 'bypass', seats });
-  const routes = { direct: seats.length, relay: receivers - seats.length };
-  for await (const piece of withinLimits(context, connection, stream)) {
-    await (routes.direct === 0
-      ? session.sendData(piece)
-      : Promise.all([direct.send(piece), routes.relay > 0 && session.sendData(piece)]));
-    connection.signal.throwIfAborted();
-    if (direct.count + routes.relay === 0)
-      throw new PkError('no-receivers', 'every puller left before the end of the stream');
-  }
-  direct.finish();
-  await session.send({ type: 'end' });
+  const pool = new Set(resuming.map(({ token }) => token)).size === receivers ? new Pool() : undefined;
+  const chunked =
+    (offers ?? scope.channel !== DEFAULT_CHANNEL)
+      ? await sealInChunks(context, scope, channelOf(context, options), input, { ...options, compress }, pool)
+      : undefined;
+  const stream = chunked?.stream ?? (await sealForPiknik(context, scope, input));
 
-  const heard = await hearing;
-  const valid = heard.receipts.filter((receipt) => isReceiptFor(stream.end(), receipt));
-  const confirmed = new Set(valid.map(({ nonce }) => toHex(nonce))).size;
-  const unconfirmed = chunked ? 0 : heard.unconfirmed;
+  let delivery: Delivery & Pick<Sent, 'directBytes'>;
+  if (chunked && pool) {
+    delivery = await sendResumably(pushing, chunked, { pool, cards: resuming, seen });
+  } else {
+    const direct = new DirectPullers(context, cards, connection.signal);
+    if (lan && chunked) await direct.listen(lan, chunked.key, connection.transport.ends?.()?.local.host);
+    const transfer = { ...stream, pieces: overOneConnection(pushing, stream) };
+    delivery = await sendToPk(connection, chunked?.opening({ direct: direct.place }) ?? {}, transfer, {
+      receivers,
+      direct,
+    });
+  }
+
+  const { confirmed, unconfirmed, direct, ...rest } = delivery;
   if (confirmed + unconfirmed < receivers)
     throw new PkError(
       'unconfirmed',
@@ -171,33 +190,38 @@ async function sendToPk(
     confirmed,
     unconfirmed,
     ...(compress && { compressedSize: stream.sealedBytes() }),
-    ...((options.direct ?? context.direct) && { routes }),
+    ...((options.direct ?? context.direct) && { routes: { direct, relay: receivers - direct }, ...rest }),
   };
 }
 
-async function sendToPiknik(connection: RelayConnection, pieces: Pieces): Promise<void> {
-  // The relay says no more, so whatever ends this read is the end of the connection.
-  connection.allowWaiting();
-  connection.reader
-    .atEnd()
-    .then(
-      () => connection.close(new PkError('connection-lost', 'the relay ended the stream')),
-      connection.close,
-    );
-  for await (const piece of pieces) await connection.transport.write([piece]);
-}
-
-async function hearReceipts(
-  session: Session,
-  most: number,
-  onLeft: (seat: number) => void,
-): Promise<{ receipts: Receipt[]; unconfirmed: number }> {
-  const receipts: Receipt[] = [];
-  for (;;) {
-    const message = await session.receive('receipt', 'left', 'delivered');
-    if (message.type === 'delivered') return { receipts, unconfirmed: message.unconfirmed };
-    if (message.type === 'left') onLeft(message.seat);
-    else if (receipts.push(message) > most)
-      throw new PkError('protocol', 'the relay sent more receipts than there are pullers');
-  }
+async function sendResumably(
+  { context, dialer, connection, scope, lan, options }: Pushing,
+  { stream, key, ...chunked }: Chunked,
+  { pool, cards, seen }: { pool: Pool; cards: ResumingCard[]; seen?: Address },
+): Promise<Delivery & Pick<Sent, 'directBytes'>> {
+  const direct = lan && cards.some(({ port }) => port) ? { lan, key } : undefined;
+  const resumable = { shared: cards.length > 1, direct: direct !== undefined };
+  const opening = { ...chunked.opening({ resumable }), resumable: true };
+  const first = relayPath(connection, 'pusher');
+  first.vantage.seen = seen;
+  dialer.outlastCall();
+  // A failure shows to whoever reads the path.
+  first.session.send({ type: 'stream', ...opening }).catch(() => undefined);
+  const sender: Sender = new Sender(
+    { context, scope, opening, direct, onRetry: options.onRetry },
+    {
+      chunks: withinLimits(context, stream, (error) => sender.fail(error)),
+      pool,
+      isReceipt: (receipt) => isReceiptFor(stream.end(), receipt),
+    },
+    first,
+    cards,
+  );
+  const confirmations = await sender.confirmations.finally(onAbort(options.signal, sender.fail));
+  return {
+    confirmed: confirmations.length,
+    unconfirmed: 0,
+    direct: confirmations.filter(({ direct }) => direct).length,
+    directBytes: confirmations.reduce((sum, { directBytes }) => sum + directBytes, 0),
+  };
 }

@@ -14,6 +14,7 @@ import type { CopyOptions } from '../clips/draft.js';
 import { BLOCK_PREFIX, BLOCK_SIZE, packBlocks } from '../compression/blocks.js';
 import { zlibOf } from '../compression/clips.js';
 import { signerOf, type Context } from '../context.js';
+import type { Pool } from '../paths/window.js';
 import { gather } from './gather.js';
 
 export async function sealForPiknik(
@@ -30,7 +31,7 @@ export interface Chunked {
   stream: StreamTransfer;
   /** For the direct path. */
   key: Uint8Array;
-  opening(direct: Manifest['direct']): Opening;
+  opening(paths: Pick<Manifest, 'direct' | 'resumable'>): Opening & { head: Uint8Array };
 }
 
 export async function sealInChunks(
@@ -44,6 +45,7 @@ export async function sealInChunks(
     type = 'application/octet-stream',
     compress,
   }: Pick<CopyOptions, 'name' | 'file' | 'type' | 'compress'>,
+  pool?: Pool,
 ): Promise<Chunked> {
   const signer = signerOf(keys);
   const head = chunkedHeader('stream', keys.keyId, channel.id, context.random(HEADER_NONCE_SIZE));
@@ -52,18 +54,18 @@ export async function sealInChunks(
     ? packBlocks(await zlibOf(context), gather(content, BLOCK_SIZE - BLOCK_PREFIX), () => context.elapsed())
     : gather(content, CHUNK_SIZE);
   const facts = { channel: channel.name, time: context.now(), device: context.identity.name(), type, name };
-  const form = compress ? { original: { type, file }, critical: ['original'] } : { file };
+  const form = compress ? { original: { type, file } } : { file };
   return {
-    stream: chunked.seal(signer, pieces),
+    stream: chunked.seal(signer, pieces, pool),
     key: chunked.directKey(),
-    opening: (direct) => ({
-      head,
-      manifest: sealManifest(
-        { keys, head, cid },
-        signer,
-        { ...facts, ...form, direct },
-        context.random(NONCE_SIZE),
-      ),
-    }),
+    opening: (paths) => {
+      const manifest = { ...facts, ...form, ...paths };
+      const critical = ['original', 'resumable'].filter((field) => field in manifest);
+      const scope = { keys, head, cid };
+      return {
+        head,
+        manifest: sealManifest(scope, signer, { ...manifest, critical }, context.random(NONCE_SIZE)),
+      };
+    },
   };
 }

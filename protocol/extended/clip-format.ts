@@ -12,6 +12,3 @@ export const formatOf = (channel: string): FormatName => (channel === DEFAULT_CH
 export function bodyLength(channel: string, size: number): number {
   return formatOf(channel) === 'blob' ? size + BLOB_OVERHEAD : chunkedLength(size);
 }
-
-/** Whether the relay keeps the start of a cut upload. */
-export const keepsCutUploads = (channel: string): boolean => formatOf(channel) === 'chunks';

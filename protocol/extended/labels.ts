@@ -29,6 +29,8 @@ type KeyLabel =
   | 'checkpoint'
   | 'direct card'
   | 'direct key'
+  | 'note key'
+  | 'meeting'
   | 'direct proof';
 
 type SignatureLabel =
@@ -44,7 +46,14 @@ type SignatureLabel =
   | 'sender';
 
 type OtherLabel =
-  'fingerprint' | 'roster head' | 'sealed keys' | 'retired' | 'link id' | 'link key' | 'upload';
+  | 'fingerprint'
+  | 'roster head'
+  | 'sealed keys'
+  | 'retired'
+  | 'link id'
+  | 'link key'
+  | 'meeting place'
+  | 'upload';
 
 /** One byte under the shortest message that piknik signs or accepts. */
 const STATEMENT_SIZE = 31;

@@ -21,6 +21,8 @@ export const ENDINGS = ['expired', 'spent', 'deleted', 'cut-off'] as const;
 export type Ending = (typeof ENDINGS)[number];
 export type LinkState = 'unfinished' | 'open' | Ending;
 export const MAX_NOTE = 4096;
+/** Of a note between the ends of a stream, once it is sealed. */
+export const MAX_STREAM_NOTE = 1024;
 const MAX_REASON = 300;
 
 export const channel = v.union([v.literal(DEFAULT_CHANNEL), hex(32)]);
@@ -38,11 +40,15 @@ const clip = {
   epoch: maybe(integer()),
   manifest: maybe(manifest),
 };
-const opening = { head: maybe(head), manifest: maybe(manifest) };
+export const OPENING = { head: maybe(head), manifest: maybe(manifest), resumable: flag };
 const page = (): v.GenericSchema<unknown, { port: number; secure: boolean; local: boolean }> =>
   v.object({ port: integer(1, 65535), secure: v.boolean(), local: v.boolean() });
-const offer = { card: maybe(bytes(1, 1024)) };
-const receipt = { nonce: bytes(TOKEN_SIZE), mac: bytes(32) };
+const offer = { card: maybe(bytes(1, 1024)), resumes: flag };
+export const ADDRESS = { host: text(45), port: integer(1, 65535) };
+/** Where the ends of a stream that was cut find each other, and how long a silence they allow. */
+const meeting = (): v.GenericSchema<unknown, { id: string; silence: number }> =>
+  v.object({ id: hex(32), silence: integer(1) });
+export const RECEIPT = { nonce: bytes(TOKEN_SIZE), mac: bytes(32) };
 
 /** Functions, so that a run builds only the few that it meets. */
 const MESSAGES = {
@@ -100,14 +106,27 @@ const MESSAGES = {
   watch: () => ({ channel, after: maybe(integer()), maxLength: maybe(integer()) }),
   watching: () => ({ after: integer() }),
 
-  push: () => ({ channel, wait: flag, receivers: maybe(integer(1)), negotiate: flag }),
-  pull: () => ({ channel, offer: maybe(v.object(offer)) }),
-  accepted: () => ({ receivers: maybe(integer()), offers: flag }),
+  push: () => ({
+    channel,
+    wait: flag,
+    receivers: maybe(integer(1)),
+    negotiate: flag,
+    meeting: maybe(meeting()),
+    critical: maybe(v.array(text(64))),
+  }),
+  pull: () => ({
+    channel,
+    offer: maybe(v.object(offer)),
+    meeting: maybe(meeting()),
+    critical: maybe(v.array(text(64))),
+  }),
+  accepted: () => ({ receivers: maybe(integer()), offers: flag, seen: maybe(v.object(ADDRESS)) }),
   offer: () => offer,
   bypass: () => ({ seats: v.pipe(v.array(integer()), v.maxLength(MAX_KEEP)) }),
-  left: () => ({ seat: integer() }),
-  stream: () => opening,
-  receipt: () => receipt,
+  left: () => ({ seat: integer(), denied: flag }),
+  stream: () => OPENING,
+  note: () => ({ seat: maybe(integer()), bytes: bytes(1, MAX_STREAM_NOTE) }),
+  receipt: () => RECEIPT,
   delivered: () => ({ unconfirmed: integer() }),
   status: () => ({}),
   report: () => ({
@@ -123,6 +142,7 @@ const MESSAGES = {
     maxStreamBytes: integer(),
     maxClipBytes: maybe(integer()),
     maxAge: maybe(integer()),
+    seen: maybe(v.object(ADDRESS)),
     certificate: maybe(v.object({ expires: maybe(integer(0, LAST_TIME)), overdue: v.boolean() })),
   }),
   invite: () => ({ link: flag }),
@@ -187,13 +207,13 @@ export type Message<Type extends MessageType = MessageType> = {
 /** A clip as the relay describes it. Only its manifest can be believed. */
 export type Listing = Shape<typeof clip>;
 
-/** Says that a puller reads all that a stream's manifest can ask for. With `card`, it would take the direct path. */
+/** Says that a puller reads all that a stream's manifest can ask for. Its `card` is for the pusher alone. */
 export type Offer = Shape<typeof offer>;
 
 /** What precedes a stream in the chunked format. A piknik stream has neither field. */
-export type Opening = Shape<typeof opening>;
+export type Opening = Shape<typeof OPENING>;
 
-export type Receipt = Shape<typeof receipt>;
+export type Receipt = Shape<typeof RECEIPT>;
 
 const entries: Partial<Record<string, v.ObjectEntries>> = {};
 
@@ -246,6 +266,7 @@ export function refusalOf(error: unknown): Message<'refused'> | undefined {
 const REASONS: [RegExp, Reason][] = [
   [/^a message is of a kind/, 'unknown-message'],
   [/^the link has expired$/, 'link-expired'],
+  [/^the relay has revoked the pusher/, 'pusher-revoked'],
   [/^this device may only write/, 'device-only-writes'],
   [/^the key .* may only write/, 'key-only-writes'],
   [/^this device (?!has been removed)/, 'device-rights'],

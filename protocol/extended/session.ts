@@ -37,6 +37,9 @@ export interface Heartbeat {
 
 export const HEARTBEAT: Heartbeat = { interval: 15 * SECOND, silence: 45 * SECOND };
 
+/** On a path of a resumable stream, where giving up too soon costs only a new connection. */
+export const PATH_HEARTBEAT: Heartbeat = { interval: SECOND, silence: 5 * SECOND };
+
 const PREFIX_SIZE = 6;
 const MAX_MESSAGE = 16 * KiB;
 const MAX_PAYLOAD = 4 * MiB;

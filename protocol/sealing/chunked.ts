@@ -25,6 +25,8 @@ import { streamEnd, type StreamTransfer } from './stream.js';
 /** Told of each chunk but the last, once it has verified. */
 type OnChunk = (index: number, signature: Uint8Array) => void;
 
+type Buffers = Pick<Scratch, 'take'>;
+
 /** One clip or stream under one header, in one direction. */
 export class ChunkedContent {
   readonly header: Uint8Array;
@@ -49,7 +51,7 @@ export class ChunkedContent {
   }
 
   /** Seals the next chunk into `scratch`. It counts for itself, so no index can be sealed twice. */
-  sealChunk(signer: SigningKey, content: Uint8Array, last: boolean, scratch: Scratch): Uint8Array {
+  sealChunk(signer: SigningKey, content: Uint8Array, last: boolean, scratch: Buffers): Uint8Array {
     const index = this.#nextIndex++;
     const record = scratch.take(content.length + CHUNK_OVERHEAD);
     const ciphertext = record.subarray(CHUNK_PREFIX, -SIGNATURE_SIZE);
@@ -62,8 +64,8 @@ export class ChunkedContent {
   }
 
   /** Makes a chunk of each piece of `content`, none of which may be over 1 MiB, and an empty last one. */
-  seal(signer: SigningKey, content: Pieces): StreamTransfer {
-    return this.#transfer(this.#seal(signer, content));
+  seal(signer: SigningKey, content: Pieces, buffers: Buffers = new Scratch()): StreamTransfer {
+    return this.#transfer(this.#seal(signer, content, buffers));
   }
 
   /** `reader` stands at chunk `first`. Hazard: the manifest must have opened, as only it shows a wrong key. */
@@ -93,8 +95,7 @@ export class ChunkedContent {
     return derive(this.#key, 'direct key');
   }
 
-  async *#seal(signer: SigningKey, content: Pieces): Pieces {
-    const scratch = new Scratch();
+  async *#seal(signer: SigningKey, content: Pieces, scratch: Buffers): Pieces {
     for await (const piece of content) yield this.sealChunk(signer, piece, false, scratch);
     yield this.sealChunk(signer, NO_BYTES, true, scratch);
   }

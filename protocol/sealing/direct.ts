@@ -1,23 +1,34 @@
 // The direct path's secrets: the addresses that the relay must not see, and the proof that admits a peer.
 
+import * as v from 'valibot';
 import { concat, fromHex, toHex, u8 } from '../../crypto/bytes.js';
 import type { Keyring } from '../../crypto/keys.js';
-import { equal } from '../../crypto/primitives.js';
+import { equal, KEY_SIZE } from '../../crypto/primitives.js';
 import type { Connection } from '../connection.js';
 import { PkError } from '../errors.js';
-import { hex, type Shape } from '../extended/json.js';
+import { bytes, hex, type Shape } from '../extended/json.js';
 import { derive } from '../extended/labels.js';
 import { TOKEN_SIZE } from '../extended/messages.js';
 import type { Reader } from '../reader.js';
 import { boxJson, unboxJson, type Random } from './box.js';
 import { PLACE } from './manifest.js';
 
-const CARD = { ...PLACE, token: hex(TOKEN_SIZE) };
+const CARD = {
+  port: v.optional(PLACE.port),
+  hosts: v.optional(PLACE.hosts),
+  token: hex(TOKEN_SIZE),
+  secret: v.optional(bytes(KEY_SIZE)),
+};
 
 export type DirectAddresses = Shape<typeof PLACE>;
 
-/** A puller's place, and the token that it is known by. */
+/**
+ * What a puller tells the pusher of itself: its addresses if it would take the direct path, the token that it is
+ * known by there, and the secret of their notes if it can resume.
+ */
 export type Card = Shape<typeof CARD>;
+
+export type ResumingCard = Card & { secret: Uint8Array };
 
 /** Every card is then of one size. */
 const CARD_PADDING = 512;

@@ -58,6 +58,7 @@ const FIELDS = {
     v.object({ size: v.optional(integer()), type: words, preview: v.optional(words), file }),
   ),
   direct: v.optional(v.object(PLACE)),
+  resumable: v.optional(v.object({ shared: flag, direct: flag })),
   html: v.optional(v.object({ key: bytes(32), digest: bytes(32) })),
   sender: v.optional(integer()),
   digest: v.optional(bytes(32)),

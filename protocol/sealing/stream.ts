@@ -17,7 +17,7 @@ export interface StreamTransfer {
   /** The sealed bytes so far, as `MaxStreamBytes` counts them. */
   sealedBytes(): number;
   /** Only once `pieces` has run to its end. */
-  end(): StreamEnd;
+  end: () => StreamEnd;
 }
 
 export function streamEnd(key: Uint8Array, signature: Uint8Array | undefined): StreamEnd {

@@ -1,5 +1,6 @@
 // Takes a body into the store, syncing as it goes: the last sync is then short, and there is something to acknowledge.
 import { MiB } from '../../crypto/bytes.js';
+import type { Pieces } from '../../protocol/connection.js';
 import { hasCode } from '../../protocol/errors.js';
 import type { Peer } from '../peer.js';
 import type { ClipStore, Commit, Upload, UploadRequest } from '../store/store.js';
@@ -27,6 +28,10 @@ export class UploadWriter {
   async append(bytes: Uint8Array): Promise<void> {
     await this.#upload.append(bytes);
     if (this.#isSyncDue()) this.#syncing ??= this.#sync();
+  }
+
+  read(): Pieces {
+    return this.#upload.read();
   }
 
   async commit(commit: Commit): Promise<void> {

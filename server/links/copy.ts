@@ -132,6 +132,7 @@ async function begin(visiting: Visiting, id: string, request: UploadRequest): Pr
       own.bytes = size;
       await upload.append(bytes);
     },
+    read: () => upload.read(),
     sync: () => upload.sync(),
     async commit({ manifest, time }) {
       const ttl = (record.maxBytes ? Math.max(record.expires - now(), 0) : record.ttl) + SLACK;

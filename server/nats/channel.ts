@@ -82,5 +82,7 @@ export interface UploadDocument {
   /** The connection that is writing it, or was. */
   hold: string;
   isResumable: boolean;
+  /** In place of `isResumable`, by which a relay of pk 0.1.0 would resume a blob and then fail to verify it. */
+  keepsBlob?: boolean;
   time: number;
 }

@@ -20,7 +20,7 @@ import { remoteSeat, seatHandler } from './remote-seat.js';
 import type { Mailbox } from './rpc.js';
 
 /** A card is in hex. */
-type Listed = Mailbox & { offer?: { card?: string } };
+type Listed = Mailbox & { offer?: { card?: string; resumes?: boolean } };
 
 interface StreamDocument {
   waiting: Listed[];
@@ -65,7 +65,11 @@ export class NatsHub implements StreamHub {
         if ([...waiting, ...(push?.seats ?? [])].some((each) => each.box === box)) return;
         const obstacle = obstacleToPull(push !== undefined, waiting.length, this.#limits);
         if (obstacle) throw obstacle;
-        waiting.push({ relay: rpc.relay, box, offer: offer && { card: offer.card && toHex(offer.card) } });
+        waiting.push({
+          relay: rpc.relay,
+          box,
+          offer: offer && { ...offer, card: offer.card && toHex(offer.card) },
+        });
       });
     } catch (error) {
       seat.leave('lost');
@@ -101,7 +105,7 @@ export class NatsHub implements StreamHub {
               remoteSeat(
                 rpc,
                 mailbox,
-                offer && { card: offer.card === undefined ? undefined : fromHex(offer.card) },
+                offer && { ...offer, card: offer.card === undefined ? undefined : fromHex(offer.card) },
               ),
           );
           const broadcast = new LocalBroadcast(seats, this.#limits.stallTime, () => {

@@ -1,27 +1,28 @@
 // A puller's seat on one relay, as a pusher's relay drives it: the two ends of the same few calls.
 import * as v from 'valibot';
 import { KiB, NO_BYTES, slicesOf, utf8 } from '../../crypto/bytes.js';
-import { PkError } from '../../protocol/errors.js';
-import { bytes, checkFields, decodeObject, encodeJson } from '../../protocol/extended/json.js';
-import { head, manifest, type Offer } from '../../protocol/extended/messages.js';
+import { hasReason, PkError } from '../../protocol/errors.js';
+import { checkFields, decodeObject, encodeJson } from '../../protocol/extended/json.js';
+import { OPENING, RECEIPT, type Offer } from '../../protocol/extended/messages.js';
 import { LocalSeat, pusherLeft } from '../streams/broadcast.js';
 import type { Outcome } from '../streams/hub.js';
-import type { Mailbox, Handler, Rpc } from './rpc.js';
+import type { Handler, Mailbox, Rpc } from './rpc.js';
 
 /** Under NATS's default limit for a message. */
 const MAX_PIECE = 512 * KiB;
 
-const OPENING = { head: v.optional(head), manifest: v.optional(manifest) };
 const OUTCOME = {
-  outcome: v.union([v.picklist(['unconfirmed', 'lost']), v.object({ nonce: bytes(16), mac: bytes(32) })]),
+  outcome: v.union([v.picklist(['unconfirmed', 'lost', 'denied']), v.object(RECEIPT)]),
 };
 
 /** The puller's end. */
 export function seatHandler(seat: LocalSeat): Handler {
+  const notes = seat.notes[Symbol.asyncIterator]();
   return async (verb, payload) => {
+    if (verb === 'note') return (await notes.next()).value ?? NO_BYTES;
     if (verb === 'outcome') return encodeJson({ outcome: await seat.outcome });
     if (verb === 'open') seat.open(checkFields(OPENING, decodeObject(payload, 'an opening'), 'an opening'));
-    if (verb === 'fail') seat.fail(pusherLeft());
+    if (verb === 'fail') seat.fail(pusherLeft(payload.length > 0));
     if (verb === 'stall') seat.drop(new PkError('timeout', Buffer.from(payload).toString()));
     const taken =
       verb === 'piece' || (verb === 'last' && payload.length > 0) ? seat.pieces.put(payload) : undefined;
@@ -39,7 +40,9 @@ export function remoteSeat(rpc: Rpc, mailbox: Mailbox, offer?: Offer): LocalSeat
   };
 
   async function forward(): Promise<void> {
-    await tell('open', encodeJson(await seat.opening()));
+    const opening = await seat.opening();
+    await tell('open', encodeJson(opening));
+    if (opening.resumable) void fetchNotes();
     for await (const piece of seat.pieces) {
       const slices = slicesOf([piece], MAX_PIECE);
       for (const slice of slices)
@@ -48,12 +51,18 @@ export function remoteSeat(rpc: Rpc, mailbox: Mailbox, offer?: Offer): LocalSeat
     await tell('last');
   }
 
+  async function fetchNotes(): Promise<void> {
+    for (let note; !seat.hasLeft && (note = await rpc.call(mailbox, 'note'))?.length;) await seat.tell(note);
+  }
+
   async function learnOutcome(): Promise<Outcome> {
     const answer = await rpc.call(mailbox, 'outcome');
     return answer ? checkFields(OUTCOME, decodeObject(answer, 'an outcome'), 'an outcome').outcome : 'lost';
   }
 
-  forward().catch(() => rpc.call(mailbox, 'fail'));
+  forward().catch((error: unknown) =>
+    rpc.call(mailbox, 'fail', hasReason(error, 'pusher-revoked') ? utf8('revoked') : NO_BYTES),
+  );
   learnOutcome().then(
     (outcome) => seat.leave(outcome),
     () => seat.leave('lost'),

@@ -25,8 +25,8 @@ export async function sweep(
       await group.change(id, ({ clips }) => clips.filter(hasLapsed).forEach((clip) => delete clip.claim));
   }
 
-  const isStale = ({ hold, isResumable, time }: UploadDocument): boolean =>
-    leases.isAbandoned(hold) && (!isResumable || now - time > limits.uploadLife);
+  const isStale = ({ hold, isResumable, keepsBlob, time }: UploadDocument): boolean =>
+    leases.isAbandoned(hold) && (!(isResumable || keepsBlob) || now - time > limits.uploadLife);
   for (const [key, upload] of group.uploads) {
     if (!isStale(upload)) continue;
     // Its relay may only be slow, and about to commit.

@@ -1,6 +1,6 @@
 // An upload that any relay can resume. One of a single piece needs no document: it is written at its commit.
 import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
-import { keepsCutUploads } from '../../protocol/extended/clip-format.js';
+import { formatOf } from '../../protocol/extended/clip-format.js';
 import { displaced } from '../store/rules.js';
 import type { Commit, Upload, UploadRequest } from '../store/store.js';
 import { BodyWriter, PIECE_SIZE } from './bodies.js';
@@ -25,11 +25,14 @@ export async function beginUpload(
   const { documents, bodies, leases } = cluster;
   const { key } = destination;
   const hold = freshId();
-  const isResumable = keepsCutUploads(request.channel);
+  const isResumable = formatOf(request.channel) === 'chunks';
+  const { keepsBlob } = request;
 
   const earlier = request.resume
     ? await documents.update<UploadDocument, UploadDocument | undefined>(key, (found) =>
-        found?.isResumable ? { value: { ...found, hold }, result: found } : { result: undefined },
+        found && (found.isResumable || found.keepsBlob)
+          ? { value: { ...found, hold }, result: found }
+          : { result: undefined },
       )
     : undefined;
   const body = earlier?.body ?? freshId();
@@ -48,7 +51,10 @@ export async function beginUpload(
     await documents.update<UploadDocument, undefined>(key, (found) => {
       if (hasDocument && found?.hold !== hold) throw displaced();
       if (found && found.body !== body) bodies.condemn(found.body);
-      return { value: { body, length, hold, isResumable, time: destination.now() }, result: undefined };
+      return {
+        value: { body, length, hold, isResumable, keepsBlob, time: destination.now() },
+        result: undefined,
+      };
     });
     hasDocument = true;
     counted = length;
@@ -68,6 +74,10 @@ export async function beginUpload(
       if (!hasDocument && writer.length + bytes.length >= PIECE_SIZE) await note(0);
       await writer.append(bytes);
     },
+    async *read() {
+      await writer.flush(true);
+      yield* bodies.read(body, 0, writer.length);
+    },
     sync,
     async commit(commit) {
       const began = performance.now();
@@ -84,7 +94,7 @@ export async function beginUpload(
     },
     async close(resumable) {
       try {
-        if (!isCommitted && resumable && isResumable && hasDocument) {
+        if (!isCommitted && resumable && (isResumable || keepsBlob) && hasDocument) {
           await sync();
           return;
         }

@@ -1,6 +1,6 @@
 // A session on the relay: its version, its heartbeat, and one request after another.
-import manifest from '../../package.json' with { type: 'json' };
 import { KEY_SIZE } from '../../crypto/primitives.js';
+import manifest from '../../package.json' with { type: 'json' };
 import { deviceSessionKeys } from '../../protocol/devices/exchange.js';
 import { PkError } from '../../protocol/errors.js';
 import type { Listing, Message } from '../../protocol/extended/messages.js';
@@ -151,7 +151,16 @@ async function serve(serving: Serving, request: Request): Promise<void> {
 }
 
 /** In words, for `pk status`. No client decides anything by them. */
-const ABILITIES = ['channels', 'history', 'pairing', 'devices', 'links', 'direct streams', 'roster repair'];
+const ABILITIES = [
+  'channels',
+  'history',
+  'pairing',
+  'devices',
+  'links',
+  'direct streams',
+  'roster repair',
+  'resuming streams',
+];
 
 async function report(serving: Serving): Promise<Message<'report'>> {
   const { permissions, store, limits, storeLimits, now, certificate } = serving;
@@ -172,6 +181,7 @@ async function report(serving: Serving): Promise<Message<'report'>> {
     maxStreamBytes: whole(limits.maxStreamBytes),
     maxClipBytes: ifSet(limits.maxClipBytes),
     maxAge: ifSet(storeLimits.maxAge),
+    seen: serving.peer.seen,
     certificate: certificate?.status(),
   };
 }

@@ -125,6 +125,12 @@ export class DiskDraft implements Draft {
     return durable;
   }
 
+  async *read(): Pieces {
+    const { fd, writer } = this.#active();
+    await guarded(writer.flush());
+    yield* readFile(fd, { start: 0, end: this.length });
+  }
+
   async finish(channel: string, record: ClipRecord): Promise<void> {
     await guarded(this.#active().writer.write(encodeTrailer(channel, record)));
     await this.sleep();

@@ -1,7 +1,7 @@
 // The uploads of a single relay's store, active or waiting to be resumed, and the room that they take.
 import type { Pieces } from '../../protocol/connection.js';
 import { CHUNK_RECORD } from '../../protocol/extended/chunks.js';
-import { keepsCutUploads } from '../../protocol/extended/clip-format.js';
+import { formatOf } from '../../protocol/extended/clip-format.js';
 import { displaced, uploadId } from './rules.js';
 import type { ClipStorage, Draft, Inventory } from './storage.js';
 import type { Commit, Displace, Upload, UploadRequest } from './store.js';
@@ -43,6 +43,8 @@ export class LocalUploads {
       closed: new Promise((resolve) => (markClosed = resolve)),
     });
 
+    const isChunks = formatOf(request.channel) === 'chunks';
+    const isResumable = isChunks || request.keepsBlob === true;
     let draft = this.#unpark(id);
     let reserved = 0;
     const reserve = (total: number): void => {
@@ -59,7 +61,8 @@ export class LocalUploads {
       const unfinished = draft;
       draft = undefined;
       try {
-        const isWorthKeeping = resumable && unfinished?.length && unfinished.length % CHUNK_RECORD === 0;
+        const isWorthKeeping =
+          resumable && unfinished?.length && (!isChunks || unfinished.length % CHUNK_RECORD === 0);
         if (
           isWorthKeeping &&
           (await unfinished.sleep().then(
@@ -84,10 +87,12 @@ export class LocalUploads {
       if (request.length && request.length > reserved)
         destination.checkRoom(request.length - reserved, request.length);
       if (draft && request.resume) {
-        await draft.wake((pieces) => destination.soundLength(pieces));
+        // A blob has one signature, so nothing can be said of its start. It is verified once it is whole.
+        const { length } = draft;
+        await draft.wake((pieces) => (isChunks ? destination.soundLength(pieces) : Promise.resolve(length)));
       } else {
         await draft?.discard();
-        draft = await this.#storage.create(id, keepsCutUploads(request.channel));
+        draft = await this.#storage.create(id, isResumable);
       }
     } catch (error) {
       await close(false);
@@ -103,13 +108,14 @@ export class LocalUploads {
         reserve(opened.length + bytes.length);
         await opened.append(bytes);
       },
+      read: () => opened.read(),
       sync: () => opened.sync(),
       async commit(commit) {
         await destination.commit(opened, commit);
         draft = undefined;
         unreserve();
       },
-      close: (resumable) => close(resumable && keepsCutUploads(request.channel)),
+      close: (resumable) => close(resumable && isResumable),
     };
   }
 

@@ -1,5 +1,5 @@
 import { TemporarySpool } from '../../io/spool.js';
-import type { Body, Draft, ClipStorage } from './storage.js';
+import type { Body, ClipStorage, Draft } from './storage.js';
 
 const nothing = (): Promise<void> => Promise.resolve();
 
@@ -24,6 +24,7 @@ function createDraft(): Draft {
     },
     append: (bytes) => spool.append(bytes),
     sync: () => Promise.resolve(spool.length),
+    read: () => spool.read(),
     finish: () => spool.flush(),
     publish: () => Promise.resolve(bodyOf(spool)),
     sleep: () => spool.flush(),

@@ -40,6 +40,8 @@ export interface Draft {
   readonly length: number;
   append(bytes: Uint8Array): Promise<void>;
   sync(): Promise<number>;
+  /** Only once it has been woken. */
+  read(): Pieces;
   /** Makes the body and its record durable. */
   finish(channel: string, record: ClipRecord): Promise<void>;
   /** Gives a finished draft its place, durably. */

@@ -42,6 +42,8 @@ export interface UploadRequest {
   /** Of the body, if it is known. */
   length?: number;
   resume?: boolean;
+  /** Keep the start of a blob that is cut, as that of chunks always is. piknik's clients never come back for it. */
+  keepsBlob?: boolean;
   /** Set unless the clip is under the group's first keys. A link's have no epoch. */
   keys?: { epoch?: number; verifier: VerifyingKey };
   /** Awaited as the last step before the clip takes its place. If it fails, so does the commit. */
@@ -55,6 +57,8 @@ export interface Upload {
   readonly length: number;
   /** Fails with `store-full`. */
   append(bytes: Uint8Array): Promise<void>;
+  /** All the bytes so far, of an upload that was resumed. Nothing may be appended after it. */
+  read(): Pieces;
   /** Returns how many bytes are now durable. It may overlap `append`. */
   sync(): Promise<number>;
   /** Resolves once the clip is durable. */

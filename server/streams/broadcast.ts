@@ -6,11 +6,14 @@ import { Slot } from '../../protocol/slot.js';
 import { formatDuration } from '../../protocol/units.js';
 import type { Broadcast, Outcome, Seat } from './hub.js';
 
-export const pusherLeft = (): PkError =>
-  new PkError('interrupted', 'the pusher left before the end of the stream');
+export const pusherLeft = (isRevoked = false): PkError =>
+  isRevoked
+    ? new PkError('interrupted', "the relay has revoked the pusher's rights", { reason: 'pusher-revoked' })
+    : new PkError('interrupted', 'the pusher left before the end of the stream');
 
 export class LocalSeat implements Seat {
   readonly pieces = new Slot<Uint8Array>();
+  readonly notes = new Slot<Uint8Array>();
   readonly outcome: Promise<Outcome>;
   readonly offer: Offer | undefined;
   isOpen = false;
@@ -40,8 +43,13 @@ export class LocalSeat implements Seat {
     return opening;
   }
 
+  tell(note: Uint8Array): Promise<void> {
+    return this.notes.put(note).catch(() => undefined);
+  }
+
   fail(reason: Error): void {
     this.#setOpening(reason);
+    this.notes.fail(reason);
     this.pieces.fail(reason);
   }
 
@@ -99,6 +107,18 @@ export class LocalBroadcast implements Broadcast {
     }
   }
 
+  async listen(...[onNote, onLeft]: Parameters<Broadcast['listen']>): Promise<void> {
+    await Promise.all(
+      this.#seats.map(async (seat, index) => {
+        const passNotes = async (): Promise<void> => {
+          for await (const note of seat.notes) await onNote(index, note);
+        };
+        await passNotes().catch(() => undefined);
+        await onLeft(index, await seat.outcome);
+      }),
+    );
+  }
+
   get deserted(): AbortSignal {
     return this.#deserted.signal;
   }
@@ -133,9 +153,9 @@ export class LocalBroadcast implements Broadcast {
     return Promise.all(this.#seats.map((seat) => seat.outcome));
   }
 
-  close(): void {
+  close(isRevoked = false): void {
     if (!this.#end()) return;
-    for (const seat of this.#present) seat.fail(pusherLeft());
+    for (const seat of this.#present) seat.fail(pusherLeft(isRevoked));
   }
 
   #end(): boolean {

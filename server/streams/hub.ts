@@ -4,8 +4,8 @@ import { PkError } from '../../protocol/errors.js';
 import type { Offer, Opening, Receipt } from '../../protocol/extended/messages.js';
 import { count } from '../../protocol/units.js';
 
-/** How a stream ended for one puller. piknik's pullers cannot confirm. */
-export type Outcome = Receipt | 'unconfirmed' | 'lost';
+/** How a stream ended for one puller. piknik's pullers cannot confirm. Only a resumable stream's is ever `denied`. */
+export type Outcome = Receipt | 'unconfirmed' | 'lost' | 'denied';
 
 /** A puller's place on a channel, for one stream. */
 export interface Seat {
@@ -13,6 +13,8 @@ export interface Seat {
   opening(): Promise<Opening>;
   /** The pusher is held back until each piece has been taken. */
   readonly pieces: Pieces;
+  /** Passes a note to the pusher of a resumable stream. It resolves once that has been done, or cannot be. */
+  tell(note: Uint8Array): Promise<void>;
   /** Gives up the seat. Only the first call counts. */
   leave(outcome: Outcome): void;
 }
@@ -28,12 +30,17 @@ export interface Broadcast {
   open(opening: Opening): void;
   /** These seats get the opening and the end, but no piece. `onLost` is told of each that is lost. */
   bypass(seats: number[], onLost: (seat: number) => void): void;
+  /** Each puller is held back until `onNote` has dealt with its note. Its `onLeft` comes after its notes. */
+  listen(
+    onNote: (seat: number, note: Uint8Array) => Promise<void>,
+    onLeft: (seat: number, outcome: Outcome) => Promise<void>,
+  ): Promise<void>;
   /** With `isLast`, a puller that takes `piece` has the whole stream, and may leave at once. */
   send(piece: Uint8Array, isLast?: boolean): Promise<void>;
   /** Ends the stream, frees the channel, and waits for every puller to leave. */
   finish(): Promise<Outcome[]>;
-  /** Frees the channel. Pullers fail unless the stream was finished. */
-  close(): void;
+  /** Frees the channel. Pullers fail unless the stream was finished. With `isRevoked` they know not to wait for the pusher. */
+  close(isRevoked?: boolean): void;
 }
 
 export interface PushRequest {

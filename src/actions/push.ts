@@ -22,8 +22,11 @@ export async function run(invocation: Invocation): Promise<void> {
     direct,
   });
 
-  const { confirmed, unconfirmed, routes } = result;
-  const ways = [routes?.direct && 'directly', routes?.relay && 'through the relay']
+  const { confirmed, unconfirmed, routes, directBytes } = result;
+  const ways = [
+    Boolean(routes?.direct) || directBytes ? 'directly' : '',
+    routes?.relay && 'through the relay',
+  ]
     .filter(Boolean)
     .join(' and ');
   const sentences = [

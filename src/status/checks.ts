@@ -18,6 +18,7 @@ import { DEFAULT_CONNECT, type Config } from '../config/config.js';
 import { exposure, isExposed } from '../config/file.js';
 import { configOf, type Invocation } from '../invocation.js';
 import { standing } from './device.js';
+import { natOf } from './nat.js';
 
 export const CHECKS = [
   'file',
@@ -31,6 +32,7 @@ export const CHECKS = [
   'rights',
   'limits',
   'device',
+  'nat',
   // Only for a relay that has TLS of its own.
   'certificate',
 ] as const;
@@ -162,7 +164,7 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
     if (!connection.session) {
       yield ok('piknik: one clip in memory, and no channels, history or invitations');
       yield ok(`${(shaken - (connected ?? 0)).toFixed(1)} ms for the handshake`);
-      for (let left = 4; left > 0; left--)
+      for (let left = 5; left > 0; left--)
         yield { result: 'unknown', message: "piknik's relay does not say" };
       return;
     }
@@ -176,6 +178,7 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
     yield rights(context, report);
     yield limits(report);
     yield await standing(context, connection);
+    yield await natOf(context, connection, report);
     if (report.certificate) yield certificate(report.certificate, report.time);
   } finally {
     connection.close();

@@ -1,35 +1,18 @@
 // The direct path's own rules, with loopback standing in for a LAN. tests/system/direct.test.ts has real networks.
-import { once } from 'node:events';
 import net from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { clientOver } from '../../client/client.js';
+import { Attempt } from '../../client/direct/attempt.js';
 import { lan } from '../../client/node/lan.js';
-import { adoptSocket } from '../../io/socket.js';
 import { Session } from '../../protocol/extended/session.js';
 import { clientContext } from '../../src/config/client.js';
 import { relaySettings } from '../../src/config/relay.js';
 import { digest, event, failureOf, MiB, noise, text } from '../support/bytes.js';
+import { loopbackLan } from '../support/lan.js';
 import { prose } from '../support/prose.js';
 import { keys, middlebox, rawSocket, testRelay } from '../support/relay.js';
-
-/** `log` gets what it does. */
-function loopbackLan({ isReachable = true, onListening = () => {}, log = [], delay = 0 } = {}) {
-  return {
-    hosts: () => (isReachable ? ['127.0.0.1'] : []),
-    mayDial: () => true,
-    dial: (...args) => (log.push('dial'), lan.dial(...args)),
-    async listen(port, accept, signal) {
-      log.push('listen');
-      const server = net.createServer({ pauseOnConnect: true }, (socket) =>
-        setTimeout(accept, delay, adoptSocket(socket)),
-      );
-      await once(server.listen({ host: '127.0.0.1', port, signal }), 'listening', { signal });
-      await onListening(server.address().port);
-      return server.address().port;
-    },
-  };
-}
 
 const endOn = (connect, network = {}, config = {}) =>
   clientOver({
@@ -38,11 +21,39 @@ const endOn = (connect, network = {}, config = {}) =>
   });
 
 async function pulling(client, options = {}) {
-  const [waiting, info] = [event(), event()];
-  const content = client.pull({ ...options, onWaiting: waiting.resolve, onStream: info.resolve });
+  const [waiting, info, moved] = [event(), event(), event()];
+  const content = client.pull({
+    ...options,
+    onWaiting: waiting.resolve,
+    onStream: info.resolve,
+    onRoute: moved.resolve,
+  });
   content.catch(() => {});
   await waiting;
-  return { content, info };
+  return { content, info, moved };
+}
+
+/** Empty lines until the stream has moved, and then `content`. */
+function afterTheMove({ moved }, content) {
+  const sent = [];
+  async function* pieces() {
+    for (let lines = 0; lines < 5000 && !(await Promise.race([moved, sleep(10)])); lines++)
+      yield (sent.push(Buffer.from('\n')), sent.at(-1));
+    yield (sent.push(Buffer.from(content)), sent.at(-1));
+  }
+  return Object.assign(pieces(), { digest: () => digest(Buffer.concat(sent)) });
+}
+
+/** A relay of pk 0.1.0 does not pass on that a puller can resume. */
+function asReleased() {
+  const { send } = Session.prototype;
+  const spy = vi.spyOn(Session.prototype, 'send').mockImplementation(function (...messages) {
+    return send.apply(
+      this,
+      messages.map((each) => (each.type === 'offer' ? { ...each, resumes: undefined } : each)),
+    );
+  });
+  onTestFinished(() => spy.mockRestore());
 }
 
 test('each puller takes its own way, and all confirm the same stream', async () => {
@@ -53,42 +64,65 @@ test('each puller takes its own way, and all confirm the same stream', async () 
       pulling(each),
     ),
   );
-  const content = Buffer.concat([prose(2 * MiB), noise(2 * MiB)]);
-  expect(await endOn(address).push(content, { compress: true, name: 'a' })).toMatchObject({
-    confirmed: 2,
-    routes: { direct: 1, relay: 1 },
-  });
-  for (const puller of pullers) expect(digest(await puller.content)).toBe(digest(content));
-  expect([(await pullers[0].info).route, (await pullers[1].info).name, log]).toEqual(['direct', 'a', []]);
+  const content = afterTheMove(pullers[0], Buffer.concat([prose(2 * MiB), noise(2 * MiB)]));
+  const pushed = await endOn(address).push(content, { compress: true, name: 'a' });
+  expect(pushed).toMatchObject({ confirmed: 2, routes: { direct: 1, relay: 1 } });
+  for (const puller of pullers) expect(digest(await puller.content)).toBe(content.digest());
+  expect(await pullers[0].info).toMatchObject({ route: 'direct', directBytes: pushed.directBytes });
+  expect([(await pullers[1].info).name, log]).toEqual(['a', []]);
 });
 
-test('a puller that took the dial is waited for, although its proof outlasts the try', async () => {
+test('where the stream cannot move, the ends race for the direct path, and a slow proof is waited for', async () => {
+  asReleased();
   const { address } = await testRelay();
   const puller = await pulling(endOn(address, { delay: 240 }));
   expect(await endOn(address, { isReachable: false }).push('far')).toMatchObject({ routes: { direct: 1 } });
   expect(text(await puller.content)).toBe('far');
 });
 
-test('the relay carries none of it, and sees no address', async () => {
+test('once it has moved the relay carries none of it, and it reads no address', async () => {
   const received = vi.spyOn(Session.prototype, 'receive');
   onTestFinished(() => received.mockRestore());
   function readably(name, value) {
+    if (name === 'seen') return undefined;
     return this[name] instanceof Uint8Array ? Buffer.from(this[name]).toString('latin1') : value;
   }
   const path = await middlebox((await testRelay()).address);
-  for (const content of [noise(3 * MiB), '']) {
-    const puller = await pulling(endOn(path.address, { isReachable: false }), { cid: 'x' });
-    expect(await endOn(path.address).push(content, { cid: 'x' })).toMatchObject({
-      routes: { direct: 1, relay: 0 },
-    });
-    expect(digest(await puller.content)).toBe(digest(content));
-  }
-  expect(Buffer.concat([...path.seen.client, ...path.seen.relay]).length).toBeLessThan(20_000);
+  const puller = await pulling(endOn(path.address, { isReachable: false }), { cid: 'x' });
+  const content = afterTheMove(puller, noise(3 * MiB));
+  expect(await endOn(path.address).push(content, { cid: 'x' })).toMatchObject({
+    routes: { direct: 1, relay: 0 },
+  });
+  expect(digest(await puller.content)).toBe(content.digest());
+  const carried = Buffer.concat([...path.seen.client, ...path.seen.relay]);
+  expect([carried.length < MiB, carried.includes('127.0.0.1')]).toEqual([true, false]);
   // What the relay reads, once it has opened the session.
-  const cards = received.mock.settledResults.flatMap(({ value }) => value?.offer?.card ?? value?.card ?? []);
-  expect(cards.length).toBeGreaterThan(0);
+  const types = received.mock.settledResults.map(({ value }) => value?.type);
+  expect(types).toEqual(expect.arrayContaining(['offer', 'note']));
   const read = received.mock.settledResults.map(({ value }) => JSON.stringify(value, readably)).join();
   expect(read).not.toMatch(/127\.0\.0\.1|\\u0000\\u0000\\u0001/);
+});
+
+test('an address that the relay makes up is dialled a bounded number of times, and the stream does not wait for it', async () => {
+  const log = [];
+  const attempt = new Attempt(
+    loopbackLan({ log }),
+    { key: noise(32), role: 'pusher', random: noise },
+    () => {},
+  );
+  const from = { host: '127.0.0.1', port: 2 };
+  await Promise.all(
+    ['127.0.0.1', '169.254.169.254'].map((host, port) => attempt.cross(from, { host, port }, '00')),
+  );
+  expect(log).toEqual(Array(100).fill('cross to 0'));
+
+  const { address } = await testRelay();
+  const puller = await pulling(endOn(address, { isReachable: false }));
+  expect(await endOn(address, { isReachable: false }).push('x')).toMatchObject({
+    routes: { relay: 1 },
+    directBytes: 0,
+  });
+  expect(text(await puller.content)).toBe('x');
 });
 
 test('a pusher opens no port for a puller that does not want it, or has another content id', async () => {
@@ -114,9 +148,10 @@ test('strangers on the listener get no byte, hold nothing up, and find it closed
     }
   }
   const puller = await pulling(endOn(address, { isReachable: false }));
-  expect(await endOn(address, { onListening }).push('secret')).toMatchObject({ routes: { direct: 1 } });
+  const content = afterTheMove(puller, 'secret');
+  expect(await endOn(address, { onListening }).push(content)).toMatchObject({ routes: { direct: 1 } });
   await Promise.all(strangers);
-  expect([text(await puller.content), heard, (await failureOf(rawSocket(`:${port}`))).code]).toEqual([
+  expect([text(await puller.content).trim(), heard, (await failureOf(rawSocket(`:${port}`))).code]).toEqual([
     'secret',
     [],
     'ECONNREFUSED',
@@ -127,7 +162,7 @@ async function* endless() {
   for (let index = 0; index < 10_000; index++) yield noise(MiB / 4);
 }
 
-test('a direct stream ends with the session of either end', async () => {
+test('a direct stream ends when either end is revoked', async () => {
   for (const who of ['pusher', 'puller']) {
     const own = { name: 'own', psk: noise(32), signPk: keys.signPk, allow: 'read-write' };
     const relay = await testRelay({ access: [own] });
@@ -135,8 +170,11 @@ test('a direct stream ends with the session of either end', async () => {
       endOn(relay.address, { isReachable: role === 'pusher' }, role === who ? { psk: own.psk } : {});
     const [waiting, begun] = [event(), event()];
     const pulled = (async () => {
-      for await (const piece of end('puller').pullStream({ onWaiting: waiting.resolve }))
-        begun.resolve(piece);
+      for await (const piece of end('puller').pullStream({
+        onWaiting: waiting.resolve,
+        onRoute: begun.resolve,
+      }))
+        expect(piece.length).toBeGreaterThan(0);
     })();
     await waiting;
     const ends = Promise.all([failureOf(end('pusher').push(endless())), failureOf(pulled)]);
@@ -146,7 +184,7 @@ test('a direct stream ends with the session of either end', async () => {
   }
 });
 
-test('a pusher that dies leaves its direct puller with a failure, never with a short stream', async () => {
+test('a pusher whose input fails leaves its direct puller with a failure, never with a short stream', async () => {
   const { address } = await testRelay();
   const puller = await pulling(endOn(address, { isReachable: false }));
   const failing = (async function* () {

@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
+import { clientOver } from '../../client/client.js';
+import { clientContext } from '../../src/config/client.js';
 import { collect, digest, event, failureOf, inPieces, MiB, noise, text } from '../support/bytes.js';
-import { testRelay } from '../support/relay.js';
+import { keys, testRelay } from '../support/relay.js';
 
 const line = (words) => Buffer.from(`${words}\n`);
 
@@ -73,18 +75,19 @@ test('a puller fails when its pusher dies in mid-stream', async () => {
 });
 
 test('a puller that stalls is dropped, and the other gets everything', async () => {
-  const relay = await testRelay({ limits: { stallTime: 2000 } });
+  const relay = await testRelay();
   const stalled = relay.client().pullStream()[Symbol.asyncIterator]();
   const first = stalled.next();
   const healthy = relay.client().pull();
   await relay.until({ waiting: 2 });
-  const [pushed] = await Promise.all([failureOf(relay.client().push(inPieces(noise(64 * MiB), MiB))), first]);
+  const pusher = clientOver({ ...clientContext({ ...keys, connect: relay.address }), retryTime: 2000 });
+  const [pushed] = await Promise.all([failureOf(pusher.push(inPieces(noise(64 * MiB), MiB))), first]);
   expect(pushed).toMatchObject({ code: 'unconfirmed', message: '1 of 2 pullers confirmed the whole stream' });
   expect(digest(await healthy)).toBe(digest(noise(64 * MiB)));
-  expect((await failureOf(collect(stalled))).code).toBe('connection-lost');
-  expect(relay.log).toContainEqual(
-    expect.objectContaining({ message: expect.stringContaining('held up the others') }),
-  );
+  expect(await failureOf(collect(stalled))).toMatchObject({
+    code: 'timeout',
+    message: expect.stringContaining('held up'),
+  });
 });
 
 test('a lone slow puller holds the pusher back, and is not dropped', async () => {
@@ -107,8 +110,7 @@ test('a lone slow puller holds the pusher back, and is not dropped', async () =>
   await relay.until({ waiting: 1 });
   await Promise.all([relay.client().push(source()), pulled]);
   expect(hash.digest('hex')).toBe(digest(Buffer.concat(Array(128).fill(piece))));
-  // What is in between sits in the kernel's socket buffers.
-  expect(lead).toBeLessThan(96 * MiB);
+  expect(lead).toBeLessThanOrEqual(24 * MiB);
 });
 
 test('another content id opens nothing', async () => {

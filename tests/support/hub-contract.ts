@@ -100,6 +100,35 @@ export function hubContract(create) {
     for (const seat of seats) seat.leave('lost');
   });
 
+  test('the notes of a resumable stream reach the pusher in order, and then why their puller left', async () => {
+    const [here, there] = await create(LIMITS);
+    const seats = [];
+    for (const hub of [here, there, there]) seats.push(await hub.join(CHANNEL, ignore, { resumes: true }));
+    const broadcast = await here.begin(CHANNEL, { receivers: 3 });
+    expect(broadcast.offers).toEqual(Array(3).fill({ resumes: true }));
+    const heard = [[], [], []];
+    const listening = broadcast.listen(
+      async (seat, note) => void heard[seat].push(text(note)),
+      async (seat, outcome) => void heard[seat].push(outcome),
+    );
+    broadcast.open({ resumable: true });
+    for (const [seat, outcome] of [
+      [0, 'lost'],
+      [1, 'denied'],
+    ]) {
+      expect(await seats[seat].opening()).toEqual({ resumable: true });
+      for (const note of ['a', 'b']) await seats[seat].tell(Buffer.from(note));
+      seats[seat].leave(outcome);
+    }
+    await seats[2].opening();
+    await expect.poll(() => heard).toEqual([['a', 'b', 'lost'], ['a', 'b', 'denied'], []]);
+    broadcast.close(true);
+    expect(await failureOf(collect(seats[2].pieces))).toMatchObject({ reason: 'pusher-revoked' });
+    await seats[2].tell(Buffer.from('late'));
+    seats[2].leave('lost');
+    await listening;
+  });
+
   test('a waiting pusher starts when enough pullers have come, or stops when it is told to', async () => {
     const [here, there] = await create(LIMITS);
     const controller = new AbortController();

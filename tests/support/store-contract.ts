@@ -219,6 +219,26 @@ export function storeContract(create) {
     ]);
   });
 
+  test('a cut blob is kept only if that was asked for, and can be read back once it is resumed', async () => {
+    const store = await create();
+    const body = noise(3 * MiB);
+    for (const keepsBlob of [true, undefined]) {
+      const blob = { channel: '', head: randomBytes(64) };
+      const cut = await begin(store, blob, { keepsBlob });
+      await cut.append(body.subarray(0, 2.5 * MiB));
+      await cut.close(true);
+      const upload = await begin(store, blob, { keepsBlob, resume: true });
+      expect(upload.length > 2 * MiB).toBe(keepsBlob ?? false);
+      await upload.append(body.subarray(upload.length));
+      if (keepsBlob) expect(digest(await collect(upload.read()))).toBe(digest(body));
+      await upload.commit({ time: 1 });
+      await upload.close(false);
+      const opened = await open(store, '');
+      expect(digest(await collect(opened.read(0)))).toBe(digest(body));
+      await opened.close();
+    }
+  });
+
   test('a cut upload counts against the quota, resumes, and is dropped in time', async () => {
     let now = Date.now();
     const store = await create({ now: () => now, limits: { maxBytes: 5 * MiB } });

@@ -1,27 +1,17 @@
-// The pusher's side of the direct path: it finds the pullers that it can reach, and feeds them itself.
+// The direct path beside a puller or a relay of pk 0.1.0, which cannot move a stream: the pusher tries it once, before the first chunk.
 import { u8 } from '../../crypto/bytes.js';
 import { onAbort, untilAborted } from '../../protocol/abort.js';
 import type { Connection } from '../../protocol/connection.js';
 import { connectionClosed } from '../../protocol/errors.js';
-import type { Offer } from '../../protocol/extended/messages.js';
-import {
-  openCard,
-  type Card,
-  type DirectAddresses,
-  type StreamScope,
-} from '../../protocol/sealing/direct.js';
-import { SECOND } from '../../protocol/units.js';
+import type { Card, DirectAddresses } from '../../protocol/sealing/direct.js';
 import type { Context } from '../context.js';
 import type { Lan } from '../platform.js';
-import { Attempt, READY } from './attempt.js';
+import { Attempt, MAX_DIRECT, READY, STALL_TIME } from './attempt.js';
 
 /** With what goes before and after, a try that fails costs under 300 ms. */
 const TRY_TIME = 220;
 /** More, for a far puller that has been reached by then: the proof takes two further round trips. */
 const PROOF_TIME = 600;
-const MAX_DIRECT = 16;
-/** As on the relay: how long one puller may hold up the others. */
-const STALL_TIME = 30 * SECOND;
 
 export class DirectPullers {
   /** Where the pusher listens, for the manifest. */
@@ -29,20 +19,20 @@ export class DirectPullers {
   readonly #context: Context;
   readonly #signal: AbortSignal;
   /** By token. A seat is a puller's place in the relay's list. */
-  readonly #cards = new Map<string, Card & { seat: number }>();
+  readonly #cards = new Map<string, DirectAddresses & { seat: number }>();
   readonly #met = new Map<number, Connection>();
   readonly #receivers: number;
   #attempt: Attempt | undefined;
   #onAllMet = (): void => undefined;
 
   /** Everything closes when `signal` aborts. */
-  constructor(context: Context, subject: StreamScope, offers: Offer[], signal: AbortSignal) {
+  constructor(context: Context, cards: (Card | undefined)[], signal: AbortSignal) {
     this.#context = context;
     this.#signal = signal;
-    this.#receivers = offers.length;
-    for (const [seat, offer] of offers.entries()) {
-      const card = offer.card && this.#cards.size < MAX_DIRECT && openCard(subject, offer.card);
-      if (card) this.#cards.set(card.token, { ...card, seat });
+    this.#receivers = cards.length;
+    for (const [seat, card] of cards.entries()) {
+      if (card?.port && card.hosts && this.#cards.size < MAX_DIRECT)
+        this.#cards.set(card.token, { port: card.port, hosts: card.hosts, seat });
     }
     onAbort(signal, (reason) => {
       this.#attempt?.end();
@@ -54,7 +44,7 @@ export class DirectPullers {
     return this.#met.size;
   }
 
-  async listen(lan: Lan, key: Uint8Array): Promise<void> {
+  async listen(lan: Lan, key: Uint8Array, favourite?: string): Promise<void> {
     this.#signal.throwIfAborted();
     if (this.#cards.size === 0) return;
     const random = (length: number): Uint8Array => this.#context.random(length);
@@ -66,7 +56,7 @@ export class DirectPullers {
       if (this.#met.set(seat, connection).size === this.#cards.size) this.#onAllMet();
     });
     const port = await this.#attempt.listen(0, (token) => this.#cards.has(token));
-    this.place = { port: port ?? 1, hosts: port ? lan.hosts() : [] };
+    this.place = { port: port ?? 1, hosts: port ? lan.hosts(favourite) : [] };
   }
 
   /** After the manifest has been sent. Returns the seats that the relay need not feed. */
@@ -80,7 +70,7 @@ export class DirectPullers {
         else resolve();
       }, TRY_TIME);
     });
-    for (const card of this.#cards.values()) this.#attempt.dial(card, true);
+    for (const [token, card] of this.#cards) this.#attempt.dial(card, token, true);
     if (this.#met.size < this.#cards.size) await untilAborted(over, this.#signal).catch(() => undefined);
     clearTimeout(timer);
     this.#attempt.end();

@@ -1,11 +1,10 @@
-// The puller's side of the direct path: it offers itself, and takes the stream whichever way that comes.
-import { readUint, toHex, u8 } from '../../crypto/bytes.js';
+// The direct path beside a pusher or a relay of pk 0.1.0, which cannot move a stream: the puller takes it whichever way it comes first.
+import { u8 } from '../../crypto/bytes.js';
 import { Deadline } from '../../io/deadline.js';
 import { onAbort } from '../../protocol/abort.js';
 import type { Connection, Source } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
 import { cutShort } from '../../protocol/extended/chunks.js';
-import { TOKEN_SIZE } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
 import type { Card, DirectAddresses, Meeting } from '../../protocol/sealing/direct.js';
 import { SECOND } from '../../protocol/units.js';
@@ -16,13 +15,6 @@ import { Attempt, READY } from './attempt.js';
 
 /** The pusher has chosen long before. */
 const TRY_TIME = SECOND;
-const FIRST_PRIVATE_PORT = 49152;
-
-/** A puller may wait for hours, and listens only once a stream has come. So it names a port that is likely to be free then. */
-export function makeCard(context: Context, lan: Lan): Card {
-  const port = FIRST_PRIVATE_PORT + (readUint(context.random(2)) % (65536 - FIRST_PRIVATE_PORT));
-  return { port, hosts: lan.hosts(), token: toHex(context.random(TOKEN_SIZE)) };
-}
 
 const pusherLeft = (cause?: unknown): PkError =>
   new PkError('interrupted', 'the direct connection to the pusher ended early', { cause });
@@ -63,8 +55,8 @@ export async function findWay(
     for (const connection of met) if (connection !== kept) connection.close(reason);
   };
   onAbort(relay.signal, (reason) => closeAllBut(undefined, reason));
-  void attempt.listen(card.port, (token) => token === card.token);
-  attempt.dial({ ...place, token: card.token }, false);
+  void attempt.listen(card.port ?? 0, (token) => token === card.token);
+  attempt.dial(place, card.token);
 
   // This read also notices the end of the session, and the direct path ends with that.
   const relayed = session.body();
