@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PK } from './contenders.js';
-import { RECEIVER, SERVER } from './network.js';
+import { SERVER } from './network.js';
 import { env, folder, run, seconds } from './processes.js';
 
 const LINE = [process.execPath, path.join(import.meta.dirname, 'line.cjs')];
@@ -28,9 +28,15 @@ async function live({ sender, receiver }, push, pull, { file, digest }) {
 
 export async function bareTcp(network) {
   await listen(network, [...LINE, 'join', SERVER, 4000], 4000);
-  await network.receiver.serve([...LINE, 'join', RECEIVER, 4000], 4000);
-  return ({ isFar, isLan } = {}) => {
-    const end = (role) => [...LINE, role, isLan ? RECEIVER : SERVER, delayed(4000, isFar)];
+  const { inside, outside } = network.receiverAt;
+  await network.receiver.serve([...LINE, 'join', inside, 4000], 4000);
+  return ({ isFar, isDirect } = {}) => {
+    const end = (role) => [
+      ...LINE,
+      role,
+      isDirect ? { push: outside, pull: inside }[role] : SERVER,
+      delayed(4000, isFar),
+    ];
     return (input) => live(network, end('push'), end('pull'), input);
   };
 }

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { PK } from './contenders.js';
 import { bareTcp, magicWormhole, relayed } from './link-contenders.js';
-import { makeNetwork } from './network.js';
+import { makeHomes, makeNetwork } from './network.js';
 import { chosenRows, folder, median, MiB, printTable, randomFile } from './processes.js';
 import { RUNS } from './transfers.js';
 
@@ -81,7 +81,18 @@ const ROWS = {
       piknik: piknik?.('stream'),
       'pk, -direct': pk('stream', direct),
       'magic-wormhole': wormhole?.({ isDirect: true }),
-      'the LAN': line({ isLan: true }),
+      'the LAN': line({ isDirect: true }),
+    }),
+  },
+  homes: {
+    title: '60 MiB of noise, live, between two homes on 200 Mbit/s, with the relay on 20',
+    input: () => randomFile(60 * MiB),
+    network: makeHomes,
+    ways: ({ line, piknik, pk, wormhole }) => ({
+      piknik: piknik?.('stream'),
+      'pk, -direct': pk('stream', direct),
+      'magic-wormhole': wormhole?.({ isDirect: true }),
+      'the lines': line({ isDirect: true }),
     }),
   },
   'failed-direct': {
@@ -135,7 +146,13 @@ async function measure(title, input, ways) {
 export async function links() {
   const names = chosenRows(ROWS);
   if (process.getuid() !== 0) throw new Error('links needs root, to make network namespaces');
-  const network = makeNetwork();
+  for (const make of [makeNetwork, makeHomes]) {
+    const own = names.filter((name) => (ROWS[name].network ?? makeNetwork) === make);
+    if (own.length > 0) await measureOn(make(), own);
+  }
+}
+
+async function measureOn(network, names) {
   const { PIKNIK_BIN } = process.env;
   try {
     const [line, pk, piknik, wormhole] = await Promise.all([
@@ -148,7 +165,7 @@ export async function links() {
       console.log('Install magic-wormhole, its mailbox server and its transit relay to measure it too.');
     for (const name of names) {
       const { title, input, ways, isIsolated } = ROWS[name];
-      network.isolate(isIsolated);
+      network.isolate?.(isIsolated);
       await measure(title, input(), ways({ line, pk, piknik: piknik || undefined, wormhole }));
     }
   } finally {

@@ -1,13 +1,14 @@
-// Two machines on one LAN, and a server behind a shaped line, in namespaces that have no way out.
+// Two machines, on one LAN or in two homes, and a server behind a shaped line, in namespaces that have no way out.
 import { execFileSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { start } from './processes.js';
 
 export const SERVER = '198.18.0.1';
 export const SENDER = '192.168.1.2';
-export const RECEIVER = '192.168.1.3';
+const RECEIVER = '192.168.1.3';
 
 const servers = [];
+const stop = () => servers.splice(0).forEach((child) => child.kill());
 
 function machine(role) {
   const name = `pk-bench-${process.pid}-${role}`;
@@ -28,6 +29,9 @@ function machine(role) {
   return { name, inside, sh, serve };
 }
 
+const shape = (device, megabits = 50) =>
+  `tc qdisc add dev ${device} root tbf rate ${megabits}mbit burst 128k latency 50ms`;
+
 export function makeNetwork() {
   process.on('SIGTERM', () => process.exit(143));
   const [router, server, sender, receiver] = ['router', 'server', 'sender', 'receiver'].map(machine);
@@ -40,7 +44,6 @@ export function makeNetwork() {
   plug('wan', server, SERVER, '198.18.0.2');
   plug('lan1', sender, SENDER, '192.168.1.1');
   plug('lan2', receiver, RECEIVER, '192.168.1.1');
-  const shape = (device) => `tc qdisc add dev ${device} root tbf rate 50mbit burst 128k latency 50ms`;
   router.sh(`
     ip link add lan up type bridge
     ip link set lan1 master lan
@@ -60,6 +63,39 @@ export function makeNetwork() {
     sender,
     receiver,
     isolate,
-    stop: () => servers.splice(0).forEach((child) => child.kill()),
+    stop,
+    receiverAt: { inside: RECEIVER, outside: RECEIVER },
   };
+}
+
+/** Each home has a NAT and a line of 200 Mbit/s, and the server has 20. Only bare TCP has a port forwarded to it. */
+export function makeHomes() {
+  process.on('SIGTERM', () => process.exit(143));
+  const [internet, server] = ['internet', 'far-server'].map(machine);
+  const cable = (from, port, to, device, network, megabits) => {
+    from.sh(`ip link add ${port} up type veth peer name ${device} netns ${to.name}; ip address add ${network}.254/24 dev ${port}
+      echo 1 > /proc/sys/net/ipv4/ip_forward`);
+    to.sh(
+      `ip address add ${network}.1/24 dev ${device}; ip link set ${device} up; ip route add default via ${network}.254`,
+    );
+    if (megabits)
+      for (const [end, name] of [
+        [from, port],
+        [to, device],
+      ])
+        end.sh(shape(name, megabits));
+  };
+  cable(internet, 'server', server, 'eth0', '198.18.0', 20);
+  const [sender, receiver] = [1, 2].map((home) => {
+    const [router, host] = [`router${home}`, `home${home}`].map(machine);
+    cable(internet, `line${home}`, router, 'wan', `198.18.${home}`, 200);
+    cable(router, 'lan', host, 'eth0', `192.168.${home}`);
+    router.sh(`nft 'table ip home {
+      chain in { type nat hook prerouting priority dstnat; iifname wan tcp dport 4000 dnat to 192.168.${home}.1; }
+      chain out { type nat hook postrouting priority srcnat; oifname wan masquerade; }
+      chain self { type filter hook input priority filter; iifname wan drop; }
+    }'`);
+    return host;
+  });
+  return { server, sender, receiver, stop, receiverAt: { inside: '192.168.2.1', outside: '198.18.2.1' } };
 }
