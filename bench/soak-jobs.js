@@ -1,6 +1,7 @@
 // The soak's work. Each job takes `{ channel, signal }`, and fails if anything comes out wrong.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { receive, sendTo } from '../dist/index.js';
@@ -21,9 +22,9 @@ const refused = (work, code) =>
     (error) => error.code === code || Promise.reject(error),
   );
 
-async function stream(client, call) {
+async function stream(client, call, puller = client) {
   const [pulled, pushed] = await Promise.all([
-    client.pull(call),
+    puller.pull(call),
     client.push(large, { ...call, wait: true }),
   ]);
   same(pulled, large);
@@ -43,6 +44,24 @@ export const clipJobs = (client, port) => [
       net.connect(port, '127.0.0.1').on('error', resolve).on('close', resolve).resume().end(randomBytes(100)),
     ),
 ];
+
+/** Forwards to the relay, and cuts each connection after up to 4 MiB from it. */
+export async function badLine(port) {
+  const server = net.createServer((near) => {
+    const far = net.connect(port, '127.0.0.1');
+    let left = 20_000 + Math.random() * 4 * MiB;
+    const cut = () => [near, far].forEach((socket) => socket.destroy());
+    for (const socket of [near, far]) socket.on('error', cut);
+    near
+      .pipe(far)
+      .on('data', ({ length }) => (left -= length) < 0 && cut())
+      .pipe(near);
+  });
+  await once(server.listen(0, '127.0.0.1').unref(), 'listening');
+  return `127.0.0.1:${server.address().port}`;
+}
+
+export const cutJobs = (client, farClient) => [(call) => stream(client, call, farClient)];
 
 export const linkJobs = (client) => [
   async ({ signal }) => {

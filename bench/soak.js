@@ -9,7 +9,7 @@ import { enrol } from './devices.js';
 
 import { makeNetwork, SENDER } from './network.js';
 import { freePort, memoryOf, MiB, printTable, start, succeeded } from './processes.js';
-import { clipJobs, directJobs, linkJobs } from './soak-jobs.js';
+import { badLine, clipJobs, cutJobs, directJobs, linkJobs } from './soak-jobs.js';
 
 const MINUTES = Number(process.env.BENCH_MINUTES ?? 10);
 
@@ -30,7 +30,7 @@ async function memoryInUse(metrics) {
 }
 
 /** Whatever a change of keys may do to work that is under way. */
-const UPSETS = ['cut-off', 'interrupted', 'not-stored', 'stale'];
+const UPSETS = ['cut-off', 'interrupted', 'no-receivers', 'not-stored', 'stale'];
 const REVOKE_EVERY = 10_000;
 
 /** As root it runs itself again, on a machine that has a LAN and no way out. */
@@ -60,6 +60,7 @@ async function mixedRun(hasLan) {
   const counts = { jobs: 0, upset: 0, revocations: 0, direct: 0 };
   const jobs = [
     ...clipJobs(client, config.port),
+    ...cutJobs(client, createClient({ ...loadConfig(config.file), connect: await badLine(config.port) })),
     ...linkJobs(client),
     ...(hasLan ? directJobs(client, counts) : []),
   ];

@@ -3,12 +3,11 @@ import { NO_BYTES, readUint } from '../../crypto/bytes.js';
 import { onAbort } from '../../protocol/abort.js';
 import type { Connection } from '../../protocol/connection.js';
 import { connectionClosed, PkError } from '../../protocol/errors.js';
-import { CHUNK_PREFIX, CHUNK_SIZE } from '../../protocol/extended/chunks.js';
+import { CHUNK_PREFIX, CHUNK_SIZE, NOTE_MARK, noteRecord } from '../../protocol/extended/chunks.js';
 import { MAX_STREAM_NOTE } from '../../protocol/extended/messages.js';
 import { PATH_HEARTBEAT, type Session } from '../../protocol/extended/session.js';
 import { Reader } from '../../protocol/reader.js';
 import type { Meeting } from '../../protocol/sealing/direct.js';
-import { NOTE_MARK, noteRecord, type Role } from '../../protocol/sealing/notes.js';
 import { SECOND } from '../../protocol/units.js';
 import { sessionFor, type RelayConnection } from '../connection/connection.js';
 import type { Vantage } from '../direct/crossing.js';
@@ -16,14 +15,14 @@ import type { Vantage } from '../direct/crossing.js';
 export type Route = 'direct' | 'relay';
 
 /** How long a last note may take to get out from behind the chunks that were sent before it. */
-export const PARTING_TIME = 3 * SECOND;
+export const PARTING_TIME = 1.5 * SECOND;
 
 export interface Path {
   route: Route;
   /** Aborts when the path is closed. */
   signal: AbortSignal;
   close: (reason?: unknown) => void;
-  /** Closes once the far end has read all that was written. */
+  /** Closes once the far end has read all that was written, or just after `PARTING_TIME`. */
   finish(): Promise<void>;
   /** The records that come in. Through the relay, only a puller gets any. */
   reader: Reader;
@@ -50,15 +49,12 @@ function endings(connection: Connection, close: (reason?: unknown) => void): Pic
     close(reason) {
       if (!finished) close(reason);
     },
-    finish: () => (finished ??= connection.finish(connectionClosed(), PARTING_TIME).then(() => close())),
+    finish: () =>
+      (finished ??= connection.finish(connectionClosed(), PARTING_TIME + 100).then(() => close())),
   };
 }
 
-export function relayPath(
-  connection: RelayConnection,
-  role: Role,
-  silence = PATH_HEARTBEAT.silence,
-): RelayPath {
+export function relayPath(connection: RelayConnection, silence = PATH_HEARTBEAT.silence): RelayPath {
   const { transport, signal, close } = connection;
   const session = sessionFor(connection, 'resuming a stream');
   transport.setPatience({ read: silence, write: Infinity });
@@ -71,8 +67,7 @@ export function relayPath(
     ...endings(transport, close),
     reader: new Reader(session.body),
     write: (record) => session.sendData(record),
-    tell: (bytes) =>
-      role === 'pusher' ? session.sendData(noteRecord(bytes)) : session.send({ type: 'note', bytes }),
+    tell: (bytes) => session.send({ type: 'note', bytes }),
   };
 }
 
@@ -107,7 +102,10 @@ export function share(path: RelayPath, pullers: number): RelayPath[] {
     const letGo = async (reason: unknown = connectionClosed()): Promise<void> => {
       if (life.signal.aborted) return;
       life.abort(reason);
-      if (--left === 0) await path.finish();
+      left--;
+      // If all let go together, each waits for the path.
+      await Promise.resolve();
+      if (left === 0) await path.finish();
     };
     return { ...path, signal: life.signal, close: (reason) => void letGo(reason), finish: () => letGo() };
   });

@@ -12,10 +12,10 @@ import { nextChunk, type Path, type RelayPath, type Route } from './path.js';
 import { Tie, type Terms } from './tie.js';
 import { costOf, isLast, Pool, WINDOW } from './window.js';
 
-/** How much is taken between two acknowledgements. It must stay well under the pusher's `LEAST_ROOM`. */
+/** How much is taken between two acknowledgements, unless that takes a second. It must stay well under the pusher's `LEAST_ROOM`. */
 const ACKNOWLEDGE_EVERY = 2 * MiB;
 
-/** How long a puller that has it all stays, to get its receipt to the pusher across a cut. */
+/** How long a puller that has it all waits for a pusher that may have had its receipt, and gone. */
 const LINGER = 15 * SECOND;
 
 const STOPS = {
@@ -47,6 +47,7 @@ export class Receiver {
   #isWhole = false;
   #lent: Uint8Array | undefined;
   #unacknowledged = 0;
+  #acknowledgedAt: number;
   #chosen: Path | undefined;
   #turn = 0;
   #route: Route = 'relay';
@@ -59,6 +60,7 @@ export class Receiver {
   constructor(terms: Terms, card: ResumingCard, first: RelayPath, options: ReceiverOptions = {}) {
     this.#terms = terms;
     this.#options = options;
+    this.#acknowledgedAt = terms.context.elapsed();
     this.#first = this.#chosen = first;
     this.#tie = new Tie(terms, 'puller', card, {
       onPath: (path) => {
@@ -93,7 +95,8 @@ export class Receiver {
     const heard = new AbortController();
     this.#wake = () => this.#ending && heard.abort();
     this.#wake();
-    await pause(Math.min(LINGER, this.#terms.context.retryTime), heard.signal).catch(() => undefined);
+    do await pause(Math.min(LINGER, this.#terms.context.retryTime), heard.signal).catch(() => undefined);
+    while (!heard.signal.aborted && !this.#tie.relay && !this.#tie.isWaiting);
     this.#end(STOPS.left());
   }
 
@@ -132,8 +135,9 @@ export class Receiver {
     this.#queue.delete(this.#next++);
     this.#pool.give(record);
     this.#queued -= cost;
-    if ((this.#unacknowledged += cost) < ACKNOWLEDGE_EVERY) return;
-    this.#unacknowledged = 0;
+    const now = this.#terms.context.elapsed();
+    if ((this.#unacknowledged += cost) < ACKNOWLEDGE_EVERY && now - this.#acknowledgedAt < SECOND) return;
+    [this.#unacknowledged, this.#acknowledgedAt] = [0, now];
     this.#tie.say(this.#chosen, { next: this.#next });
   }
 
@@ -147,6 +151,7 @@ export class Receiver {
     };
     for (; ; index++) {
       const prefix = await nextChunk(path.reader, onNote);
+      this.#tie.began();
       const record = this.#pool.take(readUint(prefix.subarray(0, 4)) + CHUNK_OVERHEAD);
       record.set(prefix);
       for (let filled = prefix.length; filled < record.length;) {
@@ -165,7 +170,7 @@ export class Receiver {
       throw new PkError('protocol', 'more came than a pusher may send unasked');
     this.#queue.set(this.#received++, record);
     this.#isWhole = isLast(record);
-    this.#tie.progressed();
+    this.#tie.progressed(route);
     if (route === 'direct') this.directBytes += record.length;
     // What was under way on the path before may still be the first to arrive.
     if (route !== this.#route && route === this.#chosen?.route) {

@@ -22,6 +22,8 @@ interface Puller extends Fed {
   /** Runs while the stream waits for it. */
   stall: Deadline;
   stallLimit?: number;
+  /** Since its last acknowledgement. */
+  wasCut?: boolean;
 }
 
 export interface Sealed {
@@ -97,6 +99,7 @@ export class Sender {
       onClosed: (path) => {
         this.#feeds.get(path)?.pullers.delete(puller);
         this.#feeds.delete(path);
+        puller.wasCut ||= path === puller.path;
         this.#onChange();
       },
       onLost: (error) => this.#lose(puller, error),
@@ -165,9 +168,9 @@ export class Sender {
       puller.tie.chose(path);
     }
     if (next > puller.next) {
-      [puller.next, puller.stallLimit] = [next, undefined];
+      [puller.next, puller.stallLimit, puller.wasCut] = [next, undefined, false];
       puller.stall.stop();
-      puller.tie.progressed();
+      puller.tie.progressed(path.route);
     }
     this.#release();
   }
@@ -200,16 +203,16 @@ export class Sender {
     this.#window.release(Math.min(...[...this.#pullers].map(({ next }) => next)));
   }
 
-  /** A puller stalls by holding another up. So a lone one may sit in a pager, and one that is cut off has its own limit. */
+  /** A puller stalls by holding another up. So a lone one may sit in a pager, and one that was cut off gets time to return. */
   readonly #onChange = (): void => {
     const { dataTimeout, retryTime } = this.#terms.context;
     const window = this.#window;
     const foremost = Math.max(...[...this.#pullers].map(({ next }) => next));
     for (const puller of this.#pullers) {
-      const isAwaited =
-        !puller.path.signal.aborted &&
-        window.offsetOf(window.length) - window.offsetOf(puller.next) >= LEAST_ROOM;
-      const limit = puller.next < foremost ? Math.min(STALL_TIME, retryTime) : dataTimeout;
+      const isAwaited = window.offsetOf(window.length) - window.offsetOf(puller.next) >= LEAST_ROOM;
+      const limit =
+        (puller.next < foremost ? Math.min(STALL_TIME, retryTime) : dataTimeout) +
+        (puller.wasCut ? retryTime : 0);
       if (!isAwaited) puller.stall.stop();
       else if (limit !== puller.stallLimit) puller.stall.start().setLength(limit);
       puller.stallLimit = isAwaited ? limit : undefined;

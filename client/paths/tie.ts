@@ -13,10 +13,14 @@ import { openConnection } from '../connection/connection.js';
 import type { CallOptions, Context } from '../context.js';
 import { Crossing } from '../direct/crossing.js';
 import type { Lan } from '../platform.js';
-import { directPath, PARTING_TIME, relayPath, type Path, type RelayPath } from './path.js';
+import { directPath, PARTING_TIME, relayPath, type Path, type RelayPath, type Route } from './path.js';
 
 const FIRST_PAUSE = 50;
 const LONGEST_PAUSE = SECOND;
+/** How long an end that has stopped waits at a meeting, for one that is still reading what was sent before. */
+const LAST_MEETING = 4 * SECOND;
+/** More than the addresses of a round can give. */
+const MAX_PATHS = 24;
 
 /** What the relay says when it is the other end that has gone. */
 const OTHER_END: ErrorCode[] = ['interrupted', 'no-receivers'];
@@ -59,6 +63,8 @@ export class Tie {
   readonly paths = new Set<Path>();
   /** The path through the relay, unless that is cut. */
   relay: RelayPath | undefined;
+  /** Whether the relay has been reached since the last cut, so that it is the other end that is missing. */
+  isWaiting = false;
   readonly #terms: Terms;
   readonly #role: Role;
   readonly #owner: TieOwner;
@@ -67,10 +73,11 @@ export class Tie {
   readonly #life = new AbortController();
   /** The direct path that the puller has chosen. */
   #direct: Path | undefined;
-  #hasProgressed = false;
-  /** Whether the relay has been reached since the last cut. */
-  #isWaiting = false;
-  #isParting = false;
+  #hasDirectWorked = false;
+  /** What the stream has gained since the path through the relay was made. Unset if it has been idle. */
+  #use: 'none' | 'some' | undefined;
+  /** Whether the last note got out. */
+  #parting: Promise<boolean> | undefined;
   #onPath: (path: Path) => void;
 
   constructor(terms: Terms, role: Role, card: ResumingCard, owner: TieOwner) {
@@ -85,7 +92,10 @@ export class Tie {
       new Crossing(
         { ...terms.direct, role, random, token: card.token },
         (round) => this.say(this.relay, { round }),
-        (meeting) => this.#add(directPath(meeting, this.#life.signal)),
+        (meeting) =>
+          this.paths.size < MAX_PATHS
+            ? this.#add(directPath(meeting, this.#life.signal))
+            : meeting.connection.close(),
       );
   }
 
@@ -103,7 +113,7 @@ export class Tie {
   /** Gives `undefined` for a note that is not the other end's to this one. */
   open(sealed: Uint8Array): Note | undefined {
     const note = this.#notes.open(sealed);
-    if (note?.round && this.relay && !this.#life.signal.aborted)
+    if (note?.round && this.relay && !this.#life.signal.aborted && !this.#parting)
       this.#crossing?.hear(note.round, this.relay.vantage);
     return note;
   }
@@ -111,27 +121,35 @@ export class Tie {
   /** The puller has chosen `path`. */
   chose(path: Path): void {
     if (path.route === 'relay') return;
-    this.#direct = path;
+    [this.#direct, this.#hasDirectWorked] = [path, false];
     this.#crossing?.end();
     for (const other of this.paths) if (other.route === 'direct' && other !== path) other.close();
   }
 
-  progressed(): void {
-    this.#hasProgressed = true;
+  /** A chunk has begun to arrive. A path that never brings a whole one is of no use, however long it lasts. */
+  began(): void {
+    this.#use ??= 'none';
   }
 
-  /** Says a last note on `paths`, or on the next that is made if there is none, and then closes. */
+  progressed(route: Route): void {
+    this.#use = 'some';
+    this.#hasDirectWorked ||= route === 'direct';
+  }
+
+  /** Says a last note on `paths`, and then closes. A `stop` that cannot get out that way is said at a meeting. */
   async part(note: Note, paths = [...this.paths]): Promise<void> {
     this.#crossing?.end();
-    const sayOn = (path: Path): Promise<void> => (this.say(path, note), path.finish());
-    const said =
-      paths.length > 0
-        ? Promise.race(paths.map(sayOn))
-        : new Promise((resolve) => (this.#onPath = (path) => void sayOn(path).then(resolve)));
-    // With a path to say it on, no other is needed. Without one, a relay that is away must not hold up a Ctrl-C.
-    if (paths.length > 0) this.#isParting = true;
-    const waited = pause(paths.length > 0 ? PARTING_TIME : SECOND, this.#life.signal);
-    await Promise.race([said, waited]).catch(() => undefined);
+    const sayOn = (path: Path): Promise<boolean> => (this.say(path, note), path.finish().then(() => true));
+    const within = (time: number, said: Promise<boolean>): Promise<boolean> =>
+      Promise.race([said, pause(time, this.#life.signal).then(() => false)]).catch(() => true);
+    const atMeeting = new Promise<boolean>(
+      (resolve) => (this.#onPath = (path) => void sayOn(path).then(resolve)),
+    );
+    this.#parting =
+      paths.length > 0 ? within(PARTING_TIME, Promise.race(paths.map(sayOn))) : Promise.resolve(false);
+    // A relay that is away must not hold up a Ctrl-C.
+    if (!(await this.#parting) && note.stop && !(await within(SECOND, atMeeting)) && this.isWaiting)
+      await within(LAST_MEETING, atMeeting);
     this.close();
   }
 
@@ -147,11 +165,13 @@ export class Tie {
     onAbort(path.signal, () => {
       this.paths.delete(path);
       if (path === this.relay) this.relay = undefined;
-      if (this.#life.signal.aborted || this.#isParting) return;
+      if (this.#life.signal.aborted || this.#parting) return;
       this.#owner.onClosed(path);
       if (path !== this.#direct) return;
       this.#direct = undefined;
-      if (this.relay) this.#crossing?.begin(this.relay.vantage);
+      // A route that passes a proof and loses every large packet would be found again at once.
+      if (this.relay && this.#role === 'puller' && this.#hasDirectWorked)
+        this.#crossing?.begin(this.relay.vantage);
     });
   }
 
@@ -165,24 +185,24 @@ export class Tie {
     onAbort(signal, () => deadline.stop());
     for (let path = first; ;) {
       const metAt = context.elapsed();
-      [this.relay, this.#hasProgressed] = [path, false];
+      [this.relay, this.#use, this.isWaiting] = [path, undefined, false];
       this.#add(path);
-      if (!this.#direct && this.relay) this.#crossing?.begin(path.vantage);
+      if (!this.#direct && this.relay && !this.#parting) this.#crossing?.begin(path.vantage);
       const cause = await untilAborted(
         new Promise<Error>((resolve) => onAbort(path.signal, resolve)),
         signal,
       );
-      if (this.#isParting) return;
+      if (await this.#parting) return;
       this.#check(cause);
 
       const now = context.elapsed();
-      const wasOfUse = this.#hadProgress() || now - metAt > 2 * silence;
+      const wasOfUse = this.#wasOfUse(now - metAt > 2 * silence);
       // A line that only stalls for long must not be taken for dead again and again.
       if (wasOfUse) silence = PATH_HEARTBEAT.silence;
       else if (outage) silence = Math.min(2 * silence, Math.max(context.heartbeat.silence, silence));
       if (!outage || wasOfUse) {
         outage = { since: now, cause: cause as PkError };
-        if (this.paths.size === 0 && isPassing(cause)) onRetry?.(cause);
+        if (this.paths.size === 0 && isPassing(cause) && !this.#parting) onRetry?.(cause);
       }
       deadline.start().setLength(Math.max(outage.since + context.retryTime - now, 0));
       path = await this.#meetAgain(silence, wasOfUse);
@@ -190,8 +210,8 @@ export class Tie {
     }
   }
 
-  #hadProgress(): boolean {
-    return this.#hasProgressed;
+  #wasOfUse(hasLasted: boolean): boolean {
+    return this.#use ? this.#use === 'some' : hasLasted;
   }
 
   /** After a failure the tie is still kept for a moment, to tell the other end. */
@@ -208,7 +228,7 @@ export class Tie {
       try {
         return await this.#meet(silence);
       } catch (error) {
-        this.#isWaiting = hasCode(error, ...OTHER_END);
+        this.isWaiting = hasCode(error, ...OTHER_END);
         this.#check(error);
       }
     }
@@ -222,7 +242,7 @@ export class Tie {
     try {
       if ((connection.epoch ?? 0) !== (scope.keys.epoch ?? 0))
         throw new PkError('stale', "the group's keys have changed");
-      const path = relayPath(connection, this.#role, silence);
+      const path = relayPath(connection, silence);
       const { session, vantage } = path;
       const request = {
         channel: scope.channel,
@@ -232,7 +252,7 @@ export class Tie {
       await session.send(
         this.#role === 'pusher' ? { type: 'push', ...request, wait: true } : { type: 'pull', ...request },
       );
-      this.#isWaiting = true;
+      this.isWaiting = true;
       vantage.seen = (await session.receive('accepted')).seen;
       await (this.#role === 'pusher'
         ? session.send({ type: 'stream', ...opening })
@@ -247,7 +267,7 @@ export class Tie {
   #lost(cause: PkError): PkError {
     const time = formatDuration(this.#terms.context.retryTime);
     const other = this.#role === 'pusher' ? 'puller' : 'pusher';
-    if (this.#isWaiting)
+    if (this.isWaiting)
       return new PkError('interrupted', `the ${other} left, and did not come back within ${time}`, { cause });
     const { code, message } = hasCode(cause, 'timeout', 'connection-lost') ? cause : connectionClosed();
     return new PkError(code, `${message}. It was tried again for ${time}, without progress`, { cause });

@@ -167,7 +167,7 @@ function resumably(
   info: StreamInfo,
   { shared, direct }: { shared?: boolean; direct?: Terms['direct'] },
 ): Required<Carrier> {
-  const first = relayPath(connection, 'puller');
+  const first = relayPath(connection);
   first.vantage.seen = seen;
   dialer.outlastCall();
   const terms = {

@@ -202,7 +202,7 @@ async function sendResumably(
   const direct = lan && cards.some(({ port }) => port) ? { lan, key } : undefined;
   const resumable = { shared: cards.length > 1, direct: direct !== undefined };
   const opening = { ...chunked.opening({ resumable }), resumable: true };
-  const first = relayPath(connection, 'pusher');
+  const first = relayPath(connection);
   first.vantage.seen = seen;
   dialer.outlastCall();
   // A failure shows to whoever reads the path.

@@ -1,5 +1,5 @@
 // The outside of the chunked format: its header, and chunks that anyone with SignPk can verify.
-import { concat, fromHex, MiB, readUint, toHex, u64, u8 } from '../../crypto/bytes.js';
+import { concat, fromHex, MiB, readUint, toHex, u32, u64, u8 } from '../../crypto/bytes.js';
 import { equal, sha256, SIGNATURE_SIZE, type VerifyingKey } from '../../crypto/primitives.js';
 import { PkError } from '../errors.js';
 import type { Reader } from '../reader.js';
@@ -63,6 +63,13 @@ export function chunkStatement(
 ): Uint8Array {
   return statement('chunk', headerHash, u64(index), u8(Number(last)), sha256(ciphertext));
 }
+
+/** In the place of a chunk's `last`. */
+export const NOTE_MARK = 2;
+
+/** A note as it goes among chunks. An empty one shows only that the path is alive. */
+export const noteRecord = (sealed: Uint8Array): Uint8Array =>
+  concat([u32(sealed.length), u8(NOTE_MARK), sealed]);
 
 /** Its bytes are borrowed. */
 export interface Chunk {

@@ -1,6 +1,6 @@
 // What the pusher and one puller of a resumable stream say to each other. No other puller can read or forge it.
 import * as v from 'valibot';
-import { concat, toHex, u32, u8 } from '../../crypto/bytes.js';
+import { toHex, u8 } from '../../crypto/bytes.js';
 import { flag, integer, type Shape } from '../extended/json.js';
 import { derive } from '../extended/labels.js';
 import { ADDRESS, RECEIPT } from '../extended/messages.js';
@@ -36,13 +36,6 @@ export type Note = Shape<typeof NOTE>;
 
 /** One end's addresses, for one try at the direct path. */
 export type Round = Shape<typeof ROUND>;
-
-/** In the place of a chunk's `last`. */
-export const NOTE_MARK = 2;
-
-/** A note as it goes among chunks. An empty one shows only that the path is alive. */
-export const noteRecord = (sealed: Uint8Array): Uint8Array =>
-  concat([u32(sealed.length), u8(NOTE_MARK), sealed]);
 
 export class Notes {
   /** Where the two find each other on a relay after a cut. */

@@ -3,7 +3,7 @@ import { sha256 } from '../../crypto/primitives.js';
 import { onAbort, untilAborted } from '../../protocol/abort.js';
 import { piecesOf } from '../../protocol/connection.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
-import { checkHeader } from '../../protocol/extended/chunks.js';
+import { checkHeader, noteRecord } from '../../protocol/extended/chunks.js';
 import { labelled } from '../../protocol/extended/labels.js';
 import { DEFAULT_CHANNEL, type Message } from '../../protocol/extended/messages.js';
 import { PATH_HEARTBEAT } from '../../protocol/extended/session.js';
@@ -90,8 +90,14 @@ async function carryBothWays(serving: Serving, broadcast: Broadcast): Promise<vo
     (seat, bytes) => session.send({ type: 'note', seat, bytes }),
     (seat, outcome) => session.send({ type: 'left', seat, denied: outcome === 'denied' || undefined }),
   );
+  const forwardAll = async (): Promise<never> => {
+    for (let bytes = 0; ;) {
+      bytes = await forward(serving, true, broadcast, bytes);
+      await broadcast.send(noteRecord((await session.receive('note')).bytes));
+    }
+  };
   // The pusher hears why each puller left before it hears that all have.
-  const forwarding = forward(serving, true, broadcast).catch(async (error: unknown) => {
+  const forwarding = forwardAll().catch(async (error: unknown) => {
     if (broadcast.deserted.aborted) await listening;
     throw error;
   });
@@ -125,9 +131,9 @@ async function forward(
   { session, limits }: Serving,
   isChunked: boolean,
   broadcast: Broadcast,
+  bytes = 0,
 ): Promise<number> {
   const scanner = isChunked ? undefined : new StreamScanner();
-  let bytes = 0;
   for await (const piece of piecesOf(session.body)) {
     bytes += piece.length;
     if (scanner && scanner.scan(piece).length < piece.length)

@@ -13,7 +13,9 @@ export async function natOf(
   const ok = (message: string): Finding => ({ result: 'ok', message });
   const [lan, local] = [await context.lan?.(), transport.ends?.()?.local];
   if (!lan || !local)
-    return unknown('the relay is on this machine or behind a proxy, so no direct path is tried');
+    return ok(
+      'it does not matter: the relay is on this machine or behind a proxy, so no direct path is tried',
+    );
   if (!seen) return unknown('the relay is an older pk, which does not say what address it sees');
   if (!lan.mayDial(seen.host))
     return unknown(

@@ -100,7 +100,7 @@ test('whatever is cut, switched, repeated or slow, the output is exact or both e
     compress: fc.boolean(),
     pusher: end,
     pullers: fc.array(fc.record({ end, delay: fc.constantFrom(0, 0, 15) }), { minLength: 1, maxLength: 3 }),
-    isOneLost: fc.constantFrom(false, false, true),
+    isOneLost: fc.noBias(fc.nat(3)).map((each) => each === 0),
   });
   let runs = 0;
   await fc.assert(
@@ -110,12 +110,14 @@ test('whatever is cut, switched, repeated or slow, the output is exact or both e
       const whole = Buffer.concat(pieces);
       // Until a puller has the stream's header there is nothing that it could resume.
       let begun = 0;
+      const confirmed = new AbortController();
       const limit = { isOn: () => begun === pullers.length, ...(isOneLost && { retryTime: 400 }) };
       const pulls = pullers.map(async ({ end, delay }, seat) => {
         const lost = isOneLost && seat === 0 && { isLost: true, relay: [0], direct: undefined };
         const got = [];
         const options = {
           channel,
+          signal: confirmed.signal,
           onStream: () => begun++,
           onRoute: () => seen.switched++,
           onRetry: () => seen.resumed++,
@@ -127,10 +129,9 @@ test('whatever is cut, switched, repeated or slow, the output is exact or both e
           }
           return { bytes: Buffer.concat(got) };
         } catch (error) {
-          return { bytes: Buffer.concat(got), error };
+          return { bytes: Buffer.concat(got), error: confirmed.signal.aborted ? undefined : error };
         }
       });
-      sealing.mockClear();
       async function* input() {
         for (const piece of pieces) yield (await sleep(10), piece);
       }
@@ -141,14 +142,20 @@ test('whatever is cut, switched, repeated or slow, the output is exact or both e
           receivers: pullers.length,
         }),
       ]);
+      // A puller whose last note from the pusher was cut would wait for it.
+      if (pushed.status === 'fulfilled') confirmed.abort();
       for (const { bytes, error } of await Promise.all(pulls)) {
         expect(digest(bytes)).toBe(digest(error ? whole.subarray(0, bytes.length) : whole));
         if (error) expect([isOneLost, pushed.status], error.message).toEqual([true, 'rejected']);
       }
       if (pushed.status === 'rejected')
         return void (expect(isOneLost, pushed.reason.message).toBe(true), seen.failed++);
-      const sealed = sealing.mock.calls.reduce((sum, [, content]) => sum + content.length + 69, 0);
-      expect(sealed).toBe(pushed.value.compressedSize ?? whole.length + 69 * sealing.mock.calls.length);
+      const own = sealing.mock.calls.filter(
+        (_, call) => sealing.mock.contexts[call] === sealing.mock.contexts.at(-1),
+      );
+      const sealed = own.reduce((sum, [, content]) => sum + content.length + 69, 0);
+      expect(sealed).toBe(pushed.value.compressedSize ?? whole.length + 69 * own.length);
+      sealing.mockClear();
     }),
     process.env.PROPERTY_SECONDS ? {} : { numRuns: 14 },
   );
@@ -239,6 +246,25 @@ test('a puller that acknowledges what was never sent, or confirms too early, is 
     ]);
     expect(ends.map(({ code }) => code)).toEqual(['no-receivers', 'interrupted']);
   }
+});
+
+test('a puller that comes back and never asks for a chunk is dropped, and the other goes on', async () => {
+  const relay = await testRelay();
+  const { seal } = Notes.prototype;
+  spyOn(Notes.prototype, 'seal').mockImplementation(function (note) {
+    return seal.call(this, { ...note, turn: undefined });
+  });
+  const [idle, healthy] = [
+    failureOf(endOn(relay.address, { relay: [50_000] }).pull()),
+    relay.client().pull(),
+  ];
+  const content = noise(26 * MiB);
+  const pushed = await failureOf(endOn(relay.address, { retryTime: 1000 }).push(content, { receivers: 2 }));
+  expect([pushed.code, digest(await healthy), (await idle).code]).toEqual([
+    'unconfirmed',
+    digest(content),
+    'timeout',
+  ]);
 });
 
 test('any bytes on a path give a chunk’s prefix or a clear error, and no note', async () => {

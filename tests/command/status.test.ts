@@ -17,6 +17,7 @@ const CHECKS = [
   'rights',
   'limits',
   'device',
+  'nat',
 ];
 const verdicts = (stdout) =>
   stdout
@@ -44,11 +45,12 @@ test('a sound set-up gets a line for each check, and nothing is changed', async 
 test('a piknik relay is named, with what it cannot say', async () => {
   const output = await ok((await testRelay(unmarked)).machine().run(['status']));
   expect(output).toMatch(/relay +piknik/);
-  expect(verdicts(output).slice(-4)).toEqual([
+  expect(verdicts(output).slice(-5)).toEqual([
     'unknown clock',
     'unknown rights',
     'unknown limits',
     'unknown device',
+    'unknown nat',
   ]);
 });
 

@@ -1,8 +1,7 @@
 // Hosts and routers in network namespaces of the test's own. None has a way out of them.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { expect, onTestFinished } from 'vitest';
-import { launch } from './sandbox.js';
 
 export function namespace() {
   const name = `pk-${randomBytes(4).toString('hex')}`;
@@ -27,12 +26,10 @@ export async function longCable(
   [right, rightName, rightAddress],
   milliseconds,
 ) {
-  launch([
-    ...left.prefix,
-    ...`dpipe vde_plug tap://${leftName} = wirefilter -d ${milliseconds} = vde_plug tap://${rightName}`.split(
-      ' ',
-    ),
-  ]);
+  const line = `dpipe vde_plug tap://${leftName} = wirefilter -d ${milliseconds} = vde_plug tap://${rightName}`;
+  // Not by `launch`: dpipe makes a process group of its own, which a session's leader cannot.
+  const { pid } = spawn('ip', [...left.prefix.slice(1), ...line.split(' ')], { stdio: 'ignore' });
+  onTestFinished(() => void process.kill(-pid, 'SIGKILL'));
   for (const name of [leftName, rightName])
     await expect.poll(() => left.sh('ip -brief link')).toContain(name);
   left.sh(`ip link set ${rightName} netns ${right.name}`);

@@ -58,7 +58,9 @@ export function testDevicesBeside(released, today, stores) {
         const { desk, laptop, handOver } = await setUp();
         const outsider = machine(undefined, { program: second.program, env: { PK_PASSWORD: 'word' } });
         fs.writeFileSync(desk.path('text'), TEXT);
-        const link = (await ok(desk.run(['send', '-password', 'text'], '', { env: outsider.env }))).trim();
+        const link = (
+          await ok(desk.run(['send', '-password', 'text'], '', { env: { PK_PASSWORD: 'word' } }))
+        ).trim();
         const request = (await ok(desk.run(['request']))).trim();
         await ok(desk.run(['copy', '-compress', '-channel', 'work', 'text']));
         for (const step of [handOver, () => {}]) {

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { afterAll, beforeAll } from 'vitest';
+import { afterAll, beforeAll, onTestFinished } from 'vitest';
 import lock from '../../package-lock.json';
 import { fetchPackage, nodeBinary } from '../../scripts/package/node-binary.js';
 import { machine, ROOT } from './sandbox.js';
@@ -41,8 +41,15 @@ export function useWine() {
   });
 
   const node = `Z:${nodeBinary('win-x64').binary}`.replaceAll('/', '\\');
-  return (config?, program = [node, `Z:${path.join(ROOT, 'dist', 'pk.cjs')}`]) => {
-    const user = machine(config, { env: { ...env, PK_CONFIG: '.piknik.toml' } });
+  return (config?, program = [node, `Z:${path.join(ROOT, 'dist', 'pk.cjs')}`], prefix = []) => {
+    // Wine's server makes the sockets of all its programs, so it must be in their network namespace.
+    if (prefix.length > 0) {
+      const restart = (...before) =>
+        run(...before, 'sh', '-c', 'wineserver -k; wineserver -w; wineserver -p');
+      restart(...prefix);
+      onTestFinished(() => void restart());
+    }
+    const user = machine(config, { prefix, env: { ...env, PK_CONFIG: '.piknik.toml' } });
     let count = 0;
     // Wine cannot use the pipes of Unix as standard streams.
     function startProgram(command, input = '', more = {}) {

@@ -5,8 +5,8 @@ import { expect, test } from 'vitest';
 import { digest, MiB, noise } from '../support/bytes.js';
 import { lastEvent, RELAY, untilUp, world } from '../support/homes.js';
 import { filter, shape } from '../support/network.js';
-import { file, folder, plant, survey } from '../support/trees.js';
 import { launch, machine, ok, temporaryFolder } from '../support/sandbox.js';
+import { file, folder, plant, survey } from '../support/trees.js';
 
 /** A stream from a pipe that the test writes to. */
 async function live(pusher, puller, flags = []) {
@@ -103,6 +103,32 @@ test('a direct path that is blocked midway gives the stream back to the relay', 
   await stream.pass();
   expect(await stream.finish()).toBe('relay');
 });
+
+test('a direct path that loses every large packet is given up, and not found again', async () => {
+  const { internet, host, homes, userOn } = await world();
+  await host.serve();
+  filter(internet, 'forward', 'iifname "line*" oifname "line*" meta length > 1000 drop');
+  filter(internet, 'prerouting', 'ip daddr 198.18.1.2 tcp flags & (syn | ack) == syn counter');
+  const stream = await live(...homes.map((home) => userOn(home)));
+  for (let round = 0; round < 3; round++) await stream.pass(MiB);
+  expect(await stream.finish()).toBe('relay');
+  expect(Number(/counter packets (\d+)/.exec(internet.sh('nft list ruleset'))[1])).toBeLessThan(4);
+});
+
+test.each(['pusher', 'relay'])(
+  'Ctrl-C gets past the chunks that wait on a thin line from the %s',
+  async (thin) => {
+    const { host, routers, homes, userOn } = await world({ megabits: thin === 'relay' ? 4 : 100 });
+    if (thin === 'pusher') shape(routers[0], 'wan', 4);
+    await host.serve();
+    const stream = await live(...homes.map((home) => userOn(home, { Direct: undefined })));
+    await stream.pass(MiB);
+    stream.write(16 * MiB);
+    await sleep(1000);
+    await stream.push.kill('SIGINT');
+    expect(lastEvent((await stream.pull.done).stderr).message).toMatch(/the pusher left before the end/);
+  },
+);
 
 test('a revocation ends a direct stream at both ends', async () => {
   const { host, homes, userOn, relayed } = await world({ config: { DataDir: temporaryFolder() } });

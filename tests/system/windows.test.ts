@@ -5,6 +5,7 @@ import { pixelsOf } from '../../desktop/entries/pixels.js';
 import { startAgent } from '../support/agent.js';
 import { digest, noise, text } from '../support/bytes.js';
 import { desk } from '../support/desktops.js';
+import { RELAY, stream, world } from '../support/homes.js';
 import { IMAGES } from '../support/images.js';
 import { picture } from '../support/picture.js';
 import { rawSocket, testRelay } from '../support/relay.js';
@@ -265,4 +266,14 @@ test('IgnoreApps knows the program that owns the clipboard', async () => {
     ),
   );
   expect(said).toMatch(/a program that \[Sync\] IgnoreApps or OnlyApps bars/);
+});
+
+test('a stream crosses two NATs to Windows, and from it', async () => {
+  const { host, homes, userOn } = await world({ megabits: 4 });
+  await host.serve();
+  const ends = [
+    { ...windows({ Connect: RELAY, Direct: true }, undefined, homes[0].prefix), place: homes[0] },
+    userOn(homes[1]),
+  ];
+  for (const [from, to] of [ends, ends.toReversed()]) expect(await stream(from, [to])).toEqual(['direct']);
 });
