@@ -46,7 +46,7 @@ export function dialOptions({ host, port }: Address, from?: Partial<Address>): n
   };
 }
 
-export function endsOf(socket: Partial<net.Socket>): { local: Address; remote: Address } | undefined {
+export function endsOf(socket: net.Socket): { local: Address; remote: Address } | undefined {
   const { localAddress, localPort, remoteAddress, remotePort } = socket;
   if (!localAddress || !localPort || !remoteAddress || !remotePort) return undefined;
   const plain = (host: string): string => host.replace(/^::ffff:(?=\d+\.)|%.*/i, '');
@@ -103,7 +103,8 @@ export class SocketConnection implements Connection {
     });
   }
 
-  ends = (): ReturnType<typeof endsOf> => endsOf(this.socket as net.Socket);
+  ends = (): ReturnType<typeof endsOf> =>
+    this.socket instanceof net.Socket ? endsOf(this.socket) : undefined;
 
   read = (): Promise<Uint8Array | undefined> => {
     if (this.#failure) return Promise.reject(this.#failure);

@@ -180,14 +180,14 @@ export class Tie {
     const { context, onRetry } = this.#terms;
     const { signal } = this.#life;
     let { silence } = PATH_HEARTBEAT;
-    let outage: { since: number; cause: PkError } | undefined;
+    let outage: { since: number; cause: Error } | undefined;
     const deadline = new Deadline(() => outage && this.#owner.onLost(this.#lost(outage.cause)));
     onAbort(signal, () => deadline.stop());
     for (let path = first; ;) {
       const metAt = context.elapsed();
       [this.relay, this.#use, this.isWaiting] = [path, undefined, false];
       this.#add(path);
-      if (!this.#direct && this.relay && !this.#parting) this.#crossing?.begin(path.vantage);
+      if (!this.#direct && !path.signal.aborted && !this.#parting) this.#crossing?.begin(path.vantage);
       const cause = await untilAborted(
         new Promise<Error>((resolve) => onAbort(path.signal, resolve)),
         signal,
@@ -201,7 +201,7 @@ export class Tie {
       if (wasOfUse) silence = PATH_HEARTBEAT.silence;
       else if (outage) silence = Math.min(2 * silence, Math.max(context.heartbeat.silence, silence));
       if (!outage || wasOfUse) {
-        outage = { since: now, cause: cause as PkError };
+        outage = { since: now, cause };
         if (this.paths.size === 0 && isPassing(cause) && !this.#parting) onRetry?.(cause);
       }
       deadline.start().setLength(Math.max(outage.since + context.retryTime - now, 0));
@@ -240,7 +240,7 @@ export class Tie {
     const timeout = Math.min(context.timeout, silence);
     const connection = await openConnection({ ...context, timeout }, STREAM_VERSION, this.#life.signal);
     try {
-      if ((connection.epoch ?? 0) !== (scope.keys.epoch ?? 0))
+      if (connection.epoch !== (scope.keys.epoch ?? 0))
         throw new PkError('stale', "the group's keys have changed");
       const path = relayPath(connection, silence);
       const { session, vantage } = path;
@@ -264,7 +264,7 @@ export class Tie {
     }
   }
 
-  #lost(cause: PkError): PkError {
+  #lost(cause: Error): PkError {
     const time = formatDuration(this.#terms.context.retryTime);
     const other = this.#role === 'pusher' ? 'puller' : 'pusher';
     if (this.isWaiting)

@@ -18,6 +18,7 @@ import { DEFAULT_CONNECT, type Config } from '../config/config.js';
 import { exposure, isExposed } from '../config/file.js';
 import { configOf, type Invocation } from '../invocation.js';
 import { standing } from './device.js';
+import { ok, type Finding } from './finding.js';
 import { natOf } from './nat.js';
 
 export const CHECKS = [
@@ -36,13 +37,6 @@ export const CHECKS = [
   // Only for a relay that has TLS of its own.
   'certificate',
 ] as const;
-
-export interface Finding {
-  result: 'ok' | 'warning' | 'unknown';
-  message: string;
-}
-
-const ok = (message: string): Finding => ({ result: 'ok', message });
 
 /** Enough to make a short -ttl misfire. */
 const NOTICEABLE_SKEW = 30 * SECOND;

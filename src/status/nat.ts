@@ -2,7 +2,7 @@
 import type { RelayConnection } from '../../client/connection/connection.js';
 import type { Context } from '../../client/context.js';
 import type { Message } from '../../protocol/extended/messages.js';
-import type { Finding } from './checks.js';
+import { ok, type Finding } from './finding.js';
 
 export async function natOf(
   context: Context,
@@ -10,7 +10,6 @@ export async function natOf(
   { seen }: Message<'report'>,
 ): Promise<Finding> {
   const unknown = (message: string): Finding => ({ result: 'unknown', message });
-  const ok = (message: string): Finding => ({ result: 'ok', message });
   const [lan, local] = [await context.lan?.(), transport.ends?.()?.local];
   if (!lan || !local)
     return ok(

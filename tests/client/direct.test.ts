@@ -10,7 +10,7 @@ import { Session } from '../../protocol/extended/session.js';
 import { clientContext } from '../../src/config/client.js';
 import { relaySettings } from '../../src/config/relay.js';
 import { digest, event, failureOf, MiB, noise, text } from '../support/bytes.js';
-import { loopbackLan } from '../support/lan.js';
+import { loopbackLan } from '../support/loopback-lan.js';
 import { prose } from '../support/prose.js';
 import { keys, middlebox, rawSocket, testRelay } from '../support/relay.js';
 

@@ -22,7 +22,7 @@ import {
   readerOf,
   text,
 } from '../support/bytes.js';
-import { loopbackLan } from '../support/lan.js';
+import { loopbackLan } from '../support/loopback-lan.js';
 import { filesUnder } from '../support/links.js';
 import { keys, testRelay } from '../support/relay.js';
 import { temporaryFolder } from '../support/sandbox.js';
