@@ -54,7 +54,9 @@ export type Reason =
   // The way by which the relay could not be reached.
   | 'proxy'
   | 'websocket'
+  | 'no-answer'
   | 'not-a-relay'
+  | 'no-invitation'
   | 'no-configuration'
   | 'no-home'
   | 'unknown-message'

@@ -113,6 +113,7 @@ export const ACTIONS = {
     examples: [
       "pk receive -o . 'LINK'",
       'pk receive -o .    # it asks for the link',
+      'pk receive 7-maple-orbit-tiger',
       'pk receive relay.example.org 7-maple-orbit-tiger',
       'pk receive -wait -o inbox/ ID',
     ],
@@ -210,15 +211,17 @@ export const ACTIONS = {
     ],
   },
   invite: {
-    summary: 'show a code that gives another machine the keys',
-    options: ['allow', 'only', ...CLIENT],
+    summary: 'show a code that gives another machine the keys; the first time, set pk up',
+    options: ['allow', 'only', 'yes', ...CLIENT],
+    meanings: { yes: 'if there are no keys yet, make them and start a relay without asking' },
     examples: ['pk invite', 'pk invite -allow read -only photos'],
   },
   join: {
     summary: 'take the keys, by the code of pk invite',
-    operands: '<ADDR> [CODE...]',
+    operands: '[ADDR] [CODE...]',
     options: ['name', 'force', 'config', 'timeout', 'json'],
     examples: [
+      'pk join 7-maple-orbit-tiger',
       'pk join relay.example.org:8075 7-maple-orbit-tiger',
       "pk join 'https://example.org/pk/#7-maple-orbit-tiger'",
     ],

@@ -26,7 +26,7 @@ const OTHER_NAMES = new Map<string, ActionName | OptionName>([
   ['connect', 'join'],
   ['remove', 'revoke'],
   ['unpair', 'revoke'],
-  ['setup', 'init'],
+  ['setup', 'invite'],
   ['relay', 'server'],
   ['ignore', 'exclude'],
   ['expire', 'ttl'],

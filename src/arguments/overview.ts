@@ -54,6 +54,6 @@ export function overview(): string {
   return `Usage: pk [ACTION] [options]
 ${tasks.join('\n')}
 An action is a word or a flag (pk copy, pk -copy). Options take one dash or two.
-pk ACTION -help lists an action's options, with examples. New here? Run pk init.
+pk ACTION -help lists its options, with examples. New here? Run pk invite.
 `;
 }

@@ -52,6 +52,8 @@ export interface Config {
   /** Another place for a device's own file. It is no key of the configuration file. */
   deviceFile?: string;
   connect?: string;
+  /** @internal `connect` was given for this run, so the relay is not looked for elsewhere. */
+  isConnectFixed?: boolean;
   listen?: string;
   psk?: Key;
   signPk?: Key;
@@ -68,6 +70,8 @@ export interface Config {
   keep?: number;
   compress?: boolean;
   direct?: boolean;
+  /** A relay announces itself on its private networks, and a device looks for it there. */
+  discover?: boolean;
   deviceName?: string;
   proxy?: string;
   httpListen?: string;

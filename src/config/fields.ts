@@ -75,7 +75,7 @@ function unknownKey(written: string, names: string[], tableName: string): string
   return `the unknown key ${written} is ignored${tableName === TOP_LEVEL ? '' : `. It is under ${tableName}: top-level keys go above every table`}`;
 }
 
-const readTopLevel = table<Omit<Config, 'file' | 'deviceFile'> & { version: number }>({
+const readTopLevel = table<Omit<Config, 'file' | 'deviceFile' | 'isConnectFixed'> & { version: number }>({
   version: ['ConfigVersion', number],
   connect: ['Connect', text],
   listen: ['Listen', text],
@@ -94,6 +94,7 @@ const readTopLevel = table<Omit<Config, 'file' | 'deviceFile'> & { version: numb
   keep: ['Keep', number],
   compress: ['Compress', boolean],
   direct: ['Direct', boolean],
+  discover: ['Discover', boolean],
   deviceName: ['DeviceName', text],
   proxy: ['Proxy', text],
   httpListen: ['HttpListen', text],

@@ -25,7 +25,7 @@ function notFound(given: string | undefined, name: string, cause: unknown): PkEr
   const missing = `there is no configuration at ${name}${source ? `, which ${source} names` : ''}`;
   const next =
     source || fs.existsSync(folder)
-      ? 'Run `pk init` to make keys, or `pk invite` on a machine that has them'
+      ? 'Run `pk invite` in a terminal on your first machine, and the `pk join` line that it shows on each other one'
       : `The home folder does not exist: set HOME, or ${NAME_ANOTHER}`;
   return new PkError('config', `${missing}. ${next}`, { cause, reason: 'no-configuration' });
 }

@@ -84,6 +84,7 @@ function fixedSettings(config: RelayConfig): Omit<RelaySettings, 'access' | 'log
     spareKeyFile: config.file && isPlainFile(config.file) ? `${config.file}.relay` : undefined,
     http: httpSettings(config),
     publicUrl: publicUrlOf(config),
+    announces: config.discover ?? false,
     nats: natsSettings(config),
     metrics: config.metricsListen ? parseAddress(config.metricsListen, 'MetricsListen') : undefined,
     storeLimits: {
