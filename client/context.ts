@@ -27,6 +27,8 @@ export interface Settings {
   keep?: number;
   compress?: boolean;
   direct?: boolean;
+  /** Only passed on to a machine that joins. `Platform.follow` does the looking. */
+  discover?: boolean;
 }
 
 /** A context that has no identity yet. */

@@ -18,6 +18,17 @@ export interface Lan {
   listen(port: number, accept: (connection: Connection) => void, signal: AbortSignal): Promise<number>;
 }
 
+/** What following a relay needs of a connection to it. */
+export interface Opened {
+  isRelayPinned?: boolean;
+  /** Aborts when the connection is closed. */
+  signal: AbortSignal;
+  close: (reason?: unknown) => void;
+}
+
+/** Connects by `Platform.connect`, and greets the relay. `cancel` also closes the connection. */
+export type Opener<Result> = (cancel: AbortSignal | undefined) => Promise<Result>;
+
 export interface Platform {
   /** The relay's address, for messages. */
   relay: string;
@@ -25,6 +36,8 @@ export interface Platform {
   route?: 'proxy' | 'websocket';
   /** Connects to the relay. `signal` bounds the attempt, not the connection. */
   connect(signal: AbortSignal): Promise<Connection>;
+  /** Set if the relay may move. It runs `open`, and once more if the relay is found at a new address meanwhile. */
+  follow?<Result extends Opened>(open: Opener<Result>, cancel: AbortSignal | undefined): Promise<Result>;
   createSpool(): Spool;
   /** Unix milliseconds. */
   now(): number;

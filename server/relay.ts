@@ -1,6 +1,7 @@
 // Puts a relay together from its back end, directory, dispatcher and listeners.
 import { randomBytes } from '../crypto/primitives.js';
 import { formatAddress, type Address } from '../io/address.js';
+import { describe } from '../protocol/errors.js';
 import { MARK_SEED_SIZE, markedChallenge } from '../protocol/extended/mark.js';
 import { count } from '../protocol/units.js';
 import { Directory, type AccessEntry } from './admission/access.js';
@@ -30,6 +31,8 @@ export interface RelaySettings {
   httpSource?: string;
   /** The page's address as the world sees it. */
   publicUrl?: string;
+  /** Whether it announces itself by DNS-SD. */
+  announces?: boolean;
   metrics?: Address;
   /** With it, `dataDir` is not used. */
   nats?: NatsSettings;
@@ -69,6 +72,7 @@ export class RunningRelay implements Relay {
   readonly #shared: Shared;
   readonly #listeners: Listener[] = [];
   #reloading: Promise<unknown> = Promise.resolve();
+  #stopAnnouncing: (() => Promise<void>) | undefined;
   #stopped: Promise<void> | undefined;
 
   private constructor(settings: RelaySettings, backend: Backend) {
@@ -159,7 +163,8 @@ export class RunningRelay implements Relay {
       this.#listeners.push(listener);
       return formatAddress(listener.address);
     };
-    const addresses = [(this.address = keep(await listenTcp(listen, listenSource, this.dispatcher, log)))];
+    const main = await listenTcp(listen, listenSource, this.dispatcher, log);
+    const addresses = [(this.address = keep(main))];
     this.#shared.certificate = http && (await this.#certificateFor(http));
     if (metrics) {
       const observed = {
@@ -179,6 +184,12 @@ export class RunningRelay implements Relay {
         `${this.#shared.certificate ? 'wss' : 'ws'}://${this.httpAddress.replace(/^:/, '0.0.0.0:')}`,
       );
     }
+    if (this.#settings.announces)
+      this.#stopAnnouncing = (await import('../io/discovery/announce.js')).announce(
+        main.address,
+        (host, error) =>
+          log({ event: 'error', message: `cannot announce the relay on ${host}: ${describe(error)}` }),
+      );
     if (this.metricsAddress) addresses.push(`http://${this.metricsAddress}/metrics`);
     log({
       event: 'listening',
@@ -211,6 +222,7 @@ export class RunningRelay implements Relay {
 
   async #release(): Promise<void> {
     for (const listener of this.#listeners) listener.close();
+    await this.#stopAnnouncing?.();
     await this.#shared.certificate?.close();
     await this.dispatcher.stop();
     await Promise.all([this.#reloading, this.#shared.visits.settle(), this.#shared.links.close()]);

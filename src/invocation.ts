@@ -26,10 +26,11 @@ export function configOf(
 ): Config {
   const { connect, listen, http, domain, datadir } = flags;
   const config = load(flags.config, { onWarning });
-  reporter.sources = sourcesOf(flags);
+  reporter.sources = { ...sourcesOf(flags), address: connect ? undefined : config.connect };
   return {
     ...config,
     connect: connect ? parseEndpoint(connect, '-connect').text : (connect ?? config.connect),
+    isConnectFixed: Boolean(connect),
     listen: listen ? formatAddress(listenAddress(listen, '-listen')) : (listen ?? config.listen),
     httpListen: http ? formatAddress(httpAddress(http, '-http')) : (http ?? config.httpListen),
     domain: domain ? domainName(domain, '-domain') : (domain ?? config.domain),

@@ -9,7 +9,7 @@ import { Reader } from '../../protocol/reader.js';
 import { formatDuration } from '../../protocol/units.js';
 import type { Context } from '../context.js';
 import type { Admitted } from '../identity.js';
-import type { Platform } from '../platform.js';
+import type { Opener, Platform } from '../platform.js';
 
 export interface RelayConnection extends Admitted {
   transport: Connection;
@@ -28,7 +28,16 @@ export interface RelayConnection extends Admitted {
 const MAX_RETRIES = 3;
 
 /** The caller closes the connection. `cancel` closes it too. */
-export async function openConnection(
+export function openConnection(
+  context: Context,
+  version: number,
+  cancel: AbortSignal | undefined,
+): Promise<RelayConnection> {
+  const open: Opener<RelayConnection> = (signal) => openAtPresentAddress(context, version, signal);
+  return context.follow ? context.follow(open, cancel) : open(cancel);
+}
+
+async function openAtPresentAddress(
   context: Context,
   version: number,
   cancel: AbortSignal | undefined,
@@ -56,7 +65,11 @@ async function tryConnection(
   onAbort(signal, onAbort(cancel, close));
   const deadline = new Deadline((waited) => {
     close(
-      new PkError('timeout', `the relay at ${context.relay} did not answer within ${formatDuration(waited)}`),
+      new PkError(
+        'timeout',
+        `the relay at ${context.relay} did not answer within ${formatDuration(waited)}`,
+        { reason: 'no-answer' },
+      ),
     );
   }, context.timeout).start();
 

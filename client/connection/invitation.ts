@@ -104,6 +104,7 @@ const REFUSALS: Record<number, (purpose: Purpose) => PkError> = {
     new PkError(
       'code',
       `no invitation has that number: it has expired or been used. Run \`${PURPOSES[purpose].command}\` on the other machine`,
+      { reason: 'no-invitation' },
     ),
   [JoinAnswer.tooMany]: () =>
     new PkError('limit', 'the relay has had too many tries to join. Wait a minute, then try again'),

@@ -16,6 +16,7 @@ export function sharedKeysOf(context: GroupContext, options: CallOptions): Share
     channel: channelOf(context, options).name,
     device: context.identity.name(),
     direct: context.direct || undefined,
+    discover: context.discover || undefined,
   };
 }
 

@@ -44,6 +44,7 @@ export const SHARED_KEYS = {
   keyId: bytes(8),
   channel: text(128),
   direct: flag,
+  discover: flag,
 };
 
 const ENROLLED = {

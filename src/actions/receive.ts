@@ -8,9 +8,9 @@ import { askLink, askPassword, configIfAny } from '../links/asking.js';
 import { outsiderWith, type LinkOrCode } from '../links/outsider.js';
 import { takeUploads } from '../links/take.js';
 import { withOutput } from '../output/choose.js';
+import { atRelayNearby, isCode } from '../setup/nearby.js';
 import { readLine } from '../terminal/prompt.js';
 
-const CODE = /^\d+(?:[\s\p{Pd}]+\p{L}+){3}$/u;
 /** A host's name has a dot or a port, or is localhost. */
 const isId = (word: string): boolean => /^[a-z2-7]{4,26}$/i.test(word) && word !== 'localhost';
 
@@ -25,7 +25,11 @@ async function fetch(invocation: Invocation, ticket: () => LinkOrCode | Promise<
     config,
     async (open, call) => {
       const given = await ticket();
-      const { surroundings, address } = await outsiderWith(given, config, signal);
+      const { surroundings, address } = await (typeof given === 'string' || given.address
+        ? outsiderWith(given, config, signal)
+        : atRelayNearby(given.code, 'receive', signal, (address) =>
+            outsiderWith({ ...given, address }, config, signal),
+          ));
       const holder = new Holder(surroundings, address);
       const fetchIt = async (): ReturnType<Holder['fetch']> => {
         if (address.kind === 'password') {
@@ -50,11 +54,8 @@ async function fetch(invocation: Invocation, ticket: () => LinkOrCode | Promise<
 
 export async function run(invocation: Invocation): Promise<void> {
   const { operands, signal } = invocation;
-  if (CODE.test(operands.join(' ').trim()))
-    throw new PkError('usage', "the relay's address comes before the code", {
-      advice: 'It is `pk receive ADDR CODE`',
-    });
   const text = (operands[0] ?? '-') === '-' ? await askLink(invocation) : operands.join(' ');
+  if (isCode(text)) return fetch(invocation, () => ({ address: '', code: text }));
   const [first = '', ...rest] = (operands[0] ?? '-') === '-' ? text.split(/\s+/) : operands;
   const isLink = looksLikeLink(text) && !/^pk:\/\/[^/]*\/?$/i.test(first);
   if (operands.length > 1 && isLink && looksLikeLink(first) && !isUnfinishedLink(first))

@@ -8,7 +8,8 @@ import { askLink, askPassword, configIfAny } from '../links/asking.js';
 import { baseOfLinks } from '../links/base.js';
 import { outsiderWith } from '../links/outsider.js';
 import { lifeLeft, showLink } from '../links/show.js';
-import { obstacle, reachOf } from '../setup/reach.js';
+import { isAnnounced } from '../setup/nearby.js';
+import { LOCAL_ONLY, obstacle, reachOf } from '../setup/reach.js';
 import { escapeText, shellWord } from '../terminal/escape.js';
 import { compressionOf, inputOf } from './copy.js';
 
@@ -46,6 +47,9 @@ export async function run(invocation: Invocation): Promise<void> {
     const address = (reach.open === 'everywhere' && reach.elsewhere[0]) || reach.endpoint.text;
     const command = `pk receive ${shellWord(address)} ${code}`;
     reporter.note('Whoever runs this first gets it. With `-o .` it is saved. The code lasts ten minutes.');
+    if (reach.isLocalOnly) reporter.note(LOCAL_ONLY);
+    if (reporter.isWatched && (await isAnnounced(config, reach)))
+      reporter.note(`They can leave out the address: pk receive ${code}`);
     for (const line of obstacle(reach)?.split('\n') ?? []) reporter.note(line);
     await reporter.answer([{ event: 'code', code, address, command }], `${escapeText(command)}\n`);
   }

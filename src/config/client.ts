@@ -5,9 +5,10 @@ import { Membership } from '../../client/devices/membership.js';
 import { nodePlatform } from '../../client/node/platform.js';
 import { keyId, type GroupKeys } from '../../crypto/keys.js';
 import { equal, KEY_SIZE, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
-import { DEFAULT_CONNECT, type Config, type Key } from './config.js';
+import type { Config, Key } from './config.js';
 import { deviceFileOf, deviceStore } from './device-store.js';
 import { checking, configError, decodeKey, duration, isUnset, MAX_NAME, transferLimits } from './values.js';
+import { roam, whereaboutsOf } from './whereabouts.js';
 
 /** Checks what a client needs of a configuration, and fills in the defaults. */
 export function clientContext(config: Config): GroupContext {
@@ -17,9 +18,10 @@ export function clientContext(config: Config): GroupContext {
   const identity = store
     ? deviceIdentity(new Membership(store, keys), ownName)
     : sharedIdentity(keys, ownName);
-  return checking(config, () => ({
+  const place = checking(config, () => whereaboutsOf(config));
+  const context: GroupContext = checking(config, () => ({
     identity,
-    ...nodePlatform(config.connect || DEFAULT_CONNECT, transferLimits(config).timeout, config.proxy),
+    ...nodePlatform(place, transferLimits(config).timeout, config.proxy),
     ...transferLimits(config),
     ttl: duration(config.ttl, 'TTL', DEFAULTS.ttl),
     retryTime: duration(config.dataTimeout, 'DataTimeout', DEFAULTS.retryTime),
@@ -28,7 +30,10 @@ export function clientContext(config: Config): GroupContext {
     keep: config.keep || undefined,
     compress: config.compress,
     direct: config.direct,
+    discover: config.discover,
   }));
+  if (place.mayMove && context.route !== 'proxy') roam(context, place);
+  return context;
 }
 
 export function deviceName({ deviceName: name }: Config): () => string {

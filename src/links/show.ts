@@ -1,7 +1,7 @@
 import type { MadeLink } from '../../client/links/make.js';
 import { formatDuration } from '../../protocol/units.js';
 import type { Invocation } from '../invocation.js';
-import { isOutside } from '../setup/reach.js';
+import { isLocalOnly, isOutside, LOCAL_ONLY } from '../setup/reach.js';
 import { qrCode } from '../terminal/qr-code.js';
 import type { Report } from '../terminal/reporter.js';
 
@@ -19,6 +19,7 @@ export async function showLink(
   const hasPage = !link.startsWith('pk:');
   const isUsable = isOutside(new URL(link.replace(/^pk:/, 'http:')));
   for (const line of how) reporter.note(line);
+  if (isLocalOnly(new URL(link.replace(/^pk:/, 'http:')))) reporter.note(LOCAL_ONLY);
   if (!hasPage) reporter.note('A browser cannot open it, since the relay serves no page (HttpListen).');
   if (!isUsable)
     reporter.warn(

@@ -6,7 +6,7 @@ import { openConnection } from '../../client/connection/connection.js';
 import { askReport } from '../../client/connection/report.js';
 import type { Context } from '../../client/context.js';
 import type { GroupContext } from '../../client/devices/identity.js';
-import { chooseProxy, parseEndpoint } from '../../client/node/endpoint.js';
+import { chooseProxy } from '../../client/node/endpoint.js';
 import { equal } from '../../crypto/primitives.js';
 import { untilAborted } from '../../protocol/abort.js';
 import { failure, PkError } from '../../protocol/errors.js';
@@ -14,8 +14,9 @@ import type { Message } from '../../protocol/extended/messages.js';
 import { CLIP_VERSION } from '../../protocol/piknik/handshake.js';
 import { formatDuration, formatSize, HOUR, SECOND } from '../../protocol/units.js';
 import { clientContext } from '../config/client.js';
-import { DEFAULT_CONNECT, type Config } from '../config/config.js';
+import type { Config } from '../config/config.js';
 import { exposure, isExposed } from '../config/file.js';
+import { whereaboutsOf } from '../config/whereabouts.js';
 import { configOf, type Invocation } from '../invocation.js';
 import { standing } from './device.js';
 
@@ -54,9 +55,9 @@ function ownKeys({ identity: { keys, membership } }: GroupContext): Finding {
   return ok(keys.signer ? 'complete, and SignSk matches SignPk' : 'for receiving only: there is no SignSk');
 }
 
-async function lookUp({ connect, proxy: configured }: Config, { timeout }: GroupContext): Promise<Finding> {
-  const endpoint = parseEndpoint(connect || DEFAULT_CONNECT, 'Connect');
-  const proxy = chooseProxy(endpoint, configured, process.env);
+async function lookUp(config: Config, { timeout }: GroupContext): Promise<Finding> {
+  const { endpoint } = whereaboutsOf(config);
+  const proxy = chooseProxy(endpoint, config.proxy, process.env);
   const host = (proxy ?? endpoint).address.host || 'localhost';
   const subject = proxy ? `the proxy ${host}` : host;
   if (net.isIP(host)) return ok(`${subject} needs none`);
