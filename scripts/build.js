@@ -6,6 +6,7 @@ import path from 'node:path';
 import { build } from 'esbuild';
 import { buildCommand } from './build/command.js';
 import { licenceOf, packagesOf } from './build/licences.js';
+import { buildManual } from './build/manual.js';
 import { buildPage } from './build/page.js';
 
 process.chdir(path.join(import.meta.dirname, '..'));
@@ -19,7 +20,10 @@ const common = {
   logLevel: 'warning',
 };
 
+console.error('Building the command, the pages and the library…');
 const built = [...(await buildCommand(common)), await buildPage(common)];
+
+await buildManual(common);
 
 const bundled = packagesOf(built.flatMap(({ metafile }) => Object.keys(metafile.inputs)));
 fs.writeFileSync('dist/BUNDLED-LICENSES.txt', bundled.map(licenceOf).join('\n\n'));
@@ -33,6 +37,7 @@ await build({
 });
 
 if (process.argv.includes('--types')) {
+  console.error("Checking the types, and writing the library's declarations…");
   execFileSync(process.execPath, [createRequire(import.meta.url).resolve('typescript/bin/tsc')], {
     stdio: 'inherit',
   });

@@ -59,6 +59,7 @@ fs.mkdirSync(out, { recursive: true });
 for (const target of targets) {
   const name = `pk-${target}${target.startsWith('win') ? '.exe' : ''}`;
   const [partial, file] = [path.join(out, `.${name}`), path.join(out, name)];
+  console.error(`Making ${name}…`);
   fs.copyFileSync(nodeBinary(target).binary, partial);
   fs.chmodSync(partial, 0o755);
   await inject(partial, 'NODE_SEA_BLOB', blobFor(target), {

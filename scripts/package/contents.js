@@ -22,7 +22,7 @@ const filesUnder = (folder) =>
     .filter((file) => fs.statSync(file).isFile());
 
 /** The bundler only traces here. Files stay apart, so that each is loaded once, and only when it is needed. */
-async function trace() {
+async function trace(conditions = []) {
   const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
   // Some are loaded through createRequire, which the bundler cannot follow.
   const roots = Object.keys(dependencies).filter((name) => !BUNDLED.includes(name));
@@ -32,16 +32,22 @@ async function trace() {
     ...fs.readFileSync(file, 'utf8').trim().split('\n').slice(1, -1),
     '})();',
   ]);
-  const { metafile } = await build({
-    absWorkingDir: process.cwd(),
+  return inputsOf({
+    conditions,
     stdin: {
       contents: [...command, ...roots.map((name) => `require('${name}');`)].join('\n'),
       resolveDir: 'dist',
       sourcefile: path.basename(COMMAND),
     },
+  });
+}
+
+async function inputsOf(entry) {
+  const { metafile } = await build({
+    ...entry,
+    absWorkingDir: process.cwd(),
     bundle: true,
     platform: 'node',
-    conditions: [],
     preserveSymlinks: true,
     external: [...OPTIONAL, `${KOFFI_NATIVE}*`],
     write: false,
@@ -49,6 +55,19 @@ async function trace() {
     logLevel: 'error',
   });
   return metafile.inputs;
+}
+
+/** Every file of node_modules that the command or the library can come to load. */
+export async function dependencyFiles() {
+  const traced = {};
+  // Node takes a package's `module-sync` export, unless it has been told not to require ES modules.
+  for (const conditions of [[], ['module-sync']])
+    Object.assign(
+      traced,
+      await trace(conditions),
+      await inputsOf({ entryPoints: ['dist/index.js'], format: 'esm', conditions }),
+    );
+  return Object.keys(traced).filter((file) => file.startsWith('node_modules/') && fs.existsSync(file));
 }
 
 /** Each asset's bytes by its name. Beside a script NAME, NAME.imports says which asset each `require` means. */

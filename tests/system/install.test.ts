@@ -4,6 +4,8 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { BUNDLED } from '../../scripts/build/command.js';
+import { ACTIONS } from '../../src/arguments/actions.js';
 import { freePort, launch, machine, ok, ROOT, temporaryFolder } from '../support/sandbox.js';
 
 const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_/i.test(name)));
@@ -35,6 +37,20 @@ function freshClone() {
   return folder;
 }
 
+function checkManual(file) {
+  execFileSync('mandoc', ['-Tlint', '-Wwarning', file]);
+  // Bold is a letter, a backspace and the letter again.
+  const page = execFileSync('mandoc', ['-Tutf8', '-Owidth=200', file], { encoding: 'utf8' }).replace(
+    /.[\b]/g,
+    '',
+  );
+  for (const [name, { options, examples }] of Object.entries(ACTIONS)) {
+    const section = page.split(/^ {3}(?=pk )/m).find((each) => each.split(/\s/)[1] === name);
+    for (const text of [...examples, ...options.map((option) => ` -${option}`)])
+      expect(section).toContain(text);
+  }
+}
+
 async function copiesAndPastes(bin) {
   const user = machine(undefined, { program: [bin] });
   await ok(user.run(['init', '-listen', `127.0.0.1:${await freePort()}`]));
@@ -45,7 +61,7 @@ async function copiesAndPastes(bin) {
 }
 
 test(
-  'npm start alone sets up a clone, and its npm pack installs as a command and a typed library',
+  'npm start alone sets up a clone, and its packed file installs as a command and a typed library',
   SLOW,
   async () => {
     const clone = freshClone();
@@ -62,13 +78,32 @@ test(
     await started.done;
 
     const project = temporaryFolder();
-    await npm(clone, 'pack', '--pack-destination', project);
-    const tarball = path.join(project, fs.readdirSync(project)[0]);
-    await npm(project, 'install', '--global', '--prefix', path.join(project, 'global'), tarball);
+    const packed = await launch(['npm', 'run', '--silent', 'tarball'], { cwd: clone, env }).done;
+    expect(packed.stderr).toMatch(/^Building .*\nChecking .*\nPacking…\nPacked .*\n$/);
+    const tarball = packed.stdout.trim();
+    expect(fs.readFileSync(path.join(ROOT, 'README.md'), 'utf8')).toContain(`./${path.basename(tarball)}`);
+    const global = ['install', '--global', '--prefix', path.join(project, 'global'), tarball];
+    // With an empty cache and no network, the file has to be enough.
+    const offline = ['--offline', '--cache', temporaryFolder(), '--no-audit'];
+    const installed = await launch(['npm', ...global, ...offline], { cwd: project, env }).done;
+    expect(installed).toMatchObject({ code: 0, stderr: '' });
+    const folder = path.join(project, 'global/lib/node_modules/pk-relay');
+    checkManual(path.join(folder, 'dist/pk.1'));
+    // Whatever the command loads on demand is there too. koffi needs the registry, and is tried below.
+    const { dependencies } = JSON.parse(fs.readFileSync(path.join(ROOT, 'package.json'), 'utf8'));
+    const loaded = Object.keys(dependencies).filter((name) => !BUNDLED.includes(name));
+    const loads = (from, names) =>
+      ok(
+        launch([process.execPath, '-e', `${JSON.stringify(names)}.forEach(require)`], {
+          cwd: path.join(from, 'dist'),
+        }).done,
+      );
+    await loads(folder, loaded);
     await copiesAndPastes(path.join(project, 'global/bin/pk'));
 
     fs.writeFileSync(path.join(project, 'package.json'), '{ "type": "module" }');
     await npm(project, 'install', tarball);
+    await loads(path.join(project, 'node_modules/pk-relay'), ['koffi']);
     const [, example] = /```js\n(.*?)```/s.exec(fs.readFileSync(path.join(ROOT, 'docs/library.md'), 'utf8'));
     fs.writeFileSync(path.join(project, 'example.ts'), example);
     const types = ['--types', 'node', '--typeRoots', path.join(ROOT, 'node_modules/@types')];
