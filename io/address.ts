@@ -38,6 +38,15 @@ export function parseAddress(given: string, source: string, defaults: Partial<Ad
 /** To a listener. */
 export const isEveryInterface = (host: string): boolean => ['', '0.0.0.0', '::'].includes(host);
 
+/** RFC 1918, 6598 (carriers and VPNs) and 3927 (no router). */
+const PRIVATE_IPV4 =
+  /^(?:10\.\d+|172\.(?:1[6-9]|2\d|3[01])|192\.168|100\.(?:6[4-9]|[7-9]\d|1[01]\d|12[0-7])|169\.254)\.\d+\.\d+$/;
+/** Unique and link-local IPv6 addresses, and the names that are reserved for a local network. */
+const OTHER_PRIVATE = /^(?:f[cd][\da-f]{2}|fe[89ab][\da-f]):|\.(?:local|internal|home\.arpa)\.?$/i;
+
+/** Whether `host` means something only on its own network. Loopback is not counted. */
+export const isPrivate = (host: string): boolean => PRIVATE_IPV4.test(host) || OTHER_PRIVATE.test(host);
+
 export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }

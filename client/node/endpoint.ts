@@ -13,6 +13,11 @@ export interface Endpoint {
   text: string;
 }
 
+/** Where the relay is now. It is read at each dial, since a relay may move. */
+export interface Place {
+  endpoint: Endpoint;
+}
+
 export interface Proxy {
   kind: 'socks5' | 'http' | 'https';
   address: Address;

@@ -4,7 +4,7 @@ import { connectSocket, keepAlive, SocketConnection } from '../../io/socket.js';
 import { TemporarySpool } from '../../io/spool.js';
 import type { Connection } from '../../protocol/connection.js';
 import type { Platform } from '../platform.js';
-import { chooseProxy, isLoopback, parseEndpoint, type Endpoint, type Proxy } from './endpoint.js';
+import { chooseProxy, isLoopback, parseEndpoint, type Endpoint, type Place, type Proxy } from './endpoint.js';
 
 async function connect(
   { address, url }: Endpoint,
@@ -29,17 +29,18 @@ async function connect(
 
 /** Node's sockets, temporary files, clock and randomness, for the relay that `Connect` and `Proxy` name. */
 export function nodePlatform(
-  relay: string,
+  relay: string | Place,
   timeout: number,
   configuredProxy?: string,
   isLink = false,
 ): Platform {
-  const endpoint = parseEndpoint(relay, 'Connect');
+  const place = typeof relay === 'string' ? { endpoint: parseEndpoint(relay, 'Connect') } : relay;
+  const { endpoint } = place;
   const proxy = chooseProxy(endpoint, configuredProxy, process.env, isLink);
   return {
     relay: proxy ? `${endpoint.name} through the proxy ${proxy.name}` : endpoint.name,
     route: proxy ? 'proxy' : endpoint.url && 'websocket',
-    connect: (signal) => connect(endpoint, proxy, timeout, signal),
+    connect: (signal) => connect(place.endpoint, proxy, timeout, signal),
     createSpool: () => new TemporarySpool(),
     now: Date.now,
     // Not `performance`, which is slow to load.

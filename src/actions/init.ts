@@ -1,5 +1,5 @@
 import { parseEndpoint } from '../../client/node/endpoint.js';
-import { DEFAULT_PORT, formatAddress, isEveryInterface } from '../../io/address.js';
+import { DEFAULT_PORT, formatAddress, isEveryInterface, isPrivate } from '../../io/address.js';
 import { acmeSettings } from '../config/acme.js';
 import { DEFAULT_CONNECT } from '../config/config.js';
 import { configPath } from '../config/file.js';
@@ -28,15 +28,21 @@ function addresses({ connect, listen }: Invocation['flags']): { Connect: string;
 }
 
 /** Returns the block for a relay on another machine. */
-export async function initialize(invocation: Invocation, file: string): Promise<Block> {
+export async function initialize(invocation: Invocation, file: string, more: Block = {}): Promise<Block> {
   const { Connect, Listen } = addresses(invocation.flags);
   const { http, domain } = invocation.flags;
   const HttpListen = http ? formatAddress(httpAddress(http, '-http')) : undefined;
   const Domain = acmeSettings({ domain: domain && domainName(domain, '-domain') })?.domain;
   prepareConfigFile(file);
   const keys = await newKeys(invocation);
-  createConfigFile(file, clientFile(keys, { Connect, Listen, HttpListen, Domain, Direct: true }));
-  return { Listen, ...relayKeys(keys) };
+  // Looking for a relay means a handshake with whoever answers, and a handshake lets them test guesses at a password.
+  const Discover = invocation.flags.password ? undefined : true;
+  createConfigFile(
+    file,
+    clientFile(keys, { Connect, Listen, HttpListen, Domain, Direct: true, Discover, ...more }),
+  );
+  const isNearby = isPrivate(parseEndpoint(Connect, '-connect').address.host);
+  return { Listen, ...(isNearby && Discover && { Discover }), ...relayKeys(keys) };
 }
 
 export async function run(invocation: Invocation): Promise<void> {

@@ -2,21 +2,35 @@ import type { Invitation } from '../../client/connection/invitation.js';
 import { isLimited } from '../../client/devices/enrol.js';
 import { invite } from '../../client/devices/pairing.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
+import { hasReason } from '../../protocol/errors.js';
 import { clientContext } from '../config/client.js';
+import type { Config } from '../config/config.js';
 import { publicUrlOf } from '../config/public-url.js';
 import { checking } from '../config/values.js';
 import { callOf, configOf, type Invocation } from '../invocation.js';
+import { isAnnounced } from '../setup/nearby.js';
 import { believedUrl } from '../setup/public-url.js';
-import { isOutside, obstacle, pageOf, reachOf, type Reach } from '../setup/reach.js';
+import { isLocalOnly, isOutside, LOCAL_ONLY, obstacle, pageOf, reachOf, type Reach } from '../setup/reach.js';
 import { allowFlag, describeRights } from '../setup/rights.js';
 import { escapeText, shellWord } from '../terminal/escape.js';
 import { qrCode } from '../terminal/qr-code.js';
 
 const joinLine = (place: string, code: string): string => escapeText(`pk join ${shellWord(place)} ${code}`);
 
+const joinLines = (places: string[], code: string): string =>
+  places.map((place) => `  ${joinLine(place, code)}`).join('\n');
+
+/** For a relay that announces itself. */
+const instructionsNearby = ({ open, elsewhere, endpoint }: Reach, code: string): string[] => [
+  'On the other machine, run:',
+  `  pk join ${code}`,
+  'If that finds no relay, as on a network that blocks multicast:',
+  joinLines(open ? elsewhere : [endpoint.text], code),
+];
+
 /** What to type, with the line that works on another machine first. */
 function instructions(reach: Reach, page: URL | undefined, isPublic: boolean, code: string): string[] {
-  const lines = (places: string[]): string => places.map((place) => `  ${joinLine(place, code)}`).join('\n');
+  const lines = (places: string[]): string => joinLines(places, code);
   const own = lines([reach.endpoint.text]);
   if (page && isPublic) {
     const otherwise = reach.open ? 'Or on this machine:' : 'Or, as this machine connects:';
@@ -58,18 +72,31 @@ async function layOut(
   return [...warnings, ...forPhones, picture ? `${picture}\n${ending}` : ending].join('\n\n');
 }
 
+async function configOrSetUp(invocation: Invocation): Promise<Config> {
+  try {
+    return configOf(invocation);
+  } catch (error) {
+    if (!hasReason(error, 'no-configuration')) throw error;
+    const { agreesToSetUp, setUp } = await import('../setup/first-relay.js');
+    if (!(await agreesToSetUp(invocation))) throw error;
+    await setUp(invocation);
+    return configOf(invocation);
+  }
+}
+
 export async function run(invocation: Invocation): Promise<void> {
   const { flags, reporter } = invocation;
   const rights = { allow: allowFlag(flags.allow), only: flags.only };
-  const config = configOf(invocation);
+  const config = await configOrSetUp(invocation);
   const context = clientContext(config);
-  const reach = await reachOf(config);
-  const address = reach.endpoint.text;
   const ownPlace = checking(config, () => publicUrlOf(config));
   const call = callOf(invocation);
 
   let codes = 0;
   const show = async ({ code, ...served }: Invitation): Promise<void> => {
+    // Only now, since connecting may have found the relay at a new address.
+    const reach = await reachOf(config);
+    const address = reach.endpoint.text;
     const named = ownPlace ?? believedUrl(reach, served, config, call.onWarning);
     const home = named ? new URL(named) : pageOf(reach, served.page);
     const publicPlace = home && isOutside(home) ? named : undefined;
@@ -80,8 +107,12 @@ export async function run(invocation: Invocation): Promise<void> {
     const before = [
       ...(codes++ > 0 ? ['The connection was cut, and the earlier code no longer works.'] : []),
       `The code gives ${escapeText(gives)} to whoever types it first. It lasts ten minutes.`,
+      ...((home && isOutside(home) ? isLocalOnly(home) : reach.isLocalOnly) ? [LOCAL_ONLY] : []),
     ];
-    const toType = instructions(reach, home, publicPlace !== undefined, code);
+    const nearby = !publicPlace && (await isAnnounced(config, reach));
+    const toType = nearby
+      ? instructionsNearby(reach, code)
+      : instructions(reach, home, publicPlace !== undefined, code);
     const fingerprint = fingerprintOf(context.identity.keys.verifier.bytes);
     const text = await layOut(
       before,
@@ -90,7 +121,17 @@ export async function run(invocation: Invocation): Promise<void> {
     );
     const elsewhere = reach.open && reach.elsewhere;
     await reporter.answer(
-      [{ event: 'invited', code, address, command: joinLine(publicPlace ?? address, code), elsewhere, page }],
+      [
+        {
+          event: 'invited',
+          code,
+          address,
+          command: joinLine(publicPlace ?? address, code),
+          elsewhere,
+          page,
+          nearby: nearby || undefined,
+        },
+      ],
       `${text}\n`,
     );
   };

@@ -1,9 +1,10 @@
 import { parseEndpoint } from '../../client/node/endpoint.js';
 import { DEFAULT_PORT } from '../../io/address.js';
-import { PkError } from '../../protocol/errors.js';
 import { configPath } from '../config/file.js';
 import type { Invocation } from '../invocation.js';
-import { joinGroup, type Joined } from '../setup/join.js';
+import { joinGroup, type Joined, type JoinOptions } from '../setup/join.js';
+import { joinNearby } from '../setup/join-nearby.js';
+import { isCode } from '../setup/nearby.js';
 import { escapeText } from '../terminal/escape.js';
 import { readLine } from '../terminal/prompt.js';
 
@@ -39,23 +40,25 @@ export async function run({
   reporter,
   signal,
 }: Invocation): Promise<void> {
-  if (/^\d+(?:[\s\p{Pd}]+\p{L}+){3}$/u.test([place, ...words].join(' ').trim()))
-    throw new PkError('config', "the relay's address comes before the code: `pk join ADDR CODE`");
-  const address = parseEndpoint(place, SOURCE, { port: DEFAULT_PORT }).text;
+  const isNearby = place === '' || isCode([place, ...words].join(' '));
+  const address = isNearby ? undefined : parseEndpoint(place, SOURCE, { port: DEFAULT_PORT }).text;
   reporter.sources = { connect: SOURCE };
   const askCode = async (): Promise<string> => {
     const typed = words.join(' ') || codeIn(place) || (await readLine('Code: ', false, signal));
     return codeIn(typed) ?? typed;
   };
   const { name, force, timeout } = flags;
-  const joined = await joinGroup(address, askCode, {
+  const options: JoinOptions = {
     file: configPath(flags.config),
     name,
     force,
     timeout,
     signal,
     onWarning: ({ message }) => reporter.warn(message, true),
-  });
+  };
+  const joined = await (address
+    ? joinGroup(address, askCode, options)
+    : joinNearby(place ? [place, ...words].join(' ') : await askCode(), { ...options, signal }));
   await reporter.answer(
     [{ event: 'joined', ...joined }],
     sentences(joined)

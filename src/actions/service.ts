@@ -7,45 +7,15 @@ import { configPath } from '../config/file.js';
 import { syncSettings } from '../config/sync.js';
 import { configOf, type Invocation } from '../invocation.js';
 import { fullPath } from '../paths.js';
-import { isRoot } from '../service/account.js';
 import { commandFor } from '../service/command.js';
 import { relayFile } from '../service/config-file.js';
+import { stopDetached } from '../service/detached.js';
 import { allOrNothing, install, uninstall, type Service } from '../service/install.js';
-import { launchAgent, launchd, logOf } from '../service/launchd.js';
 import { firstCertificate, relayService, type RelayService } from '../service/relay.js';
-import type { Kind, Supervisor } from '../service/supervisor.js';
-import { systemctl, SYSTEM_UNIT } from '../service/systemctl.js';
-import { agentUnit, userRelayUnit } from '../service/systemd.js';
-import { startupScript, windowsStartup } from '../service/windows.js';
+import type { Supervisor } from '../service/supervisor.js';
+import { SYSTEM_UNIT } from '../service/systemctl.js';
+import { targetOf, type Target } from '../service/target.js';
 import { escapeText } from '../terminal/escape.js';
-
-interface Target {
-  kind: Kind;
-  /** Whether it is one of systemd's system units. */
-  isSystem: boolean;
-  supervisor: () => Supervisor;
-  unit: (command: string[]) => string;
-}
-
-/** A relay's printed unit is a system unit for anybody, since sudo may be the next thing in the pipe. */
-function targetOf(kind: Kind, isPrinted: boolean): Target {
-  const own = { kind, isSystem: false };
-  if (process.platform === 'win32')
-    return {
-      ...own,
-      supervisor: () => windowsStartup(kind),
-      unit: (command) => startupScript(kind, command),
-    };
-  if (process.platform === 'darwin')
-    return {
-      ...own,
-      supervisor: () => launchd(kind),
-      unit: (command) => launchAgent(kind, command, logOf(kind)),
-    };
-  const isSystem = kind === 'server' && (isPrinted || isRoot());
-  const unit = kind === 'server' ? userRelayUnit : agentUnit;
-  return { kind, isSystem, supervisor: () => systemctl(kind, isSystem), unit };
-}
 
 function serviceOf(
   invocation: Invocation,
@@ -128,9 +98,15 @@ async function installService(invocation: Invocation, target: Target): Promise<v
 }
 
 async function uninstallService(
-  { reporter }: Invocation,
+  { flags, reporter }: Invocation,
   { kind, isSystem, ...target }: Target,
 ): Promise<void> {
+  // If `pk invite` started one in the background, any unit is another file's.
+  if (kind === 'server' && (await stopDetached(configPath(flags.config))))
+    return reporter.answer(
+      [{ event: 'uninstalled', removed: false, stopped: true }],
+      text(['Stopped the relay that ran in the background. Keys and clips stay.']),
+    );
   const supervisor = target.supervisor();
   const { file } = supervisor;
   const removed = await uninstall(supervisor);

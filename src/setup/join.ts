@@ -161,7 +161,7 @@ export async function joinGroup(
   if (name !== undefined) checkName(name);
   prepareConfigFile(file, true);
   const held = await heldKeys(address, options);
-  const here = { connect: address, timeout: options.timeout };
+  const here = { connect: address, isConnectFixed: true, timeout: options.timeout };
   const heldKeyring = held && clientContext({ ...held, ...here, file: undefined }).identity.keys;
   const earlier = held && heldDevice({ ...held, ...here }, force);
   const earlierName = earlier && (nameIn(earlier, earlier.number) || undefined);
@@ -187,6 +187,7 @@ export async function joinGroup(
       Channel: shared.channel || undefined,
       DeviceName: name,
       Direct: shared.direct,
+      Discover: shared.discover,
     });
     // Keys that do not fit together must not push out a file that works.
     clientContext(parseConfig(text));

@@ -1,14 +1,15 @@
 // How another machine can reach a relay that this one reaches on loopback.
 
-import { isLoopback, parseEndpoint, type Endpoint } from '../../client/node/endpoint.js';
+import { isLoopback, type Endpoint } from '../../client/node/endpoint.js';
 import { ownAddresses } from '../../client/node/lan.js';
-import { formatAddress, isEveryInterface, type Address } from '../../io/address.js';
+import { formatAddress, isEveryInterface, isPrivate, type Address } from '../../io/address.js';
 import { connectSocket } from '../../io/socket.js';
 import { hasCode, systemCode } from '../../protocol/errors.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import { SECOND } from '../../protocol/units.js';
-import { DEFAULT_CONNECT, type Config } from '../config/config.js';
+import type { Config } from '../config/config.js';
 import { listenAddress } from '../config/values.js';
+import { whereaboutsOf } from '../config/whereabouts.js';
 
 export interface Reach {
   endpoint: Endpoint;
@@ -16,6 +17,8 @@ export interface Reach {
   open?: 'everywhere' | 'loopback' | 'unknown';
   /** `Connect` under this machine's other addresses, likeliest first, unless they are known not to work. */
   elsewhere: string[];
+  /** Whether the address that another machine is given is a private one. */
+  isLocalOnly: boolean;
 }
 
 /** On loopback, but nobody's own choice: a listener answers here only if it is on every interface. */
@@ -61,15 +64,15 @@ async function whereOpen(endpoint: Endpoint, config: Config): Promise<Reach['ope
 }
 
 export async function reachOf(config: Config): Promise<Reach> {
-  const endpoint = parseEndpoint(config.connect || DEFAULT_CONNECT, 'Connect');
+  const { endpoint } = whereaboutsOf(config);
   const { address, url } = endpoint;
-  if (!isThisMachine(address.host)) return { endpoint, elsewhere: [] };
+  if (!isThisMachine(address.host)) return { endpoint, elsewhere: [], isLocalOnly: isPrivate(address.host) };
   const open = await whereOpen(endpoint, config);
   const elsewhere = (open === 'loopback' ? [] : ownHosts()).map((host) => {
     const place = formatAddress({ host, port: address.port });
     return url ? `${url.protocol}//${place}${url.pathname}` : place;
   });
-  return { endpoint, open, elsewhere };
+  return { endpoint, open, elsewhere, isLocalOnly: open === 'everywhere' && isPrivate(ownHosts()[0] ?? '') };
 }
 
 /** Why no address is known to work on another machine, and the mend. Undefined if one is. */
@@ -103,4 +106,10 @@ export function pageOf(
   );
 }
 
-export const isOutside = (page: URL): boolean => !isThisMachine(page.hostname.replace(/^\[|\]$/g, ''));
+const hostOf = ({ hostname }: URL): string => hostname.replace(/^\[|\]$/g, '');
+
+export const isOutside = (page: URL): boolean => !isThisMachine(hostOf(page));
+
+export const isLocalOnly = (page: URL): boolean => isPrivate(hostOf(page));
+
+export const LOCAL_ONLY = 'The relay has a private address, so this works only on this network.';

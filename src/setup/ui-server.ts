@@ -4,6 +4,7 @@ import http from 'node:http';
 import type net from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { WebSocketServer } from 'ws';
+import { checkIn } from '../../client/connection/report.js';
 import type { GroupContext } from '../../client/devices/identity.js';
 import { isLoopback } from '../../client/node/endpoint.js';
 import { KiB, toHex, utf8 } from '../../crypto/bytes.js';
@@ -100,7 +101,11 @@ export async function serveUi(
         });
         setImmediate(() => isBridged || relay.close());
       },
-      () => socket.end('HTTP/1.1 502 Bad Gateway\r\n\r\n'),
+      () => {
+        socket.end('HTTP/1.1 502 Bad Gateway\r\n\r\n');
+        // The page cannot look for a relay that has moved. This does, for its next try.
+        if (context.follow) void checkIn(context, {}).catch(() => undefined);
+      },
     );
   });
 

@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { isPrivate } from '../../io/address.js';
 import {
   describe,
   failure,
@@ -49,10 +50,17 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   'wrong-key': SAME_KEYS,
 };
 
-/** The flag, variable or key that each setting came from. */
-export type Sources = Partial<Record<'connect' | 'channel' | 'keep' | 'cid', string>>;
+const MAY_HAVE_MOVED =
+  "Check that its machine is awake, and that `pk server` runs there. Its address may have changed: look it up in that machine's network settings, and put it in Connect";
 
-function toReach({ reason, cause }: PkError, source: string): string {
+/** The flag, variable or key that each setting came from. `address` is the value of `Connect`, if that is what is used. */
+export type Sources = Partial<Record<'connect' | 'channel' | 'keep' | 'cid' | 'address', string>>;
+
+/** A router hands out private addresses, and may hand out another. */
+const mayHaveMoved = ({ address = '' }: Sources): boolean =>
+  isPrivate(/^\s*(?:\w+:\/\/)?([\d.]+)(?:[:/]|\s*$)/.exec(address)?.[1] ?? '');
+
+function toReach({ reason, cause }: PkError, source: string, sources: Sources): string {
   // These two are OpenSSL's words, for which Node has a dozen codes.
   if (/\bcertificate\b/.test(describe(cause))) return UNTRUSTED;
   if (/alert handshake failure/.test(describe(cause)))
@@ -66,6 +74,7 @@ function toReach({ reason, cause }: PkError, source: string): string {
   if (reason === 'proxy') return `Check the proxy, and that ${source} names the relay`;
   if (['ENOTFOUND', 'EAI_AGAIN'].includes(systemCode(cause) ?? ''))
     return `Check the network, and the host's name in ${source}`;
+  if (mayHaveMoved(sources) && !status) return MAY_HAVE_MOVED;
   if (reason === 'websocket')
     return `Check that \`pk server\` runs there, and that ${source} leads to its HttpListen, by https:// or wss:// only if that has TLS. Its Listen is reached as host:port`;
   return `Check that \`pk server\` runs there, and that ${source} names it`;
@@ -90,7 +99,8 @@ function adviceFor(error: PkError, sources: Sources): string | undefined {
   if (hasReason(error, 'device-rights', 'device-only-writes'))
     return 'A new `pk invite` can give it more rights';
   if (error.reason === 'link-expired') return NEW_LINK;
-  if (error.code === 'unreachable') return toReach(error, connect);
+  if (error.code === 'unreachable') return toReach(error, connect, sources);
+  if (error.reason === 'no-answer' && mayHaveMoved(sources)) return MAY_HAVE_MOVED;
   if (error.reason === 'not-a-relay')
     return `Check that ${connect} names a pk relay. The port of its page needs http:// or https:// before it`;
   if (error.code === 'protocol') return `Check that ${connect} names a pk or piknik relay`;

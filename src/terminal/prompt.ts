@@ -15,6 +15,8 @@ interface Asking {
   terminal?: ReadStream;
   /** Whether the next line belongs to the text so far. An empty line ends it in any case. */
   goesOn?: (text: string) => boolean;
+  /** The answer if the terminal is closed first, as by Ctrl-D. By default it is empty, as for Enter. */
+  atEnd?: string;
 }
 
 /** One line from standard input. On a terminal it prompts, on standard error, and a `secret` is not echoed. */
@@ -22,7 +24,7 @@ export async function readLine(
   prompt: string,
   secret: boolean,
   signal: AbortSignal,
-  { terminal, goesOn }: Asking = {},
+  { terminal, goesOn, atEnd = '' }: Asking = {},
 ): Promise<string> {
   const input = terminal ?? process.stdin;
   const lines = input.isTTY ? fromTerminal(input, prompt, secret, signal) : fromPipe(signal);
@@ -32,7 +34,7 @@ export async function readLine(
     const text = taken.join('\n');
     if (next.trim() === '' || text.length > MAX_LINE || !goesOn?.(text)) break;
   }
-  const line = taken.join('\n');
+  const line = taken.length > 0 ? taken.join('\n') : atEnd;
   if (Buffer.byteLength(line) > MAX_LINE) throw tooLong();
   return line;
 }

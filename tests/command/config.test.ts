@@ -144,11 +144,11 @@ describe('a faulty file exits 1 with its name, the fault and the mend, and shows
   });
 });
 
-test('with no file, the message names pk init', async () => {
-  await fails(machine().run([]), /no configuration at .*\.piknik\.toml\. Run `pk init`/);
+test('with no file, the message names pk invite', async () => {
+  await fails(machine().run([]), /no configuration at .*\.piknik\.toml\. Run `pk invite`/);
   await fails(
     machine().run([], '', { env: { PK_CONFIG: 'x' } }),
-    /at x, which PK_CONFIG names\. Run `pk init`/,
+    /at x, which PK_CONFIG names\. Run `pk invite`/,
   );
 });
 

@@ -151,7 +151,7 @@ test('a guess gets the next step', async () => {
     [outsider, [sent], /a link is no action.*pk receive/, 2],
     [outsider, ['receive'], /no link was given/, 2],
     [outsider, ['receive', sent, 'file'], /-o PATH/, 2],
-    [outsider, ['receive', '7-maple-orbit-tiger'], /pk receive ADDR CODE/, 2],
+    [outsider, ['receive', '7-maple-orbit-tigre'], /word 3 of the code is misspelt/, 1],
     [outsider, ['receive', sent.split('#')[0]], /secret, which follows its #, is missing/],
     [outsider, ['receive', request], /pk send -to LINK PATH/],
     [outsider, ['send', '-to', sent], /takes nothing.*pk receive/],

@@ -77,8 +77,9 @@ test('join takes the invitation’s link whole, and keeps its address without th
 });
 
 test.each([
-  ['7-maple-orbit-tiger', /address comes before the code/],
-  ['7 maple orbit tiger', /address comes before the code/],
+  // A sound code alone would be looked for by multicast, which only tests/system/lan.test.ts may send.
+  ['7-maple-orbit-tigre', /word 3 of the code is misspelt/],
+  ['7 maple orbitt tiger', /word 2 of the code is misspelt/],
   ['7-maple-orbit-tiger 127.0.0.1:1', /is an invitation's code/],
   ['127.0.0.1:1/#7-maple-orbit-tiger', /the address given to join must be/],
   ['http://127.0.0.1:1/#7-maple-orbit-tiger', /cannot reach the relay at ws:\/\/127.0.0.1:1\/: /],

@@ -63,7 +63,7 @@ test('an exposed file and a small skew are warnings', async () => {
 const other = generateKeys();
 
 test.each([
-  ['file', undefined, {}, /pk init/],
+  ['file', undefined, {}, /pk invite/],
   ['keys', { SignSk: KEYS.Psk }, {}, /SignSk does not match SignPk/],
   ['connection', { Connect: '127.0.0.1:1' }, {}, /connection refused.*pk server/],
   ['handshake', { Psk: hex(other.psk) }, {}, /Usually the Psk differs/],

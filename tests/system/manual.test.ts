@@ -1,10 +1,9 @@
 // The README and the guides, run from their own Markdown.
-import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { machineIn } from '../support/lan.js';
 import { blocks, read, targets } from '../support/manual.js';
 import { cable, namespace } from '../support/network.js';
-import { machine } from '../support/sandbox.js';
 import { steps, Variables } from '../support/transcript.js';
 
 const GUIDES = targets(/^### Guides$(.*?)^#/ms.exec(read('README.md'))[1]);
@@ -13,9 +12,9 @@ const GUIDES = targets(/^### Guides$(.*?)^#/ms.exec(read('README.md'))[1]);
 const NOT_RUN_HERE = {
   'README.md': [
     'npm install --global', // install.test.ts. `npm test` is this project's quick suite
-    'pk server -init', // setup.test.ts
     'npm run package', // executable.test.ts, without the `sudo install`
   ],
+  'docs/moving-the-relay.md': ['pk service server -uninstall', 'perl'], // moving.test.ts
   'docs/internet-relay.md': [
     'ssh root@relay.example.org', // services.test.ts, from its second line on
     'pk server is running', // services.test.ts
@@ -23,33 +22,21 @@ const NOT_RUN_HERE = {
 };
 
 /** These start from empty homes. The others go on from the pairing of Getting started. */
-const FROM_NOTHING = ['docs/getting-started.md', 'docs/phone.md'];
+const FROM_NOTHING = ['README.md', 'docs/getting-started.md', 'docs/phone.md'];
 
 const transcripts = (page) => blocks(page).filter(({ language }) => language === 'console');
-
-function endProcessesIn({ name }) {
-  for (const id of execFileSync('ip', ['netns', 'pids', name], { encoding: 'utf8' }).match(/\d+/g) ?? [])
-    try {
-      process.kill(Number(id), 'SIGKILL');
-    } catch {
-      // It has just ended by itself.
-    }
-}
 
 /** `desk` is 192.168.1.20, and the other machines are on its network. */
 function machines() {
   const [here, there] = [namespace(), namespace()];
   cable([here, 'eth0', '192.168.1.20/24'], [there, 'eth0', '192.168.1.21/24']);
-  const named = (name, { prefix }) =>
-    machine(undefined, {
-      prefix: [...prefix, 'unshare', '--uts', 'sh', '-c', 'hostname "$0" && exec "$@"', name],
-      env: { SHELL: '/bin/sh', TERM: 'xterm', LANG: 'C.UTF-8' },
-    });
-  const all = { desk: named('desk', here), laptop: named('laptop', there), friend: named('friend', there) };
+  const all = {
+    desk: machineIn(here, 'desk'),
+    laptop: machineIn(there, 'laptop'),
+    friend: machineIn(there, 'friend'),
+  };
   fs.writeFileSync(all.desk.path('report.pdf'), Buffer.alloc(48 * 1024));
   fs.writeFileSync(all.friend.path('scan.pdf'), Buffer.alloc(96 * 1024));
-  // A command on a terminal has a session of its own, and a relay outlives a hang-up.
-  onTestFinished(() => [here, there].forEach(endProcessesIn));
   return all;
 }
 
@@ -60,9 +47,9 @@ async function play(all, variables, { host, command, output }) {
   const screen = () => variables.screen(running.read('stdout'), all[host].home);
   const goesOn = / &$|# waits/.test(line);
   const pattern = variables.pattern(output, goesOn);
-  const [, answer] = /\[y\/N\] (.*\n)/.exec(output) ?? [];
+  const [, answer] = /\[y\/n\] (.*\n)/i.exec(output) ?? [];
   if (answer) {
-    await running.until('stdout', /\[y\/N\] /);
+    await running.until('stdout', /\[y\/n\] /i);
     running.child.stdin.write(answer);
   }
   if (goesOn) await expect.poll(screen, { message: line }).toMatch(pattern);
@@ -84,7 +71,7 @@ test.each(['README.md', ...GUIDES])('%s has no block that goes unrun unnoticed',
 test.each(['README.md', ...GUIDES].filter((page) => transcripts(page).length > 0))(
   'the commands of %s print what it shows',
   async (page) => {
-    const pairing = FROM_NOTHING.includes(page) ? [] : transcripts('docs/getting-started.md').slice(0, 2);
+    const pairing = FROM_NOTHING.includes(page) ? [] : transcripts('docs/getting-started.md').slice(0, 1);
     const [all, variables] = [machines(), new Variables()];
     for (const { text } of [...pairing, ...transcripts(page)])
       for (const step of steps(text)) await play(all, variables, step);

@@ -1,40 +1,36 @@
 // Setting up, as a person does it.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { lan } from '../support/lan.js';
+import { blocks } from '../support/manual.js';
 import { cable, namespace } from '../support/network.js';
 import { machine, ok, toml, KEYS } from '../support/sandbox.js';
 import { terminal } from '../support/terminal.js';
+import { steps } from '../support/transcript.js';
 
-test('the README takes two empty homes to a first paste in five commands', async () => {
-  const [here, there] = [namespace(), namespace()];
-  cable([here, 'eth0', '192.168.7.1/24'], [there, 'eth0', '192.168.7.2/24']);
-  const [first, second] = [here, there].map(({ prefix }) =>
-    terminal(machine(), `${prefix.join(' ')} bash --norc --noprofile`),
+test('the README’s first commands lead to a paste, which still works after the first machine has a new address', async () => {
+  const network = lan();
+  const desk = await network.host('desk', 20);
+  const [first, second] = [desk, await network.host('laptop', 21)].map((user) =>
+    terminal(user, `${user.space.prefix.join(' ')} bash --norc --noprofile`),
   );
-  const readme = fs.readFileSync(new URL('../../README.md', import.meta.url), 'utf8');
-  const [, block] = /## A second machine.*?```sh\n(.*?)```/s.exec(readme);
-  const commands = block
-    .split('\n')
-    .map((line) => line.replace(/ *#.*/, ''))
-    .filter(Boolean);
-  expect(commands).toHaveLength(5);
+  const [invite, join, copy, paste] = steps(blocks('README.md')[1].text).map(({ command }) => command);
 
-  first.enter(commands[0]);
-  await first.shows(/listening on/);
-  // A background job has a process group of its own, so it would outlive its shell.
-  const relay = Number(/\[1\] (\d+)/.exec(first.screen())[1]);
-  onTestFinished(() => void process.kill(relay, 'SIGKILL'));
-  first.enter(commands[1]);
-  await first.shows(/pk join 192\.168\.7\.1:8075 \S+\n/);
-  const [line] = /pk join 192\S+ \S+/.exec(first.screen());
-  expect(commands[2]).toMatch(/^pk join \S+ \S+$/);
-  second.enter(line);
+  first.enter(invite);
+  await first.shows(/\[Y\/n\]/);
+  first.press('Enter');
+  await first.shows(/pk join 192/);
+  const [code] = /\d+(?:-[a-z]+){3}/.exec(first.screen());
+  second.enter(join.replace(/\S+$/, code));
   await Promise.all([second.shows(/Joined \S+/), first.shows(/has joined/)]);
-  first.enter(commands[3]);
+  first.enter(copy);
   await first.shows(/Copied/);
-  second.enter(commands[4]);
+  second.enter(paste);
   await second.shows(/^hello$/m);
+  desk.moveTo(30);
+  second.enter(paste);
+  await second.shows(/^hello$.*^hello$/ms);
 });
 
 /** Two machines on one network. The first also has a bridge for containers, and runs the relay. */
