@@ -89,8 +89,12 @@ export class Roaming {
         .then(
           () => resolve(true),
           // Any other failure may be the word of whoever has the old address now.
-          (error: unknown) => (signal.aborted || hasCode(error, 'config') ? reject(error) : resolve(false)),
+          (error: unknown) => {
+            if (signal.aborted || hasCode(error, 'config')) throw error;
+            resolve(false);
+          },
         )
+        .catch(reject)
         .finally(() => deadline.stop());
     });
     this.#isLost = !hasAnswered;

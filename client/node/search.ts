@@ -54,15 +54,17 @@ export async function search(
         check(text === configured.text ? configured : parseEndpoint(text, 'an announcement'));
       });
       const waited = pause(SEARCH_TIME, life.signal).catch(() => undefined);
-      attempt.then(
-        () => resolve(undefined),
-        async (error: unknown) => {
-          await waited;
-          browsing.abort();
-          await Promise.all(proofs);
-          reject(notFound(error, others));
-        },
-      );
+      attempt
+        .then(
+          () => resolve(undefined),
+          async (error: unknown) => {
+            await waited;
+            browsing.abort();
+            await Promise.all(proofs);
+            throw notFound(error, others);
+          },
+        )
+        .catch(reject);
     });
   } finally {
     untie?.();
