@@ -55,6 +55,8 @@ export type Reason =
   | 'proxy'
   | 'websocket'
   | 'not-a-relay'
+  /** The relay has not proved the key that a device pins. */
+  | 'another-relay'
   | 'no-configuration'
   | 'no-home'
   | 'unknown-message'

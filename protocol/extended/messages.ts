@@ -55,6 +55,8 @@ const MESSAGES = {
   notice: () => ({
     time: integer(),
     retired: flag,
+    capsules: flag,
+    restock: flag,
     ended: maybe(v.picklist(ENDINGS)),
     roster: maybe(
       v.object({
@@ -156,9 +158,11 @@ const MESSAGES = {
   device: () => ({ key: bytes(32), signature: bytes(64) }),
   acknowledge: () => ({ epoch: integer(), signature: bytes(64), unsaved: flag }),
   roster: () => ({ from: integer() }),
-  relay: () => ({ key: bytes(32), durable: flag }),
+  relay: () => ({ key: bytes(32), durable: flag, capsules: flag }),
   entries: () => ({ bytes: bytes(1, MAX_ENTRIES_PART) }),
-  amend: () => ({}),
+  amend: () => ({ capsules: flag }),
+  restock: () => ({}),
+  capsules: () => ({ epoch: integer() }),
   visits: () => ({}),
   visit: () => ({ device: integer(), time: integer(), epoch: integer(), signature: bytes(64) }),
 

@@ -11,6 +11,7 @@ export const BUNDLED = [
   '@noble/curves',
   '@noble/ed25519',
   '@noble/hashes',
+  '@noble/post-quantum',
   '@panva/hpke-noble',
   '@scure/base',
   '@scure/bip39',

@@ -99,4 +99,6 @@ export async function run(invocation: Invocation): Promise<void> {
     ? `${paired.device} has joined, with the shared keys. Nobody was enrolled: ${paired.notEnrolled}.`
     : `${paired.device} has joined. Its fingerprint is ${paired.fingerprint}.`;
   await reporter.answer([{ event: 'paired', ...paired }], `${escapeText(outcome)}\n`);
+  if (paired.notPostQuantum)
+    reporter.warn(`${paired.device} runs an older pk, so this pairing was not post-quantum`);
 }

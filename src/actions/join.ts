@@ -6,6 +6,7 @@ import type { Invocation } from '../invocation.js';
 import { joinGroup, type Joined } from '../setup/join.js';
 import { escapeText } from '../terminal/escape.js';
 import { readLine } from '../terminal/prompt.js';
+import { run as joinByRecovery } from './join-recovery.js';
 
 const SOURCE = 'the address given to join';
 
@@ -33,12 +34,16 @@ function sentences(joined: Joined): string[] {
   ].filter((line) => typeof line === 'string');
 }
 
-export async function run({
-  operands: [place = '', ...words],
-  flags,
-  reporter,
-  signal,
-}: Invocation): Promise<void> {
+export async function run(invocation: Invocation): Promise<void> {
+  if (invocation.flags.recovery) return joinByRecovery(invocation);
+  if (invocation.flags.trust !== undefined) throw new PkError('usage', '-trust goes with -recovery here');
+  const {
+    operands: [place = '', ...words],
+    flags,
+    reporter,
+    signal,
+  } = invocation;
+  if (place === '') throw new PkError('usage', 'join needs ADDR, or -recovery');
   if (/^\d+(?:[\s\p{Pd}]+\p{L}+){3}$/u.test([place, ...words].join(' ').trim()))
     throw new PkError('config', "the relay's address comes before the code: `pk join ADDR CODE`");
   const address = parseEndpoint(place, SOURCE, { port: DEFAULT_PORT }).text;

@@ -216,11 +216,12 @@ export const ACTIONS = {
   },
   join: {
     summary: 'take the keys, by the code of pk invite',
-    operands: '<ADDR> [CODE...]',
-    options: ['name', 'force', 'config', 'timeout', 'json'],
+    operands: '[ADDR] [CODE...]',
+    options: ['name', 'force', 'recovery', 'trust', 'config', 'timeout', 'json'],
     examples: [
       'pk join relay.example.org:8075 7-maple-orbit-tiger',
       "pk join 'https://example.org/pk/#7-maple-orbit-tiger'",
+      'pk join -recovery < sheet.txt',
     ],
   },
   devices: {
@@ -238,6 +239,11 @@ export const ACTIONS = {
     summary: 'change the keys, and remove nobody',
     options: ['yes', ...CONNECTED],
     examples: ['pk rotate'],
+  },
+  recovery: {
+    summary: 'add a recovery key, and print its sheet',
+    options: ['yes', ...CONNECTED],
+    examples: ['pk recovery', 'pk recovery -yes > sheet.txt'],
   },
   status: {
     summary: 'check the file, the keys, the network and the relay',

@@ -55,6 +55,7 @@ const FOR_OPERANDS: Partial<Record<ActionName, string>> = {
   links: 'Delete one with -delete ID, or take what a request has brought with `pk receive ID`',
   devices: 'It lists them all. `pk revoke NAME` removes one',
   revoke: 'It removes one device at a time. Put a name that has spaces in quotes',
+  recovery: 'It prints a new sheet. To use one, run `pk join -recovery`',
   rotate: 'It removes nobody. `pk revoke NAME` does',
   status: "Give the relay's address with -connect ADDR",
   grant: 'Give the rights with -allow RIGHTS, and put a name that has spaces in quotes',

@@ -119,6 +119,7 @@ export const OPTIONS = {
     summary: "limit it to this channel; may be repeated, and '' is the default one",
   },
   name: { value: 'NAME', summary: "this machine's name in the group (DeviceName, else the host name)" },
+  recovery: { summary: 'join by a sheet from pk recovery, with no code and no other device' },
   stay: {
     value: 'NAME',
     isList: true,

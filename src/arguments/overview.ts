@@ -30,6 +30,7 @@ const TASKS: Record<string, [ActionName, string][]> = {
     ['devices', 'show them'],
     ['revoke', 'lock one out'],
     ['rotate', 'change the keys'],
+    ['recovery', 'print a recovery sheet'],
     ['grant', 'make a limited key'],
   ],
   'Set up and check': [

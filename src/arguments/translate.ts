@@ -61,6 +61,7 @@ export function translate(argv: readonly string[]): Translation {
   for (const [owner, name] of [
     ['server', 'init'],
     ['sync', 'status'],
+    ['join', 'recovery'],
   ] as const)
     if ((actionFlags.has(owner) || words[0] === owner) && actionFlags.delete(name)) options.set(name, true);
   let action = chooseAction(actionFlags);

@@ -120,7 +120,7 @@ function proofOf(
 }
 
 /** The two files go together, so that `-config` with the new name still finds the device. */
-function setBothAside(file: string): string {
+export function setBothAside(file: string): string {
   const aside = freeName(file, '.old', [deviceFileOf('')]);
   if (exists(deviceFileOf(file))) setAside(deviceFileOf(file), undefined, deviceFileOf(aside));
   return setAside(file, undefined, aside);

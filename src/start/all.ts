@@ -25,6 +25,7 @@ const LOADERS: Loaders = {
   devices: () => import('../actions/devices.js'),
   revoke: () => import('../actions/revoke.js'),
   rotate: () => import('../actions/revoke.js'),
+  recovery: () => import('../actions/recovery.js'),
   status: () => import('../actions/status.js'),
   grant: () => import('../actions/grant.js'),
   service: () => import('../actions/service.js'),

@@ -17,7 +17,7 @@ import { clientContext } from '../config/client.js';
 import { DEFAULT_CONNECT, type Config } from '../config/config.js';
 import { exposure, isExposed } from '../config/file.js';
 import { configOf, type Invocation } from '../invocation.js';
-import { standing } from './device.js';
+import { deviceFindings } from './device.js';
 import { natOf } from './nat.js';
 
 export const CHECKS = [
@@ -32,6 +32,8 @@ export const CHECKS = [
   'rights',
   'limits',
   'device',
+  'recovery',
+  'quantum',
   'nat',
   // Only for a relay that has TLS of its own.
   'certificate',
@@ -164,7 +166,7 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
     if (!connection.session) {
       yield ok('piknik: one clip in memory, and no channels, history or invitations');
       yield ok(`${(shaken - (connected ?? 0)).toFixed(1)} ms for the handshake`);
-      for (let left = 5; left > 0; left--)
+      for (let left = 7; left > 0; left--)
         yield { result: 'unknown', message: "piknik's relay does not say" };
       return;
     }
@@ -177,7 +179,7 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
     yield clock(skew);
     yield rights(context, report);
     yield limits(report);
-    yield await standing(context, connection);
+    yield* deviceFindings(context, connection);
     yield await natOf(context, connection, report);
     if (report.certificate) yield certificate(report.certificate, report.time);
   } finally {
