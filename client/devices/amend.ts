@@ -2,7 +2,7 @@
 import type { SigningKey } from '../../crypto/primitives.js';
 import { ROSTER_VERSION, signEntry, type Action } from '../../protocol/devices/entry.js';
 import type { Roster } from '../../protocol/devices/roster.js';
-import { receiveEntries, sendEntries } from '../../protocol/devices/transfer.js';
+import { receiveEntries, sendAmendment } from '../../protocol/devices/transfer.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import type { Session } from '../../protocol/extended/session.js';
@@ -53,7 +53,7 @@ export async function viewOn(context: GroupContext, connection: RelayConnection)
       });
 }
 
-/** The relay's key, whether its store is durable, and its entries from index `from`. */
+/** The relay's key, what it says of its store, and its entries from index `from`. */
 export async function askRoster(
   session: Session,
   from: number,
@@ -83,6 +83,13 @@ export function entryFor(
   return signEntry(roster.group, { ...position, ...action }, device.key, groupKey);
 }
 
+/** An entry to add. A change has the new `groupKey`, and the `capsules` that go beside it. */
+export interface Decision {
+  action: Action;
+  groupKey?: SigningKey;
+  capsules?: Uint8Array[];
+}
+
 /**
  * Asks `decide` what to add, and again each time that another entry comes first. Returns the roster's place
  * after the entry, once the relay has it durably, or `undefined` if `decide` found nothing to do.
@@ -90,7 +97,7 @@ export function entryFor(
 export function amend(
   context: GroupContext,
   options: CallOptions,
-  decide: (view: View) => Promise<{ action: Action; groupKey?: SigningKey } | undefined>,
+  decide: (view: View) => Promise<Decision | undefined>,
 ): Promise<{ length: number; head: Uint8Array } | undefined> {
   let sent: { length: number; head: Uint8Array } | undefined;
   return withDialer(context, options, (dialer) =>
@@ -114,10 +121,11 @@ export function amend(
         );
         roster.append(entry);
         sent = { length: roster.length, head: roster.head };
-        await session.queue({ type: 'amend' });
-        await sendEntries(session, [entry]);
+        const { capsules = [] } = decision;
+        await sendAmendment(session, [entry], capsules);
         await session.receive('done');
-        if (membership.update(await summarise(membership.first, record, roster)) === 'unsaved')
+        const newest = await summarise(membership.first, record, roster, () => Promise.resolve(capsules));
+        if (membership.update(newest) === 'unsaved')
           options.onWarning?.(
             new PkError(
               'config',

@@ -2,15 +2,20 @@
 import type { Keyring } from '../../crypto/keys.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
 import type { RosterNotice } from '../../protocol/devices/exchange.js';
-import { receiveEntries, sendEntries } from '../../protocol/devices/transfer.js';
+import {
+  receiveCapsules,
+  receiveEntries,
+  sendAmendment,
+  sendEntries,
+} from '../../protocol/devices/transfer.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import type { Session } from '../../protocol/extended/session.js';
 import type { Platform } from '../platform.js';
-import type { DeviceRecord } from './device-file.js';
-import { rosterOf, summarise } from './summary.js';
+import { needsProof, type DeviceRecord } from './device-file.js';
+import { capsulesIn, rosterOf, summarise } from './summary.js';
 
 const AFTER_A_FORK =
-  'Nothing was sent. Compare `pk status` on your other devices, and see "A fork" in docs/lost-device.md';
+  'Nothing was sent. Compare `pk status` on your other devices, and see "A fork" in docs/devices.md';
 
 export const forked = (cause?: unknown): PkError =>
   new PkError('forked', "the group's roster has forked: the relay's is not the one that this device knows", {
@@ -41,6 +46,7 @@ export function anotherRelay({ relay }: Platform, key: Uint8Array, wasAnotherNam
     {
       advice:
         'Nothing was sent. If the relay was set up anew, take the fingerprint from its own log, and run `pk devices -trust FINGERPRINT`',
+      reason: 'another-relay',
     },
   );
 }
@@ -53,9 +59,10 @@ export async function catchUp(
   offer: RosterNotice,
 ): Promise<DeviceRecord> {
   const roster = await rosterOf(record);
+  let keepsCapsules;
   try {
     await session.send({ type: 'roster', from: roster.length });
-    await session.receive('relay');
+    keepsCapsules = (await session.receive('relay')).capsules;
     for await (const entry of receiveEntries(session)) roster.append(entry);
   } catch (error) {
     // A relay refuses the roster to a key that is not in it.
@@ -63,7 +70,12 @@ export async function catchUp(
   }
   if (!roster.had(record) || !(roster.had(offer) || roster.devices.get(record.number)?.removal))
     throw forked();
-  return summarise(first, record, roster);
+  // The relay refuses a device that was removed any further request.
+  if (!keepsCapsules || roster.devices.get(record.number)?.removal) return summarise(first, record, roster);
+  return summarise(first, record, roster, async (epoch) => {
+    await session.send({ type: 'capsules', epoch });
+    return receiveCapsules(session);
+  });
 }
 
 /**
@@ -76,21 +88,25 @@ export async function handBack(
   offer: RosterNotice | undefined,
 ): Promise<boolean> {
   const roster = await rosterOf(record);
-  if (roster.length === 0) {
-    if (record.epoch === 0) return false;
+  if (offer && roster.length > 0 && !roster.had(offer)) throw forked();
+  if (roster.length === 0 || (!offer && record.epoch === 0 && !(await mayFound(session)))) {
+    if (!needsProof(record)) return false;
     throw new PkError('store', 'the relay has lost the roster', {
       advice: 'Run `pk status` on another device, which gives it back',
     });
   }
-  if (offer && !roster.had(offer)) throw forked();
-  if (!offer && record.epoch === 0 && !(await mayFound(session))) return false;
-  await session.queue({ type: 'amend' });
-  await sendEntries(session, roster.entries.slice(offer?.length ?? 0));
+  await sendAmendment(session, roster.entries.slice(offer?.length ?? 0));
   // If another device was quicker, the next notice shows what came of it.
   await session
     .receive('done')
     .catch((error: unknown) => hasCode(error, 'stale') || Promise.reject(error as Error));
   return true;
+}
+
+/** Gives the relay the capsules of the newest change, which it has lost, for the devices that are still behind. */
+export async function restock(session: Session, record: DeviceRecord): Promise<void> {
+  await session.queue({ type: 'restock' });
+  await sendEntries(session, capsulesIn(record));
 }
 
 export async function mayFound(session: Session): Promise<boolean> {

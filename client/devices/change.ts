@@ -1,23 +1,27 @@
 // Revoking a device, changing the keys, and leaving.
 import { KEY_SIZE, signingKey } from '../../crypto/primitives.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
-import type { Device } from '../../protocol/devices/roster.js';
+import { needsCapsule } from '../../protocol/devices/hybrid.js';
+import type { Device, Roster } from '../../protocol/devices/roster.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
-import { commitmentTo, sealHistory, sealKeys } from '../../protocol/sealing/group-keys.js';
+import type { Message } from '../../protocol/extended/messages.js';
+import { commitmentTo, hybridKeyOf, sealHistory, sealKeys } from '../../protocol/sealing/group-keys.js';
 import { withDialer } from '../connection/dialer.js';
 import { checkIn } from '../connection/report.js';
 import type { CallOptions } from '../context.js';
-import { amend, askRoster, noticeOf, viewOn, type View } from './amend.js';
+import { amend, askRoster, noticeOf, viewOn, type Decision, type View } from './amend.js';
 import { anotherRelay } from './catch-up.js';
 import { ensureEnrolled } from './enrol.js';
 import type { GroupContext } from './identity.js';
 import { visitsOf } from './list.js';
 import { leaving, targetsOf, type Targets } from './removal.js';
-import { knownKeys, nameIn } from './summary.js';
+import { isRecoveryKey, knownKeys, nameIn } from './summary.js';
 
 export interface NamedDevice {
   name: string;
   fingerprint: string;
+  /** It is a recovery key. */
+  recovery?: true;
 }
 
 /** What a revocation or a rotation does. */
@@ -26,12 +30,16 @@ export interface Change {
   stays: NamedDevice[];
   /** False if this device only removes itself, or if the device had been revoked already. */
   changesKeys: boolean;
+  /** The fingerprints of those that stay, and get the new keys without ML-KEM. Absent if there are none. */
+  notPostQuantum?: string[];
+  /** Set if only one full device stays, and no recovery key. */
+  soleFullDevice?: true;
   /** Where the file of a device that has left is now. It still opens what that device could read. */
   setAside?: string;
 }
 
 export interface ChangeOptions extends CallOptions {
-  /** Asked before anything is done, and again if more devices would stay than it was shown. False fails with `aborted`. */
+  /** Asked before anything is done, and again if more devices would stay, or lack ML-KEM, than it was shown. False fails with `aborted`. */
   confirm?: (change: Change) => boolean | Promise<boolean>;
 }
 
@@ -40,25 +48,53 @@ export interface RevokeOptions extends ChangeOptions {
   stay?: string[];
 }
 
+/** With a longer `history`, a change has no room for its signer's X-Wing key. */
+const MAX_HISTORY_BESIDE_KEY = 1000;
+
+interface Plan {
+  change: Change;
+  stays: Device[];
+  relay: Message<'relay'>;
+}
+
 /** Without `targets`, nobody is removed. */
-function planOf({ roster, record }: View, targets: Targets | undefined): { change: Change; stays: Device[] } {
+async function planOf(
+  context: GroupContext,
+  { roster, record, session }: View,
+  targets: Targets | undefined,
+): Promise<Plan> {
+  const known = knownKeys(context.identity.keys, record);
   const isLeaving = targets?.revoked[0] === record.number;
   const removes = roster.present.filter(({ number }) => isLeaving && number === record.number);
-  if (targets && !isLeaving) removes.push(...leaving(roster, targets, record.number));
+  if (targets && !isLeaving) removes.push(...leaving(roster, targets, record.number, known));
   const stays = roster.present.filter((device) => !removes.includes(device));
   // One that has left, the revoked one or a helper of its, still has the keys.
   const changesKeys = !isLeaving && (!targets || removes.length > 0 || roster.leavers.length > 0);
-  const named = ({ number, signKey }: Device): NamedDevice => ({
-    name: nameIn(record, number),
-    fingerprint: fingerprintOf(signKey),
+  const named = (device: Device): NamedDevice => ({
+    name: nameIn(record, device.number),
+    fingerprint: fingerprintOf(device.signKey),
+    ...(isRecoveryKey(device, known) && { recovery: true }),
   });
-  return { change: { removes: removes.map(named), stays: stays.map(named), changesKeys }, stays };
+  const change: Change = { removes: removes.map(named), stays: stays.map(named), changesKeys };
+
+  const relay = await askRoster(session, roster.length);
+  // This device states its own X-Wing key in the change, if the roster lacks it.
+  const exposed = stays.filter(
+    ({ hybridKey, number }) => !relay.capsules || !(hybridKey ?? number === record.number),
+  );
+  if (changesKeys && exposed.length > 0)
+    change.notPostQuantum = exposed.map(({ signKey }) => fingerprintOf(signKey));
+  if (stays.filter(({ full }) => full).length === 1) change.soleFullDevice = true;
+  return { change, stays, relay };
 }
 
 /** An entry alone shows nothing: a joiner may have been killed before it stored its keys. */
-async function checkMayLeave({ roster, record, session }: View): Promise<void> {
+async function checkMayLeave(context: GroupContext, { roster, record, session }: View): Promise<void> {
   if (!record.full) return;
-  const others = roster.present.filter(({ full, number }) => full && number !== record.number);
+  const known = knownKeys(context.identity.keys, record);
+  const others = roster.present.filter(
+    (device) => device.full && device.number !== record.number && !isRecoveryKey(device, known),
+  );
   const visits = await visitsOf(roster, session);
   if (others.some(({ number }) => visits.get(number)?.epoch !== undefined)) return;
   const names = others.map(({ number }) => nameIn(record, number)).join(' or ');
@@ -84,57 +120,96 @@ async function ask({ confirm }: ChangeOptions, plan: Change): Promise<void> {
   if (confirm && !(await confirm(plan))) throw new PkError('aborted', 'nothing was changed');
 }
 
-async function checkMayChange(
+const hasKeptCapsules = ({ epochs }: Roster): boolean =>
+  epochs.some(({ sealed }) => [...sealed.values()].some(needsCapsule));
+
+function checkMayChange(
   context: GroupContext,
-  { record, roster, connection, session }: View,
-  { removes }: Change,
-): Promise<void> {
+  { record, roster, connection }: View,
+  { change: { removes }, relay }: Plan,
+): void {
   if (!record.full)
     throw new PkError('denied', 'a browser or a limited device may remove only itself', {
       advice: 'Run this on a full device',
     });
   if (removes.length === 0 && roster.leavers.length === 0) roster.checkRoom(true);
-  const { key, durable } = await askRoster(session, roster.length);
-  checkDurable(durable);
+  checkDurable(relay.durable);
   // Even before the first change: a thief on the path could take it, and say that it is done.
-  if (!connection.isRelayPinned) throw anotherRelay(context, key);
+  if (!connection.isRelayPinned) throw anotherRelay(context, relay.key);
+  // A removal goes on even so, since nothing may block one.
+  if (removes.length === 0 && roster.leavers.length === 0 && !relay.capsules && hasKeptCapsules(roster))
+    throw new PkError(
+      'unsupported',
+      'the relay has kept post-quantum keys before, and now says that it cannot',
+      {
+        advice: 'Nothing was changed. Upgrade pk on the relay',
+      },
+    );
 }
 
 async function newKeys(
   context: GroupContext,
   { roster, record }: View,
-  stays: Device[],
+  { stays, relay }: Plan,
   targets?: Targets,
-): ReturnType<Parameters<typeof amend>[2]> {
+): Promise<Decision> {
   const random = (length: number): Uint8Array => context.random(length);
   const keys = { encryptSk: random(KEY_SIZE), signSk: random(KEY_SIZE) };
   const groupKey = signingKey(keys.signSk);
   const signPk = groupKey.publicKey;
-  const stay = [];
-  for (const device of stays)
-    stay.push({ device: device.number, keys: await sealKeys(roster.group, signPk, device, keys) });
   const commitment = commitmentTo(keys.encryptSk, roster.group, signPk);
   const history = sealHistory(roster, knownKeys(context.identity.keys, record), keys.encryptSk, random);
+  const ownKey = roster.devices.get(record.number)?.hybridKey ? undefined : hybridKeyOf(record.signSk);
+
+  const sealing = { group: roster.group, signPk, firstKey: context.identity.keys.encryptSk };
+  const sealed = [];
+  for (const device of stays) {
+    const hybridKey = device.hybridKey ?? (device.number === record.number ? ownKey : undefined);
+    sealed.push({
+      device: device.number,
+      ...(await sealKeys(sealing, { ...device, hybridKey }, keys, relay.capsules === true)),
+    });
+  }
   return {
-    action: { kind: 'change', signPk, commitment, stay, history, revoked: targets?.revoked[0] },
+    action: {
+      kind: 'change',
+      signPk,
+      commitment,
+      stay: sealed.map(({ device, keys }) => ({ device, keys })),
+      ways: sealed.map(({ way }) => way).join(''),
+      history,
+      hybridKey: history.length > MAX_HISTORY_BESIDE_KEY ? undefined : ownKey,
+      revoked: targets?.revoked[0],
+    },
     groupKey,
+    capsules: sealed.flatMap(({ capsule }) => (capsule ? [capsule] : [])),
   };
+}
+
+/** Whether whoever agreed to `shown` has agreed to `change` too. */
+function isCovered(change: Change, shown: Change): boolean {
+  const stays = new Set(shown.stays.map(({ fingerprint }) => fingerprint));
+  return (
+    change.stays.every(({ fingerprint }) => stays.has(fingerprint)) &&
+    (change.notPostQuantum ?? []).every((fingerprint) => shown.notPostQuantum?.includes(fingerprint))
+  );
 }
 
 async function change(
   context: GroupContext,
   aim: (view: View) => Targets | undefined,
   options: ChangeOptions,
-  /** The fingerprint of a founder for whom the question has been answered. */
-  founder?: string,
+  /** What a founder has agreed to already. */
+  agreed?: Change,
 ): Promise<Change> {
   const { targets, shown } = await withDialer(context, options, (dialer) =>
     dialer.retrying(async (connection) => {
       const view = await viewOn(context, connection);
       const targets = aim(view);
-      const { change } = planOf(view, targets);
-      if (change.changesKeys) await checkMayChange(context, view, change);
-      else if (change.removes.length > 0) await checkMayLeave(view);
+      const planned = await planOf(context, view, targets);
+      const { change } = planned;
+      if (change.changesKeys) checkMayChange(context, view, planned);
+      else if (change.removes.length > 0) await checkMayLeave(context, view);
       return { targets, shown: change };
     }),
   );
@@ -142,16 +217,18 @@ async function change(
   // A person may take minutes to answer, and no connection is held meanwhile.
   for (let plan = shown; ;) {
     if (!plan.changesKeys && plan.removes.length === 0) return plan;
-    if (!founder || plan.stays.some(({ fingerprint }) => fingerprint !== founder)) await ask(options, plan);
-    const confirmed = new Set(plan.stays.map(({ fingerprint }) => fingerprint));
+    if (!agreed || !isCovered(plan, agreed)) await ask(options, plan);
+    const confirmed = plan;
     const made = await amend(context, options, async (view) => {
-      const { change, stays } = planOf(view, targets);
+      const planned = await planOf(context, view, targets);
+      const { change } = planned;
       plan = change;
       if (!change.changesKeys && change.removes.length === 0) return undefined;
-      if (!change.changesKeys) return checkMayLeave(view).then(() => ({ action: { kind: 'leave' } }));
-      if (!change.stays.every(({ fingerprint }) => confirmed.has(fingerprint))) return undefined;
-      if (!view.connection.isRelayPinned) await checkMayChange(context, view, change);
-      return newKeys(context, view, stays, targets);
+      if (!change.changesKeys)
+        return checkMayLeave(context, view).then(() => ({ action: { kind: 'leave' } }));
+      if (!isCovered(change, confirmed)) return undefined;
+      checkMayChange(context, view, planned);
+      return newKeys(context, view, planned, targets);
     }).catch((error: unknown) => {
       // It has left, and only the answer was lost.
       if (hasCode(error, 'revoked') && context.identity.membership?.record?.removal?.hasLeft) return true;
@@ -178,13 +255,14 @@ export function leave(context: GroupContext, options: ChangeOptions): Promise<Ch
 }
 
 export async function rotate(context: GroupContext, options: ChangeOptions): Promise<Change> {
-  let agreed: string | undefined;
+  let agreed: Change | undefined;
   await withDialer(context, options, async (dialer) => {
     const isFounded = noticeOf(await dialer.connection()).roster !== undefined;
-    const obstacle = await ensureEnrolled(context, dialer, options, async (founder, isDurable) => {
-      checkDurable(isDurable);
-      await ask(options, { removes: [], stays: [founder], changesKeys: true });
-      agreed = founder.fingerprint;
+    const obstacle = await ensureEnrolled(context, dialer, options, async (founder, relay) => {
+      checkDurable(relay.durable);
+      agreed = { removes: [], stays: [founder], changesKeys: true, soleFullDevice: true };
+      if (!relay.capsules) agreed.notPostQuantum = [founder.fingerprint];
+      await ask(options, agreed);
     });
     if (obstacle && !isFounded)
       throw new PkError('denied', `this machine cannot become the group's first device: ${obstacle}`, {

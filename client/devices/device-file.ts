@@ -29,6 +29,8 @@ const SCHEMAS = {
     head: bytes(32),
     epoch: integer(),
     relay: bytes(32),
+    /** The relay must prove that key. Only a device that an older pk enrolled lacks this, until it first sees the proof. */
+    pinned: flag,
     // The rest follows from the roster, and is empty until that has been fetched.
     full: flag,
     removal: v.optional(v.object({ by: text(128), time: integer(0, LAST_TIME), hasLeft: v.boolean() })),
@@ -38,6 +40,8 @@ const SCHEMAS = {
     /** From epoch 1 on. */
     epochs: v.array(v.object({ signPk: hex(32), encryptSk: v.optional(hex(32)) })),
     groupSignSk: v.optional(bytes(32)),
+    /** Those of the newest change, joined and in hex, for a relay that loses them. */
+    capsules: v.optional(v.string()),
   }),
 } satisfies Record<string, () => v.ObjectEntries>;
 
@@ -89,6 +93,9 @@ export function putRecord(store: DeviceStore, record: DeviceRecord): string | un
   store.write(encodeRecord(record));
   return aside;
 }
+
+/** Whether the device deals only with a relay that proves the pinned key. */
+export const needsProof = ({ pinned, epoch }: DeviceRecord): boolean => pinned === true || epoch > 0;
 
 /** The device's own key, as the roster has it. It is empty until that has been fetched. */
 export const publicKeyIn = ({ devices, number }: DeviceRecord): Uint8Array =>

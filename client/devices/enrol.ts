@@ -4,10 +4,16 @@ import { fingerprintOf, MAX_ONLY } from '../../protocol/devices/entry.js';
 import { alreadyStatement, successorStatement } from '../../protocol/devices/exchange.js';
 import { Roster, type Device } from '../../protocol/devices/roster.js';
 import { describe, hasCode, PkError } from '../../protocol/errors.js';
-import type { Allow } from '../../protocol/extended/messages.js';
+import type { Allow, Message } from '../../protocol/extended/messages.js';
 import { channelNamed } from '../../protocol/sealing/channel.js';
-import { openLabel, sealKeys, sealLabel } from '../../protocol/sealing/group-keys.js';
-import type { Introduction, SharedKeys } from '../../protocol/sealing/pairing.js';
+import {
+  hybridKeyOf,
+  hybridSecretOf,
+  openLabel,
+  sealKeys,
+  sealLabel,
+} from '../../protocol/sealing/group-keys.js';
+import type { Enrolment, Introduction, SharedKeys } from '../../protocol/sealing/pairing.js';
 import { sessionFor, type RelayConnection } from '../connection/connection.js';
 import type { Dialer } from '../connection/dialer.js';
 import { currentKeys, type CallOptions } from '../context.js';
@@ -48,14 +54,18 @@ export function channelIds(
 export class Candidate {
   readonly signSk: Uint8Array;
   readonly boxSk: Uint8Array;
-  readonly publicKeys: { signKey: Uint8Array; boxKey: Uint8Array };
+  /** What a pairing needs. It makes the X-Wing public key itself. */
+  readonly publicKeys: Required<Pick<Enrolment, 'signKey' | 'boxKey' | 'hybridSecret'>>;
 
-  constructor({ random }: { random: (length: number) => Uint8Array }) {
-    this.signSk = random(KEY_SIZE);
-    this.boxSk = random(KEY_SIZE);
+  constructor(
+    source: { random: (length: number) => Uint8Array } | { signSk: Uint8Array; boxSk: Uint8Array },
+  ) {
+    this.signSk = 'signSk' in source ? source.signSk : source.random(KEY_SIZE);
+    this.boxSk = 'boxSk' in source ? source.boxSk : source.random(KEY_SIZE);
     this.publicKeys = {
       signKey: signingKey(this.signSk).publicKey,
       boxKey: exchangeKey(this.boxSk).publicKey,
+      hybridSecret: () => hybridSecretOf(this.signSk),
     };
   }
 
@@ -78,6 +88,7 @@ export function recordAt(
     boxSk,
     number: number ?? pin.length - 1,
     ...pin,
+    pinned: true,
     devices: [],
     epochs: [],
     roster: '',
@@ -126,7 +137,7 @@ export async function ensureEnrolled(
   context: GroupContext,
   dialer: Dialer,
   { onWarning }: CallOptions,
-  beforeFounding?: (founder: { name: string; fingerprint: string }, isDurable?: boolean) => Promise<void>,
+  beforeFounding?: (founder: { name: string; fingerprint: string }, relay: Message<'relay'>) => Promise<void>,
 ): Promise<string | undefined> {
   const { membership, keys } = context.identity;
   const connection = await dialer.connection();
@@ -135,7 +146,8 @@ export async function ensureEnrolled(
   const session = sessionFor(connection, 'this');
 
   const candidate = new Candidate({ random: (length) => context.random(length) });
-  const { key: relay, durable } = await askRoster(session, 0);
+  const answer = await askRoster(session, 0);
+  const relay = answer.key;
   const label = sealLabel(
     keys.encryptSk,
     candidate.publicKeys.signKey,
@@ -143,7 +155,15 @@ export async function ensureEnrolled(
     (length) => context.random(length),
   );
   const roster = new Roster(keys.verifier.bytes);
-  const action = { kind: 'found', ...candidate.publicKeys, label, relay } as const;
+  const { signKey, boxKey } = candidate.publicKeys;
+  const action = {
+    kind: 'found',
+    signKey,
+    boxKey,
+    hybridKey: hybridKeyOf(candidate.signSk),
+    label,
+    relay,
+  } as const;
   roster.append(
     entryFor(roster, action, context.now(), { number: 0, key: signingKey(candidate.signSk) }, keys.signer),
   );
@@ -153,7 +173,7 @@ export async function ensureEnrolled(
     roster,
   );
   dialer.hangUp();
-  await beforeFounding?.({ name: nameIn(record, 0), fingerprint: fingerprintOf(action.signKey) }, durable);
+  await beforeFounding?.({ name: nameIn(record, 0), fingerprint: fingerprintOf(action.signKey) }, answer);
   try {
     // Stored first: a roster whose founder had lost its key would be nobody's. The next connection hands it to the relay.
     const aside = membership.found(record);
@@ -192,10 +212,13 @@ function provedBy(
   return device && !device.removal ? device : undefined;
 }
 
-/** Adds a joiner whose code is confirmed, unless it is a device with these rights already. Returns what it must pin. */
+/** A machine whose code is confirmed, or a key that this machine has made itself. */
+export type Joiner = Introduction & { enrol: Enrolment; recovery?: true };
+
+/** Adds a joiner, unless it is a device with these rights already. Returns what it must pin. */
 export async function addDevice(
   context: GroupContext,
-  { device: given, enrol }: Required<Introduction>,
+  { device: given, enrol, hybridKey, recovery }: Joiner,
   rights: Rights,
   options: CallOptions,
 ): Promise<{ name: string; signKey: Uint8Array; pin: Pin }> {
@@ -234,7 +257,10 @@ export async function addDevice(
       kept = { name: nameIn(record, held.number), signKey: held.signKey, pin };
       return undefined;
     }
-    const others = roster.present.filter((device) => device !== leaving);
+    // A recovery key never gets an earlier one's name, so that a swap shows.
+    const others = recovery
+      ? [...roster.devices.values()]
+      : roster.present.filter((device) => device !== leaving);
     const name = freeName(wanted, new Set(others.map(({ number }) => nameIn(record, number))));
     if (insists && name !== wanted)
       throw new PkError('exists', `the group has a device named ${wanted} already`, {
@@ -242,17 +268,22 @@ export async function addDevice(
       });
     Object.assign(added, { name, epoch: roster.epoch, relay: record.relay });
     const { encryptSk, signer } = currentKeys(context);
-    const label = sealLabel(encryptSk, signKey, { name, only }, (length) => context.random(length));
-    const keys =
+    const label = sealLabel(encryptSk, signKey, { name, only, recovery }, (length) => context.random(length));
+    const sealing = {
+      group: roster.group,
+      signPk: roster.current.signPk,
+      firstKey: context.identity.keys.encryptSk,
+    };
+    const { keys, capsule } =
       roster.epoch > 0
         ? await sealKeys(
-            roster.group,
-            roster.current.signPk,
-            { signKey, boxKey, allow },
+            sealing,
+            { signKey, boxKey, hybridKey, allow },
             { encryptSk, signSk: signer?.seed },
+            true,
           )
-        : undefined;
-    return { action: { kind: 'add', signKey, boxKey, label, ...terms, keys } };
+        : {};
+    return { action: { kind: 'add', signKey, boxKey, hybridKey, label, ...terms, keys, capsule } };
   });
   if (kept) return kept;
   if (!position) throw new PkError('internal', 'no entry was made');

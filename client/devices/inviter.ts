@@ -3,10 +3,11 @@ import { equal } from '../../crypto/primitives.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
 import { describe, hasCode, PkError } from '../../protocol/errors.js';
 import { ALLOWS } from '../../protocol/extended/messages.js';
-import type { Introduction, SharedKeys } from '../../protocol/sealing/pairing.js';
+import { checkFit, type Introduction, type SharedKeys } from '../../protocol/sealing/pairing.js';
 import { withDialer, type Dialer } from '../connection/dialer.js';
 import { currentKeys, type CallOptions } from '../context.js';
 import { viewOn } from './amend.js';
+import { anotherRelay } from './catch-up.js';
 import {
   addDevice,
   channelIds,
@@ -27,6 +28,8 @@ export interface Paired {
   fingerprint?: string;
   /** Why it was not, and has only the shared keys. */
   notEnrolled?: string;
+  /** The joiner is an older pk, so the keys travelled without ML-KEM. */
+  notPostQuantum?: true;
 }
 
 export class Inviter {
@@ -67,6 +70,9 @@ export class Inviter {
         throw new PkError('denied', 'a browser or a limited device cannot invite', {
           advice: 'Run this on a full device',
         });
+      // The joiner would pin a key that the relay no longer has.
+      if (!connection.isRelayPinned)
+        throw anotherRelay(context, connection.notice?.roster?.relay ?? record.relay);
       roster.checkRoom();
       currentKeys(context);
     }
@@ -83,7 +89,7 @@ export class Inviter {
     return new Inviter(context, options, obstacle, willFound);
   }
 
-  async keysFor({ device, enrol }: Introduction): Promise<SharedKeys> {
+  async keysFor({ device, enrol, isHybrid, hybridKey }: Introduction): Promise<SharedKeys> {
     const context = this.#context;
     const [only] = this.#options.only ?? [];
     const own = sharedKeysOf(context, this.#options);
@@ -93,6 +99,7 @@ export class Inviter {
         ? own
         : sharedKeysOf(context, { channel: only });
     this.paired = { device };
+    checkFit(shared);
     if (enrol?.group && !equal(enrol.group, shared.signPk))
       throw new PkError(
         'config',
@@ -102,6 +109,7 @@ export class Inviter {
       this.#obstacle = await withDialer(context, this.#options, (dialer) =>
         ensureEnrolled(context, dialer, this.#options),
       );
+    const way = isHybrid ? {} : ({ notPostQuantum: true } as const);
     const obstacle = this.#obstacle ?? (enrol ? undefined : `${device} runs an older pk`);
     if (obstacle ?? !enrol) {
       if (enrol?.group)
@@ -114,11 +122,16 @@ export class Inviter {
           `the group's keys have changed, so it takes only devices that enrol, and ${obstacle}. No key was sent`,
           { advice: `Upgrade pk on ${enrol ? 'the relay' : device}` },
         );
-      this.paired = { device, notEnrolled: obstacle };
+      this.paired = { device, notEnrolled: obstacle, ...way };
       return shared;
     }
-    const { name, signKey, pin } = await addDevice(context, { device, enrol }, this.#options, this.#options);
-    this.paired = { device: name, fingerprint: fingerprintOf(signKey) };
+    const { name, signKey, pin } = await addDevice(
+      context,
+      { device, enrol, hybridKey },
+      this.#options,
+      this.#options,
+    );
+    this.paired = { device: name, fingerprint: fingerprintOf(signKey), ...way };
     this.#hasAdded = pin.number === undefined;
     return { ...shared, signSk: pin.epoch > 0 ? undefined : shared.signSk, roster: pin };
   }

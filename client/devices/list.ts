@@ -14,7 +14,8 @@ import type { CallOptions } from '../context.js';
 import { viewOn } from './amend.js';
 import { anotherRelay } from './catch-up.js';
 import { deviceIdentity, type GroupContext } from './identity.js';
-import { knownKeys, nameIn } from './summary.js';
+import type { Trusts } from './session.js';
+import { isRecoveryKey, knownKeys, nameIn } from './summary.js';
 
 export interface DeviceInfo {
   name: string;
@@ -26,6 +27,8 @@ export interface DeviceInfo {
   only?: string[];
   /** It may invite and revoke. */
   full: boolean;
+  /** It is a recovery key. It is never online, so `hasNewestKeys` is usually false. */
+  recovery?: true;
   /** Absent for the founder. */
   addedBy?: string;
   /** Unix milliseconds, by the clock of the device that added it. */
@@ -62,10 +65,14 @@ export async function visitsOf(
   );
 }
 
+export const trusting =
+  (fingerprint: string): Trusts =>
+  (key) =>
+    fingerprintOf(key).replaceAll('-', '') === fingerprint.toLowerCase().replace(/[\s-]/g, '');
+
 export function devices(given: GroupContext, options: DevicesOptions): Promise<DeviceInfo[]> {
   const { trust } = options;
-  const trusts = (key: Uint8Array): boolean =>
-    fingerprintOf(key).replaceAll('-', '') === trust?.toLowerCase().replace(/[\s-]/g, '');
+  const trusts = trusting(trust ?? '');
   const { membership } = given.identity;
   const context =
     trust !== undefined && membership
@@ -85,6 +92,7 @@ export function devices(given: GroupContext, options: DevicesOptions): Promise<D
       return [...roster.present, ...roster.leavers].map((device) => {
         const { number, signKey, allow, only, full, addedBy, time, removal } = device;
         const visit = visits.get(number);
+        const recovery = isRecoveryKey(device, known) || undefined;
         return {
           name: nameIn(record, number),
           fingerprint: fingerprintOf(signKey),
@@ -92,6 +100,7 @@ export function devices(given: GroupContext, options: DevicesOptions): Promise<D
           allow,
           only: only && (openLabel(device, known)?.only ?? only),
           full,
+          recovery,
           addedBy: addedBy === number ? undefined : nameIn(record, addedBy),
           added: time,
           lastSeen: visit && Math.min(visit.time, LAST_TIME),

@@ -1,5 +1,5 @@
 // Gives a new machine the keys, by a short code.
-import { giveKeys, takeKeys, type Introduction, type SharedKeys } from '../../protocol/sealing/pairing.js';
+import { giveKeys, takeKeys, type Enrolment, type SharedKeys } from '../../protocol/sealing/pairing.js';
 import { sessionFor } from '../connection/connection.js';
 import { withDialer } from '../connection/dialer.js';
 import { accept, offer, type Invitation, type Stranger } from '../connection/invitation.js';
@@ -33,7 +33,7 @@ export function join(
   typed: string,
   keep: (shared: SharedKeys) => Promise<void>,
   cancel?: AbortSignal,
-  enrol?: Introduction['enrol'],
+  enrol?: Enrolment,
 ): Promise<SharedKeys> {
   return accept(guest, typed, 'keys', cancel, (party) => takeKeys(party, guest.name, keep, enrol));
 }

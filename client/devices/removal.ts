@@ -2,8 +2,9 @@
 import { fingerprintOf } from '../../protocol/devices/entry.js';
 import type { Device, Roster } from '../../protocol/devices/roster.js';
 import { PkError } from '../../protocol/errors.js';
+import type { KnownKeys } from '../../protocol/sealing/group-keys.js';
 import type { DeviceRecord } from './device-file.js';
-import { nameIn } from './summary.js';
+import { isRecoveryKey, nameIn } from './summary.js';
 
 const digits = (text: string): string => text.toLowerCase().replace(/[\s-]/g, '');
 
@@ -60,10 +61,21 @@ export function targetsOf(roster: Roster, record: DeviceRecord, name: string, st
   return { revoked: revoked.map(({ number }) => number), spared };
 }
 
-/** The revoked device, and all that it added at any remove. `own` and the spared stay, with what they added. */
-export function leaving(roster: Roster, { revoked, spared }: Targets, own: number): Device[] {
+/**
+ * The revoked device, and all that it added at any remove. `own` and the spared stay, with what they added. So does
+ * the recovery key that added `own`, unless it is the one to go, but not what else it added: a thief may have the sheet.
+ */
+export function leaving(
+  roster: Roster,
+  { revoked, spared }: Targets,
+  own: number,
+  known: KnownKeys,
+): Device[] {
+  const adder = roster.devices.get(roster.devices.get(own)?.addedBy ?? own);
+  const sheet = adder && !revoked.includes(adder.number) && isRecoveryKey(adder, known) ? adder : undefined;
   const judged = [...revoked, ...spared, own];
   return roster.present.filter((device) => {
+    if (device === sheet) return false;
     const nearest = lineage(roster, device).find(({ number }) => judged.includes(number));
     return nearest !== undefined && nearest.number !== own && revoked.includes(nearest.number);
   });

@@ -12,6 +12,7 @@ import { Session } from '../../protocol/extended/session.js';
 import { checkNotRetired, plainSession, type Greeted } from '../connection/shared-keys.js';
 import type { Admitted } from '../identity.js';
 import type { Platform } from '../platform.js';
+import { needsProof, type DeviceRecord } from './device-file.js';
 import type { Membership } from './membership.js';
 
 /** A device that is up to date needs none of this. */
@@ -23,6 +24,13 @@ interface Entering {
   platform: Platform;
   membership: Membership;
   trusts?: Trusts;
+}
+
+async function afterHandingBack(greeted: Greeted, record: DeviceRecord): Promise<Admitted | 'again'> {
+  const { handshake, notice } = greeted;
+  const session = new Session(greeted, handshake, 'client');
+  const hasGiven = await (await seldom()).handBack(session, record, notice?.roster);
+  return hasGiven ? 'again' : { handshake, notice, session, epoch: 0 };
 }
 
 /** `again` means that the relay has been given the entries that it had lost, and the caller connects anew. */
@@ -42,24 +50,14 @@ export async function openSession(
   }
   if (record.removal) throw (await seldom()).removed(record);
   if (!notice) {
-    if (record.epoch === 0) return plainSession(greeted);
+    if (!needsProof(record)) return plainSession(greeted);
     throw new PkError(
       'unsupported',
-      `the group's keys have changed, and the relay at ${platform.relay} knows nothing of devices`,
-      { advice: 'Upgrade pk on the relay' },
+      `this machine is an enrolled device, and the relay at ${platform.relay} knows nothing of devices, so it cannot prove that it is this group's`,
+      { advice: 'Nothing was sent. Upgrade pk on the relay' },
     );
   }
-  if (!offer || (offer.length <= record.length && !equal(offer.head, record.head))) {
-    const session = new Session(greeted, handshake, 'client');
-    return (await (await seldom()).handBack(session, record, offer))
-      ? 'again'
-      : { handshake, notice, session, epoch: 0 };
-  }
-
-  const own = exchangeKey(platform.random(KEY_SIZE));
-  const session = new Session(greeted, deviceSessionKeys(handshake, 'client', own, offer.share), 'client');
-  const proof = await membership.sign(record, proofClaim(handshake, record.group, offer, own.publicKey));
-  await session.queue({ type: 'device', key: membership.publicKey(record), signature: proof });
+  if (!offer) return afterHandingBack(greeted, record);
 
   const isSigned = verifyingKey(offer.relay).verify(
     offerStatement(handshake, record.group, offer, notice),
@@ -74,11 +72,24 @@ export async function openSession(
       advice: 'Make that writable for this one command',
     });
   const isRelayPinned = isSigned && equal(offer.relay, record.relay);
-  const isBehind = offer.length > record.length || record.roster === '';
+  // Nothing that another relay says is kept: a thief could hide a change, serve its own, or feign a fork.
+  const refusal = async (): Promise<PkError> =>
+    (await seldom()).anotherRelay(platform, offer.relay, trusts !== undefined);
+  if (!isRelayPinned && needsProof(record)) throw await refusal();
+  if (isRelayPinned && !needsProof(record)) membership.update((record = { ...record, pinned: true }));
+
+  if (offer.length <= record.length && !equal(offer.head, record.head))
+    return afterHandingBack(greeted, record);
+
+  const own = exchangeKey(platform.random(KEY_SIZE));
+  const session = new Session(greeted, deviceSessionKeys(handshake, 'client', own, offer.share), 'client');
+  const proof = await membership.sign(record, proofClaim(handshake, record.group, offer, own.publicKey));
+  await session.queue({ type: 'device', key: membership.publicKey(record), signature: proof });
+
+  const lacksKeys = !membership.lender && record.epoch > 0 && !record.epochs.at(-1)?.encryptSk;
+  const isBehind = offer.length > record.length || record.roster === '' || lacksKeys;
   const newest = isBehind ? await (await seldom()).catchUp(membership.first, session, record, offer) : record;
-  // Nothing that another relay says is kept: a thief could serve a change, or a fork, of its own making.
-  if (newest.epoch > 0 && !isRelayPinned)
-    throw (await seldom()).anotherRelay(platform, offer.relay, trusts !== undefined);
+  if (!isRelayPinned && needsProof(newest)) throw await refusal();
   const isSaved = !isBehind || membership.update(newest, isRelayPinned || record.roster === '') !== 'unsaved';
   if (newest.removal) throw (await seldom()).removed(newest);
 
@@ -94,5 +105,6 @@ export async function openSession(
     // The next run starts from the old file, and so is behind again.
     unsaved: (!isSaved && newest.epoch > record.epoch) || undefined,
   });
+  if (notice.restock && newest.capsules) await (await seldom()).restock(session, newest);
   return { handshake, notice, session, epoch: membership.record?.epoch ?? newest.epoch, isRelayPinned };
 }

@@ -19,6 +19,6 @@ export function sharedKeysOf(context: GroupContext, options: CallOptions): Share
   };
 }
 
-export function keyringOf({ psk, signPk, signSk, encryptSk, keyId }: SharedKeys): GroupKeys {
+export function keyringOf({ psk, signPk, signSk, encryptSk, keyId }: Omit<SharedKeys, 'device'>): GroupKeys {
   return { psk, verifier: verifyingKey(signPk), signer: signSk && signingKey(signSk), encryptSk, keyId };
 }

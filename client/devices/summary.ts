@@ -1,12 +1,19 @@
 // From a roster to what a device makes of it: names, keys, and its own record.
-import { fromHex, toHex } from '../../crypto/bytes.js';
+import { concat, fromHex, toHex } from '../../crypto/bytes.js';
 import type { Keyring } from '../../crypto/keys.js';
 import { equal, signingKey } from '../../crypto/primitives.js';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
+import { splitCapsules } from '../../protocol/devices/hybrid.js';
 import { Roster, type Device } from '../../protocol/devices/roster.js';
 import { joinEntries, readEntries } from '../../protocol/devices/transfer.js';
 import { PkError } from '../../protocol/errors.js';
-import { openKeys, openLabel, unwindHistory, type KnownKeys } from '../../protocol/sealing/group-keys.js';
+import {
+  openKeys,
+  openLabel,
+  unwindHistory,
+  type KnownKeys,
+  type Opener,
+} from '../../protocol/sealing/group-keys.js';
 import { publicKeyIn, type DeviceRecord } from './device-file.js';
 
 /** The device's own copy, whose signatures were checked when it was taken. */
@@ -50,11 +57,17 @@ function namesOf(roster: Roster, known: KnownKeys): Map<number, string> {
   return names;
 }
 
-/** `earlier`, brought up to `roster`, which must continue it. */
+/** None if the file's are damaged: they are only a spare. */
+export function capsulesIn({ capsules = '' }: DeviceRecord): Uint8Array[] {
+  return /^(?:[\da-f]{2})*$/.test(capsules) ? splitCapsules(fromHex(capsules)) : [];
+}
+
+/** `earlier`, brought up to `roster`, which must continue it. `fetchCapsules` gives those of an epoch's change. */
 export async function summarise(
   first: Keyring,
   earlier: DeviceRecord,
   roster: Roster,
+  fetchCapsules: Opener['capsulesOf'] = () => Promise.resolve([]),
 ): Promise<DeviceRecord> {
   const own = roster.devices.get(earlier.number);
   const ownKey = earlier.devices.length > 0 ? publicKeyIn(earlier) : signingKey(earlier.signSk).publicKey;
@@ -63,9 +76,22 @@ export async function summarise(
 
   const known = knownKeys(first, earlier);
   let groupSignSk = earlier.epoch === roster.epoch ? earlier.groupSignSk : undefined;
+  let capsules = earlier.epoch === roster.epoch ? earlier.capsules : undefined;
+  const opener: Opener = {
+    signSk: earlier.signSk,
+    boxSk: earlier.boxSk,
+    firstKey: first.encryptSk,
+    async capsulesOf(epoch) {
+      const fetched = await fetchCapsules(epoch);
+      if (epoch === roster.epoch && fetched.length > 0) capsules = toHex(concat(fetched));
+      return fetched;
+    },
+  };
   // Newest first, since the newest keys usually lead back to all the others.
-  for (let epoch = roster.epoch; epoch > earlier.epochs.length; epoch--) {
-    const keys = known.has(epoch) ? undefined : await openKeys(roster, epoch, own, earlier.boxSk);
+  for (let epoch = roster.epoch; epoch > 0; epoch--) {
+    // The newest are tried again, since a relay may have lacked their capsule for a while.
+    if (known.has(epoch) || (epoch <= earlier.epochs.length && epoch < roster.epoch)) continue;
+    const keys = await openKeys(roster, epoch, own, opener);
     if (keys) unwindHistory(roster, known.set(epoch, keys.encryptSk));
     if (epoch === roster.epoch) groupSignSk = keys?.signSk;
   }
@@ -95,9 +121,14 @@ export async function summarise(
       return { signPk: toHex(signPk), encryptSk: encryptSk && toHex(encryptSk) };
     }),
     groupSignSk,
+    capsules,
     roster: toHex(joinEntries(roster.entries)),
   };
 }
 
 export const nameIn = ({ devices }: DeviceRecord, number: number): string =>
   devices.find((each) => each.number === number)?.name ?? '';
+
+/** By its label, which is the word of the device that added it. */
+export const isRecoveryKey = (device: Device, known: KnownKeys): boolean =>
+  device.full && openLabel(device, known)?.recovery === true;

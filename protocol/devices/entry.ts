@@ -6,6 +6,7 @@ import { PkError } from '../errors.js';
 import { bytes, checkFields, decodeObject, encodeJson, flag, integer, type Shape } from '../extended/json.js';
 import { labelled, statement } from '../extended/labels.js';
 import { ALLOWS, channel } from '../extended/messages.js';
+import { readHybridFields, withHybridFields, type HybridFields } from './hybrid.js';
 
 export const ROSTER_VERSION = 1;
 export const MAX_ENTRY_SIZE = 72 * KiB;
@@ -55,7 +56,7 @@ type Kind = keyof typeof KINDS;
 
 /** What an entry does. */
 export type Action<Which extends Kind = Kind> = {
-  [Each in Which]: { kind: Each } & Shape<(typeof KINDS)[Each]>;
+  [Each in Which]: { kind: Each } & Shape<(typeof KINDS)[Each]> & HybridFields;
 }[Which];
 export type Body = Action & Shape<typeof PLACE>;
 
@@ -67,7 +68,7 @@ export function signEntry(
   device: SigningKey,
   groupKey?: SigningKey,
 ): Uint8Array {
-  const json = encodeJson(body);
+  const json = encodeJson(withHybridFields(body));
   const countersignature = groupKey?.sign(statement('roster keys', group, json)) ?? NO_SIGNATURE;
   return concat([device.sign(statement('roster entry', group, json)), countersignature, json]);
 }
@@ -84,7 +85,7 @@ export function bodyOf(entry: Uint8Array): Body {
   const room =
     body.kind === 'change' ? 6 * KiB + 260 * body.stay.length : body.kind === 'leave' ? KiB / 2 : 12 * KiB;
   if (entry.length > room) throw new PkError('limit', `${what} is too large`);
-  return body;
+  return { ...body, ...readHybridFields(value) };
 }
 
 /** It leaves the signatures out, since whoever has a key can make many for one body. */

@@ -4,6 +4,7 @@ import { equal } from '../../crypto/primitives.js';
 import { PkError } from '../errors.js';
 import type { Allow } from '../extended/messages.js';
 import { bodyOf, headOf, isSigned, MAX_DEVICES, type Body, type Action } from './entry.js';
+import { Way, wayOf, type Sealed } from './hybrid.js';
 
 /** Past either, only removals are taken. */
 export const MAX_ROSTER_LENGTH = 1000;
@@ -14,6 +15,8 @@ export interface Device {
   number: number;
   signKey: Uint8Array;
   boxKey: Uint8Array;
+  /** Absent for a device that an older pk enrolled, until it has made a change of keys. */
+  hybridKey?: Uint8Array;
   label: Uint8Array;
   allow: Allow;
   /** Channel ids. */
@@ -36,7 +39,13 @@ export interface Epoch {
   commitment?: Uint8Array;
   history?: Uint8Array;
   /** The keys as they were sealed, by device. */
-  sealed: Map<number, Uint8Array>;
+  sealed: Map<number, Sealed>;
+}
+
+/** The epoch that a change begins. */
+export function epochOf({ signPk, index, commitment, history, stay, ways }: Body & Action<'change'>): Epoch {
+  const sealed = new Map(stay.map(({ device, keys }, at) => [device, { way: wayOf(ways?.[at]), keys }]));
+  return { signPk, since: index + 1, commitment, history, sealed };
 }
 
 const invalid = (why: string): PkError => new PkError('invalid', `an entry of the roster ${why}`);
@@ -120,7 +129,7 @@ export class Roster {
   /** `isOwn` is for an entry that was checked before it was stored. */
   append(entry: Uint8Array, isOwn = false): void {
     const body = this.check(entry, isOwn);
-    const { index, by, time } = body;
+    const { index, by, time, hybridKey, capsule } = body;
     const removal = { index, by, time, epoch: this.epoch };
     if (body.kind === 'found' || body.kind === 'add') {
       const { signKey, boxKey, label } = body;
@@ -133,6 +142,7 @@ export class Roster {
         number: index,
         signKey,
         boxKey,
+        hybridKey,
         label,
         allow,
         only,
@@ -143,12 +153,14 @@ export class Roster {
       };
       this.devices.set(index, device);
       this.#byKey.set(toHex(signKey), device);
-      if (body.kind === 'add' && body.keys) this.#current.sealed.set(index, body.keys);
+      if (body.kind === 'add' && body.keys)
+        this.#current.sealed.set(index, { way: capsule ? Way.xWing : Way.x25519, keys: body.keys, capsule });
     } else if (body.kind === 'change') {
-      const { signPk, commitment, history, stay } = body;
-      const sealed = new Map(stay.map(({ device, keys }) => [device, keys]));
-      for (const device of this.present) if (!sealed.has(device.number)) device.removal = removal;
-      this.epochs.push((this.#current = { signPk, since: index + 1, commitment, history, sealed }));
+      const epoch = epochOf(body);
+      const signer = this.devices.get(by);
+      if (signer) signer.hybridKey ??= hybridKey;
+      for (const device of this.present) if (!epoch.sealed.has(device.number)) device.removal = removal;
+      this.epochs.push((this.#current = epoch));
     } else {
       for (const device of this.present) if (device.number === by) device.removal = removal;
     }

@@ -4,7 +4,8 @@ import { PkError } from '../errors.js';
 import { MAX_ENTRIES_PART } from '../extended/messages.js';
 import type { Session } from '../extended/session.js';
 import { Reader } from '../reader.js';
-import { MAX_ENTRY_SIZE } from './entry.js';
+import { MAX_DEVICES, MAX_ENTRY_SIZE } from './entry.js';
+import { CAPSULE_SIZE } from './hybrid.js';
 
 const malformed = (): PkError => new PkError('protocol', "the roster's entries are malformed");
 
@@ -32,4 +33,23 @@ export function receiveEntries(session: Session): AsyncIterable<Uint8Array> {
     const message = await session.receive('entries', 'end');
     return message.type === 'entries' ? message.bytes : undefined;
   });
+}
+
+/** Capsules are framed as entries are. */
+export async function receiveCapsules(session: Session): Promise<Uint8Array[]> {
+  const capsules: Uint8Array[] = [];
+  for await (const capsule of receiveEntries(session))
+    if (capsule.length !== CAPSULE_SIZE || capsules.push(capsule) > MAX_DEVICES) throw malformed();
+  return capsules;
+}
+
+/** The whole request. `capsules` go with a change among the entries, and only to a relay that says it keeps them. */
+export async function sendAmendment(
+  session: Session,
+  entries: readonly Uint8Array[],
+  capsules: readonly Uint8Array[] = [],
+): Promise<void> {
+  await session.queue({ type: 'amend', capsules: capsules.length > 0 || undefined });
+  if (capsules.length > 0) await sendEntries(session, capsules);
+  await sendEntries(session, entries);
 }

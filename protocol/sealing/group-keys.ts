@@ -1,11 +1,13 @@
 // The parts of a roster that only devices can open: each epoch's keys, the way back to earlier ones, and names.
 import * as v from 'valibot';
 import { concat, NO_BYTES, readUint, u32 } from '../../crypto/bytes.js';
-import { openSealed, sealTo } from '../../crypto/hpke.js';
+import { hpkeX25519, type Binding } from '../../crypto/hpke.js';
 import { equal, KEY_SIZE, signingKey } from '../../crypto/primitives.js';
+import { hpkeXWing, xWingPublicKey } from '../../crypto/x-wing.js';
 import { MAX_HISTORY, MAX_ONLY } from '../devices/entry.js';
+import { hashOfCapsule, splitKeys, Way, type Sealed } from '../devices/hybrid.js';
 import type { Device, Roster } from '../devices/roster.js';
-import { text, type Shape } from '../extended/json.js';
+import { flag, text, type Shape } from '../extended/json.js';
 import { derive, labelled } from '../extended/labels.js';
 import { box, boxJson, unbox, unboxJson, type Random } from './box.js';
 
@@ -18,7 +20,11 @@ export interface EpochKeys {
 /** Each epoch's `EncryptSk`, for those that are known. */
 export type KnownKeys = Map<number, Uint8Array>;
 
-const LABEL = { name: text(64), only: v.optional(v.pipe(v.array(text(128)), v.maxLength(MAX_ONLY))) };
+const LABEL = {
+  name: text(64),
+  only: v.optional(v.pipe(v.array(text(128)), v.maxLength(MAX_ONLY))),
+  recovery: flag,
+};
 const LABEL_PADDING = 128;
 const HISTORY_ITEM = 4 + KEY_SIZE;
 
@@ -33,15 +39,49 @@ function fits({ group, epochs }: Roster, epoch: number, encryptSk: Uint8Array): 
   return Boolean(signPk && commitment && equal(commitment, commitmentTo(encryptSk, group, signPk)));
 }
 
-/** Empty for a device whose key cannot be sealed to, which must not be able to block a change. */
-export function sealKeys(
-  group: Uint8Array,
-  signPk: Uint8Array,
-  { signKey, boxKey, allow }: Pick<Device, 'signKey' | 'boxKey' | 'allow'>,
+/** It comes from the Ed25519 seed, which a quantum computer cannot get from the public key. It can get `boxSk`. */
+export const hybridSecretOf = (signSk: Uint8Array): Uint8Array => derive(signSk, 'hybrid key');
+export const hybridKeyOf = (signSk: Uint8Array): Uint8Array => xWingPublicKey(hybridSecretOf(signSk));
+
+/** The epoch that keys are sealed for. `firstKey` is the `EncryptSk` of epoch 0. */
+export interface Sealing {
+  group: Uint8Array;
+  signPk: Uint8Array;
+  firstKey: Uint8Array;
+}
+
+function bindingOf({ group, signPk, firstKey }: Sealing, signKey: Uint8Array, way: Way): Binding {
+  const info = labelled('sealed keys', [group, signPk, signKey]);
+  return way === Way.preShared ? { info, psk: derive(firstKey, 'sealing psk'), pskId: group } : { info };
+}
+
+const wayFor = ({ hybridKey }: Pick<Device, 'hybridKey'>, hasRoomForCapsule: boolean): Way =>
+  !hybridKey ? Way.x25519 : hasRoomForCapsule ? Way.xWing : Way.preShared;
+
+/** `keys` is empty for a device whose key cannot be sealed to, which must not be able to block a change. */
+export async function sealKeys(
+  sealing: Sealing,
+  device: Pick<Device, 'signKey' | 'boxKey' | 'hybridKey' | 'allow'>,
   { encryptSk, signSk = NO_BYTES }: EpochKeys,
-): Promise<Uint8Array> {
-  const keys = concat([encryptSk, allow === 'read' ? NO_BYTES : signSk]);
-  return sealTo(boxKey, labelled('sealed keys', [group, signPk, signKey]), keys).catch(() => NO_BYTES);
+  hasRoomForCapsule: boolean,
+): Promise<Sealed> {
+  const { signKey, boxKey, hybridKey = NO_BYTES, allow } = device;
+  const way = wayFor(device, hasRoomForCapsule);
+  const [hpke, publicKey] = way === Way.xWing ? [hpkeXWing, hybridKey] : [hpkeX25519, boxKey];
+  const plaintext = concat([encryptSk, allow === 'read' ? NO_BYTES : signSk]);
+  const sent = await hpke.seal(publicKey, bindingOf(sealing, signKey, way), plaintext);
+  if (!sent) return { way, keys: NO_BYTES };
+  return way === Way.xWing
+    ? { way, keys: concat([hashOfCapsule(sent.enc), sent.ciphertext]), capsule: sent.enc }
+    : { way, keys: concat([sent.enc, sent.ciphertext]) };
+}
+
+/** What a device opens its keys with. `capsulesOf` is asked only if the entry lacks the capsule. */
+export interface Opener {
+  signSk: Uint8Array;
+  boxSk: Uint8Array;
+  firstKey: Uint8Array;
+  capsulesOf: (epoch: number) => Promise<Uint8Array[]>;
 }
 
 /** What `device` was given in `epoch`, as far as it is what the roster commits to. */
@@ -49,12 +89,23 @@ export async function openKeys(
   roster: Roster,
   epoch: number,
   device: Device,
-  boxSk: Uint8Array,
+  opener: Opener,
 ): Promise<EpochKeys | undefined> {
   const { signPk, sealed } = roster.epochs[epoch] ?? {};
   const own = sealed?.get(device.number);
   if (!signPk || !own) return undefined;
-  const keys = await openSealed(boxSk, labelled('sealed keys', [roster.group, signPk, device.signKey]), own);
+  const binding = bindingOf(
+    { group: roster.group, signPk, firstKey: opener.firstKey },
+    device.signKey,
+    own.way,
+  );
+  const [start, ciphertext] = splitKeys(own.keys);
+  let keys;
+  if (own.way === Way.xWing) {
+    const capsules = own.capsule ? [own.capsule] : await opener.capsulesOf(epoch);
+    const capsule = capsules.find((each) => equal(hashOfCapsule(each), start));
+    keys = capsule && (await hpkeXWing.open(hybridSecretOf(opener.signSk), binding, capsule, ciphertext));
+  } else keys = await hpkeX25519.open(opener.boxSk, binding, start, ciphertext);
   const [encryptSk, signSk] = [keys?.subarray(0, KEY_SIZE), keys?.subarray(KEY_SIZE)];
   if (encryptSk?.length !== KEY_SIZE || !fits(roster, epoch, encryptSk)) return undefined;
   return signSk?.length === KEY_SIZE && equal(signingKey(signSk).publicKey, signPk)

@@ -1,7 +1,7 @@
 // All that follows from a link's secret, and the note that tells its group what it is.
 import * as v from 'valibot';
 import { NO_BYTES, utf8 } from '../../crypto/bytes.js';
-import { receiveSecret, sendSecret } from '../../crypto/hpke.js';
+import { hpkeX25519 } from '../../crypto/hpke.js';
 import type { Keyring } from '../../crypto/keys.js';
 import { KEY_SIZE, scrypt, signingKey, verifyingKey, type SigningKey } from '../../crypto/primitives.js';
 import { PkError } from '../errors.js';
@@ -58,7 +58,7 @@ function uploadKeys(shared: Uint8Array, nonce: Uint8Array): ClipKeys {
 
 /** Hazard: these keys fix the header, so they must seal one clip only. */
 export async function keysToUpload(id: Uint8Array, boxPk: Uint8Array): Promise<ClipKeys> {
-  const sent = await sendSecret(boxPk, labelled('upload', [id]), 2 * KEY_SIZE);
+  const sent = await hpkeX25519.sendSecret(boxPk, labelled('upload', [id]), 2 * KEY_SIZE);
   if (!sent)
     throw new PkError('link', "the request's key would keep nothing secret", {
       advice: 'Ask for a new link',
@@ -68,7 +68,7 @@ export async function keysToUpload(id: Uint8Array, boxPk: Uint8Array): Promise<C
 
 export async function keysOfUpload(id: Uint8Array, boxSk: Uint8Array, header: Uint8Array): Promise<ClipKeys> {
   const enc = header.subarray(-HEADER_NONCE_SIZE);
-  const secret = await receiveSecret(boxSk, labelled('upload', [id]), enc, 2 * KEY_SIZE);
+  const secret = await hpkeX25519.receiveSecret(boxSk, labelled('upload', [id]), enc, 2 * KEY_SIZE);
   if (!secret) throw new PkError('wrong-key', 'the upload is not sealed to this request');
   return uploadKeys(secret, enc);
 }

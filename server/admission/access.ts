@@ -32,6 +32,8 @@ const NEEDS = {
   roster: undefined,
   amend: undefined,
   visits: undefined,
+  capsules: undefined,
+  restock: undefined,
   paste: 'read',
   history: 'read',
   list: 'read',

@@ -83,6 +83,8 @@ async function noticeFor(
     const notice = {
       type: 'notice',
       time: now(),
+      capsules: true,
+      restock: roster && rosters.capsules.areMissing(roster) ? true : undefined,
       retired: rosters.isRetired(handshake.psk) || undefined,
     } as const;
     const offered = roster && (await makeOffer(handshake, roster, relayKey, notice));

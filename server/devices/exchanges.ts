@@ -9,7 +9,7 @@ import {
 import { bodyOf } from '../../protocol/devices/entry.js';
 import { offerStatement, proofStatement, type RosterNotice } from '../../protocol/devices/exchange.js';
 import type { Roster } from '../../protocol/devices/roster.js';
-import { receiveEntries, sendEntries } from '../../protocol/devices/transfer.js';
+import { receiveCapsules, receiveEntries, sendEntries } from '../../protocol/devices/transfer.js';
 import { PkError } from '../../protocol/errors.js';
 import type { Message } from '../../protocol/extended/messages.js';
 import type { Notice } from '../../protocol/extended/notice.js';
@@ -60,7 +60,12 @@ export async function sendRoster(
   { from }: Message<'roster'>,
 ): Promise<void> {
   const { roster, device } = permissions;
-  await session.queue({ type: 'relay', key: (await relayKey.get()).publicKey, durable: rosters.isDurable });
+  await session.queue({
+    type: 'relay',
+    key: (await relayKey.get()).publicKey,
+    durable: rosters.isDurable,
+    capsules: true,
+  });
   // A device that asks for the newest change of keys does not have it, whatever it has acknowledged before.
   if (roster && device && !device.removal && from < roster.current.since)
     visits.note(permissions.member.groupId, device.number);
@@ -68,7 +73,11 @@ export async function sendRoster(
   await sendEntries(session, roster?.entries.slice(from, last + 1) ?? []);
 }
 
-export async function amend({ session, permissions, rosters, factsOf }: Serving): Promise<void> {
+export async function amend(
+  { session, permissions, rosters, factsOf }: Serving,
+  request: Message<'amend'>,
+): Promise<void> {
+  const capsules = request.capsules ? await receiveCapsules(session) : [];
   const { groupId, allow, channels } = permissions.member;
   async function* checked(): AsyncIterable<Uint8Array> {
     let last = -1;
@@ -83,11 +92,26 @@ export async function amend({ session, permissions, rosters, factsOf }: Serving)
   }
   permissions.isAmending = true;
   try {
-    await rosters.amend(groupId, checked(), factsOf(groupId));
+    await rosters.amend(groupId, checked(), factsOf(groupId), capsules);
     await session.send({ type: 'done' });
   } finally {
     permissions.isAmending = false;
   }
+}
+
+export async function sendCapsules(
+  { session, permissions: { roster }, rosters }: Serving,
+  { epoch }: Message<'capsules'>,
+): Promise<void> {
+  const wanted = roster?.epochs[epoch];
+  await sendEntries(session, roster && wanted ? await rosters.capsules.of(roster, wanted) : []);
+}
+
+/** It has no answer. The device's own request follows, and must not fail because the store is full. */
+export async function restock({ session, permissions: { roster }, rosters }: Serving): Promise<void> {
+  const capsules = await receiveCapsules(session);
+  if (roster && rosters.capsules.areMissing(roster))
+    await rosters.capsules.keep(roster, roster.current, capsules).catch(() => undefined);
 }
 
 export async function sendVisits({ session, permissions, visits }: Serving): Promise<void> {

@@ -14,6 +14,9 @@ const RETIRED =
   "the group's keys were changed, and this Psk now admits only enrolled devices. " +
   'Upgrade pk and join by `pk invite`, or get a new file by `pk grant`';
 
+/** For any present device, even one that lacks the newest keys, and for nobody else. */
+const ABOUT_DEVICES: Operation[] = ['visits', 'capsules', 'restock'];
+
 export class Permissions {
   readonly member: Member;
   /** The key that a device has proved. */
@@ -121,7 +124,7 @@ export class Permissions {
     if (ending) throw ending;
     if (this.deviceKey) this.#checkDevice(operation);
     else if (this.#rosters.isRetired(member.psk)) throw denied(RETIRED);
-    else if (operation === 'visits' || (operation === 'invite' && this.epoch > 0))
+    else if (ABOUT_DEVICES.includes(operation) || (operation === 'invite' && this.epoch > 0))
       throw denied('only an enrolled device may do that in this group');
     checkAllowed(`the key "${member.name}"`, member.allow, operation);
     if (isAboutLinks(operation)) this.#checkLinks();
@@ -147,7 +150,7 @@ export class Permissions {
   #checkDevice(operation: Operation): void {
     const { device } = this;
     if (!device) throw denied("the group's roster does not name this device");
-    if (operation === 'visits' || operation === 'status') return;
+    if (ABOUT_DEVICES.includes(operation) || operation === 'status') return;
     if (this.acknowledgement?.epoch !== this.epoch) throw denied('this device does not have the newest keys');
     checkAllowed('this device', device.allow, operation);
     if (operation === 'invite' && !device.full) throw denied('a browser or a limited device cannot invite');

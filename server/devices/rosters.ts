@@ -2,11 +2,12 @@
 import { fromHex, toHex } from '../../crypto/bytes.js';
 import { sha256 } from '../../crypto/primitives.js';
 import { bodyOf, headOf } from '../../protocol/devices/entry.js';
-import type { Roster } from '../../protocol/devices/roster.js';
+import { epochOf, type Roster } from '../../protocol/devices/roster.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { labelled } from '../../protocol/extended/labels.js';
 import type { Log } from '../log.js';
 import type { Records } from '../store/records.js';
+import { Capsules } from './capsules.js';
 import { StoredRoster, type EndRecord, type EntryRecord } from './stored-roster.js';
 
 /** What a change of keys needs to know of the relay's file. */
@@ -29,6 +30,7 @@ const damaged = (): PkError =>
 export class Rosters {
   /** Told when a group's roster has changed, or is found to be damaged. */
   onChange: (group: string) => void = () => undefined;
+  readonly capsules: Capsules;
   readonly #records: Records;
   readonly #log: Log;
   readonly #stored = new Map<string, StoredRoster>();
@@ -40,6 +42,7 @@ export class Rosters {
   constructor(records: Records, log: Log) {
     this.#records = records;
     this.#log = log;
+    this.capsules = new Capsules(records);
     records.observe((key, value) => {
       const [, group, name] = /^roster\.([\da-f]{64})\.(end|\d{1,6})$/.exec(key) ?? [];
       if (!group || !name) return;
@@ -111,8 +114,16 @@ export class Rosters {
     return this.known(group);
   }
 
-  /** Entries that it has are passed over. It fails with `stale` if another has the place of one. */
-  async amend(group: string, entries: AsyncIterable<Uint8Array>, facts: GroupFacts): Promise<void> {
+  /**
+   * Entries that it has are passed over. It fails with `stale` if another has the place of one.
+   * `capsules` are kept with the change that commits to them.
+   */
+  async amend(
+    group: string,
+    entries: AsyncIterable<Uint8Array>,
+    facts: GroupFacts,
+    capsules: Uint8Array[] = [],
+  ): Promise<void> {
     const stored = this.#storedOf(group);
     /** In a repair: the roster with the entries that wait for one which the records vouch for. */
     let trial: Roster | undefined;
@@ -121,18 +132,21 @@ export class Rosters {
       const { index } = bodyOf(entry);
       if (stored.roster.had(positionOf(stored.roster, entry))) continue;
       if (!this.#damaged.has(group)) {
-        await this.#store(group, entry, facts);
+        await this.#store(group, entry, facts, capsules);
         continue;
       }
       if (!trial || trial.length < stored.roster.length) trial = stored.copy();
       if (index !== trial.length || index >= stored.claimedLength) throw damaged();
       trial.append(entry);
       if (!stored.vouchesFor(index, entry)) continue;
-      for (const each of trial.entries.slice(stored.roster.length)) await this.#store(group, each, facts);
+      for (const each of trial.entries.slice(stored.roster.length))
+        await this.#store(group, each, facts, capsules);
     }
     await this.current(group);
     if (this.#damaged.has(group)) throw damaged();
     await this.#noteEnd(group);
+    // The entries are in, and the next amendment prunes again.
+    await this.capsules.prune(stored.roster).catch(() => undefined);
   }
 
   #storedOf(group: string): StoredRoster {
@@ -153,7 +167,7 @@ export class Rosters {
     this.onChange(group);
   }
 
-  async #store(group: string, entry: Uint8Array, facts: GroupFacts): Promise<void> {
+  async #store(group: string, entry: Uint8Array, facts: GroupFacts, capsules: Uint8Array[]): Promise<void> {
     const stored = this.#storedOf(group);
     const position = positionOf(stored.roster, entry);
     if (stored.roster.had(position)) return;
@@ -185,6 +199,8 @@ export class Rosters {
         (earlier as EntryRecord | undefined)?.retired ??
         facts.psks.filter((psk) => !this.isRetired(psk)).map(hashOf);
       await this.#records.shutOutOlderRelays();
+      // First, so that no crash leaves a change whose keys nobody can open.
+      await this.capsules.keep(stored.roster, epochOf(body), capsules);
     }
     await (this.#damaged.has(group) ? this.#records.put(key, record) : this.#records.create(key, record));
     if (!stored.roster.had(position)) throw overtaken();

@@ -10,7 +10,15 @@ import type { Handshake } from '../../protocol/piknik/handshake.js';
 import type { Operation } from '../admission/access.js';
 import { copy } from '../clips/copy.js';
 import { paste, watch } from '../clips/paste.js';
-import { amend, sendRoster, sendVisits, takeProof, type Offered } from '../devices/exchanges.js';
+import {
+  amend,
+  restock,
+  sendCapsules,
+  sendRoster,
+  sendVisits,
+  takeProof,
+  type Offered,
+} from '../devices/exchanges.js';
 import { copyToLink } from '../links/copy.js';
 import { checkTaking, deleteLink, listLinks, makeLink, ownLink } from '../links/exchanges.js';
 import { invite } from '../pairing/exchanges.js';
@@ -32,6 +40,8 @@ const REQUESTS = [
   'roster',
   'amend',
   'visits',
+  'capsules',
+  'restock',
   'link',
   'links',
   'unlink',
@@ -126,7 +136,11 @@ async function serve(serving: Serving, request: Request): Promise<void> {
     case 'roster':
       return sendRoster(serving, request);
     case 'amend':
-      return amend(serving);
+      return amend(serving, request);
+    case 'capsules':
+      return sendCapsules(serving, request);
+    case 'restock':
+      return restock(serving);
     case 'visits':
       return sendVisits(serving);
     case 'link':
@@ -159,6 +173,7 @@ const ABILITIES = [
   'links',
   'direct streams',
   'roster repair',
+  'post-quantum keys',
   'resuming streams',
 ];
 

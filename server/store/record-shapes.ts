@@ -2,7 +2,8 @@
 import * as v from 'valibot';
 import { toHex, utf8 } from '../../crypto/bytes.js';
 import { sha256 } from '../../crypto/primitives.js';
-import { MAX_ENTRY_SIZE } from '../../protocol/devices/entry.js';
+import { MAX_DEVICES, MAX_ENTRY_SIZE } from '../../protocol/devices/entry.js';
+import { CAPSULE_SIZE } from '../../protocol/devices/hybrid.js';
 import { flag, hex, integer } from '../../protocol/extended/json.js';
 import { ENDINGS, MAX_NOTE } from '../../protocol/extended/messages.js';
 import { LAST_TIME } from '../../protocol/units.js';
@@ -42,11 +43,17 @@ const LINK = v.strictObject({
 
 const ROSTER_ENTRY = v.object({ entry: hex(1, MAX_ENTRY_SIZE), retired: maybe(v.array(key)) });
 const ROSTER_END = v.object({ version: v.literal(1), length: integer(1), head: key, retired: v.array(key) });
+const CAPSULES = v.object({
+  version: v.literal(1),
+  index: integer(),
+  capsules: hex(1, MAX_DEVICES * CAPSULE_SIZE),
+});
 
 /** Any other kind is a newer pk's, or is checked by its reader. */
 function shapeOf(name: string): v.GenericSchema {
   if (name.startsWith('link.')) return v.union([LINK, v.object({ version: integer(2) })]);
   if (name.startsWith('roster.')) return name.endsWith('.end') ? ROSTER_END : ROSTER_ENTRY;
+  if (name.startsWith('capsules.')) return CAPSULES;
   if (name.startsWith('visit.')) return v.object({ time, epoch: integer(), signature: hex(64) });
   return name === 'relay-key' ? v.object({ seed: key }) : v.object({});
 }

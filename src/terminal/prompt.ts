@@ -2,10 +2,11 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import readline from 'node:readline';
 import { Writable } from 'node:stream';
-import type { ReadStream } from 'node:tty';
+import { isatty, type ReadStream } from 'node:tty';
 import { KiB } from '../../crypto/bytes.js';
 import { untilAborted } from '../../protocol/abort.js';
 import { PkError } from '../../protocol/errors.js';
+import { formatSize } from '../../protocol/units.js';
 import { isPipe, statsOf } from './standard-streams.js';
 
 const MAX_LINE = 4 * KiB;
@@ -35,6 +36,40 @@ export async function readLine(
   const line = taken.join('\n');
   if (Buffer.byteLength(line) > MAX_LINE) throw tooLong();
   return line;
+}
+
+/** Asks whether to go on with a change. It fails if there is no terminal and no answer. */
+export async function agrees(signal: AbortSignal): Promise<boolean> {
+  const answer = await readLine('Go on? [y/N] ', false, signal);
+  if (answer === '' && !isatty(0))
+    throw new PkError('aborted', 'nothing was changed, since nobody could be asked', { advice: 'Add -yes' });
+  return /^\s*y(?:es)?\s*$/i.test(answer);
+}
+
+/** All of standard input. A terminal is read until the text `isWhole`, so that no pasted line reaches the shell. */
+export async function readText(
+  prompt: string,
+  most: number,
+  isWhole: (text: string) => boolean,
+  signal: AbortSignal,
+): Promise<string> {
+  const { stdin } = process;
+  const terminal = stdin.isTTY ? openTerminal(stdin, '', false) : undefined;
+  if (terminal) process.stderr.write(`${prompt}\n`);
+  const source: AsyncIterable<string> = terminal ?? stdin.setEncoding('utf8');
+  const pieces = source[Symbol.asyncIterator]();
+  let text = '';
+  try {
+    for (let piece; !(piece = await untilAborted(pieces.next(), signal)).done;) {
+      text += terminal ? `${piece.value}\n` : piece.value;
+      if (text.length > most)
+        throw new PkError('limit', `the text that was entered is over ${formatSize(most)}`);
+      if (terminal && isWhole(text)) break;
+    }
+    return text;
+  } finally {
+    terminal?.close();
+  }
 }
 
 const tooLong = (): PkError => new PkError('limit', 'the line that was entered is over 4 KiB');

@@ -8,7 +8,11 @@ const rowsOf = (text: string, columns: number): number =>
  * A QR code of `text`, or nothing if it would not fit on the terminal above `below` and the next prompt.
  * A stream that is no terminal always gets it.
  */
-export async function qrCode(text: string, stream: WriteStream, below: string): Promise<string | undefined> {
+export async function qrCode(
+  text: string,
+  stream: Pick<WriteStream, 'isTTY' | 'columns' | 'rows'>,
+  below: string,
+): Promise<string | undefined> {
   const { renderUnicodeCompact } = await import('uqr');
   const rows = renderUnicodeCompact(text, { border: 2 }).split('\n');
   if (!stream.isTTY) return rows.map((row) => `  ${row}`).join('\n');

@@ -12,10 +12,10 @@ import { randomBytes, signingKey } from '../../crypto/primitives.js';
 import { MAX_DEVICES } from '../../protocol/devices/entry.js';
 import { MAX_ROSTER_LENGTH } from '../../protocol/devices/roster.js';
 import { sendEntries } from '../../protocol/devices/transfer.js';
-import { sealLabel } from '../../protocol/sealing/group-keys.js';
+import { hybridKeyOf, sealLabel } from '../../protocol/sealing/group-keys.js';
 import { join, sendTo } from '../../src/index.js';
 import { event, failureOf, MiB, noise, text } from '../support/bytes.js';
-import { asDevice, group, lastingRelay, strangerAdded, watcher } from '../support/devices.js';
+import { asDevice, group, lastingRelay, recovered, strangerAdded, watcher } from '../support/devices.js';
 import { middlebox, testRelay } from '../support/relay.js';
 import { KEYS, machine } from '../support/sandbox.js';
 
@@ -164,14 +164,16 @@ describe('a relay that has lost', () => {
     expect(await phone.paste()).toBe('again');
   });
 
-  test('everything, before any change of keys, is noticed only by a revocation', async () => {
+  test('everything, before any change of keys, is refused too', async () => {
     const { desk, phone, relay } = await group('phone');
     await relay.restart(() =>
       [relay.dataDir, relay.spareKeyFile].forEach((each) => fs.rmSync(each, { recursive: true })),
     );
+    expect((await failureOf(desk.client().copy('x'))).code).toBe('unverified');
+    const [trust] = /[\da-f-]{24}/.exec(relay.log.find(({ event }) => event === 'key').message);
+    for (const each of [desk, phone]) await each.client().devices({ trust });
     await desk.client().copy('as ever');
     expect(await phone.paste()).toBe('as ever');
-    expect((await failureOf(desk.client().revoke('phone'))).code).toBe('unverified');
   });
 });
 
@@ -204,12 +206,28 @@ describe('limits', () => {
 
   test('the 257th device is refused before a code is shown, and a full group can still revoke', async () => {
     const { desk, phone } = await group('phone', 'laptop');
-    await fill(desk, (roster) => roster.present.length < MAX_DEVICES && { action: strangerAdded() });
+    const { sheet } = await desk.library().recovery();
+    const hybridKey = hybridKeyOf(randomBytes(32));
+    await fill(
+      desk,
+      (roster) =>
+        roster.present.length < MAX_DEVICES && {
+          action: strangerAdded({
+            hybridKey,
+            capsule: randomBytes(1120),
+            keys: randomBytes(112),
+            label: randomBytes(168),
+          }),
+        },
+    );
     expect(await failureOf(desk.client().invite(() => expect.unreachable()))).toMatchObject({
       code: 'limit',
       message: expect.stringContaining('256 devices'),
     });
-    expect((await desk.client().revoke('laptop')).stays).toHaveLength(MAX_DEVICES - 1);
+    const warnings = [];
+    const rescued = await recovered(sheet, { onWarning: ({ code }) => warnings.push(code) });
+    expect(warnings).toEqual(['limit']);
+    expect((await rescued.client().revoke('laptop')).stays).toHaveLength(MAX_DEVICES - 1);
     await desk.client().copy('for all');
     expect(await phone.paste()).toBe('for all');
   });
@@ -258,11 +276,7 @@ test('a device that joins afresh keeps its name, and is revoked by it', async ()
     .client()
     .invite((code) => joined.resolve(join(relay.address, code, { file: laptop.file, force: true })));
   expect(await joined).toMatchObject({ name: 'laptop' });
-  expect(await desk.client().devices()).toMatchObject([
-    { name: 'desk' },
-    { name: 'laptop' },
-    { name: 'laptop', left: true },
-  ]);
+  expect(await desk.names()).toEqual(['desk', 'laptop']);
   await desk.client().revoke('laptop');
   for (const each of [laptop, earlier]) expect((await failureOf(each.paste())).code).toBe('revoked');
 });
@@ -276,12 +290,20 @@ test('revoking the founder spares what the revoker, or a device that stays, has 
   expect((await failureOf(laptop.client().revoke('tv', { stay: 'home' }))).code).toBe('invalid');
 });
 
-test('a relay with another key is served, but nothing of its roster is stored, and a pin must be', async () => {
+test('a device of an older pk uses a relay with another key, but nothing of its roster is stored, and a pin must be', async () => {
   const { desk, laptop, relay } = await group('laptop');
   await desk.client().copy('x');
   await relay.restart(() =>
     [relay.spareKeyFile, `${relay.dataDir}/records/relay-key.json`].forEach((file) => fs.rmSync(file)),
   );
+  for (const each of [desk, laptop])
+    fs.writeFileSync(each.deviceFile, encodeRecord({ ...each.record(), pinned: undefined }));
+  for (const refused of [
+    () => desk.client().invite(() => {}),
+    () => desk.library().recovery(),
+    () => desk.client().rotate(),
+  ])
+    expect((await failureOf(refused())).code).toBe('unverified');
   await laptop.sign(() => ({ action: strangerAdded() }));
   expect([await desk.paste(), desk.record().length]).toEqual(['x', 2]);
 

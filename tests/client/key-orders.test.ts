@@ -1,5 +1,5 @@
 // Whatever people do with their machines, in whatever order: no secret key leaves a disk, no device is removed that
-// nobody named, and a revoked device is never admitted.
+// nobody named, a revoked device is never admitted, a sheet works until it is revoked, and no key travels by X25519 alone.
 import fs from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
@@ -7,7 +7,7 @@ import { expect, test } from 'vitest';
 import { fingerprintOf } from '../../protocol/devices/entry.js';
 import { Roster } from '../../protocol/devices/roster.js';
 import { relaySettings } from '../../src/config/relay.js';
-import { join, loadConfig } from '../../src/index.js';
+import { join, loadConfig, recover } from '../../src/index.js';
 import { hex, unhex } from '../support/bytes.js';
 import { asDevice, doomed, lastingRelay, reports } from '../support/devices.js';
 import { unlessRefused } from '../support/mutations.js';
@@ -38,6 +38,7 @@ class World {
   /** Every state that any machine's two files were ever in. */
   states = new Map();
   access = [];
+  sheets = [];
   #moves = 0;
 
   async start() {
@@ -61,14 +62,20 @@ class World {
   }
 
   /** As the relay has them on its disk. */
-  devices() {
+  rosters() {
     const folder = path.join(this.relay.dataDir, 'records');
-    return [keys, ...this.access].flatMap(({ signPk }) => {
+    return [keys, ...this.access].map(({ signPk }) => {
       const roster = new Roster(unhex(signPk));
       for (let file; fs.existsSync((file = `${folder}/roster.${signPk}.${roster.length}.json`));)
         roster.append(unhex(JSON.parse(fs.readFileSync(file, 'utf8')).entry));
-      return [...roster.devices.values()].map((device) => ({ ...device, group: signPk }));
+      return roster;
     });
+  }
+
+  devices() {
+    return this.rosters().flatMap(({ devices, group }) =>
+      [...devices.values()].map((device) => ({ ...device, group: hex(group) })),
+    );
   }
 
   async change(user, args, call, killedAt) {
@@ -123,6 +130,17 @@ const ACTS = {
 
   rotate: (world, user, _, { killedAt }) =>
     world.change(user, ['rotate'], (pk, how) => pk.rotate(how), killedAt),
+  sheet: async (world, user) => world.sheets.push(await user.library().recovery()),
+
+  async recover({ sheets }, _, joiner, { force, name, age, killedAt }) {
+    const { sheet } = sheets[age % sheets.length] ?? {};
+    if (!sheet) return;
+    if (!killedAt) return recover(sheet, { file: joiner.file, force, name });
+    const running = doomed(joiner, ['join', '-recovery', ...(force ? ['-force'] : [])], killedAt);
+    running.child.stdin.end(sheet);
+    await running.done;
+  },
+
   clone: (world, user, other) => world.install(other, filesOf(user)),
 
   restore(world, user, _, { age }) {
@@ -135,7 +153,7 @@ const steps = fc.array(
   fc.record({
     act: fc.constantFrom(
       ...['join', 'join', 'join', 'join', 'join', 'revoke', 'revoke', 'revoke', 'rotate', 'rotate'],
-      ...['clone', 'clone', 'restore', 'init', 'cancel'],
+      ...['clone', 'clone', 'restore', 'init', 'cancel', 'sheet', 'sheet', 'recover', 'recover', 'recover'],
     ),
     who: fc.nat(11),
     whom: fc.nat(MACHINES - 1),
@@ -149,7 +167,7 @@ const steps = fc.array(
 );
 
 test('no order of events loses a key, removes a device that nobody named, or admits a revoked one', async () => {
-  let refusals = 0;
+  let [refusals, recoveries] = [0, 0];
   async function play(script) {
     const world = await new World().start();
     const { users, states } = world;
@@ -180,8 +198,19 @@ test('no order of events loses a key, removes a device that nobody named, or adm
       expect(await unlessRefused(() => thief.client().history())).toBeUndefined();
       refusals++;
     }
+    for (const { sheet, fingerprint } of world.sheets) {
+      const joined = await unlessRefused(() => recover(sheet, { file: machine().file }));
+      expect(joined === undefined).toBe(
+        removed.some(({ signKey }) => fingerprintOf(signKey) === fingerprint),
+      );
+      if (joined) recoveries++;
+    }
+    const seals = world
+      .rosters()
+      .flatMap(({ epochs }) => epochs.flatMap(({ sealed }) => [...sealed.values()]));
+    expect(seals.filter(({ way }) => way !== 'w')).toEqual([]);
     await world.relay.stop();
   }
   await fc.assert(fc.asyncProperty(steps, play), process.env.PROPERTY_SECONDS ? {} : { numRuns: 8 });
-  expect(refusals).toBeGreaterThan(0);
+  expect(Math.min(refusals, recoveries)).toBeGreaterThan(0);
 });

@@ -16,6 +16,7 @@ test('exports what docs/library.md promises, and no more', () => {
     'parseConfig',
     'receive',
     'receiveStream',
+    'recover',
     'sendTo',
     'startRelay',
   ]);

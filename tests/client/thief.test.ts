@@ -5,7 +5,8 @@ import { describe, expect, test } from 'vitest';
 import { clientOver } from '../../client/client.js';
 import { withDialer } from '../../client/connection/dialer.js';
 import { entryFor } from '../../client/devices/amend.js';
-import { rosterOf } from '../../client/devices/summary.js';
+import { encodeRecord } from '../../client/devices/device-file.js';
+import { capsulesIn, rosterOf } from '../../client/devices/summary.js';
 import { fromHex, Scratch } from '../../crypto/bytes.js';
 import { exchangeKey, randomBytes, signingKey } from '../../crypto/primitives.js';
 import {
@@ -26,7 +27,7 @@ import { openManifest } from '../../protocol/sealing/manifest.js';
 import { clientContext } from '../../src/config/client.js';
 import { createClient, generateKeys } from '../../src/index.js';
 import { failureOf, readerOf, text } from '../support/bytes.js';
-import { group, groupOn, lastingRelay, strangerAdded, watcher } from '../support/devices.js';
+import { group, groupOn, lastingRelay, recovered, strangerAdded, watcher } from '../support/devices.js';
 import { falseRelay } from '../support/false-relay.js';
 import { keys, middlebox, rawSocket, testRelay, unmarked } from '../support/relay.js';
 import { KEYS, temporaryFolder } from '../support/sandbox.js';
@@ -85,7 +86,9 @@ async function thiefsChange(thief) {
   const stay = await Promise.all(
     roster.present.slice(1).map(async (each) => ({
       device: each.number,
-      keys: await sealKeys(roster.group, signPk, each, secrets),
+      keys: (
+        await sealKeys({ group: roster.group, signPk }, { ...each, hybridKey: undefined }, secrets, false)
+      ).keys,
     })),
   );
   const action = {
@@ -101,11 +104,20 @@ async function thiefsChange(thief) {
   ];
 }
 
+/** A change that gives nobody a key, and leads back to none. */
+function spoiled({ roster }) {
+  const groupKey = signingKey(randomBytes(32));
+  const stay = roster.present.map(({ number }) => ({ device: number, keys: randomBytes(112) }));
+  const sealed = { stay, commitment: randomBytes(32), history: randomBytes(76) };
+  return { action: { kind: 'change', signPk: groupKey.publicKey, ...sealed }, groupKey };
+}
+
 const REQUESTS = [
   { type: 'paste', channel: '', claim: '00'.repeat(16) },
   { type: 'copy', channel: '', head: new Uint8Array(64), length: 32 },
   ...['history', 'clear', 'watch', 'push', 'pull'].map((type) => ({ type, channel: '' })),
-  ...['list', 'status', 'invite', 'visits'].map((type) => ({ type })),
+  ...['list', 'status', 'invite', 'visits', 'restock'].map((type) => ({ type })),
+  { type: 'capsules', epoch: 1 },
 ];
 
 describe.each([0, 1])('alone, after %i earlier changes of keys, the thief', (rotations) => {
@@ -187,8 +199,21 @@ describe.each([0, 1])('alone, after %i earlier changes of keys, the thief', (rot
     const newest = await desk.roster();
 
     // Every seal of the new epoch, with the thief's key.
-    for (const device of newest.devices.values())
-      expect(await openKeys(newest, newest.epoch, device, membership.record.boxSk)).toBeUndefined();
+    const opener = ({ signSk, boxSk }) => ({
+      signSk,
+      boxSk,
+      firstKey: fromHex(KEYS.EncryptSk),
+      capsulesOf: async () => capsulesIn(desk.record()),
+    });
+    for (const device of newest.devices.values()) {
+      expect(await openKeys(newest, newest.epoch, device, opener(membership.record))).toBeUndefined();
+      // A quantum computer would give it every device's X25519 key.
+      for (const { boxSk } of [desk.record(), phone.record()])
+        expect(
+          await openKeys(newest, newest.epoch, device, opener({ ...membership.record, boxSk })),
+        ).toBeUndefined();
+    }
+    expect(await openKeys(newest, newest.epoch, newest.devices.get(2), opener(phone.record()))).toBeDefined();
     const listing = (channel) =>
       withDialer(desk.context(), {}, (dialer) =>
         dialer.once(
@@ -257,6 +282,79 @@ describe('a thief that prepares', () => {
     expect(await tablet.names()).toEqual(['desk', 'tablet']);
   });
 
+  test('loses the sheet that it made, and the machine that came by that sheet', async () => {
+    const { desk, laptop } = await group('laptop');
+    const [owners, thiefs] = [await desk.library().recovery(), await laptop.library().recovery()];
+    const puppet = await recovered(thiefs.sheet, { name: 'puppet' });
+    const { removes } = await desk.client().revoke('laptop');
+    expect(removes.map(({ name, recovery }) => [name, recovery])).toEqual([
+      ['laptop', undefined],
+      ['recovery-2', true],
+      ['puppet', undefined],
+    ]);
+    expect((await failureOf(puppet.paste())).code).toBe('revoked');
+    expect(await failureOf(recovered(thiefs.sheet))).toMatchObject({
+      code: 'revoked',
+      message: expect.stringContaining("the sheet's key was revoked by desk"),
+    });
+    expect(await (await recovered(owners.sheet, { name: 'new' })).names()).toEqual([
+      'desk',
+      'recovery',
+      'new',
+    ]);
+  });
+
+  test('cannot stop the owner’s sheet by spoiling the keys, nor a revocation by a malformed X-Wing key', async () => {
+    const { desk } = await group('phone');
+    const { sheet } = await desk.library().recovery();
+    await desk.client().rotate();
+    await desk.client().copy('kept');
+    await desk.sign(() => ({ action: strangerAdded({ hybridKey: new Uint8Array(1216).fill(255) }) }));
+    for (let times = 0; times < 5; times++) await desk.sign(spoiled);
+    const warnings = [];
+    const own = await recovered(sheet, { name: 'new', onWarning: ({ code }) => warnings.push(code) });
+    await own.client().revoke('desk');
+    expect([warnings, await own.names(), await own.paste()]).toEqual([
+      ['wrong-key'],
+      ['recovery', 'new'],
+      'kept',
+    ]);
+  });
+
+  test('cannot cut a sheet off from the history by a change that leads back to nothing', async () => {
+    const { desk } = await group();
+    const { sheet } = await desk.library().recovery();
+    await desk.client().rotate();
+    await desk.client().copy('kept');
+    await desk.sign(async ({ roster }) => {
+      const secrets = { encryptSk: randomBytes(32), signSk: randomBytes(32) };
+      const groupKey = signingKey(secrets.signSk);
+      const signPk = groupKey.publicKey;
+      const stay = [];
+      for (const each of roster.present) {
+        const { keys } = await sealKeys(
+          { group: roster.group, signPk },
+          { ...each, hybridKey: undefined },
+          secrets,
+          false,
+        );
+        stay.push({ device: each.number, keys });
+      }
+      const commitment = commitmentTo(secrets.encryptSk, roster.group, signPk);
+      return { action: { kind: 'change', signPk, commitment, stay, history: new Uint8Array(1) }, groupKey };
+    });
+    expect(await (await recovered(sheet)).paste()).toBe('kept');
+  });
+
+  test('loses a machine that came by a copy of the owner’s sheet, while that sheet stays', async () => {
+    const { desk } = await group();
+    const { sheet } = await desk.library().recovery();
+    await recovered(sheet, { name: 'puppet' });
+    const own = await recovered(sheet, { name: 'new' });
+    await own.client().revoke('desk');
+    expect(await own.names()).toEqual(['recovery', 'new']);
+  });
+
   test('gains nothing by leaving first, by passing its name on, or by taking another’s', async () => {
     const { desk, laptop } = await group('laptop', 'phone');
     const helper = await laptop.invite('helper');
@@ -291,20 +389,7 @@ describe('a thief that prepares', () => {
     const { desk, laptop } = await group('laptop');
     await desk.client().rotate();
     await desk.client().copy('kept');
-    const groupKey = signingKey(randomBytes(32));
-    await laptop.sign(({ roster }) => {
-      const stay = roster.present.map(({ number }) => ({ device: number, keys: randomBytes(112) }));
-      return {
-        action: {
-          kind: 'change',
-          signPk: groupKey.publicKey,
-          commitment: randomBytes(32),
-          stay,
-          history: randomBytes(76),
-        },
-        groupKey,
-      };
-    });
+    await laptop.sign(spoiled);
     expect((await failureOf(desk.client().copy('x'))).code).toBe('wrong-key');
     await desk.client().revoke('laptop');
     expect(await (await desk.invite('new')).paste()).toBe('kept');
@@ -368,7 +453,7 @@ describe('on the path, the thief', () => {
     expect(await attempt(desk, await falseRelay(() => {}))).toEqual(['unsupported', true]);
     const forking = await testRelay({ dataDir: temporaryFolder() });
     await offer(thief().contextVia(forking.address), await thiefsChange(thief()));
-    expect(await attempt(desk, forking.address)).toEqual(['forked', true]);
+    expect(await attempt(desk, forking.address)).toEqual(['unverified', true]);
   });
 
   test.each([0, 1])(
@@ -382,6 +467,18 @@ describe('on the path, the thief', () => {
     },
   );
 
+  test('cannot play the relay to a machine that recovers', async () => {
+    const { desk, laptop } = await group('laptop');
+    const { sheet } = await desk.library().recovery();
+    await laptop.client().list();
+    const ownRelay = await testRelay({ dataDir: temporaryFolder() });
+    await offer(laptop.contextVia(ownRelay.address), (await laptop.roster()).entries);
+    expect(await failureOf(recovered(sheet, { address: ownRelay.address }))).toMatchObject({
+      code: 'unverified',
+      advice: expect.stringContaining('-trust'),
+    });
+  });
+
   test('cannot replay a device’s session', async () => {
     const { desk, relay } = await theft();
     const tap = await middlebox(relay.address);
@@ -391,11 +488,34 @@ describe('on the path, the thief', () => {
     expect(await desk.paste()).toBe('intact');
   });
 
-  test('can hide the group’s first change from a device that has not heard of it', async () => {
-    const { phone } = await theft();
+  test('cannot hide the group’s first change from a device that is behind, or restored from its first backup', async () => {
+    const { desk } = await group('laptop');
+    const phone = await desk.invite('phone');
+    const restored = phone.copied();
+    await desk.client().revoke('laptop');
+    const [ownRelay, piknik] = [await testRelay(), await testRelay(unmarked)];
+    for (const device of [phone, restored]) {
+      expect(await attempt(device, ownRelay.address)).toEqual(['unverified', true]);
+      expect(await attempt(device, piknik.address)).toEqual(['unsupported', true]);
+      expect(await attempt(device, await falseRelay(() => {}))).toEqual(['unsupported', true]);
+    }
+    // A relay that says that the device may not found a roster is not thereby trusted without one.
+    const access = [{ name: 'writer', allow: 'write', psk: keys.psk, signPk: keys.signPk }];
+    expect(await attempt(phone, (await testRelay({ psk: undefined, access })).address)).toEqual([
+      'store',
+      true,
+    ]);
+    expect((await failureOf(ownRelay.client().paste())).code).toBe('empty');
+  });
+
+  test('can do so to a device of an older pk only until today’s pk has seen the relay’s proof there', async () => {
+    const { phone } = await group('phone');
+    fs.writeFileSync(phone.deviceFile, encodeRecord({ ...phone.record(), pinned: undefined }));
     const ownRelay = await testRelay();
-    await phone.via(ownRelay.address).copy('sent under the old keys');
-    expect(text(await ownRelay.client().paste())).toBe('sent under the old keys');
+    await phone.via(ownRelay.address).copy('sent to the thief');
+    expect(text(await ownRelay.client().paste())).toBe('sent to the thief');
+    await phone.client().list();
+    expect(await attempt(phone, ownRelay.address)).toEqual(['unverified', true]);
   });
 });
 

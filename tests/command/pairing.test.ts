@@ -1,18 +1,25 @@
 import fs from 'node:fs';
+import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { invite, join } from '../../client/devices/pairing.js';
+import { Cpace } from '../../crypto/cpace.js';
+import { randomBytes } from '../../crypto/primitives.js';
 import { makeCode, parseCode } from '../../protocol/pairing/code.js';
-import { giveKeys, takeKeys } from '../../protocol/sealing/pairing.js';
+import { giveKeys, giveLink, takeKeys, takeLink } from '../../protocol/sealing/pairing.js';
 import { Slot } from '../../protocol/slot.js';
 import { Rate } from '../../server/admission/rate.js';
 import { JOIN_RATE } from '../../server/pairing/exchanges.js';
+import { meetingEnds } from '../../server/pairing/invitations.js';
 import { clientContext } from '../../src/config/client.js';
 import { parseConfig, PkError } from '../../src/index.js';
+import hybrid from '../fixtures/pairing-hybrid-v1.json';
 import vectors from '../fixtures/pairing-v1.json';
-import { event, failureOf, flipped, hex, noise, unhex } from '../support/bytes.js';
+import { event, failureOf, flipped, hex, noise, text, unhex } from '../support/bytes.js';
+import { asDevice } from '../support/devices.js';
 import { keys, middlebox, rawSocket, testRelay, unmarked } from '../support/relay.js';
 import { fails, KEYS, machine, ok } from '../support/sandbox.js';
+import { derive, F, hpkeExport, integer } from '../support/second.js';
 
 async function inviting(user, args = []) {
   const inviter = user.start(['invite', '-json', ...args]);
@@ -157,6 +164,13 @@ test('a joiner’s messages are limited in size', async () => {
   expect(relay.log.map(({ message }) => message)).toContain('a pairing message is of a wrong size');
 });
 
+const SHARED = {
+  ...Object.fromEntries(Object.entries(keys).map(([name, key]) => [name, unhex(key)])),
+  keyId: noise(8),
+  channel: '',
+  device: 'laptop',
+};
+
 /** Both ends, with counted randomness, and `tamper(message, index)` between them. */
 async function pair(joinerCode, tamper = (message) => message) {
   const messages = [];
@@ -171,12 +185,9 @@ async function pair(joinerCode, tamper = (message) => message) {
       carrier: { send, receive: async () => (await incoming.next()).value },
     };
   };
-  const shared = Object.fromEntries(Object.entries(keys).map(([name, key]) => [name, unhex(key)]));
   const hangUp = (error) => (wires.forEach((wire) => wire.fail(error)), error.code);
   const results = await Promise.all([
-    giveKeys(party(0, vectors.code, 1), { ...shared, keyId: noise(8), channel: '', device: 'laptop' }).catch(
-      hangUp,
-    ),
+    giveKeys(party(0, vectors.code, 1), SHARED).catch(hangUp),
     takeKeys(party(1, joinerCode, 11), 'phone', async () => {}).then(
       ({ encryptSk }) => hex(encryptSk),
       hangUp,
@@ -185,11 +196,88 @@ async function pair(joinerCode, tamper = (message) => message) {
   return { results, messages };
 }
 
-test('the frozen pairing is reproduced', async () => {
-  expect(await pair(vectors.code)).toEqual({
-    results: ['phone', keys.encryptSk],
-    messages: vectors.messages,
-  });
+/** One end, against the frozen messages of the other. */
+function against(messages, seed) {
+  const [sent, left] = [[], messages.map(unhex)];
+  const carrier = {
+    send: async (message) => void sent.push(hex(message)),
+    receive: async () => left.shift(),
+  };
+  return {
+    sent,
+    code: parseCode(vectors.code),
+    random: (length) => new Uint8Array(length).fill(seed++),
+    carrier,
+  };
+}
+
+const everyOther = (messages, start) => messages.filter((_, index) => index % 2 === start);
+
+test('an inviter answers an older joiner with the frozen messages', async () => {
+  const inviter = against(everyOther(vectors.messages, 0), 1);
+  expect([await giveKeys(inviter, SHARED), inviter.sent]).toEqual(['phone', everyOther(vectors.messages, 1)]);
+});
+
+test('a joiner reproduces the frozen hybrid pairing, whose keys need the X-Wing secret', async () => {
+  const joiner = against(everyOther(hybrid.messages, 1), 11);
+  const { encryptSk } = await takeKeys(joiner, 'phone', async () => {});
+  expect([hex(encryptSk), joiner.sent]).toEqual([keys.encryptSk, everyOther(hybrid.messages, 0)]);
+
+  // By docs/protocol.md, from the joiner's random values.
+  const [first, second, third, fourth] = hybrid.messages.map(unhex);
+  const sessionId = first.subarray(0, 27);
+  const cpace = new Cpace(
+    { password: Buffer.from(vectors.code), context: Buffer.from('pk/1 pairing'), sessionId },
+    Buffer.alloc(32, 12),
+  );
+  const inviter = { share: second.subarray(0, 32), associated: Buffer.from('inviter hybrid') };
+  const isk = cpace.key(
+    inviter.share,
+    { share: cpace.share, associated: Buffer.from('joiner hybrid') },
+    inviter,
+  );
+  const opened = (key, number, sealed) =>
+    chacha20poly1305(key, Buffer.concat([integer(0, 4), integer(number, 8)])).decrypt(sealed);
+  const hybridKey = opened(derive(isk, 'pk/1 pairing key'), 3, third.subarray(32)).subarray(0, 1216);
+  const [enc, sealed] = [fourth.subarray(0, 1120), fourth.subarray(1120)];
+  const secret = hpkeExport(Buffer.alloc(32, 13), F('pk/1 pairing secret', sessionId), enc, 32);
+  expect(text(opened(derive(isk, 'pk/1 hybrid pairing key', secret, hybridKey, enc), 4, sealed))).toContain(
+    keys.encryptSk,
+  );
+  expect(() => opened(derive(isk, 'pk/1 pairing key'), 4, sealed)).toThrow(/tag/);
+});
+
+test('nobody in between can bring two new ends to the older way', async () => {
+  const instead = (target, change) =>
+    pair(vectors.code, (message, index) => (index === target ? change(message) : message));
+  const attempts = [
+    instead(0, (message) => Buffer.concat([Buffer.alloc(8), message.subarray(8)])),
+    instead(0, () => unhex(vectors.messages[0])),
+    instead(1, () => unhex(vectors.messages[1])),
+    instead(2, (message) => Buffer.concat([message.subarray(0, 32), message.subarray(32 + 1216)])),
+    instead(3, (message) => message.subarray(1120)),
+    ...[0, 1100].map((at) => instead(3, (message) => flipped(message, at))),
+  ];
+  for (const { results, messages } of await Promise.all(attempts)) {
+    expect(results[1]).toMatch(/^(code|unverified)$/);
+    expect(messages.length).toBeLessThan(5);
+  }
+});
+
+test('the longest names fit a hybrid pairing, and a link that does not is refused at both ends', async () => {
+  const [name, channel] = ['語'.repeat(64), 'c'.repeat(128)];
+  const desk = asDevice((await testRelay()).machine({ DeviceName: name, Channel: channel, Direct: true }));
+  const joiner = await desk.invite('誤'.repeat(64));
+  expect([await joiner.names(), joiner.context().channel]).toEqual([[name, '誤'.repeat(64)], channel]);
+
+  const ends = meetingEnds().map((carrier) => ({
+    code: parseCode(vectors.code),
+    random: randomBytes,
+    carrier,
+  }));
+  const taking = failureOf(takeLink(ends[1])).finally(() => ends[1].carrier.close());
+  expect((await failureOf(giveLink(ends[0], 'x'.repeat(1000)))).code).toBe('limit');
+  expect((await taking).message).toContain('too long for a code');
 });
 
 test('no key is sent before both ends have confirmed the code, whatever the relay changes', async () => {

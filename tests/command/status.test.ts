@@ -31,7 +31,12 @@ test('a sound set-up gets a line for each check, and nothing is changed', async 
   const user = relay.machine({ Connect: relay.address.replace('127.0.0.1', 'localhost') });
   const before = fs.readdirSync(user.home, { recursive: true });
   const output = await ok(user.run(['status']));
-  expect(verdicts(output)).toEqual(CHECKS.map((check) => `ok ${check}`));
+  expect(verdicts(output)).toEqual([
+    ...CHECKS.map((check) => `ok ${check}`),
+    'unknown recovery',
+    'unknown quantum',
+    'unknown nat',
+  ]);
   expect(output).toMatch(
     /localhost is .*127\.0\.0\.1.* ms round trip.*read-write, as "main".*38 B of 20 GiB used, clips up to 1 MiB/s,
   );
@@ -44,11 +49,14 @@ test('a sound set-up gets a line for each check, and nothing is changed', async 
 test('a piknik relay is named, with what it cannot say', async () => {
   const output = await ok((await testRelay(unmarked)).machine().run(['status']));
   expect(output).toMatch(/relay +piknik/);
-  expect(verdicts(output).slice(-4)).toEqual([
+  expect(verdicts(output).slice(-7)).toEqual([
     'unknown clock',
     'unknown rights',
     'unknown limits',
     'unknown device',
+    'unknown recovery',
+    'unknown quantum',
+    'unknown nat',
   ]);
 });
 

@@ -179,3 +179,19 @@ test('a device file reads back as it was written, and any edit of it reads or is
     }),
   );
 });
+
+test('no value of a post-quantum field changes whether an entry is valid, as it cannot for an older pk', () => {
+  const entry = changeFor(founded(), 0, [0]);
+  const body = JSON.parse(Buffer.from(entry.subarray(128)));
+  const extended = (more) =>
+    Buffer.concat([entry.subarray(0, 128), Buffer.from(JSON.stringify({ ...body, ...more }))]);
+  const values = fc.oneof(fc.jsonValue(), fc.base64String(), fc.constant('='.repeat(1624)));
+  fc.assert(
+    fc.property(fc.constantFrom('hybridKey', 'capsule', 'ways'), values, (field, value) => {
+      const roster = founded();
+      expect(() => roster.append(extended({ [field]: value, critical: [field] }), true)).toThrow(/newer pk/);
+      roster.append(extended({ [field]: value }), true);
+      expect([roster.epoch, roster.devices.get(0).hybridKey]).toEqual([1, undefined]);
+    }),
+  );
+});

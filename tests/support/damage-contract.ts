@@ -12,7 +12,8 @@ const digitsIn = (text) => /[\da-f]{64,}/.exec(text);
 const DAMAGES = {
   'its first digit changed': (text) => otherDigit(text, digitsIn(text).index),
   'its last digit changed': (text) => otherDigit(text, digitsIn(text).index + digitsIn(text)[0].length - 1),
-  'a letter of a name changed': (text) => text.replace(/"(retired|seed|signature|entry|gate)"/, '"x$1"'),
+  'a letter of a name changed': (text) =>
+    text.replace(/"(retired|seed|signature|entry|gate|capsules)"/, '"x$1"'),
   'its end cut off': (text) => text.slice(0, text.length / 2),
   'only zeros': (text) => '\0'.repeat(text.length),
   'gone altogether': () => undefined,
@@ -29,7 +30,7 @@ export function damageContract(open) {
     await relay.stop();
     const records = await store.read();
     expect(Object.keys(records).map((key) => key.split('.')[0])).toEqual(
-      expect.arrayContaining(['roster', 'visit', 'link', 'relay-key']),
+      expect.arrayContaining(['roster', 'visit', 'link', 'relay-key', 'capsules']),
     );
 
     for (const [key, text] of Object.entries(records)) {

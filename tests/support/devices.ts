@@ -8,7 +8,7 @@ import { Candidate } from '../../client/devices/enrol.js';
 import { rosterOf } from '../../client/devices/summary.js';
 import { randomBytes } from '../../crypto/primitives.js';
 import { clientContext } from '../../src/config/client.js';
-import { createClient, join, loadConfig } from '../../src/index.js';
+import { createClient, join, loadConfig, recover } from '../../src/index.js';
 import { event, text } from './bytes.js';
 import { testRelay } from './relay.js';
 import { freePort, machine, PK, temporaryFolder } from './sandbox.js';
@@ -50,6 +50,13 @@ export function asDevice(user) {
     sign: (decide) => amend(context(), {}, async (view) => decide(view)),
   };
   return device;
+}
+
+/** A new machine, which has joined by a recovery sheet. */
+export async function recovered(sheet, options = {}) {
+  const user = machine();
+  await recover(sheet, { file: user.file, ...options });
+  return asDevice(user);
 }
 
 export const strangerAdded = (more = {}) => ({

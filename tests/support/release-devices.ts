@@ -54,6 +54,47 @@ export function testDevicesBeside(released, today, stores) {
         expect(relay.read('stderr')).not.toMatch(/damaged/);
       });
 
+      test('is post-quantum where both ends can be, says where not, and gets there by its own advice', async () => {
+        const { desk, laptop, invited, handOver } = await setUp();
+        const [newer, older] = first === today ? [desk, laptop] : [laptop, desk];
+        const upgraded = (args) => newer.run([...args, '-config', older.file]);
+        const quantum = async () =>
+          reports(await ok(newer.run(['status', '-json']))).find(({ check }) => check === 'quantum').message;
+        const third = await invited(newer, today, 'third');
+        const sheet = await ok(newer.run(['recovery', '-yes']));
+        await ok(older.run(['copy', '-keep', '9'], 'before'));
+        await ok(newer.run(['rotate', '-yes']));
+        await ok(third.run(['copy'], 'mixed'));
+        expect(await ok(older.run(['paste']))).toBe('mixed');
+        expect(await quantum()).toMatch(
+          first === today
+            ? /X25519 alone to laptop, so .* upgrade pk on laptop, and run `pk rotate` there$/
+            : /X25519 alone to desk, and by .* first key, without ML-KEM, to laptop, third, recovery, so .* upgrade pk on the relay; then upgrade pk on desk,/,
+        );
+        await ok(older.run(['rotate', '-yes']));
+        const rescued = machine(undefined, { program: today.program });
+        await ok(rescued.run(['join', '-recovery'], sheet));
+        expect(await ok(rescued.run(['paste', '-item', '2']))).toBe('before');
+
+        if (first !== today) await handOver();
+        await ok(upgraded(['rotate', '-yes']));
+        expect(await quantum()).toMatch(
+          /^the present keys have never travelled by X25519 alone. Earlier keys went without/,
+        );
+        await ok(newer.run(['rotate', '-yes']));
+        await ok(rescued.run(['copy'], 'closed'));
+        expect([await quantum(), await ok(upgraded(['paste']))]).toEqual([
+          expect.stringContaining('never'),
+          'closed',
+        ]);
+        if (first !== today) return;
+        // A relay that goes back to the release can weaken a removal, which says so, and no other change.
+        await handOver();
+        await fails(newer.run(['rotate', '-yes']), /now says that it cannot.*Upgrade pk on the relay/);
+        expect(await ok(newer.run(['revoke', 'third', '-yes']))).toContain('will not be post-quantum');
+        expect(await ok(rescued.run(['paste']))).toBe('closed');
+      });
+
       test(`has links and compressed clips, which ${second.name} opens before and after that`, async () => {
         const { desk, laptop, handOver } = await setUp();
         const outsider = machine(undefined, { program: second.program, env: { PK_PASSWORD: 'word' } });

@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { createClient } from '../../src/index.js';
 import { event, failureOf, MiB, noise, text } from './bytes.js';
-import { groupOn, watcher } from './devices.js';
+import { groupOn, recovered, watcher } from './devices.js';
 import { keys } from './relay.js';
 
 export function revocationContract(relays) {
@@ -103,6 +103,23 @@ export function revocationContract(relays) {
     const [newest] = await desk.client().history({ channel });
     expect([newest.size, newest.retired]).toEqual(channel ? [7, true] : [6 * MiB, undefined]);
     if (!channel) expect(Buffer.compare(await desk.client().paste(), noise(6 * MiB))).toBe(0);
+  });
+
+  test('a sheet gives back the history and the right to revoke, after many changes of keys', async () => {
+    const { desk, far } = await setUp('phone');
+    const { sheet } = await desk.library().recovery();
+    const texts = [];
+    for (let epoch = 0; epoch < 4; epoch++) {
+      await desk.client().copy(texts[texts.push(`in epoch ${epoch}`) - 1], { keep: 9 });
+      await desk.client().rotate();
+    }
+    const own = await recovered(sheet, { address: far, name: 'new' });
+    expect((await own.client().history()).map(({ preview }) => preview)).toEqual(texts.reverse());
+    await own.client().revoke('desk');
+    expect([await own.names(), (await failureOf(desk.paste())).code]).toEqual([
+      ['recovery', 'new'],
+      'revoked',
+    ]);
   });
 
   test('limited devices can do only their part, and follow a change of keys', async () => {
