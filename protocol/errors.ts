@@ -57,6 +57,8 @@ export type Reason =
   | 'no-answer'
   | 'not-a-relay'
   | 'no-invitation'
+  /** The relay has not proved the key that a device pins. */
+  | 'another-relay'
   | 'no-configuration'
   | 'no-home'
   | 'unknown-message'

@@ -1,5 +1,6 @@
 import { parseEndpoint } from '../../client/node/endpoint.js';
 import { DEFAULT_PORT } from '../../io/address.js';
+import { PkError } from '../../protocol/errors.js';
 import { configPath } from '../config/file.js';
 import type { Invocation } from '../invocation.js';
 import { joinGroup, type Joined, type JoinOptions } from '../setup/join.js';
@@ -7,6 +8,7 @@ import { joinNearby } from '../setup/join-nearby.js';
 import { isCode } from '../setup/nearby.js';
 import { escapeText } from '../terminal/escape.js';
 import { readLine } from '../terminal/prompt.js';
+import { run as joinByRecovery } from './join-recovery.js';
 
 const SOURCE = 'the address given to join';
 
@@ -34,12 +36,15 @@ function sentences(joined: Joined): string[] {
   ].filter((line) => typeof line === 'string');
 }
 
-export async function run({
-  operands: [place = '', ...words],
-  flags,
-  reporter,
-  signal,
-}: Invocation): Promise<void> {
+export async function run(invocation: Invocation): Promise<void> {
+  if (invocation.flags.recovery) return joinByRecovery(invocation);
+  if (invocation.flags.trust !== undefined) throw new PkError('usage', '-trust goes with -recovery here');
+  const {
+    operands: [place = '', ...words],
+    flags,
+    reporter,
+    signal,
+  } = invocation;
   const isNearby = place === '' || isCode([place, ...words].join(' '));
   const address = isNearby ? undefined : parseEndpoint(place, SOURCE, { port: DEFAULT_PORT }).text;
   reporter.sources = { connect: SOURCE };

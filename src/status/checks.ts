@@ -18,7 +18,7 @@ import type { Config } from '../config/config.js';
 import { exposure, isExposed } from '../config/file.js';
 import { whereaboutsOf } from '../config/whereabouts.js';
 import { configOf, type Invocation } from '../invocation.js';
-import { standing } from './device.js';
+import { deviceFindings } from './device.js';
 import { ok, type Finding } from './finding.js';
 import { natOf } from './nat.js';
 
@@ -34,6 +34,8 @@ export const CHECKS = [
   'rights',
   'limits',
   'device',
+  'recovery',
+  'quantum',
   'nat',
   // Only for a relay that has TLS of its own.
   'certificate',
@@ -159,7 +161,7 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
     if (!connection.session) {
       yield ok('piknik: one clip in memory, and no channels, history or invitations');
       yield ok(`${(shaken - (connected ?? 0)).toFixed(1)} ms for the handshake`);
-      for (let left = 5; left > 0; left--)
+      for (let left = 7; left > 0; left--)
         yield { result: 'unknown', message: "piknik's relay does not say" };
       return;
     }
@@ -172,7 +174,7 @@ export async function* runChecks(invocation: Invocation): AsyncGenerator<Finding
     yield clock(skew);
     yield rights(context, report);
     yield limits(report);
-    yield await standing(context, connection);
+    yield* deviceFindings(context, connection);
     yield await natOf(context, connection, report);
     if (report.certificate) yield certificate(report.certificate, report.time);
   } finally {
