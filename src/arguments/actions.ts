@@ -39,7 +39,7 @@ export const ACTIONS = {
   },
   paste: {
     summary: 'write the clip to standard output (the default action)',
-    options: ['o', 'force', 'preserve', 'item', 'wait', 'clipboard', ...CLIENT],
+    options: ['o', 'force', 'preserve', 'item', 'pinned', 'wait', 'clipboard', ...CLIENT],
     examples: ['pk', 'pk paste -o .', 'pk paste -o photo.jpg', 'pk paste -channel work -item 3'],
   },
   move: {
@@ -133,17 +133,18 @@ export const ACTIONS = {
   },
   history: {
     summary: "show a channel's clips",
-    options: ['search', 'extract', ...CLIENT],
+    options: ['search', 'extract', 'pin', 'unpin', 'pinned', ...CLIENT],
     examples: [
       'pk history',
       'pk history -channel work -search invoice',
+      'pk history -pin 3',
       'pk history -extract urls',
       "pk history -extract '(?i)order-[0-9]+'",
     ],
   },
   pick: {
     summary: 'search the history in the terminal, and paste or delete a clip',
-    options: ['clipboard', 'o', 'force', 'preserve', 'search', ...CLIENT],
+    options: ['clipboard', 'window', 'o', 'force', 'preserve', 'search', 'pinned', ...CLIENT],
     meanings: {
       clipboard: 'put the choice on the system clipboard, not on standard output',
       force: 'let -o replace what exists',
@@ -169,7 +170,7 @@ export const ACTIONS = {
   },
   sync: {
     summary: 'keep the system clipboard and a channel in step',
-    options: ['clipper', 'folder', 'api', 'pause', 'resume', 'skip', 'status', ...CLIENT],
+    options: ['clipper', 'folder', 'api', 'pause', 'for', 'resume', 'skip', 'status', ...CLIENT],
     examples: [
       'pk sync',
       'pk sync -channel desk -clipper 8377 -folder ~/Screenshots',

@@ -22,6 +22,8 @@ export interface SyncConfig {
   files?: boolean;
   html?: boolean;
   notify?: boolean;
+  tray?: boolean;
+  hotkey?: string;
   selections?: string[];
   ignoreApps?: string[];
   onlyApps?: string[];

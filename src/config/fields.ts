@@ -117,6 +117,8 @@ const readTopLevel = table<Omit<Config, 'file' | 'deviceFile'> & { version: numb
       files: ['Files', boolean],
       html: ['Html', boolean],
       notify: ['Notify', boolean],
+      tray: ['Tray', boolean],
+      hotkey: ['Hotkey', text],
       selections: ['Selections', list(text)],
       ignoreApps: ['IgnoreApps', list(text)],
       onlyApps: ['OnlyApps', list(text)],
