@@ -10,6 +10,7 @@ import type { CopyOptions, CopyResult } from './clips/draft.js';
 import { history, list, type ChannelInfo, type HistoryEntry, type HistoryOptions } from './clips/history.js';
 import type { ClipInfo } from './clips/info.js';
 import { paste, type PasteOptions } from './clips/paste.js';
+import { pin, pins, unpin, type PinOptions } from './clips/pins.js';
 import { watch, type Arrival, type WatchOptions } from './clips/watch.js';
 import { deliver, type Sink } from './content.js';
 import type { CallOptions } from './context.js';
@@ -58,6 +59,10 @@ export interface Client {
   list(options?: CallOptions): Promise<ChannelInfo[]>;
   /** The channel's clips, newest first. */
   history(options?: HistoryOptions): Promise<HistoryEntry[]>;
+  /** Makes a clip of the history a pin, which outlasts the channel's depth and the time to live. Returns the pin. */
+  pin(options: PinOptions): Promise<HistoryEntry>;
+  /** Deletes a pin. */
+  unpin(options: Omit<PinOptions, 'pinned'>): Promise<void>;
   /** Deletes the channel's clip and its history, or with `item` or `id` that one clip. */
   clear(options?: ClearOptions): Promise<void>;
   /** Yields each new clip, in order, reconnecting for ever. */
@@ -89,7 +94,9 @@ export function clientOver(context: GroupContext): Client {
     pull: (options = {}) => whole((sink) => pull(context, sink, options), options),
     pullStream: (options = {}) => iterate((sink) => pull(context, sink, options), options),
     list: (options = {}) => abortable(list(context, options), options),
-    history: (options = {}) => abortable(history(context, options), options),
+    history: (options = {}) => abortable((options.pinned ? pins : history)(context, options), options),
+    pin: (options) => abortable(pin(context, options), options),
+    unpin: (options) => abortable(unpin(context, options), options).then(() => undefined),
     clear: (options = {}) => abortable(clear(context, options), options),
     invite: (onCode, options = {}) =>
       abortable(

@@ -92,8 +92,11 @@ export function signerOf({ signer, epoch }: Keyring): SigningKey {
       );
 }
 
-export function channelOf(context: Context, { channel = context.channel }: CallOptions): Channel {
-  return context.identity.channel(channel);
+export function channelOf(
+  context: Context,
+  { channel = context.channel, pinned }: CallOptions & { pinned?: boolean },
+): Channel {
+  return context.identity.channel(pinned && !isPins(channel) ? pinsOf(channel) : channel);
 }
 
 export function freshness(context: Context): Freshness {
@@ -105,3 +108,9 @@ const EXTRAS = '.pk-extras';
 /** The channel that holds what goes with a channel's texts, as extras.ts tells. */
 export const extrasOf = (channel: string): string => channel + EXTRAS;
 export const isExtras = (channel: string): boolean => channel.endsWith(EXTRAS);
+
+const PINS = '.pk-pins';
+
+/** The channel that holds a channel's pins, as pins.ts tells. */
+export const pinsOf = (channel: string): string => channel + PINS;
+export const isPins = (channel: string): boolean => channel.endsWith(PINS);

@@ -7,7 +7,7 @@ import { sessionFor } from '../connection/connection.js';
 import { withDialer, type Dialer } from '../connection/dialer.js';
 import { receiveAll } from '../connection/report.js';
 import { collect } from '../content.js';
-import { channelOf, isExtras, type CallOptions, type Context } from '../context.js';
+import { channelOf, isExtras, isPins, type CallOptions, type Context } from '../context.js';
 import { asText, sniff } from '../media-type.js';
 import { Download } from './download.js';
 import { contentOf } from './format.js';
@@ -28,11 +28,15 @@ export interface HistoryEntry extends ClipInfo {
   item: number;
   /** What to give as `id` to paste or clear it. Unlike `item`, it stays the same as other clips come and go. */
   id: number;
+  /** Set on a pin. Its `item` and `id` count among the pins, and its `channel` is the one that holds them. */
+  pinned?: true;
 }
 
 export interface HistoryOptions extends CallOptions {
-  /** Keep only the clips whose name, or whose text of up to 1 MiB, contains this, in any letter case. */
+  /** Keep only the clips whose name, or whose text of up to 1 MiB, contains this, in any letter case and with any accents. */
   search?: string;
+  /** List the pins, and not the history. */
+  pinned?: boolean;
   /** @internal Given the text of each entry that has one of up to 1 MiB. */
   onText?: (text: string, entry: HistoryEntry) => void;
 }
@@ -71,14 +75,26 @@ export function list(context: Context, options: CallOptions): Promise<ChannelInf
     for (const { channel: id, clips, bytes, keep, newest: listing } of summaries) {
       let newest = firstThatOpens(id, [listing], options);
       if (!newest && clips > 1) newest = firstThatOpens(id, (await listingsOf(dialer, id)).slice(1));
-      if (newest && !isExtras(newest.channel))
+      if (newest && !isExtras(newest.channel) && !isPins(newest.channel))
         channels.push({ channel: newest.channel, clips, bytes, keep, newest });
     }
     return channels.sort((a, b) => (a.channel < b.channel ? -1 : 1));
   });
 }
 
-export const folded = (text: string): string => text.normalize('NFC').toLowerCase();
+/** Letters that Unicode does not split into a plain letter and an accent. */
+const PLAIN = new Map(
+  Object.entries({ ß: 'ss', æ: 'ae', œ: 'oe', ø: 'o', ł: 'l', đ: 'd', ħ: 'h', ı: 'i', ς: 'σ' }),
+);
+
+/** A text as a search sees it. The marks of scripts such as Devanagari and kana are no accents, and stay. */
+export const folded = (text: string): string =>
+  text
+    .toLowerCase()
+    .normalize('NFD')
+    .replace(/[\u0300-\u036f]/g, '')
+    .replace(/[\xdf-\u03c2]/g, (letter) => PLAIN.get(letter) ?? letter)
+    .normalize('NFC');
 
 const mayPeek = ({ once, size, compressedSize = 0 }: ClipInfo): boolean =>
   !once && Math.max(size, compressedSize) <= MAX_SEARCHED;
@@ -91,7 +107,7 @@ export const wholePreview = ({ preview, size }: ClipInfo): string | undefined =>
   preview !== undefined && utf8(preview).length === size ? preview : undefined;
 
 /** For a clip that `hasText`. It is `undefined` if only its start is text. */
-export async function textOf(
+async function textOf(
   context: Context,
   dialer: Dialer,
   channel: string,
@@ -134,6 +150,7 @@ export async function entriesOf(
       else if ((wanted !== '' || options.onText) && hasText(info))
         text = await textOf(context, dialer, channel, listing, info);
       entry = { item: index + 1, id: listing.sequence, ...(content && sniff(content)), ...info };
+      if (isPins(info.channel)) entry.pinned = true;
     } catch (error) {
       if (!hasCode(error, 'expired', 'empty')) skip(options, error);
       continue;
@@ -146,7 +163,7 @@ export async function entriesOf(
 }
 
 /** Reads a small clip without claiming it. It fails with `empty` if the clip has gone meanwhile. */
-async function peek(
+export async function peek(
   context: Context,
   dialer: Dialer,
   channel: string,

@@ -9,7 +9,7 @@ import { checkAge, checkKeyId, checkNotFromFuture } from '../../protocol/sealing
 import { openManifest, type ManifestScope, type OpenedManifest } from '../../protocol/sealing/manifest.js';
 import { formatDuration, LAST_TIME } from '../../protocol/units.js';
 import type { Sink } from '../content.js';
-import { freshness, keysAt, type CallOptions, type Context } from '../context.js';
+import { freshness, isPins, keysAt, type CallOptions, type Context } from '../context.js';
 
 /** A clip from a piknik client, or through a piknik relay, has only the first five. */
 export interface ClipInfo {
@@ -154,10 +154,10 @@ export function describeClip(context: Context, id: Channel['id'], listing: Listi
   return openListing(context, id, listing).info;
 }
 
-export function checkFresh(context: Context, { time, expires }: ClipInfo): void {
+export function checkFresh(context: Context, { channel, time, expires }: ClipInfo): void {
   if (context.identity.isAmongStrangers) return;
   const clock = freshness(context);
-  checkAge(time, clock, 'clip');
+  if (!isPins(channel)) checkAge(time, clock, 'clip');
   if (expires === undefined) return;
   checkNotFromFuture(time, clock, 'clip');
   if (expires <= clock.now)

@@ -16,6 +16,8 @@ export interface PasteOptions extends CallOptions {
   item?: number;
   /** In place of `item`: the `id` of an entry of the history. */
   id?: number;
+  /** Take a pin, and not a clip of the history. */
+  pinned?: boolean;
   /** Wait for a clip if there is none. */
   wait?: boolean;
   /** Told what the clip is, before any of its content. */

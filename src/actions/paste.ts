@@ -12,7 +12,12 @@ export async function run(invocation: Invocation): Promise<void> {
   const onResume = (bytes: number): void =>
     reporter.note(`Going on from ${formatSize(bytes)}, which an earlier paste had saved.`);
   await withOutput(invocation, config, async (open, call) => {
-    const info = await paste(context, open, { ...call, item: flags.item, wait: flags.wait, onResume }, move);
+    const info = await paste(
+      context,
+      open,
+      { ...call, item: flags.item, pinned: flags.pinned, wait: flags.wait, onResume },
+      move,
+    );
     // The preview is content, which belongs only where the user sent it.
     return { event: move ? 'moved' : 'pasted', ...info, preview: undefined };
   });
