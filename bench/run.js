@@ -10,6 +10,7 @@ import { pullers, siege, small, watchers } from './load.js';
 import { scaling } from './scaling.js';
 import { soak } from './soak.js';
 import { clip, compress, pipes, startup, stream } from './transfers.js';
+import { window } from './window.js';
 
 const USUAL = { clip, pipes, startup };
 const BENCHMARKS = {
@@ -27,6 +28,7 @@ const BENCHMARKS = {
   scaling,
   soak,
   desktop,
+  window,
   cluster,
 };
 

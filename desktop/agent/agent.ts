@@ -86,6 +86,7 @@ const WATCH_TIME = SECOND;
 const EVENT_TIME = 300;
 /** A text is not kept waiting for its HTML any longer. */
 const HTML_TIME = 10 * SECOND;
+const CLOCK_TIME = 10 * SECOND;
 
 export class Agent {
   readonly rules: RuleRunner;
@@ -99,6 +100,9 @@ export class Agent {
   readonly #pending: Pending = { withdrawn: [] };
   readonly #board: Board = { held: {}, isUnchecked: false };
   #isSettling = false;
+  /** Set during a pause that ends by itself. */
+  #timed: { until: number; timer: NodeJS.Timeout } | undefined;
+  #isOnline = false;
 
   constructor(options: AgentOptions) {
     const { context, report, signal } = options;
@@ -119,29 +123,34 @@ export class Agent {
     onAbort(signal, () => this.#dropChange());
   }
 
-  get state(): { paused: boolean; skipsNext: boolean; waiting: number } {
+  get state(): { paused: boolean; pausedUntil?: number; skipsNext: boolean; waiting: number } {
     return {
       paused: this.#mode === 'paused',
+      pausedUntil: this.#timed?.until,
       skipsNext: this.#mode === 'skipping',
       waiting: this.#sender.waiting.length,
     };
   }
 
-  /** Nothing is sent or received from now on, not even what was waiting. */
-  pause(): void {
-    this.#mode = 'paused';
+  get isOnline(): boolean {
+    return this.#isOnline;
+  }
+
+  /** Nothing is sent or received from now on, not even what was waiting. It lasts for `time`, or until `resume`. */
+  pause(time?: number): void {
+    this.#enter('paused', time === undefined ? undefined : this.#options.context.now() + time);
     this.#pending.incoming = undefined;
     for (let dropped = this.#sender.dropWaiting(); dropped > 0; dropped--) this.#skip('paused');
   }
 
   async resume(): Promise<void> {
     await this.#catchUp();
-    this.#mode = 'running';
+    this.#enter('running');
   }
 
   async skipNext(): Promise<void> {
     await this.#catchUp();
-    if (this.#mode === 'running') this.#mode = 'skipping';
+    if (this.#mode === 'running') this.#enter('skipping');
   }
 
   /** Runs until the signal aborts, or the clipboard or the relay fails for good. */
@@ -161,7 +170,7 @@ export class Agent {
 
     if (clipboard && settings.receives) return Promise.race([ended, this.#listen(true)]);
     // An agent that only sends listens to learn the others' clocks, if its key and its relay allow.
-    this.#listen(false).catch(() => undefined);
+    this.#listen(false).catch(() => this.#noteOnline(true));
     report({ event: 'ready' });
     return ended;
   }
@@ -200,6 +209,34 @@ export class Agent {
       this.#options.report({ event: 'warning', code, message: describe(error) });
   };
 
+  #enter(mode: Mode, until?: number): void {
+    clearTimeout(this.#timed?.timer);
+    this.#mode = mode;
+    this.#timed = undefined;
+    if (until !== undefined) this.#resumeAt(until);
+    this.#options.report({ event: 'state' });
+  }
+
+  /** A timer stands still while the machine sleeps, so the clock is read again now and then. */
+  #resumeAt(until: number): void {
+    const { context, report } = this.#options;
+    const look = async (): Promise<void> => {
+      if (context.now() < until) return this.#resumeAt(until);
+      await this.#catchUp();
+      // A new pause may have been ordered meanwhile.
+      if (this.#timed?.timer !== timer) return;
+      this.#enter('running');
+      report({ event: 'resumed' });
+    };
+    const timer = setTimeout(() => void look(), Math.min(until - context.now(), CLOCK_TIME)).unref();
+    this.#timed = { until, timer };
+  }
+
+  #noteOnline(isOnline: boolean): void {
+    this.#isOnline = isOnline;
+    this.#options.report({ event: 'state' });
+  }
+
   #skip(reason: SkipReason): void {
     this.#options.report({ event: 'skipped', reason });
   }
@@ -216,7 +253,7 @@ export class Agent {
       : modeThen === 'skipping'
         ? 'skip'
         : undefined;
-    if (modeThen === 'skipping' && this.#mode === 'skipping' && !isSelection) this.#mode = 'running';
+    if (modeThen === 'skipping' && this.#mode === 'skipping' && !isSelection) this.#enter('running');
     if (reason) this.#skip(reason);
     return reason !== undefined;
   }
@@ -249,10 +286,14 @@ export class Agent {
         if (connections++ > 0) this.#clocks.reconnected();
         // A key that is limited to the channel hears of no withdrawals.
         else if (receives) this.#followWithdrawals().catch(() => undefined);
+        this.#noteOnline(true);
         if (receives) report({ event: 'ready' });
       },
       onWarning: (problem) => receives && this.#warn(problem),
-      onRetry: ({ code, message }: PkError) => receives && report({ event: 'reconnecting', code, message }),
+      onRetry: ({ code, message }: PkError) => {
+        this.#noteOnline(false);
+        if (receives) report({ event: 'reconnecting', code, message });
+      },
     });
     for (;;) await this.#onClip((await arrivals.next()).value, receives);
   }

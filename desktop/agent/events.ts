@@ -15,6 +15,10 @@ export type SkipReason =
 /** What an agent reports. Nothing in these is content, though a warning may name a file. */
 export type AgentEvent =
   | { event: 'ready' }
+  /** The agent's `state` or `isOnline` has changed. It is for views, and is not printed. */
+  | { event: 'state' }
+  /** A timed pause is over. */
+  | { event: 'resumed' }
   | { event: 'sent' | 'received'; channel: string; size: number; device?: string }
   | { event: 'withdrawn'; channel: string; device?: string }
   | { event: 'skipped'; reason: SkipReason }

@@ -2,6 +2,7 @@
 import type { Entry, Reading } from '../clipboard.js';
 import type { ClipboardSettings } from '../clipboards/detect.js';
 import { textsIn } from '../entries/html.js';
+import type { Combination } from '../keyboard/combination.js';
 
 export type Rule = { match: RegExp } & (
   { channel: string } | { exec: string } | { plugin: string; target: string }
@@ -13,6 +14,8 @@ export interface SyncSettings extends ClipboardSettings {
   files: boolean;
   html: boolean;
   notify: boolean;
+  tray: boolean;
+  hotkey?: Combination;
   folders: string[];
   ignore: RegExp[];
   /** In lower case. */

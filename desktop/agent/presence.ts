@@ -22,6 +22,8 @@ const NOTICE = v.object({
   /** `pk paste -clipboard` is about to write content with this fingerprint. */
   paste: v.optional(v.string()),
   order: v.optional(v.picklist(ORDERS)),
+  /** How many milliseconds a pause lasts. */
+  time: v.optional(v.pipe(v.number(), v.minValue(0))),
   /** The order is only for an agent on this channel. */
   channel: v.optional(v.string()),
 });

@@ -31,6 +31,12 @@ export interface RunningAgent {
   status: AgentStatus;
   /** The subscriber is told of each later event, after `status` has been. Returns a way to stop. */
   subscribe(subscriber: (event: AgentEvent) => void): () => void;
+  /** Tells the subscribers of a problem that does not stop the agent. */
+  warn: (message: string) => void;
+  /** Aborts when the agent ends. */
+  signal: AbortSignal;
+  /** Resolves once it is known that no other agent has this display and channel. */
+  admitted: Promise<void>;
   /** Ends the agent, as `signal` does. */
   stop(): void;
   /** Resolves once the agent has been stopped and has let go of everything. It rejects if the agent fails. */
@@ -79,10 +85,14 @@ export function startAgent(options: StartOptions): RunningAgent {
       );
   }
 
+  let admit = (): void => undefined;
+  const admitted = new Promise<void>((resolve) => (admit = resolve));
+
   async function run(): Promise<void> {
     let leave: (() => void) | undefined;
     try {
       leave = await announce();
+      admit();
       if (settings.ignoreApps.length > 0 && clipboard && !clipboard.namesApps)
         warn(`IgnoreApps does nothing here, as the ${clipboard.name} clipboard does not name its owner`);
       await openInputs();
@@ -100,6 +110,9 @@ export function startAgent(options: StartOptions): RunningAgent {
     agent,
     status,
     subscribe: (subscriber) => (subscribers.add(subscriber), () => subscribers.delete(subscriber)),
+    warn,
+    signal,
+    admitted,
     stop: () => life.abort(),
     ended: run(),
   };

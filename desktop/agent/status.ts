@@ -12,6 +12,8 @@ export const STATUS = v.object({
   backend: v.optional(v.string()),
   api: v.optional(v.string()),
   paused: v.boolean(),
+  /** When a timed pause ends. */
+  pausedUntil: v.optional(v.number()),
   skipsNext: v.boolean(),
   /** Why the relay is out of reach. */
   offline: v.optional(v.string()),
@@ -43,11 +45,11 @@ export class AgentStatus {
   /** An agent on another channel than the one that is meant says only which it is on. */
   async answer(
     agent: Agent,
-    { paste, order, channel = this.facts.channel }: Notice,
+    { paste, order, time, channel = this.facts.channel }: Notice,
   ): Promise<Partial<Status>> {
     if (paste !== undefined) agent.expectPaste(paste);
     if (!order || channel !== this.facts.channel) return { channel: this.facts.channel };
-    if (order === 'pause') agent.pause();
+    if (order === 'pause') agent.pause(time);
     if (order === 'skip') await agent.skipNext();
     if (order === 'resume') {
       agent.rules.resumePlugins();

@@ -11,6 +11,8 @@ export interface Tool {
   key?: string;
   /** How to get it. */
   install: string;
+  /** How long `ask` waits for it, if not as long as for a clipboard's owner. */
+  time?: number;
 }
 
 /** Windows looks for a program in the working folder before the PATH, so that must be a safe one. */
@@ -57,14 +59,16 @@ export async function ask(
   args: string[],
   maxBytes: number,
   signal?: AbortSignal,
+  input?: Uint8Array,
 ): Promise<Uint8Array | undefined> {
   signal?.throwIfAborted();
   const child = spawn(tool.command, args, {
-    stdio: ['ignore', 'pipe', 'pipe'],
-    timeout: OWNER_TIME,
+    stdio: 'pipe',
+    timeout: tool.time ?? OWNER_TIME,
     killSignal: 'SIGKILL',
     ...optionsOf(tool),
   });
+  child.stdin.end(input);
   const output = new Collector();
   const tooLarge = new Promise<undefined>((resolve) => {
     child.stdout.on('data', (piece: Buffer) => {

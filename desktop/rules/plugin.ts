@@ -4,7 +4,7 @@ import type { Readable, Writable } from 'node:stream';
 import * as v from 'valibot';
 import { Collector, MiB } from '../../crypto/bytes.js';
 import { onAbort, untilAborted } from '../../protocol/abort.js';
-import { describe } from '../../protocol/errors.js';
+import { describe, PkError } from '../../protocol/errors.js';
 import { formatDuration, formatSize, SECOND } from '../../protocol/units.js';
 
 const ANSWER_TIME = 30 * SECOND;
@@ -14,7 +14,11 @@ const MAX_FAILURES = 3;
 const MAX_SAID = 200;
 
 const INFO = v.object({ name: v.string() });
-const TARGETS = v.object({ targets: v.array(v.object({ id: v.string(), formats: v.array(v.string()) })) });
+const TARGETS = v.object({
+  targets: v.array(
+    v.object({ id: v.string(), title: v.fallback(v.string(), ''), formats: v.array(v.string()) }),
+  ),
+});
 const OUTCOME = v.object({ success: v.boolean(), error: v.nullish(v.string()) });
 
 /** The objects that are answers. A plug-in may also announce events at any time, which pk has no use for. */
@@ -141,19 +145,35 @@ export class Plugin {
     return (this.#turn = this.#turn.then(attempt));
   }
 
-  async #send(target: string, content: string): Promise<string | undefined> {
+  /** Hazard: it does not wait its turn, so no `send` may be under way. */
+  async textTargets(): Promise<{ id: string; title: string }[]> {
+    try {
+      this.#targets = (await (await this.#started()).ask({ command: 'get_targets' }, TARGETS)).targets;
+      return this.#targets.filter(({ formats }) => formats.includes('text'));
+    } catch (cause) {
+      this.#process?.stop();
+      throw new PkError('output', `the plug-in failed: ${describe(cause)}`, { cause, advice: '' });
+    }
+  }
+
+  async #started(): Promise<PluginProcess> {
     this.#signal.throwIfAborted();
     if (!this.#process?.isAlive) {
       [this.#process, this.#targets] = [new PluginProcess(this.#command, this.#signal), []];
       await this.#process.ask({ command: 'get_info' }, INFO);
     }
+    return this.#process;
+  }
+
+  async #send(target: string, content: string): Promise<string | undefined> {
+    const running = await this.#started();
     const isKnown = (): boolean => this.#targets.some(({ id }) => id === target);
     // Its targets may be chats or contacts, which come and go.
-    if (!isKnown()) this.#targets = (await this.#process.ask({ command: 'get_targets' }, TARGETS)).targets;
+    if (!isKnown()) this.#targets = (await running.ask({ command: 'get_targets' }, TARGETS)).targets;
     const usable = this.#targets.filter(({ formats }) => formats.includes('text')).map(({ id }) => id);
     if (!usable.includes(target))
       return `the plug-in has no target ${target} for text. It has ${usable.join(', ').slice(0, MAX_SAID) || 'none'}`;
-    const { success, error } = await this.#process.ask(
+    const { success, error } = await running.ask(
       { command: 'send', target_id: target, content, format: 'text' },
       OUTCOME,
     );

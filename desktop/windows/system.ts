@@ -4,13 +4,13 @@ import { PkError } from '../../protocol/errors.js';
 import { OWNER_TIME } from '../clipboard.js';
 import { bind, closeHandle, kernel, openProcess, user, type Handle } from './calls.js';
 
-const createWindow = bind<Handle>(
+export const createWindow = bind<Handle>(
   user,
   'HANDLE CreateWindowExW(uint, str16, str16, uint, int, int, int, int, HANDLE, HANDLE, HANDLE, HANDLE)',
 );
 export const destroyWindow = bind(user, 'int DestroyWindow(HANDLE)');
 const addListener = bind(user, 'int AddClipboardFormatListener(HANDLE)');
-const peekMessage = bind(user, 'int PeekMessageW(void *, HANDLE, uint, uint, uint)');
+export const peekMessage = bind(user, 'int PeekMessageW(void *, HANDLE, uint, uint, uint)');
 const open = bind(user, 'int OpenClipboard(HANDLE)');
 const close = bind(user, 'int CloseClipboard()');
 const empty = bind(user, 'int EmptyClipboard()');
@@ -38,7 +38,7 @@ const MESSAGE_SIZE = 48;
 const PROCESS_QUERY_LIMITED_INFORMATION = 0x1000;
 const LONGEST_PATH = 32_767;
 /** Between two tries to open the clipboard, and two looks at the message queue. */
-const PAUSE = 50;
+export const PAUSE = 50;
 
 const refused = (what: string): PkError => new PkError('clipboard', `Windows refused to ${what}`);
 

@@ -1,58 +1,55 @@
-import type { HistoryEntry } from '../../client/clips/history.js';
-import type { ClipInfo } from '../../client/clips/info.js';
-import { paste } from '../../client/clips/paste.js';
-import type { CallOptions } from '../../client/context.js';
-import { isIgnored } from '../../desktop/agent/policy.js';
-import { textEntry } from '../../desktop/entries/entry.js';
-import { endsWithin } from '../../io/time-limit.js';
 import { PkError } from '../../protocol/errors.js';
-import { SECOND } from '../../protocol/units.js';
 import { clientContext } from '../config/client.js';
-import type { Config } from '../config/config.js';
 import { syncSettings } from '../config/sync.js';
 import { Picker } from '../history/picker.js';
-import { Clips, type Secrecy } from '../history/picker-clips.js';
+import { PickerActions } from '../history/picker-actions.js';
+import { Clips } from '../history/picker-clips.js';
 import { configOf, type Invocation } from '../invocation.js';
 import { withOutput } from '../output/choose.js';
 import { Screen } from '../terminal/screen.js';
-import { holdsNoClip } from '../terminal/table.js';
 
-/** What `[Sync] Ignore` keeps from the relay is kept off the screen too. So is a text that it cannot judge in time. */
-function secrecyOf(config: Config): Secrecy {
-  const settings = syncSettings(config);
-  if (settings.ignore.length === 0) return {};
-  return {
-    isSecret(text) {
-      let isSecret = true;
-      endsWithin(SECOND, () => (isSecret = isIgnored(settings, textEntry(text))));
-      return isSecret;
-    },
-  };
+async function pickInTerminal(invocation: Invocation): Promise<void> {
+  const { flags, signal } = invocation;
+  const config = configOf(invocation);
+  const [context, settings] = [clientContext(config), syncSettings(config)];
+  const screen = new Screen('In a script, use `pk history` and `pk paste -item N`');
+  // Its tables of widths are slow to load, and the window needs none.
+  const { frameOf, listRows } = await import('../history/picker-view.js');
+  await withOutput(invocation, config, async (open, call) => {
+    const clips = new Clips(context, settings);
+    await clips.listAll({ ...call, onProgress: undefined }, flags.pinned);
+    const actions = new PickerActions(context, settings);
+    const picker = new Picker({
+      ...{ context, clips, targets: actions.targets },
+      query: flags.search ?? '',
+      help: `Enter ${flags.clipboard ? 'copy' : 'paste'}   Up/Down move   Ctrl-S pin   Ctrl-D delete   Esc quit`,
+      // A window that was opened for the picker closes with it, and would take a failure's message along.
+      take:
+        flags.clipboard &&
+        ((entry, form, options) =>
+          actions.take(open, entry, form, { ...options, onWarning: call.onWarning })),
+      redraw: () => screen.redraw(),
+    });
+    const { entry, form } = await screen
+      .run(
+        {
+          frame: (size) => frameOf(picker.view(listRows(size.rows)), size),
+          onText: (text) => picker.onText(text),
+          onKey: (name) => picker.onKey(name),
+        },
+        picker.outcome,
+        signal,
+      )
+      .finally(() => picker.close());
+    if (!flags.clipboard) await actions.take(open, entry, form, call);
+    return { event: 'picked', ...entry, preview: undefined };
+  });
 }
 
 export async function run(invocation: Invocation): Promise<void> {
-  const { flags, signal } = invocation;
-  const config = configOf(invocation);
-  const context = clientContext(config);
-  const screen = new Screen('In a script, use `pk history` and `pk paste -item N`');
-  await withOutput(invocation, config, async (open, call) => {
-    const clips = new Clips(context, secrecyOf(config));
-    await clips.list({ ...call, onProgress: undefined });
-    if (clips.all.length === 0)
-      throw new PkError('empty', `there is nothing to pick. ${holdsNoClip(context.channel)}`);
-
-    const take = ({ id }: HistoryEntry, options: CallOptions): Promise<ClipInfo> =>
-      paste(context, open, { ...options, id }, false);
-    const entry = await new Picker(screen, {
-      context,
-      clips,
-      query: flags.search ?? '',
-      verb: flags.clipboard ? 'copy' : 'paste',
-      // A window that was opened for the picker closes with it, and would take a failure's message along.
-      take: flags.clipboard && ((chosen, options) => take(chosen, { ...options, onWarning: call.onWarning })),
-      signal,
-    }).pick();
-    if (!flags.clipboard) await take(entry, call);
-    return { event: 'picked', ...entry, preview: undefined };
-  });
+  const { flags } = invocation;
+  if (!flags.window) return pickInTerminal(invocation);
+  if (flags.o !== undefined) throw new PkError('usage', 'give either -o or -window');
+  const { pickInWindow } = await import('../history/window.js');
+  return pickInWindow({ ...invocation, flags: { ...flags, clipboard: true } }, pickInTerminal);
 }

@@ -11,7 +11,7 @@ import { hold, isKeeper } from '../../desktop/clipboards/keeper.js';
 import { PkError } from '../../protocol/errors.js';
 import { certificateFiles, type KeyPair } from '../../server/listeners/certificate.js';
 import { control } from '../clipboard/control.js';
-import { isFailure, notification, sentence } from '../clipboard/sentences.js';
+import { isFailure, notification, sentence, type Told } from '../clipboard/sentences.js';
 import { clientContext } from '../config/client.js';
 import type { Config } from '../config/config.js';
 import { apiTokens, syncSettings } from '../config/sync.js';
@@ -47,7 +47,7 @@ function reporterOf(
   status: AgentStatus,
   isNotifying: boolean,
 ): (event: AgentEvent) => void {
-  const print = (event: AgentEvent): void => {
+  const print = (event: Told): void => {
     const endpoints = { backend: status.facts.backend, clipper: status.clipper, api: status.facts.api };
     if (reporter.json)
       reporter.done(event.event === 'ready' ? { ...event, ...endpoints } : event).catch(() => undefined);
@@ -58,6 +58,7 @@ function reporterOf(
   };
   const notify = isNotifying ? notifier((message) => print({ event: 'warning', message })) : undefined;
   return (event) => {
+    if (event.event === 'state') return;
     print(event);
     const text = notification(event);
     if (text) notify?.(escapeText(text), isFailure(event));
@@ -96,11 +97,20 @@ async function runAgent(invocation: Invocation): Promise<void> {
     folders: [...folders],
   });
   running.subscribe(reporterOf(invocation, running.status, settings.notify));
-  await running.ended;
+  const onDesktop =
+    (settings.tray || settings.hotkey) &&
+    import('../clipboard/desktop.js').then(({ joinDesktop }) =>
+      joinDesktop({ invocation, config, context, settings, running }),
+    );
+  await Promise.all([running.ended, onDesktop]);
 }
 
 export async function run(invocation: Invocation): Promise<void> {
   if (isKeeper()) return hold(invocation.signal);
+  if (process.env.PK_TRAY_MENU && process.send)
+    return (await import('../../desktop/windows/menu.js')).showMenu();
+  if ('for' in invocation.flags && !invocation.flags.pause)
+    throw new PkError('usage', '-for goes with -pause, as in `pk sync -pause -for 10m`');
   const [order, ...others] = [...ORDERS, 'clipper', 'folder', 'api'].filter(
     (name) => name in invocation.flags,
   );

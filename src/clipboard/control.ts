@@ -3,7 +3,7 @@ import * as v from 'valibot';
 import { tellAgents, type Order } from '../../desktop/agent/presence.js';
 import { STATUS, type Status } from '../../desktop/agent/status.js';
 import { PkError } from '../../protocol/errors.js';
-import { count, formatDuration, formatSize } from '../../protocol/units.js';
+import { count, formatDuration, formatSize, LAST_TIME, SECOND } from '../../protocol/units.js';
 import type { Invocation } from '../invocation.js';
 import { cacheFolder } from '../paths.js';
 import { escapeText } from '../terminal/escape.js';
@@ -22,8 +22,11 @@ function transfer(last: Status['sent']): string {
 
 function describeStatus(status: Status): string {
   const { pid, channel, backend, api, paused, skipsNext, offline, waiting, pausedPlugins } = status;
+  const left = status.pausedUntil
+    ? ` for another ${formatDuration(Math.max(status.pausedUntil - Date.now(), 0))}`
+    : '';
   const rows = {
-    State: paused ? 'paused' : skipsNext ? 'running, and skips the next copy' : 'running',
+    State: paused ? `paused${left}` : skipsNext ? 'running, and skips the next copy' : 'running',
     Process: String(pid),
     Clipboard: backend ?? 'none',
     Channel: channel || '(default)',
@@ -41,7 +44,8 @@ function describeStatus(status: Status): string {
 
 export async function control({ flags, reporter }: Invocation, order: Order): Promise<void> {
   const channel = flags.channel?.normalize('NFC');
-  const answers = await tellAgents(cacheFolder(), () => ({ order, channel }));
+  const time = flags.for === undefined ? undefined : Math.min(flags.for * SECOND, LAST_TIME);
+  const answers = await tellAgents(cacheFolder(), () => ({ order, time, channel }));
   const statuses = answers.filter((answer) => v.is(STATUS, answer));
   // Whoever pauses is about to copy something private, so one agent that goes on is a failure.
   const deaf = answers.filter((answer) => !v.is(v.object({ channel: v.string() }), answer)).length;
@@ -60,5 +64,8 @@ export async function control({ flags, reporter }: Invocation, order: Order): Pr
         advice: 'Start one with `pk sync`, or `pk service sync -install`',
       },
     );
-  if (order !== 'status') reporter.note(DONE[order]);
+  if (time === undefined) return order === 'status' ? undefined : reporter.note(DONE[order]);
+  if (statuses.some(({ pausedUntil }) => pausedUntil === undefined))
+    return reporter.warn('the agent is an older pk, and stays paused until `pk sync -resume`', true);
+  reporter.note(`Paused. Nothing is sent or received for ${formatDuration(time)}.`);
 }

@@ -2,6 +2,9 @@
 import type { AgentEvent, SkipReason } from '../../desktop/agent/events.js';
 import { formatSize } from '../../protocol/units.js';
 
+/** The events that a person is told of. */
+export type Told = Exclude<AgentEvent, { event: 'state' }>;
+
 const REASONS: Record<SkipReason, string> = {
   secret: 'it is marked as a secret',
   ignored: 'it matches [Sync] Ignore',
@@ -29,10 +32,12 @@ export interface AgentEndpoints {
   api?: string;
 }
 
-export function sentence(event: AgentEvent, { backend, clipper, api }: AgentEndpoints = {}): string {
+export function sentence(event: Told, { backend, clipper, api }: AgentEndpoints = {}): string {
   switch (event.event) {
     case 'ready':
       return `${backend ? `Syncing the ${backend} clipboard` : 'Running with no display'}${clipper ? `, with input on ${clipper}` : ''}${api ? `, with the API on ${api}` : ''}.`;
+    case 'resumed':
+      return 'The pause is over. Syncing again.';
     case 'sent':
       return `Sent ${formatSize(event.size)}${event.channel ? ` to ${event.channel}` : ''}.`;
     case 'received':
@@ -49,7 +54,7 @@ export function sentence(event: AgentEvent, { backend, clipper, api }: AgentEndp
 }
 
 /** A notification may show on a locked screen. So it has no file's name, and nothing that a rule's program said. */
-export function notification(event: AgentEvent): string | undefined {
+export function notification(event: Told): string | undefined {
   if (event.event !== 'received' && !isFailure(event)) return undefined;
   const isPrivate =
     event.event === 'warning' && [undefined, 'input', 'output', 'invalid', 'exists'].includes(event.code);

@@ -3,6 +3,7 @@ import type { Rule, SyncSettings } from '../../desktop/agent/policy.js';
 import type { Token } from '../../desktop/api/access.js';
 import type { Selection } from '../../desktop/clipboard.js';
 import { BACKENDS, type Backend } from '../../desktop/clipboards/detect.js';
+import { parseCombination, type Combination } from '../../desktop/keyboard/combination.js';
 import { patternOf } from '../arguments/pattern.js';
 import { besideConfig } from '../paths.js';
 import { parseAllow } from './access.js';
@@ -36,6 +37,14 @@ function selectionsOf(names: string[] = ['clipboard']): Selection[] {
   const selections = SELECTIONS.filter((known) => names.some((name) => name.toLowerCase() === known));
   if (selections.length > 0 && selections.length === names.length) return selections;
   throw configError('Selections is a list of "clipboard", "primary" or both');
+}
+
+function hotkeyOf(text = ''): Combination | undefined {
+  const combination = parseCombination(text);
+  if (combination || text === '') return combination;
+  throw configError(
+    'Hotkey is ctrl, alt or super, perhaps with shift, and then a letter, a digit, space, insert or f1 to f12, as in "ctrl+alt+v". It cannot be ctrl+v or ctrl+shift+v, with which pk pastes',
+  );
 }
 
 const appNames = (names: string[] = []): string[] =>
@@ -80,6 +89,8 @@ export function syncSettings(config: Config): SyncSettings {
       files: sync.files ?? false,
       html: sync.html ?? true,
       notify: sync.notify ?? false,
+      tray: sync.tray ?? false,
+      hotkey: hotkeyOf(sync.hotkey),
       selections: selectionsOf(sync.selections),
       ignoreApps: appNames(sync.ignoreApps),
       onlyApps: appNames(sync.onlyApps),

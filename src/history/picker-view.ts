@@ -1,26 +1,13 @@
 // What the picker looks like: a search line, the list, a preview, and a line of keys or news.
 import stringWidth from 'string-width';
-import { hasText, type HistoryEntry } from '../../client/clips/history.js';
+import { hasText } from '../../client/clips/history.js';
 import { formatSize } from '../../protocol/units.js';
 import { escapeText } from '../terminal/escape.js';
 import type { Frame, Size } from '../terminal/screen.js';
 import { formatAge } from '../terminal/table.js';
 import { cut, fill, wrap } from '../terminal/width.js';
-import type { Clip } from './picker-clips.js';
-
-export interface View {
-  query: string;
-  /** The query's words, folded. */
-  words: string[];
-  matches: Clip[];
-  selected: Clip | undefined;
-  /** At the search line's end. */
-  tally: string;
-  footer: string;
-  /** The footer is a question or a failure. */
-  isUrgent: boolean;
-  senderOf: (entry: HistoryEntry) => string;
-}
+import type { View } from './picker.js';
+import { summaryOf, type Clip } from './picker-clips.js';
 
 /** No more of a text is measured than this many code units for each cell, however many have no width. */
 const UNITS_A_CELL = 4;
@@ -33,21 +20,10 @@ const inverse = (text: string): string => `\x1b[7m${text}\x1b[m`;
 export const listRows = (rows: number): number =>
   Math.max(rows < ROWS_FOR_PREVIEW ? rows - 2 : Math.ceil((rows - 3) / 2), 1);
 
-function summaryOf(
-  { entry: { name, type, once, retired, preview }, text, isSecret }: Clip,
-  columns: number,
-): string {
-  const start = text
-    .trimStart()
-    .slice(0, columns * UNITS_A_CELL)
-    .replace(/\s+/g, ' ');
-  const marks = [once && '(read once)', isSecret && '(hidden)', retired && '(old keys)', name && `[${name}]`];
-  return [...marks, preview === undefined ? type : start].filter(Boolean).join(' ');
-}
-
 function rowOf(clip: Clip, isSelected: boolean, columns: number): string {
   const facts = `${formatAge(clip.entry.time).padStart(7)} ${formatSize(clip.entry.size).padStart(10)}`;
-  const line = escapeText(`${isSelected ? '>' : ' '} ${facts}  ${summaryOf(clip, columns)}`);
+  const summary = (clip.entry.pinned ? '(pinned) ' : '') + summaryOf(clip, columns * UNITS_A_CELL);
+  const line = escapeText(`${isSelected ? '>' : ' '} ${facts}  ${summary}`);
   return isSelected ? inverse(fill(line, columns)) : cut(line, columns);
 }
 
@@ -97,10 +73,9 @@ function searchLine({ query, tally }: View, columns: number): { line: string; cu
 }
 
 export function frameOf(view: View, { columns, rows }: Size): Frame {
-  const { matches, selected, words } = view;
+  const { page, selected, words } = view;
   const height = listRows(rows);
-  const top = selected ? Math.floor(matches.indexOf(selected) / height) * height : 0;
-  const list = matches.slice(top, top + height).map((clip) => rowOf(clip, clip === selected, columns));
+  const list = page.map((clip) => rowOf(clip, clip === selected, columns));
   if (!selected) list.push(dim(cut('  No clip matches.', columns)));
 
   const said = textLines(escapeText(view.footer), { columns, rows: view.isUrgent ? 3 : 1 });

@@ -32,7 +32,7 @@ test('a frame fills the terminal exactly, and all that users wrote in it is iner
         const view = {
           query,
           words: [selected?.searched.slice(-2)],
-          matches,
+          page: matches,
           selected,
           tally: '1/1',
           footer: query,

@@ -157,3 +157,20 @@ test('a plug-in stays alive, is started again when it dies, and is paused after 
   // The plug-in shares the agent's standard error, so this also waits for it to end.
   expect([(await agent.kill('SIGTERM')).code, await clips()]).toEqual([0, []]);
 });
+
+test('a timed pause ends by itself, and a later pause without a time replaces it', async () => {
+  const { user, copy, clips, start } = await setUp();
+  const agent = await start();
+  await fails(user.run(['sync', '-for', '1m']), /-for goes with -pause/, 2);
+  await ok(user.run(['sync', '-pause', '-for', '60d']));
+  expect(await ok(user.run(['sync', '-status']))).toMatch(/paused for another (59|60) d/);
+  await ok(user.run(['sync', '-pause']));
+  expect(await ok(user.run(['sync', '-status']))).toMatch(/paused\n/);
+  copy('private');
+  await agent.untilCount('skipped', 1);
+  await ok(user.run(['sync', '-pause', '-for', '200ms']));
+  await agent.untilCount('resumed', 1);
+  copy('public');
+  await agent.untilCount('sent', 1);
+  expect(await clips()).toEqual(['public']);
+});

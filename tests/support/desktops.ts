@@ -49,18 +49,43 @@ const DESKTOPS = {
     return { env: Object.fromEntries(found.map((match) => match.slice(1))), ...WITH_XCLIP };
   },
   gnomeWithoutX11: () => DESKTOPS.gnome(['--no-x11']),
-  async wayland() {
+  /** Inside an X server, whose keys and pointer it gets, and with a session bus. */
+  async nestedSway() {
+    const { env: outer } = await DESKTOPS.x11();
+    const more = 'default_border none\noutput * mode 800x600\n';
+    const sway = await DESKTOPS.wayland({ ...outer, WLR_BACKENDS: 'x11' }, more);
+    const folder = sway.env.XDG_RUNTIME_DIR;
+    const SWAYSOCK = path.join(
+      folder,
+      fs.readdirSync(folder).find((name) => name.startsWith('sway-ipc')),
+    );
+    const bus = launch([
+      'dbus-daemon',
+      '--session',
+      '--nofork',
+      '--print-address',
+      `--address=unix:path=${folder}/bus`,
+    ]);
+    await bus.until('stdout', /\n/);
+    const DBUS_SESSION_BUS_ADDRESS = bus.read('stdout').trim();
+    return {
+      ...sway,
+      env: { ...sway.env, SWAYSOCK, DBUS_SESSION_BUS_ADDRESS, OUTER_DISPLAY: outer.DISPLAY },
+    };
+  },
+  async wayland(moreEnv = {}, moreConfig = '') {
     // sway will not run as root.
     const folder = temporaryFolder();
     const owner = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : {};
     if (owner.uid) fs.chownSync(folder, owner.uid, owner.gid);
-    fs.writeFileSync(path.join(folder, 'config'), 'xwayland disable\n');
+    fs.writeFileSync(path.join(folder, 'config'), `xwayland disable\n${moreConfig}`);
     const env = {
       PATH: '/usr/bin',
       XDG_RUNTIME_DIR: folder,
       WLR_BACKENDS: 'headless',
       WLR_RENDERER: 'pixman',
       WLR_LIBINPUT_NO_DEVICES: '1',
+      ...moreEnv,
     };
     launch(['sway', '-c', path.join(folder, 'config')], { env, ...owner });
     await expect.poll(() => fs.readdirSync(folder).join()).toMatch(/sway-ipc.*wayland-1/);
@@ -74,9 +99,9 @@ const DESKTOPS = {
 };
 
 /** A machine with that desktop, and, like a service, no locale. */
-export async function desk(relay, kind = 'x11', sync = '') {
+export async function desk(relay, kind = 'x11', sync = '', moreEnv = {}) {
   const { env, copy, paste } = await DESKTOPS[kind]();
-  const user = relay.machine({}, { env });
+  const user = relay.machine({}, { env: { ...env, ...moreEnv } });
   user.configure(
     { Connect: relay.address, Keep: 20, DeviceName: path.basename(user.home) },
     `[Sync]\n${sync}`,

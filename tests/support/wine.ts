@@ -10,8 +10,8 @@ import { machine, ROOT } from './sandbox.js';
 
 const KOFFI = '@koromix/koffi-win32-x64';
 
-/** Gives the file's tests one Windows, and returns a function that makes a user of it. */
-export function useWine() {
+/** Gives the file's tests one Windows, and returns a function that makes a user of it. A `desktop` has a taskbar. */
+export function useWine({ desktop = '' } = {}) {
   const WINEPREFIX = fs.mkdtempSync(path.join(os.tmpdir(), 'pk-wine-'));
   // Wine finds its server through TMPDIR.
   const env = {
@@ -34,6 +34,14 @@ export function useWine() {
     run('wineserver', '-p');
     run('wineboot', '-i');
     run('wine', 'winecfg', '-v', 'win10');
+    if (!desktop) return;
+    const explorer = 'HKCU\\Software\\Wine\\Explorer';
+    run('wine', 'reg', 'add', explorer, '/v', 'Desktop', '/d', 'shell');
+    run('wine', 'reg', 'add', `${explorer}\\Desktops`, '/v', 'shell', '/d', desktop);
+    // The next program starts the desktop, on its own display.
+    run('wineserver', '-k');
+    run('wineserver', '-w');
+    run('wineserver', '-p');
   }, 180_000);
   afterAll(() => {
     run('wineserver', '-k');
@@ -41,8 +49,8 @@ export function useWine() {
   });
 
   const node = `Z:${nodeBinary('win-x64').binary}`.replaceAll('/', '\\');
-  return (config?, program = [node, `Z:${path.join(ROOT, 'dist', 'pk.cjs')}`]) => {
-    const user = machine(config, { env: { ...env, PK_CONFIG: '.piknik.toml' } });
+  return (config?, program = [node, `Z:${path.join(ROOT, 'dist', 'pk.cjs')}`], moreEnv = {}) => {
+    const user = machine(config, { env: { ...env, PK_CONFIG: '.piknik.toml', ...moreEnv } });
     let count = 0;
     // Wine cannot use the pipes of Unix as standard streams.
     function startProgram(command, input = '', more = {}) {
@@ -79,6 +87,7 @@ export function useWine() {
       node,
       start,
       script,
+      startProgram,
       run: (args, input?) => start(args, input).done,
     };
   };

@@ -150,3 +150,36 @@ test.each(['x11', 'wayland'])(
     await user.holds('chosen');
   },
 );
+
+test('a pin comes first and once, and its last copy is not unpinned unasked', async () => {
+  const { relay, client } = await holding('crème', 'twice', 'twice');
+  const term = terminal(relay.machine());
+  term.enter('pk pick; pk clear; pk pick -pinned');
+  await term.shows(/2\/2\n>.* twice\n.* crème\n/);
+  term.press('creme', 'C-s');
+  await term.shows(/Pinned/);
+  term.press('C-u');
+  await term.shows(/2\/2\n>.* \(pinned\) crème\n.* twice\n/);
+  term.press('Escape');
+  await term.shows(/1\/1\n>.* \(pinned\) crème\n/);
+  term.press('C-s');
+  await term.shows(/may be the only copy/);
+  term.press('y');
+  await term.shows(/Unpinned/);
+  expect(await client.history({ pinned: true })).toEqual([]);
+});
+
+test('installing the agent on a desktop offers the tray and the hotkey, once', async () => {
+  const user = (await holding()).relay.machine({}, { env: { DISPLAY: ':none' } });
+  fs.writeFileSync(
+    user.path('.bin', 'systemctl'),
+    '#!/bin/sh\ncase "$*" in *SubState*) echo running;; esac\n',
+    { mode: 0o755 },
+  );
+  const term = terminal(user);
+  term.enter('pk service sync -install; pk service sync -install; echo over$?');
+  await term.shows(/tray icon.*Ctrl\+Alt\+V\? \[Y\/n\]/);
+  term.press('Enter');
+  await term.shows(/over\d/);
+  expect(fs.readFileSync(user.file, 'utf8')).toMatch(/\n\[Sync\]\nTray = true\nHotkey = "ctrl\+alt\+v"\n$/);
+});

@@ -35,7 +35,7 @@ async function processNames(connection: X11Connection, window: number): Promise<
   return [];
 }
 
-async function windowClasses(connection: X11Connection, window: number): Promise<string[]> {
+export async function windowClasses(connection: X11Connection, window: number): Promise<string[]> {
   const { root, client } = connection;
   const [{ children }, managed, wmClass] = await Promise.all([
     connection.ask<{ children: number[] }>((reply) => client.QueryTree(root, reply)),

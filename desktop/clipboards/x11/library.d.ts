@@ -23,6 +23,8 @@ declare module 'x11' {
     | { name: 'SelectionClear'; selection: number; time: number }
     | { name: 'PropertyNotify'; wid: number; atom: number; time: number; state: number }
     | { name: 'DestroyNotify'; wid: number }
+    | { name: 'KeyPress'; keycode: number; buttons: number }
+    | { name: 'MappingNotify' }
     | OwnerEvent;
 
   export interface Property {
@@ -34,6 +36,10 @@ declare module 'x11' {
 
   export interface Fixes {
     SelectSelectionInput(window: number, selection: number, mask: number): void;
+  }
+
+  export interface Test {
+    FakeInput(type: number, keycode: number, time: number, window: number, x: number, y: number): void;
   }
 
   export interface Resources {
@@ -48,8 +54,32 @@ declare module 'x11' {
     stream: { on(event: 'close', listener: () => void): void; destroy(): void };
     require(extension: 'fixes', reply: Reply<Fixes>): void;
     require(extension: 'res', reply: Reply<Resources>): void;
+    require(extension: 'xtest', reply: Reply<Test>): void;
     QueryTree(window: number, reply: Reply<{ children: number[] }>): void;
     QueryPointer(window: number, reply: Reply<{ keyMask: number }>): void;
+    GetInputFocus(reply: Reply<{ focus: number }>): void;
+    /** A bit for each key that is down. */
+    QueryKeymap(reply: Reply<Buffer>): void;
+    GetKeyboardMapping(first: number, count: number, reply: Reply<number[][]>): void;
+    GrabKey(
+      window: number,
+      ownerEvents: 0,
+      modifiers: number,
+      keycode: number,
+      pointerMode: number,
+      keyboardMode: number,
+      reply: Reply,
+    ): void;
+    UngrabKey(window: number, keycode: number, modifiers: number): void;
+    GrabKeyboard(
+      window: number,
+      ownerEvents: 0,
+      time: number,
+      pointerMode: number,
+      keyboardMode: number,
+      reply: Reply<number>,
+    ): void;
+    UngrabKeyboard(time: number): void;
     GrabServer(): void;
     UngrabServer(): void;
     AllocID(): number;
