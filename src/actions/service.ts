@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { isSocketPath } from '../../desktop/inputs/listen.js';
 import { PkError } from '../../protocol/errors.js';
 import { termsOf } from '../../server/acme/state.js';
+import { offerDesktop } from '../clipboard/offer.js';
 import { clientContext } from '../config/client.js';
 import { configPath } from '../config/file.js';
 import { syncSettings } from '../config/sync.js';
@@ -99,6 +100,7 @@ async function installService(invocation: Invocation, target: Target): Promise<v
   const { flags, reporter, signal } = invocation;
   const supervisor = target.supervisor();
   supervisor.check?.();
+  if (target.kind === 'sync') await offerDesktop(invocation);
   const { config, service, warning } = await allOrNothing(async (onFailure) => {
     const named =
       target.kind === 'server' ? await relayFile(invocation, target.isSystem, onFailure) : flags.config;
