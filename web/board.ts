@@ -15,6 +15,7 @@ import { DiskSpool } from './disk-spool.js';
 import { acting, announce, input, part, sentence, showProblem } from './dom.js';
 import { makeLink } from './make-link.js';
 import { showDepth } from './options.js';
+import { Pins } from './pins.js';
 import { transferring } from './transfers.js';
 
 const PAGE_SIZE = 30;
@@ -43,6 +44,7 @@ export class Board {
   #isLoading = false;
   readonly #mayLink: boolean;
   readonly #channels: ChannelList;
+  readonly #pins: Pins;
   #watching = new AbortController();
   #refreshing = new AbortController();
 
@@ -51,6 +53,7 @@ export class Board {
     this.#mayLink = mayLink;
     this.#channels = new ChannelList(channel, (picked) => this.#switchTo(picked));
     this.#context = context;
+    this.#pins = new Pins(context, (entry) => this.#add(entry));
     let searchTimer: ReturnType<typeof setTimeout> | undefined;
     input('search').oninput = () => {
       clearTimeout(searchTimer);
@@ -102,6 +105,7 @@ export class Board {
     this.#refreshing.abort();
     const { signal } = (this.#watching = new AbortController());
     this.#keepOnly([]);
+    this.#pins.show([]);
     this.#shown = PAGE_SIZE;
     showDepth(1);
     showState('Loading…');
@@ -118,6 +122,7 @@ export class Board {
       showConnection('Not connected', 'down');
       this.#showRights();
       if (hasCode(error, 'revoked')) {
+        this.#pins.show([]);
         this.#keepOnly([]);
         part('composer').hidden = true;
         return showState(`${sentence(error)} To come back, forget this device and join again.`, true);
@@ -174,6 +179,7 @@ export class Board {
       : 'No clips here yet. Send one above, or run pk copy on another machine.';
     showState(this.#cards.size === 0 ? nothing : '');
     await this.#showChannels(signal);
+    await this.#pins.load({ channel: this.channel, search, signal });
     // A preview that fails leaves its card as it is, and the buttons report for themselves.
     for (const card of cards) if (!signal.aborted) await card.loadPreview(signal).catch(() => undefined);
   }
@@ -205,9 +211,10 @@ export class Board {
               announce('Deleted');
               this.refresh();
             },
+        pin: mayWrite && !entry.pinned ? () => this.#pins.add(entry).then(this.refresh) : undefined,
       },
     );
-    this.#cards.set(id, card);
+    if (!entry.pinned) this.#cards.set(id, card);
     return card;
   }
 

@@ -25,6 +25,7 @@ export interface CardActions {
   link?: (fetch: () => Promise<Blob>) => Promise<void>;
   /** Absent if this device or its relay cannot delete one clip. */
   remove?: () => Promise<void>;
+  pin?: () => Promise<void>;
 }
 
 export class Card {
@@ -141,6 +142,7 @@ export class Card {
       href
         ? element('a', { className: 'button', href, target: '_blank', rel: 'noopener noreferrer' }, 'Open')
         : undefined,
+      !info.once && this.#actions.pin && button('Pin', this.#actions.pin),
       deletion,
     ];
   }
