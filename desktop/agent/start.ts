@@ -17,6 +17,8 @@ export interface StartOptions extends Omit<AgentOptions, 'report'> {
   clipper?: string;
   /** Folders of screenshots. */
   folders: string[];
+  /** Runs once it is known that no other agent has this display and channel. `ready` waits for it. */
+  prepare?: () => Promise<void>;
   /** Starts the local API. It is a function, so that an agent without one loads none of it. */
   api?: { address: string; listen(address: string): Promise<Listening> };
 }
@@ -35,8 +37,6 @@ export interface RunningAgent {
   warn: (message: string) => void;
   /** Aborts when the agent ends. */
   signal: AbortSignal;
-  /** Resolves once it is known that no other agent has this display and channel. */
-  admitted: Promise<void>;
   /** Ends the agent, as `signal` does. */
   stop(): void;
   /** Resolves once the agent has been stopped and has let go of everything. It rejects if the agent fails. */
@@ -85,14 +85,11 @@ export function startAgent(options: StartOptions): RunningAgent {
       );
   }
 
-  let admit = (): void => undefined;
-  const admitted = new Promise<void>((resolve) => (admit = resolve));
-
   async function run(): Promise<void> {
     let leave: (() => void) | undefined;
     try {
       leave = await announce();
-      admit();
+      await options.prepare?.();
       if (settings.ignoreApps.length > 0 && clipboard && !clipboard.namesApps)
         warn(`IgnoreApps does nothing here, as the ${clipboard.name} clipboard does not name its owner`);
       await openInputs();
@@ -112,7 +109,6 @@ export function startAgent(options: StartOptions): RunningAgent {
     subscribe: (subscriber) => (subscribers.add(subscriber), () => subscribers.delete(subscriber)),
     warn,
     signal,
-    admitted,
     stop: () => life.abort(),
     ended: run(),
   };

@@ -95,14 +95,14 @@ async function runAgent(invocation: Invocation): Promise<void> {
     clipper: flags.clipper && expandHome(flags.clipper),
     api: flags.api === undefined ? undefined : { address: expandHome(flags.api), listen },
     folders: [...folders],
+    async prepare(): Promise<void> {
+      if (!settings.tray && !settings.hotkey) return;
+      const { joinDesktop } = await import('../clipboard/desktop.js');
+      await joinDesktop({ invocation, config, context, settings, running });
+    },
   });
   running.subscribe(reporterOf(invocation, running.status, settings.notify));
-  const onDesktop =
-    (settings.tray || settings.hotkey) &&
-    import('../clipboard/desktop.js').then(({ joinDesktop }) =>
-      joinDesktop({ invocation, config, context, settings, running }),
-    );
-  await Promise.all([running.ended, onDesktop]);
+  await running.ended;
 }
 
 export async function run(invocation: Invocation): Promise<void> {

@@ -25,8 +25,6 @@ async function holdHotkey(
 
 export async function joinDesktop(desk: Desk): Promise<void> {
   const { invocation, settings, running } = desk;
-  await Promise.race([running.admitted, running.ended]);
-  if (running.signal.aborted) return;
   const open = windowOpener([...pickArguments(invocation), '-window'], running.warn);
   await Promise.all([
     settings.hotkey && holdHotkey(desk, settings.hotkey, open),
