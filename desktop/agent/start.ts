@@ -17,6 +17,8 @@ export interface StartOptions extends Omit<AgentOptions, 'report'> {
   clipper?: string;
   /** Folders of screenshots. */
   folders: string[];
+  /** Runs once it is known that no other agent has this display and channel. `ready` waits for it. */
+  prepare?: () => Promise<void>;
   /** Starts the local API. It is a function, so that an agent without one loads none of it. */
   api?: { address: string; listen(address: string): Promise<Listening> };
 }
@@ -31,6 +33,10 @@ export interface RunningAgent {
   status: AgentStatus;
   /** The subscriber is told of each later event, after `status` has been. Returns a way to stop. */
   subscribe(subscriber: (event: AgentEvent) => void): () => void;
+  /** Tells the subscribers of a problem that does not stop the agent. */
+  warn: (message: string) => void;
+  /** Aborts when the agent ends. */
+  signal: AbortSignal;
   /** Ends the agent, as `signal` does. */
   stop(): void;
   /** Resolves once the agent has been stopped and has let go of everything. It rejects if the agent fails. */
@@ -83,6 +89,7 @@ export function startAgent(options: StartOptions): RunningAgent {
     let leave: (() => void) | undefined;
     try {
       leave = await announce();
+      await options.prepare?.();
       if (settings.ignoreApps.length > 0 && clipboard && !clipboard.namesApps)
         warn(`IgnoreApps does nothing here, as the ${clipboard.name} clipboard does not name its owner`);
       await openInputs();
@@ -100,6 +107,8 @@ export function startAgent(options: StartOptions): RunningAgent {
     agent,
     status,
     subscribe: (subscriber) => (subscribers.add(subscriber), () => subscribers.delete(subscriber)),
+    warn,
+    signal,
     stop: () => life.abort(),
     ended: run(),
   };

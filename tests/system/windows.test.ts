@@ -272,7 +272,7 @@ test('a stream crosses two NATs to Windows, and from it', async () => {
   const { host, homes, userOn } = await world({ megabits: 4 });
   await host.serve();
   const ends = [
-    { ...windows({ Connect: RELAY, Direct: true }, undefined, homes[0].prefix), place: homes[0] },
+    { ...windows({ Connect: RELAY, Direct: true }, undefined, {}, homes[0].prefix), place: homes[0] },
     userOn(homes[1]),
   ];
   for (const [from, to] of [ends, ends.toReversed()]) expect(await stream(from, [to])).toEqual(['direct']);
