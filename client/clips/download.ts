@@ -66,17 +66,30 @@ export class Download {
   async confirm(ifUnconfirmed = 'the content was written whole, but'): Promise<void> {
     if (!this.clip.claimed) return;
     try {
-      await this.#dialer.retrying(async (connection) => {
-        if (connection.session !== this.#session && (await this.#resume(connection)) === 'done') return;
-        await this.#session.receive('end');
-        this.#mayBeConfirmed = true;
-        await this.#session.send({ type: 'confirm' });
-        await this.#session.receive('done');
-      });
+      await this.#sendConfirmation();
     } catch (cause) {
       const message = `${ifUnconfirmed} the relay did not confirm that the clip is deleted: ${describe(cause)}`;
       throw new PkError('unconfirmed', message, { cause });
     }
+  }
+
+  /** As `confirm`, for a clip that is not claimed. The content is safe by now, so a failure is only a warning. */
+  async reportWhole(onWarning?: (warning: PkError) => void): Promise<void> {
+    await this.#sendConfirmation().catch((cause: unknown) =>
+      onWarning?.(
+        new PkError('unconfirmed', 'it has arrived whole, but its sender could not be told so', { cause }),
+      ),
+    );
+  }
+
+  #sendConfirmation(): Promise<void> {
+    return this.#dialer.retrying(async (connection) => {
+      if (connection.session !== this.#session && (await this.#resume(connection)) === 'done') return;
+      await this.#session.receive('end');
+      this.#mayBeConfirmed = true;
+      await this.#session.send({ type: 'confirm' });
+      await this.#session.receive('done');
+    });
   }
 
   /** After the whole body has been read: frees the session for another request. */

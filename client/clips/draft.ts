@@ -36,6 +36,8 @@ export interface CopyOptions extends CallOptions {
   compress?: boolean;
   /** Nobody asked for this copy by name. It then pushes out no file, folder or read-once clip that was sent on purpose. */
   automatic?: boolean;
+  /** @internal For a link's holder. */
+  note?: string;
   /** @internal When it was copied, if it has waited since. */
   copiedAt?: number;
   /** @internal The text's HTML, which is stored already. */
@@ -184,6 +186,7 @@ export class Draft {
       device: context.identity.name(),
       type: facts.type,
       name,
+      note: this.options.note,
       file,
       preview: facts.preview,
       html: this.options.html?.reveal(),

@@ -33,6 +33,8 @@ export interface ClipInfo {
   type?: string;
   /** A file name, as the sender gave it. It is not safe to use as a path. */
   name?: string;
+  /** What the maker of a link says to its holder. Nothing proves that it is true. */
+  note?: string;
   /** The start of a text. */
   preview?: string;
   /** Set if it travels compressed: the bytes that it then has. */

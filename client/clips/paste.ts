@@ -22,6 +22,8 @@ export interface PasteOptions extends CallOptions {
   onClip?: (info: ClipInfo) => void;
   /** @internal Told how much a sink already held. */
   onResume?: (bytes: number) => void;
+  /** @internal Somebody waits to hear that the clip has arrived whole, although it stays on the relay. */
+  isAwaited?: boolean;
 }
 
 export async function paste(
@@ -80,6 +82,7 @@ export async function paste(
     );
     await deliver(content, sink, signal);
     await download.confirm();
+    if (options.isAwaited && !clip.claimed) await download.reportWhole(options.onWarning);
     return info;
   });
 }

@@ -26,6 +26,7 @@ type KeyLabel =
   | 'link salt'
   | 'link content'
   | 'link note'
+  | 'link words'
   | 'checkpoint'
   | 'direct card'
   | 'direct key'

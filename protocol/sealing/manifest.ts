@@ -52,6 +52,7 @@ const FIELDS = {
   device: words,
   type: words,
   name: v.optional(words),
+  note: v.optional(words),
   preview: v.optional(words),
   file,
   original: v.optional(

@@ -8,10 +8,12 @@ import { openWhenFree } from './open-clip.js';
 interface Pasting extends Pick<Serving, 'peer' | 'session'> {
   store: Pick<ClipStore, 'open' | 'subscribe'>;
   permissions: Pick<Serving['permissions'], 'allow' | 'since'>;
+  /** The client says that it has written all of the clip. This runs before a claimed clip is deleted. */
+  onConfirmed?: () => Promise<unknown>;
 }
 
 export async function paste(
-  { peer, session, store, permissions }: Pasting,
+  { peer, session, store, permissions, onConfirmed }: Pasting,
   request: Message<'paste'>,
 ): Promise<void> {
   const { item, sequence, offset, move, peek } = request;
@@ -46,7 +48,10 @@ export async function paste(
     body.isSent = true;
     await session.send({ type: 'end' });
     // A client that has no claim may simply close.
-    if ((await (claimed ? verdict : peer.waitFor(verdict))) === 'confirm' && claimed) await opened.consume();
+    if ((await (claimed ? verdict : peer.waitFor(verdict))) === 'confirm') {
+      await onConfirmed?.();
+      if (claimed) await opened.consume();
+    }
   } finally {
     await opened.close();
   }

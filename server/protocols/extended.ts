@@ -132,7 +132,7 @@ async function serve(serving: Serving, request: Request): Promise<void> {
     case 'link':
       return makeLink(serving, request);
     case 'links':
-      return listLinks(serving);
+      return listLinks(serving, request);
     case 'unlink':
       return deleteLink(serving, request);
     case 'history':

@@ -35,6 +35,8 @@ const LINK = v.strictObject({
   size: maybe(integer(0, 2 ** 52)),
   uses: integer(0, 2 ** 52),
   lastUse: maybe(v.string()),
+  words: maybe(hex(1, MAX_NOTE)),
+  isFetched: flag,
   wrongPasswords: maybe(v.array(time)),
   ended: maybe(v.object({ as: v.picklist(ENDINGS), time })),
   isCleared: flag,

@@ -80,6 +80,8 @@ export const ACTIONS = {
       'once',
       'password',
       'code',
+      'note',
+      'wait',
       'to',
       'compress',
       'exclude',
@@ -92,12 +94,14 @@ export const ACTIONS = {
     meanings: {
       ttl: 'end the link after this long, as in 10m, 2h or 7d (1d)',
       once: 'end the link at its first fetch',
+      wait: 'stay until the link has been fetched whole',
       password: 'ask for a password that the link will need too (PK_PASSWORD)',
       force: 'let -clipboard send a secret',
     },
     examples: [
       'pk send report.pdf',
       'pass show wifi | pk send -once -ttl 1h',
+      "pk send -wait -note 'From Sam: the contract' contract.pdf",
       'pk send -code photos/',
       "pk send -to 'LINK' scan.pdf",
     ],
@@ -119,7 +123,7 @@ export const ACTIONS = {
   },
   request: {
     summary: 'print a link by which anyone can send to you',
-    options: ['ttl', 'maxlen', ...CONNECTED],
+    options: ['ttl', 'maxlen', 'note', ...CONNECTED],
     meanings: {
       ttl: 'end the request after this long, as in 2h or 30d (7d)',
       maxlen: 'what its uploads may come to in all, in MiB or as in 2GB (1024)',

@@ -132,6 +132,7 @@ export const OPTIONS = {
   uninstall: { summary: 'stop the service, and remove the unit that -install wrote' },
   password: { summary: 'derive the keys from a password' },
   code: { summary: 'show a short code in place of the link, and wait for it to be typed' },
+  note: { value: 'TEXT', summary: "words for the link's holder, which the relay cannot read" },
   to: { value: 'LINK', summary: "answer somebody's request; with -, the link is asked for" },
   all: { summary: 'also those that have ended' },
   delete: { value: 'ID', summary: 'end this link, and delete what it holds' },
