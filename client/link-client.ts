@@ -28,7 +28,7 @@ export interface Upload extends ClipInfo {
 }
 
 export interface LinkClient {
-  /** Stores a clip for whoever has the link. */
+  /** Stores a clip for whoever has the link. With `wait`, it resolves once that has been fetched whole. */
   send(content: Content, options?: SendOptions): Promise<MadeLink & { size: number }>;
   /** Makes a link by which anyone can send to the group. */
   request(options?: RequestOptions): Promise<MadeLink & { maxBytes: number }>;

@@ -13,6 +13,7 @@ import {
   type ClipKeys,
   type LinkKeys,
 } from '../../protocol/sealing/link-keys.js';
+import { openWords } from '../../protocol/sealing/link-words.js';
 import { formatSize } from '../../protocol/units.js';
 import { copy } from '../clips/copy.js';
 import type { CopyOptions, CopyResult } from '../clips/draft.js';
@@ -25,8 +26,14 @@ import type { Identity } from '../identity.js';
 import { enter } from './greeting.js';
 import { linkContext } from './identity.js';
 
-export type FetchOptions = Omit<PasteOptions, 'channel' | 'item' | 'id' | 'wait'>;
-export type UploadOptions = Omit<CopyOptions, 'channel' | 'ttl' | 'keep' | 'once' | 'automatic' | 'compress'>;
+export type FetchOptions = Omit<PasteOptions, 'channel' | 'item' | 'id' | 'wait' | 'isAwaited'>;
+export type UploadOptions = Omit<
+  CopyOptions,
+  'channel' | 'ttl' | 'keep' | 'once' | 'automatic' | 'compress' | 'note'
+> & {
+  /** Told what the request's maker says, if anything, before the content is sent. */
+  onNote?: (note: string) => void;
+};
 
 /** What a sender says of itself proves nothing here, and is not passed on. */
 export function fromOutsider({ size, compressedSize, time, once, type, name, file }: ClipInfo): ClipInfo {
@@ -66,26 +73,32 @@ export class Holder {
   }
 
   async fetch(openSink: OpenSink, options: FetchOptions): Promise<ClipInfo> {
-    const { context, info } = await this.#clip(options);
+    const { context, info, isAwaited } = await this.#clip(options);
     const onClip = (): void => options.onClip?.(info);
-    await paste(context, (_, isLastCopy) => openSink(info, isLastCopy), { ...options, onClip }, false);
+    await paste(
+      context,
+      (_, isLastCopy) => openSink(info, isLastCopy),
+      { ...options, onClip, isAwaited },
+      false,
+    );
     return info;
   }
 
-  /** How much a request still takes, and until when. */
-  async room(options: CallOptions): Promise<{ maxBytes: number; expires: number }> {
+  /** How much a request still takes, until when, and what its maker says. */
+  async room(options: CallOptions): Promise<{ maxBytes: number; expires: number; note?: string }> {
     if (this.#address.kind !== 'request')
       throw new PkError('link', 'that link gives something, and takes nothing', {
         advice: 'Use `pk receive LINK`',
       });
-    const { maxBytes = 0, expires } = await this.#about(options);
-    return { maxBytes, expires };
+    const { maxBytes = 0, expires, words } = await this.#about(options);
+    return { maxBytes, expires, note: words && openWords(this.#address.secret, words) };
   }
 
   /** Resolves once the relay has stored it durably. */
   async upload(content: Pieces, options: UploadOptions): Promise<CopyResult> {
     const { id, secret } = this.#address;
-    const { maxBytes } = await this.room(options);
+    const { maxBytes, note } = await this.room(options);
+    if (note) options.onNote?.(note);
     if ((options.size ?? 0) > maxBytes) {
       const sizes = `${formatSize(options.size ?? 0)}, and the request has room for ${formatSize(maxBytes)}`;
       throw new PkError('too-large', `that is ${sizes}`);
@@ -93,16 +106,16 @@ export class Holder {
     return copy(this.#context(await keysToUpload(id, secret)), content, { ...options, compress: false });
   }
 
-  async #clip(options: CallOptions): Promise<{ context: Context; info: ClipInfo }> {
+  async #clip(options: CallOptions): Promise<{ context: Context; info: ClipInfo; isAwaited?: boolean }> {
     if (this.#address.kind === 'request')
       throw new PkError('link', 'that link asks for files, and gives none', {
         advice: 'Use `pk send -to LINK PATH`',
       });
-    const { expires, signPk, clip } = await this.#about(options);
+    const { expires, signPk, clip, awaited } = await this.#about(options);
     if (!signPk || !clip) throw new PkError('protocol', 'the relay described no clip');
     const context = this.#context(clipKeys(this.#keys.encryptSk, signPk));
     const info = describeClip(context, channelOf(context, {}).id, clip);
-    return { context, info: { ...fromOutsider(info), expires } };
+    return { context, info: { ...fromOutsider(info), expires, note: info.note }, isAwaited: awaited };
   }
 
   async #about(options: CallOptions): Promise<Message<'described'>> {

@@ -13,8 +13,8 @@ const UNFINISHED_LIFE = 7 * DAY;
 
 export async function makeLink(serving: Serving, request: Message<'link'>): Promise<void> {
   const { session, permissions, links, storeLimits, now, page, publicUrl } = serving;
-  const { door, gate, note, signPk, once, password, maxBytes } = request;
-  if (!signPk === !maxBytes || (maxBytes && (once || password)))
+  const { door, gate, note, signPk, once, password, maxBytes, words, awaited } = request;
+  if (!signPk === !maxBytes || (maxBytes ? once || password || awaited : words))
     throw new PkError('invalid', 'a link is either for a clip or a request');
   if (request.ttl > MAX_LIFE) throw new PkError('limit', `a link lasts ${formatDuration(MAX_LIFE)} at most`);
   const ttl = Math.min(request.ttl, storeLimits.maxAge);
@@ -34,8 +34,10 @@ export async function makeLink(serving: Serving, request: Message<'link'>): Prom
     password,
     maxBytes,
     uses: 0,
+    words: words && toHex(words),
+    isFetched: awaited ? false : undefined,
   });
-  await session.send({ type: 'linked', ttl: stored.ttl, url: publicUrl, page });
+  await session.send({ type: 'linked', ttl: stored.ttl, url: publicUrl, page, understood: true });
 }
 
 /** Another group's link is as good as none. */
@@ -45,15 +47,21 @@ export async function ownLink({ links, permissions }: Serving, id: string): Prom
   return record;
 }
 
-export async function listLinks({ session, store, permissions, links }: Serving): Promise<void> {
+export async function listLinks(
+  { session, store, permissions, links }: Serving,
+  request: Message<'links'>,
+): Promise<void> {
   // It comes first, since it also brings a relay of a cluster up to date.
   const held = new Map((await store.channels()).map((summary) => [summary.channel, summary]));
   for (const [id, record] of links.of(permissions.member.groupId)) {
+    if (request.id && toHex(request.id) !== id) continue;
     const { note, epoch, created, expires, once, password, maxBytes, size, uses } = record;
     const { clips = 0 } = held.get(channelOfLink(id)) ?? {};
     const state =
       clips > 0 && size !== undefined ? (links.ending(record) ?? 'open') : await links.stateOf(id, record);
-    const facts = { epoch, created, expires, once, password, maxBytes, size, uses, clips };
+    // A link is marked before it is spent, so its mark is read after its state.
+    const fetched = links.known(id)?.isFetched;
+    const facts = { epoch, created, expires, once, password, maxBytes, size, uses, fetched, clips };
     await session.queue({ type: 'listed', id: fromHex(id), note: fromHex(note), state, ...facts });
   }
   await session.send({ type: 'end' });

@@ -126,12 +126,18 @@ async function checkState({ links }: Visiting, id: string): Promise<void> {
 }
 
 async function describe(visiting: Visiting, id: string, record: LinkRecord): Promise<Message<'described'>> {
-  const { expires, signPk } = record;
+  const { expires, signPk, words, isFetched } = record;
+  const awaited = isFetched === false || undefined;
   const [clip] = signPk ? await visiting.store.history(channelOfLink(id)) : [];
   await checkState(visiting, id);
   return signPk
-    ? { type: 'described', expires, signPk: fromHex(signPk), clip }
-    : { type: 'described', expires, maxBytes: roomOf(record) };
+    ? { type: 'described', expires, signPk: fromHex(signPk), clip, awaited }
+    : {
+        type: 'described',
+        expires,
+        maxBytes: roomOf(record),
+        words: words === undefined ? undefined : fromHex(words),
+      };
 }
 
 async function fetch(
@@ -170,6 +176,8 @@ async function fetch(
       ...visiting,
       store: { open, subscribe: store.subscribe.bind(store) },
       permissions: { allow: 'read-write', since: 0 },
+      onConfirmed:
+        record.isFetched === false ? () => links.change(id, () => ({ isFetched: true })) : undefined,
     },
     { type: 'paste', channel, claim, sequence, offset },
   );

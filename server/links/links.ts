@@ -35,6 +35,10 @@ export interface LinkRecord {
   /** Fetches or uploads, and the claim or upload that was counted last. */
   uses: number;
   lastUse?: string;
+  /** What a request's maker says to its holder, sealed. */
+  words?: string;
+  /** Present if its maker waits: whether a holder has confirmed that it has all of the clip. */
+  isFetched?: boolean;
   wrongPasswords?: number[];
   ended?: { as: Ending; time: number };
   /** Its clips have left the store. */

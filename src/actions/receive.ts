@@ -6,6 +6,7 @@ import { formatSize } from '../../protocol/units.js';
 import { callOf, type Invocation } from '../invocation.js';
 import { askLink, askPassword, configIfAny } from '../links/asking.js';
 import { outsiderWith, type LinkOrCode } from '../links/outsider.js';
+import { showNote } from '../links/show.js';
 import { takeUploads } from '../links/take.js';
 import { withOutput } from '../output/choose.js';
 import { readLine } from '../terminal/prompt.js';
@@ -32,7 +33,11 @@ async function fetch(invocation: Invocation, ticket: () => LinkOrCode | Promise<
           await holder.knock(callOf(invocation));
           holder.usePassword(await askPassword(invocation));
         }
-        return holder.fetch(open, { ...call, onResume });
+        return holder.fetch(open, {
+          ...call,
+          onResume,
+          onClip: ({ note }) => showNote(invocation, note),
+        });
       };
       const info = await fetchIt().catch((error: unknown) => {
         if (typeof given !== 'string' && !hasCode(error, ...ENDINGS))

@@ -7,13 +7,14 @@ import { baseOfLinks } from '../links/base.js';
 import { lifeLeft, showLink } from '../links/show.js';
 
 export async function run(invocation: Invocation): Promise<void> {
-  const { ttl, maxlen } = invocation.flags;
+  const { ttl, maxlen, note } = invocation.flags;
   const config = configOf(invocation);
   const maxBytes = maxlen === undefined ? undefined : Math.min(maxlen * MiB, Number.MAX_SAFE_INTEGER);
   const made = await request(clientContext(config), baseOfLinks(config), {
     ...callOf(invocation),
     ttl,
     maxBytes,
+    note,
   });
   await showLink(invocation, { event: 'requested', ...made }, [
     `Whoever has this link can send you ${formatSize(made.maxBytes)} in all, for ${lifeLeft(made)}.`,

@@ -30,3 +30,10 @@ export async function showLink(
   }
   await reporter.answer([report], `${link}\n`);
 }
+
+/** Each line is marked, so that a stranger's words cannot pass for pk's. */
+export function showNote({ reporter }: Invocation, note: string | undefined): void {
+  if (!note) return;
+  reporter.note('Whoever made the link says:');
+  for (const line of note.split('\n')) reporter.note(`  | ${line}`);
+}

@@ -30,6 +30,48 @@ export function linksContract(relays) {
     expect(await client.list()).toEqual([]);
   });
 
+  test.each([false, true])(
+    'a sender that waits hears of a whole fetch, and of no other (once: %s)',
+    async (once) => {
+      const { client, relay, far } = await setUp();
+      let sending;
+      const sent = await new Promise(
+        (onLink) => (sending = client.send(noise(3 * MiB), { once, wait: true, onLink })),
+      );
+      for await (const piece of receiveStream(sent.link)) if (piece.length > 0) break;
+      const about = async (session) => (await session.send({ type: 'about' }), session.receive('described'));
+      expect([await asHolder(sent.link, about), (await relay.client().links())[0].fetches]).toMatchObject([
+        { awaited: true },
+        1,
+      ]);
+      await receive(far(sent));
+      expect(await sending).toEqual(sent);
+
+      const onLink = async ({ id }) => void (await client.deleteLink(id));
+      expect(await codeOf(client.send('x', { once, wait: true, onLink }))).toBe('deleted');
+    },
+  );
+
+  test('a note reaches the holder, and never the relay in the clear', async () => {
+    const { relay, second } = await setUp();
+    const box = await middlebox(relay.address);
+    const client = createClient({ ...keys, connect: box.address });
+    const note = 'From Sam:\n\tthe contract é'.padEnd(999, '"');
+    const heard = [];
+    await receive(at(second.address, (await client.send('x', { note })).link), {
+      onClip: (info) => heard.push(info.note),
+    });
+    await sendTo(at(second.address, (await client.request({ note })).link), 'y', {
+      onNote: (words) => heard.push(words),
+    });
+    expect(heard).toEqual([note, note]);
+    expect(Buffer.concat(box.seen.client).includes('From Sam')).toBe(false);
+    expect([
+      await codeOf(client.send('x', { note: `${note}x` })),
+      await codeOf(client.request({ note: '\x1b[2J' })),
+    ]).toEqual(['limit', 'invalid']);
+  });
+
   test('of 20 racing receivers of a once-link one succeeds, and one that stops halfway leaves it', async () => {
     const { client, relay, far } = await setUp();
     const sent = await client.send(noise(3 * MiB), { once: true });

@@ -303,6 +303,29 @@ describe.each(RELEASES)('beside pk $version', (release) => {
     expect(await lines(today)).toMatch(/pk 0\.2\.0: .*devices, links/);
   });
 
+  test.runIf(release.hasDevices)(
+    'its command takes a link with a note, and its relay is named as too old for the rest',
+    async () => {
+      const old = machine({}, { program: released.program });
+      const owner = (await testRelay()).machine();
+      const sender = owner.start(['send', '-once', '-wait', '-note', 'from Sam', `${ROOT}/LICENSE`]);
+      await sender.until('stdout', /\n/);
+      expect(await ok(old.run(['receive', sender.read('stdout').trim()]))).toBe(
+        fs.readFileSync(`${ROOT}/LICENSE`, 'utf8'),
+      );
+      await ok(sender.done);
+      await ok(old.run(['send', '-to', (await ok(owner.run(['request', '-note', 'please']))).trim()], 'x'));
+
+      const user = machine({ Connect: (await relayOf(released)).address });
+      await fails(user.run(['send', '-wait'], 'x'), /cannot tell when.*Upgrade pk on the relay/);
+      await fails(user.run(['request', '-note', 'x']), /cannot keep a note.*Upgrade pk on the relay/);
+      const link = (await ok(user.run(['send', '-note', 'kept'], 'x'))).trim();
+      expect(reports(await ok(user.run(['receive', '-json', '-o', 'got', link])))).toMatchObject([
+        { note: 'kept' },
+      ]);
+    },
+  );
+
   if (release.hasDevices) testDevicesBeside(released, today, STORES);
   else
     describe('in a group of devices', () => {
