@@ -6,7 +6,7 @@ import { hmac } from '@noble/hashes/hmac.js';
 import { scrypt as nobleScrypt } from '@noble/hashes/scrypt.js';
 import { sha256 as nobleSha256, sha512 } from '@noble/hashes/sha2.js';
 import sodium from 'libsodium-wrappers-sumo';
-import { clone, concat, NO_BYTES } from './bytes.js';
+import { clone, NO_BYTES } from './bytes.js';
 import { startVerifying } from './ed25519-incremental.js';
 import type * as Node from './primitives.js';
 
@@ -22,6 +22,10 @@ export const randomBytes: typeof Node.randomBytes = (length) =>
   crypto.getRandomValues(new Uint8Array(length));
 export const equal: typeof Node.equal = equalBytes;
 export const sha256: typeof Node.sha256 = (bytes) => sodium.crypto_hash_sha256(bytes);
+export const sha256OfBulk: typeof Node.sha256OfBulk = async (bytes) =>
+  'subtle' in crypto
+    ? new Uint8Array(await crypto.subtle.digest('SHA-256', bytes as Uint8Array<ArrayBuffer>))
+    : sha256(bytes);
 export const hmacSha256: typeof Node.hmacSha256 = (key, message) => hmac(nobleSha256, key, message);
 export const scrypt: typeof Node.scrypt = (password, dkLen, cost, salt) =>
   nobleScrypt(password, salt ?? NO_BYTES, { ...cost, dkLen });
@@ -34,18 +38,58 @@ export const createSha512: typeof Node.createSha512 = () => {
   };
 };
 
-export const chacha20: typeof Node.chacha20 = (key, nonce) => {
+/** libsodium's C functions. Its wrappers allocate three buffers for each call, which costs more than the cipher. */
+const { libsodium: raw } = sodium as unknown as {
+  libsodium: {
+    HEAPU8: Uint8Array;
+    _malloc(size: number): number;
+    /** The length is 64 bits wide, and so comes in two halves. */
+    _crypto_stream_chacha20_ietf_xor_ic(
+      output: number,
+      input: number,
+      low: number,
+      high: number,
+      nonce: number,
+      block: number,
+      key: number,
+    ): number;
+  };
+};
+const SLICE = 1024 * BLOCK_SIZE;
+const NONCE_SIZE = 12;
+const [sliceAt, keyAt, nonceAt] = [raw._malloc(SLICE), raw._malloc(KEY_SIZE), raw._malloc(NONCE_SIZE)];
+
+export const chacha20: typeof Node.chacha20 = (givenKey, givenNonce) => {
+  if (givenKey.length !== KEY_SIZE || givenNonce.length !== NONCE_SIZE)
+    throw new RangeError('wrong size of key or nonce');
+  const [key, nonce] = [clone(givenKey), clone(givenNonce)];
   let position = 0;
   return (input, output) => {
-    // libsodium starts at a block, so a piece that starts within one is padded back to its start.
-    const within = position % BLOCK_SIZE;
-    const padded = within === 0 ? input : concat([new Uint8Array(within), input]);
-    output.set(
-      sodium
-        .crypto_stream_chacha20_ietf_xor_ic(padded, nonce, (position - within) / BLOCK_SIZE, key)
-        .subarray(within),
-    );
-    position += input.length;
+    raw.HEAPU8.set(key, keyAt);
+    raw.HEAPU8.set(nonce, nonceAt);
+    for (let offset = 0; offset < input.length;) {
+      // libsodium starts at a block, so a piece that starts within one is placed as far into the slice.
+      const within = position % BLOCK_SIZE;
+      const part = input.subarray(offset, offset + SLICE - within);
+      const [start, block] = [sliceAt + within, (position - within) / BLOCK_SIZE];
+      raw.HEAPU8.set(part, start);
+      if (
+        block >= 2 ** 32 ||
+        raw._crypto_stream_chacha20_ietf_xor_ic(
+          sliceAt,
+          sliceAt,
+          within + part.length,
+          0,
+          nonceAt,
+          block,
+          keyAt,
+        ) !== 0
+      )
+        throw new RangeError('the key stream has ended');
+      output.set(raw.HEAPU8.subarray(start, start + part.length), offset);
+      offset += part.length;
+      position += part.length;
+    }
   };
 };
 

@@ -63,6 +63,9 @@ export function sha256(bytes: Uint8Array): Uint8Array {
   return createHash('sha256').update(bytes).digest();
 }
 
+/** For a chunk. A browser's fast SHA-256 answers only later, so `bytes` is borrowed until then. */
+export const sha256OfBulk: (bytes: Uint8Array) => Uint8Array | Promise<Uint8Array> = sha256;
+
 export function hmacSha256(key: Uint8Array, message: Uint8Array): Uint8Array {
   return createHmac('sha256', key).update(message).digest();
 }

@@ -36,3 +36,9 @@ export async function* piecesOf(source: Source): Pieces {
 
 /** Over a WebSocket, the stream is cut into binary messages of at most this size. */
 export const MAX_WEBSOCKET_MESSAGE = 64 * 1024;
+
+/**
+ * A browser takes all that a WebSocket brings, however slowly its page reads. Under this subprotocol the page is
+ * sent `window` bytes at first, and `step` more for each empty message that it sends.
+ */
+export const PACING = { name: 'pk-paced.1', window: 8 * 1024 * 1024, step: 1024 * 1024 };

@@ -1,6 +1,6 @@
 // The outside of the chunked format: its header, and chunks that anyone with SignPk can verify.
 import { concat, fromHex, MiB, readUint, toHex, u64, u8 } from '../../crypto/bytes.js';
-import { equal, sha256, SIGNATURE_SIZE, type VerifyingKey } from '../../crypto/primitives.js';
+import { equal, sha256, sha256OfBulk, SIGNATURE_SIZE, type VerifyingKey } from '../../crypto/primitives.js';
 import { PkError } from '../errors.js';
 import type { Reader } from '../reader.js';
 import { statement } from './labels.js';
@@ -55,13 +55,16 @@ export function contentLength(length: number): number {
   return Math.max(length - Math.ceil(length / CHUNK_RECORD) * CHUNK_OVERHEAD, 0);
 }
 
+const statementOn = (headerHash: Uint8Array, index: number, last: boolean, hash: Uint8Array): Uint8Array =>
+  statement('chunk', headerHash, u64(index), u8(Number(last)), hash);
+
 export function chunkStatement(
   headerHash: Uint8Array,
   index: number,
   last: boolean,
   ciphertext: Uint8Array,
 ): Uint8Array {
-  return statement('chunk', headerHash, u64(index), u8(Number(last)), sha256(ciphertext));
+  return statementOn(headerHash, index, last, sha256(ciphertext));
 }
 
 /** Its bytes are borrowed. */
@@ -95,7 +98,7 @@ export async function* verifyChunks(
     }
     const rest = await reader.exactly(length + SIGNATURE_SIZE);
     const [ciphertext, signature] = [rest.subarray(0, length), rest.subarray(length)];
-    if (!key.verify(chunkStatement(headerHash, index, last, ciphertext), signature)) {
+    if (!key.verify(statementOn(headerHash, index, last, await sha256OfBulk(ciphertext)), signature)) {
       throw new PkError('unverified', `the signature of chunk ${index} does not match SignPk`);
     }
     yield { index, last, record: [prefix, rest], ciphertext, signature };
