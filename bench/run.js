@@ -7,6 +7,7 @@ import { files } from './folders.js';
 import { handshake } from './handshake.js';
 import { links } from './links.js';
 import { pullers, siege, small, watchers } from './load.js';
+import { pages } from './pages.js';
 import { scaling } from './scaling.js';
 import { soak } from './soak.js';
 import { clip, compress, pipes, startup, stream } from './transfers.js';
@@ -17,6 +18,7 @@ const BENCHMARKS = {
   stream,
   compress,
   links,
+  pages,
   files,
   handshake,
   devices,
