@@ -17,6 +17,7 @@ const TYPES = new Map([
   ['icon-full.png', 'image/png'],
   ['manifest.json', 'application/manifest+json'],
   ['worker.js', 'text/javascript; charset=utf-8'],
+  ['download-worker.js', 'text/javascript; charset=utf-8'],
 ]);
 
 /** A link's id, and whatever a mail program has added to it. Some escape the # that follows it. */
@@ -30,6 +31,8 @@ const POLICY = [
   "style-src 'self'",
   "img-src 'self' blob:",
   "connect-src 'self'",
+  // A large download starts in a hidden frame, which the download worker answers.
+  "frame-src 'self'",
   "manifest-src 'self'",
   "base-uri 'none'",
   "form-action 'none'",

@@ -1,28 +1,38 @@
-// Content of any size as Blobs, which a browser moves to disk when it needs to.
+// Content that the page holds, as Blobs.
 import type { Sink } from '../client/content.js';
+import { MAX_HELD_BY_PAGE } from '../client/links/page-limit.js';
 import { Collector, MiB } from '../crypto/bytes.js';
 import type { Pieces } from '../protocol/connection.js';
 import { PkError } from '../protocol/errors.js';
 import type { Spool } from '../protocol/spool.js';
 import { formatSize } from '../protocol/units.js';
+import { discard } from './discard.js';
 
-export const MAX_SIZE = 512 * MiB;
+/** Up to this size, content is simply held. Anything larger goes to the disk as it comes, where the browser allows. */
+export const SMALL = 32 * MiB;
 
-export function checkSize(size: number, what: string, command = 'the pk command'): void {
-  if (size > MAX_SIZE) {
-    throw new PkError(
-      'too-large',
-      `${what} is ${formatSize(size)}, and this page handles up to ${formatSize(MAX_SIZE)}. Use ${command} for it`,
-    );
-  }
+/** For content that has no way to the disk. */
+export function checkSize(size: number, margin = 0): void {
+  if (size <= MAX_HELD_BY_PAGE + margin) return;
+  const where = isSecureContext ? 'In this browser window' : 'Over plain HTTP';
+  throw new PkError(
+    'too-large',
+    `${where}, a page can hold up to ${formatSize(MAX_HELD_BY_PAGE)}, and this is more. The pk command takes any size`,
+  );
 }
 
 export async function* piecesOfBlob(blob: Blob, start = 0): Pieces {
-  for (let offset = start; offset < blob.size; offset += MiB)
-    yield new Uint8Array(await blob.slice(offset, offset + MiB).arrayBuffer());
+  for (let offset = start; offset < blob.size; offset += MiB) {
+    const piece = new Uint8Array(await blob.slice(offset, offset + MiB).arrayBuffer());
+    // Not every browser notices that a file has shrunk since it was picked.
+    if (piece.length < Math.min(MiB, blob.size - offset))
+      throw new PkError('input', 'the file changed while it was read');
+    yield piece;
+    discard(piece);
+  }
 }
 
-/** It serves as the client's spool, and as the sink for what the user receives. */
+/** It serves as a spool, and as a sink. */
 export class BlobBuilder implements Spool, Sink {
   length = 0;
   #parts: Blob[] = [];
@@ -43,7 +53,7 @@ export class BlobBuilder implements Spool, Sink {
       this.#recent = new Collector();
     }
     // The margin is for what a blob has beside its content.
-    return Promise.resolve(checkSize(this.length - MiB, 'the clip'));
+    return Promise.resolve(checkSize(this.length, MiB));
   }
 
   write(bytes: Uint8Array): Promise<void> {

@@ -1,20 +1,19 @@
 // A channel's clips, kept up to date, and the state of the connection.
 import { clearOne } from '../client/clips/clear.js';
 import { history, list, type HistoryEntry } from '../client/clips/history.js';
-import type { ClipInfo } from '../client/clips/info.js';
-import { paste, type PasteOptions } from '../client/clips/paste.js';
+import { paste } from '../client/clips/paste.js';
 import { watch } from '../client/clips/watch.js';
 import type { CallOptions } from '../client/context.js';
 import { senderOf, type GroupContext } from '../client/devices/identity.js';
 import { hasCode, hasReason } from '../protocol/errors.js';
 import { SECOND } from '../protocol/units.js';
-import { BlobBuilder, checkSize } from './blobs.js';
+import { BlobBuilder } from './blobs.js';
 import { Card } from './card.js';
 import { ChannelList } from './channels.js';
-import { DiskSpool } from './disk-spool.js';
 import { acting, announce, input, part, sentence, showProblem } from './dom.js';
 import { makeLink } from './make-link.js';
 import { showDepth } from './options.js';
+import { supplyOf } from './saving/save.js';
 import { transferring } from './transfers.js';
 
 const PAGE_SIZE = 30;
@@ -70,8 +69,7 @@ export class Board {
       if (isQuiet && part('connection').className === 'up' && !part('filters').hidden) this.refresh();
     }, LOOK_INTERVAL);
     addEventListener('beforeunload', (event) => {
-      const holdsLastCopy = [...this.#cards.values()].some((card) => card.isLastCopy);
-      if (holdsLastCopy || part('transfers').childElementCount > 0) event.preventDefault();
+      if ([...this.#cards.values()].some((card) => card.isLastCopy)) event.preventDefault();
     });
     setInterval(() => this.#cards.forEach((card) => card.tick()), 15 * SECOND);
     this.#showRights();
@@ -120,7 +118,8 @@ export class Board {
       if (hasCode(error, 'revoked')) {
         this.#keepOnly([]);
         part('composer').hidden = true;
-        return showState(`${sentence(error)} To come back, forget this device and join again.`, true);
+        part('rejoin').hidden = false;
+        return showState(`${sentence(error)} It needs a new invitation.`, true);
       }
       showState(
         sentence(error) +
@@ -171,7 +170,7 @@ export class Board {
     part('more').hidden = entries.length <= this.#shown;
     const nothing = search
       ? 'No clip matches.'
-      : 'No clips here yet. Send one above, or run pk copy on another machine.';
+      : 'No clips here yet. Send one from here, or run pk copy on another machine.';
     showState(this.#cards.size === 0 ? nothing : '');
     await this.#showChannels(signal);
     // A preview that fails leaves its card as it is, and the buttons report for themselves.
@@ -184,14 +183,7 @@ export class Board {
     const card: Card = new Card(
       { ...entry, device: entry.device && senderOf(this.#context, entry) },
       {
-        fetch: async (call) => (await this.#receive({ ...call, channel, id })).content,
-        fetchInto: (sink, call) =>
-          paste(
-            { ...this.#context, createSpool: () => new DiskSpool() },
-            () => sink,
-            { ...call, channel, id },
-            false,
-          ),
+        fetch: (sink, call) => paste(this.#context, () => sink, { ...call, channel, id }, false),
         link: mayWrite && this.#mayLink ? (fetch) => makeLink(this.#context, entry, fetch) : undefined,
         remove: !mayWrite
           ? undefined
@@ -225,18 +217,6 @@ export class Board {
     }
   }
 
-  async #receive(options: PasteOptions): Promise<{ info: ClipInfo; content: Blob }> {
-    const sink = new BlobBuilder();
-    let opened: ClipInfo | undefined;
-    const open = (info: ClipInfo): BlobBuilder => (checkSize((opened = info).size, 'the clip'), sink);
-    const info = await paste(this.#context, open, options, false).catch((error: unknown) => {
-      // The content is whole and verified, and may be gone from the relay.
-      if (opened && hasCode(error, 'unconfirmed')) return opened;
-      throw error;
-    });
-    return { info, content: sink.blob };
-  }
-
   async #showChannels(signal: AbortSignal): Promise<void> {
     const channels = await list(this.#context, { signal });
     this.#channels.offer(channels.map(({ channel }) => channel));
@@ -256,13 +236,14 @@ export class Board {
 
   async #fetchPlain(call: CallOptions): Promise<void> {
     this.#keepOnly([]);
-    const received = await this.#receive(call).catch((error: unknown) =>
+    const builder = new BlobBuilder();
+    const info = await paste(this.#context, () => builder, call, false).catch((error: unknown) =>
       hasCode(error, 'empty') ? undefined : Promise.reject(error as Error),
     );
-    showState(received?.content.size ? '' : 'The clipboard is empty.');
-    if (!received?.content.size) return;
-    const card = new Card(received.info, { fetch: () => Promise.resolve(received.content) });
-    await card.show(received.content);
+    showState(info?.size ? '' : 'The clipboard is empty.');
+    if (!info?.size) return;
+    const card = new Card(info, { fetch: supplyOf(builder.blob) });
+    await card.show(builder.blob);
     this.#cards.set(0, card);
     this.#keepOnly([card]);
   }

@@ -1,28 +1,27 @@
 // One clip in the list.
 import type { ClipInfo } from '../client/clips/info.js';
-import type { Sink } from '../client/content.js';
 import type { CallOptions } from '../client/context.js';
+import { MAX_HELD_BY_PAGE } from '../client/links/page-limit.js';
 import { asText, SAMPLE_SIZE, sniff } from '../client/media-type.js';
 import { KiB, MiB } from '../crypto/bytes.js';
 import { formatDuration, formatSize, MINUTE, DAY } from '../protocol/units.js';
-import { checkSize } from './blobs.js';
+import { safeName } from './archive/names.js';
+import { SMALL } from './blobs.js';
 import { copyToClipboard } from './clipboard.js';
-import { announce, button, element } from './dom.js';
-import { canShare, download, nameOf, share } from './download.js';
-import { listingOf, saveAsZip } from './folder.js';
+import { announce, button, element, showProblem } from './dom.js';
+import { canShare, nameOf, share } from './download.js';
+import { listingOf, saveAsZip, zipName } from './folder.js';
 import { IMAGE_TYPES, kindOf, webAddress } from './kind.js';
-import { goesToDisk, saveToDisk } from './saving.js';
+import { hold, save, supplyOf, type Supply } from './saving/save.js';
 import { transferring } from './transfers.js';
 
-/** Up to these sizes a clip is fetched for its preview, and up to the last it can be copied. */
+/** Up to these sizes a clip is fetched for its preview. */
 const PREVIEWED_TEXT = 64 * KiB;
 const PREVIEWED_IMAGE = 8 * MiB;
-const COPIED = 32 * MiB;
 
 export interface CardActions {
-  fetch(call: CallOptions): Promise<Blob>;
-  fetchInto?: (sink: Sink, call: CallOptions) => Promise<unknown>;
-  link?: (fetch: () => Promise<Blob>) => Promise<void>;
+  fetch: Supply;
+  link?: (content: Supply) => Promise<void>;
   /** Absent if this device or its relay cannot delete one clip. */
   remove?: () => Promise<void>;
 }
@@ -49,7 +48,7 @@ export class Card {
   async loadPreview(signal: AbortSignal): Promise<void> {
     const { once, size, type = '', preview } = this.#info;
     const limit = IMAGE_TYPES.includes(type) ? PREVIEWED_IMAGE : preview === undefined ? -1 : PREVIEWED_TEXT;
-    if (!once && !this.#content && size <= limit) await this.show(await this.#actions.fetch({ signal }));
+    if (!once && !this.#content && size <= limit) await this.show(await this.#hold({ signal }));
   }
 
   /** The content's own bytes decide how it is shown, and not the type that its sender gave. */
@@ -87,22 +86,39 @@ export class Card {
     this.element.remove();
   }
 
-  async #get(): Promise<Blob> {
-    const { name = 'the clip', size } = this.#info;
-    checkSize(size, name);
-    return this.#content ?? transferring(`Receiving ${name}`, (call) => this.#actions.fetch(call));
+  get #supply(): Supply {
+    return this.#content ? supplyOf(this.#content) : this.#actions.fetch;
   }
 
-  async #download(): Promise<void> {
-    const { fetchInto } = this.#actions;
-    if (!fetchInto || !goesToDisk(this.#info.size)) return download(await this.#get(), this.#info);
-    const name = nameOf(this.#info);
-    await saveToDisk(name, (sink) => transferring(`Receiving ${name}`, (call) => fetchInto(sink, call)));
-    announce(`Saved ${name}`);
+  async #hold(call: CallOptions): Promise<Blob> {
+    return (await hold(this.#info.size, this.#actions.fetch, call)).held;
+  }
+
+  async #get(): Promise<Blob> {
+    return (
+      this.#content ?? transferring(`Receiving ${this.#info.name ?? 'the clip'}`, (call) => this.#hold(call))
+    );
+  }
+
+  /** Returns the content, if the page has it. */
+  async #download(): Promise<Blob | undefined> {
+    const { size, once } = this.#info;
+    const name = safeName(nameOf(this.#info));
+    const { held } = await save({ name, size, isLastCopy: once && !this.#content }, this.#supply);
+    announce(`${name} is in your downloads`);
+    return held;
+  }
+
+  async #zip(): Promise<void> {
+    const name = safeName(zipName(this.#info.name));
+    const { lack } = await saveAsZip({ name, size: this.#info.size }, this.#supply);
+    if (lack) showProblem(new Error(lack));
+    announce(`${name} is in your downloads`);
   }
 
   async #list(): Promise<void> {
-    this.#listing = await listingOf(await this.#get());
+    const tar = this.#info.size <= SMALL ? supplyOf(await this.#get()) : this.#supply;
+    this.#listing = await transferring('Reading the list of files', (call) => listingOf(tar, call));
     this.#render();
     this.#listing.querySelector('button')?.focus();
   }
@@ -112,7 +128,8 @@ export class Card {
     // Marked first: the relay's list will soon lack this clip, and the card must stay.
     this.isLastCopy = true;
     try {
-      await this.show(await this.#get());
+      const content = await (this.#info.size <= SMALL ? this.#get() : this.#download());
+      if (content) await this.show(content);
     } finally {
       this.isLastCopy = this.#content !== undefined;
     }
@@ -125,7 +142,7 @@ export class Card {
     const deletion = remove && button(this.isLastCopy ? 'Discard' : 'Delete', remove, 'quiet last');
     if (info.once && !this.#content) return [button('Open once', () => this.#open()), deletion];
     const isImage = kind === 'image';
-    const canCopy = info.size <= COPIED && (isImage ? isSecureContext : info.preview !== undefined);
+    const canCopy = info.size <= SMALL && (isImage ? isSecureContext : info.preview !== undefined);
     const wholeText = info.size <= PREVIEWED_TEXT ? this.#text : undefined;
     const href = kind === 'link' && this.#text !== undefined && webAddress(this.#text);
     return [
@@ -134,10 +151,12 @@ export class Card {
           copyToClipboard(this.#get(), info, isImage, wholeText).then(() => announce('Copied')),
         ),
       kind === 'folder' && !this.#listing && button('List files', () => this.#list()),
-      kind === 'folder' && button('Save as zip', async () => saveAsZip(await this.#get(), info.name)),
-      (kind !== 'folder' || goesToDisk(info.size)) && button('Download', () => this.#download()),
-      link && button('Link', () => link(() => this.#get())),
-      canShare(info) && button('Share', async () => share(await this.#get(), info)),
+      kind === 'folder' && button('Save as zip', () => this.#zip()),
+      (kind !== 'folder' || info.size > SMALL) && button('Download', () => this.#download()),
+      link && button('Link', () => link(this.#supply)),
+      info.size <= MAX_HELD_BY_PAGE &&
+        canShare(info) &&
+        button('Share', async () => share(await this.#get(), info)),
       href
         ? element('a', { className: 'button', href, target: '_blank', rel: 'noopener noreferrer' }, 'Open')
         : undefined,

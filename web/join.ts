@@ -1,14 +1,13 @@
 // Getting the keys: by a code from `pk invite`, or by the token of `pk ui`.
-import { leave } from '../client/devices/change.js';
 import { encodeRecord } from '../client/devices/device-file.js';
 import { Candidate } from '../client/devices/enrol.js';
 import { join } from '../client/devices/pairing.js';
 import { fingerprintOf } from '../protocol/devices/entry.js';
 import { PkError } from '../protocol/errors.js';
 import type { SharedKeys } from '../protocol/sealing/pairing.js';
-import { confirmed } from './dialog.js';
-import { byId, element, input, part, sentence } from './dom.js';
-import { contextOf, parseCredentials, saveCredentials, type Credentials } from './identity.js';
+import { announce, byId, input, part, sentence } from './dom.js';
+import { parseCredentials, saveCredentials, type Credentials } from './identity.js';
+import { askForLastingStorage, offerInstallationBeforeJoining } from './install.js';
 import { surroundings } from './surroundings.js';
 
 function guessDevice(): string {
@@ -32,32 +31,10 @@ export async function redeemToken(token: string): Promise<Credentials> {
   return identity;
 }
 
-/** Anybody can send a link, and would get all that this device then sends. Returns whether to remember the device. */
-function askAboutGroup(identity: Credentials): Promise<boolean> {
-  const remember = element('input', { type: 'checkbox', checked: true });
-  const details = [
-    element(
-      'p',
-      {},
-      element('bdi', { className: 'name' }, identity.inviter),
-      ' invites this device to the group',
-    ),
-    element('p', { className: 'address' }, fingerprintOf(identity.signPk)),
-    element(
-      'p',
-      { className: 'hint' },
-      'That group gets all that you send here. Join only if your own pk invite shows this fingerprint.',
-    ),
-    element('label', { className: 'check' }, remember, ' Remember this device'),
-  ];
-  return confirmed('Join this group?', 'Join the group', details, () => remember.checked).catch(() => {
-    leave(contextOf(identity, false), {}).catch(() => undefined);
-    input('code').value = '';
-    throw new PkError('aborted', 'this device did not join');
-  });
-}
-
-/** Shows the form until a join has succeeded. With a `scanned` code, it starts at once, and asks before it keeps anything. */
+/**
+ * Shows the form until a join has succeeded. A `scanned` code only fills it in: anybody can send such a link, and would
+ * get all that this device then sends. So the relay hears nothing before the user has compared the code and agreed.
+ */
 export function askToJoin(
   scanned?: string,
   problem?: unknown,
@@ -67,7 +44,10 @@ export function askToJoin(
   form.hidden = false;
   input('device').value = guessDevice();
   input('code').value = scanned ?? '';
-  input('code').focus();
+  part('typing').hidden = scanned !== undefined;
+  part('scanned').hidden = scanned === undefined;
+  part('install-first').hidden = !offerInstallationBeforeJoining();
+  if (scanned === undefined) input('code').focus();
   part('join-error').textContent = problem ? sentence(problem) : '';
 
   return new Promise((resolve) => {
@@ -79,17 +59,14 @@ export function askToJoin(
         const record = roster && encodeRecord(candidate.recordIn(shared.signPk, roster));
         return { ...shared, device, record, inviter: shared.device };
       };
-      let isRemembered = input('remember').checked;
-      // A person may think for longer than a pairing waits, so keys from a link wait in memory.
+      const isRemembered = input('remember').checked;
       const keep = (shared: SharedKeys): Promise<void> =>
-        Promise.resolve(code === scanned ? undefined : saveCredentials(identityOf(shared), isRemembered));
+        Promise.resolve(saveCredentials(identityOf(shared), isRemembered));
       const identity = identityOf(
         await join(dialer, code, keep, undefined, { ...candidate.publicKeys, browser: true }),
       );
-      if (code === scanned) {
-        isRemembered = await askAboutGroup(identity);
-        saveCredentials(identity, isRemembered);
-      }
+      if (isRemembered) askForLastingStorage();
+      announce(`Joined the group ${fingerprintOf(identity.signPk)}`);
       form.hidden = true;
       form.reset();
       resolve({ identity, isRemembered });
@@ -105,6 +82,5 @@ export function askToJoin(
         })
         .finally(() => Object.assign(submit, { disabled: false, textContent: 'Join' }));
     };
-    if (scanned) form.requestSubmit();
   });
 }

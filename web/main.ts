@@ -15,9 +15,11 @@ import {
   whyNoCredentials,
   type Credentials,
 } from './identity.js';
-import { offerInstallation } from './install.js';
+import { askForLastingStorage, offerInstallation } from './install.js';
 import { askToJoin, redeemToken } from './join.js';
+import { doWithoutWorker } from './saving/save.js';
 import { offerShare } from './share-target.js';
+import { sweepSpools } from './spool.js';
 
 const LEAVING_TIME = 5 * SECOND;
 
@@ -56,6 +58,7 @@ part('starting').hidden = true;
 part('insecure').hidden = isSecureContext;
 part('problem').lastElementChild?.addEventListener('click', () => showProblem());
 
+const hadKeys = loadCredentials() !== undefined;
 const { identity, isRemembered } = await identify(fragment);
 const context = contextOf(identity);
 const board = new Board(context, identity.channel, identity.bridge === undefined);
@@ -70,13 +73,17 @@ part('board').hidden = part('forget').hidden = false;
 
 // A worker of pk ui's would outlive it, on a port that any program can take.
 if (identity.bridge === undefined) void offerInstallation();
+else doWithoutWorker();
+sweepSpools().catch(() => undefined);
 offerShare(sender).catch(showProblem);
 
 // The next program on that loopback port could read what pk ui's page had remembered.
 part('remembering').hidden = identity.bridge !== undefined;
 input('remembered').checked = isRemembered;
-input('remembered').onchange = () =>
+input('remembered').onchange = () => {
   saveCredentials(loadCredentials()?.identity ?? identity, input('remembered').checked);
+  if (input('remembered').checked) askForLastingStorage();
+};
 
 // Other tabs hold the keys too, in memory and in their own storage.
 const tabs = new BroadcastChannel(location.pathname);
@@ -85,6 +92,14 @@ const forget = (): void => {
   location.reload();
 };
 tabs.onmessage = forget;
+
+/** A code that was scanned while the old keys were here is still good, and fills the form in. */
+function startOver(): void {
+  tabs.postMessage('forget');
+  if (fragment && !fragment.startsWith('token=') && hadKeys) history.replaceState(null, '', `#${fragment}`);
+  forget();
+}
+part('rejoin').onclick = startOver;
 part('forget').onclick = acting(async () => {
   const warning = element(
     'p',
@@ -94,8 +109,7 @@ part('forget').onclick = acting(async () => {
   await confirmed('Forget this device?', 'Forget it', [warning], () => undefined);
   // The page of pk ui is its machine's device, which stays.
   if (identity.bridge === undefined && context.identity.membership?.record && !(await leaveGroup())) return;
-  tabs.postMessage('forget');
-  forget();
+  startOver();
 });
 
 /** Returns whether to go on. Once the keys are gone, only another device can take this one off the roster. */

@@ -1,8 +1,8 @@
 // What a client takes from the browser, apart from keys.
 import { DEFAULTS, type Surroundings } from '../client/context.js';
 import { randomBytes } from '../crypto/primitives.js';
-import { BlobBuilder } from './blobs.js';
 import { connectWebSocket } from './socket.js';
+import { PageSpool } from './spool.js';
 
 /** The relay is wherever the page came from. */
 export function surroundings(bridge?: string): Surroundings {
@@ -13,7 +13,7 @@ export function surroundings(bridge?: string): Surroundings {
     heartbeat: { ...DEFAULTS.heartbeat, answers: true },
     relay: location.host,
     connect: (signal) => connectWebSocket(url, signal),
-    createSpool: () => new BlobBuilder(),
+    createSpool: () => new PageSpool(),
     now: Date.now,
     elapsed: () => performance.now(),
     random: randomBytes,

@@ -6,6 +6,15 @@ import { element, part } from './dom.js';
 
 /** A transfer that ends sooner shows no row. */
 const DELAY = 200;
+/** Milliseconds between two drawings of the progress. */
+const FRAME = 250;
+
+let running = 0;
+
+// A transfer runs in the page, and would end with it.
+addEventListener('beforeunload', (event) => {
+  if (running > 0) event.preventDefault();
+});
 
 export async function transferring<Result>(
   title: string,
@@ -13,7 +22,7 @@ export async function transferring<Result>(
 ): Promise<Result> {
   const controller = new AbortController();
   const bar = element('progress', { ariaLabel: title });
-  const detail = element('span', { className: 'hint' }, 'connecting');
+  const detail = element('span', { className: 'hint phase' }, 'connecting');
   const cancel = element(
     'button',
     { type: 'button', onclick: () => controller.abort(new PkError('aborted', 'cancelled')) },
@@ -22,16 +31,21 @@ export async function transferring<Result>(
   const label = element('div', { className: 'grow' }, element('p', { className: 'name' }, title), detail);
   const row = element('li', { className: 'card' }, element('div', { className: 'row' }, label, cancel), bar);
   const timer = setTimeout(() => part('transfers').append(row), DELAY);
+  let drawn = { phase: '', time: 0 };
+  running++;
   try {
     return await work({
       signal: controller.signal,
       onRetry: () => (detail.textContent = 'The connection was lost. Trying again…'),
       onProgress({ phase, bytes, total }) {
+        if (phase === drawn.phase && bytes !== total && performance.now() - drawn.time < FRAME) return;
+        drawn = { phase, time: performance.now() };
         detail.textContent = `${phase}: ${formatSize(bytes)}${total ? ` of ${formatSize(total)}` : ''}`;
         if (total) bar.value = bytes / total;
       },
     });
   } finally {
+    running--;
     clearTimeout(timer);
     row.remove();
   }

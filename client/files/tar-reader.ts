@@ -89,7 +89,7 @@ function readRecords(bytes: Buffer, into: Overrides): void {
 }
 
 export class TarReader {
-  readonly #onEntry: (entry: TarEntry) => Body | undefined;
+  readonly #onEntry: (entry: TarEntry, size: number) => Body | undefined;
   readonly #header = Buffer.alloc(TAR_BLOCK);
   #filled = 0;
   #body: Body | undefined;
@@ -101,7 +101,7 @@ export class TarReader {
   #pax: Overrides = {};
   #isAtEnd = false;
 
-  constructor(onEntry: (entry: TarEntry) => Body | undefined) {
+  constructor(onEntry: (entry: TarEntry, size: number) => Body | undefined) {
     this.#onEntry = onEntry;
   }
 
@@ -167,7 +167,8 @@ export class TarReader {
       modified: Math.floor(1000 * Number(given.mtime ?? numberOf(header.subarray(136, 148)))),
     };
     // Other kinds may state a size, but have no content.
-    this.#expect(kind === 'file' ? size : 0, () => this.#onEntry(entry));
+    const length = kind === 'file' ? size : 0;
+    this.#expect(length, () => this.#onEntry(entry, length));
   }
 
   #collect(size: number, use: (bytes: Buffer) => void): void {

@@ -23,6 +23,7 @@ export async function buildPage(common) {
       'web/link/link.ts',
       'web/link/link.html',
       'web/app/worker.ts',
+      'web/app/download-worker.ts',
       'web/app/manifest.json',
       'web/app/*.png',
     ],

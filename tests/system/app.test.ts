@@ -4,9 +4,9 @@ import fs from 'node:fs';
 import http from 'node:http';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { press, shows, visit } from '../support/browser.js';
-import { MiB, text } from '../support/bytes.js';
+import { text } from '../support/bytes.js';
 import { relayWithPage } from '../support/joined-page.js';
-import { freePort, ROOT, temporaryFolder } from '../support/sandbox.js';
+import { freePort, ROOT } from '../support/sandbox.js';
 
 const fixture = (name) => fs.readFileSync(`${ROOT}/tests/fixtures/${name}`, 'utf8').trim();
 const connected = (page) => shows(page, '#connection', /^Connected/);
@@ -202,30 +202,4 @@ test('after a failure it opens no WebSocket until the relay answers', async () =
   const { sockets, probes } = counts;
   await expect.poll(() => counts.probes).toBeGreaterThan(probes + 1);
   expect(counts.sockets).toBe(sockets);
-});
-
-test('a clip past the page’s limit goes straight to a file', { timeout: 300_000 }, async () => {
-  const { relay, page } = await opened({ dataDir: temporaryFolder() });
-  const user = relay.machine();
-  fs.writeFileSync(user.path('large.bin'), 'start');
-  fs.truncateSync(user.path('large.bin'), 513 * MiB);
-  expect((await user.run(['copy', 'large.bin'])).code).toBe(0);
-  await page.evaluate(() => {
-    const file = (globalThis.file = { size: 0, isClosed: false });
-    const writable = {
-      write: async (piece) => (file.size += piece.length),
-      close: async () => (file.isClosed = true),
-    };
-    globalThis.showSaveFilePicker = async () => ({ createWritable: async () => writable });
-  });
-  await press(page, 'Download');
-  await expect
-    .poll(() => page.evaluate(() => globalThis.file.isClosed || !document.querySelector('#problem').hidden), {
-      timeout: 240_000,
-    })
-    .toBe(true);
-  expect((await page.locator('#problem').isVisible()) && (await page.locator('#problem').innerText())).toBe(
-    false,
-  );
-  expect(await page.evaluate(() => globalThis.file)).toEqual({ size: 513 * MiB, isClosed: true });
 });

@@ -8,6 +8,7 @@ import { text } from '../support/bytes.js';
 import { relayWithPage } from '../support/joined-page.js';
 import { at } from '../support/links.js';
 import { png } from '../support/png.js';
+import { tarOf } from '../support/tars.js';
 import { ok } from '../support/sandbox.js';
 
 describe.each(ENGINES)('%s', (engine) => {
@@ -22,7 +23,7 @@ describe.each(ENGINES)('%s', (engine) => {
     });
     await inviter.until('stdout', /\n/);
     await page.open(`${url}#${JSON.parse(inviter.read('stdout')).code}`);
-    await page.press('Join the group');
+    await page.press('Join');
     await page.shows('#connection', /^Connected/);
     expect(
       await page.evaluate(() => [isSecureContext, localStorage.getItem('pk/1 /').startsWith('sealed/2 ')]),
@@ -42,9 +43,7 @@ describe.each(ENGINES)('%s', (engine) => {
         .poll(() => page.evaluate((shown) => document.querySelector(`#clips ${shown}`)?.offsetHeight, shown))
         .toBeGreaterThan(50);
       const lowest = await page.evaluate(() =>
-        ['#paste', '#clips button'].map(
-          (each) => document.querySelector(each).getBoundingClientRect().bottom,
-        ),
+        ['#send', '#clips button'].map((each) => document.querySelector(each).getBoundingClientRect().bottom),
       );
       expect(Math.max(...lowest)).toBeLessThan(667);
     }
@@ -86,7 +85,7 @@ describe.each(ENGINES)('%s', (engine) => {
     expect(fs.readFileSync(await page.downloaded('a.txt', 5), 'utf8')).toBe('a.txt');
     await page.press('Save as zip');
     expect(
-      execFileSync('unzip', ['-p', await page.downloaded('a.txt, b.txt, c.txt.zip', 343)], {
+      execFileSync('unzip', ['-p', await page.downloaded('a.txt, b.txt, c.txt.zip', 358)], {
         encoding: 'utf8',
       }),
     ).toBe(names.join(''));
@@ -101,4 +100,60 @@ describe.each(ENGINES)('%s', (engine) => {
     await page.press('Forget it');
     await page.shows('#join', /Join your clipboard/);
   });
+});
+
+test.each(ENGINES)("a link's page in %s shows a note, a picture, a folder and a text", async (engine) => {
+  const { relay, url } = await relayWithPage('https');
+  const client = relay.client();
+  const page = await launch(engine, { width: 375, height: 667 });
+  const open = async (making) => page.open((await making).link.replace(/^.*\//, url));
+  const fetches = async () => (await client.links())[0].fetches;
+  const picture = () => page.evaluate(() => document.querySelector('#picture')?.naturalWidth);
+
+  const note = '<b>From Sam</b>\nthe photo';
+  await open(client.send(png(60, 40), { name: 'a.png', note }));
+  await page.shows(
+    '#clip',
+    /^An encrypted picture for you.*The sender writes:\s*<b>From Sam<\/b>\nthe photo/s,
+  );
+  await expect.poll(picture).toBe(60);
+  await page.expectAccessible();
+  await page.press('Download');
+  await page.downloaded('a.png', png(60, 40).length);
+  expect(await fetches()).toBe(1);
+
+  await open(client.send(png(60, 40), { name: 'b.png', once: true }));
+  await page.shows('#once', /only once/);
+  expect(await fetches()).toBe(0);
+  await page.press('Download');
+  await expect.poll(picture).toBe(60);
+  await page.press('I have saved it');
+
+  for (const [filler, name] of [
+    ['x', 'small'],
+    ['x'.repeat(9 << 20), 'large'],
+  ]) {
+    const tar = tarOf([
+      [`d/${name}`, 'wanted'],
+      ['d/filler', filler],
+    ]);
+    await open(client.send(tar, { name: `${name}.tar`, file: { archive: true } }));
+    if (name === 'large') await page.press('List the files');
+    await page.shows('.listing', /\(6 B\).*d\/filler/s);
+    await page.press('Save');
+    expect(fs.readFileSync(await page.downloaded(name, 6), 'utf8')).toBe('wanted');
+  }
+  await page.expectAccessible();
+
+  await open(client.send('a secret', { password: 'right', note: 'behind the password' }));
+  await page.type('#password', 'right');
+  await page.press('Unlock');
+  await page.press('Show the text');
+  await page.shows('#clip', /behind the password.*a secret/s);
+
+  await open(client.request({ note: 'your passport, please' }));
+  await page.shows('#request', /your passport, please/);
+  expect(await page.textOf('#request')).not.toMatch(/Drop/);
+  await page.click('#trust summary');
+  await page.expectAccessible();
 });

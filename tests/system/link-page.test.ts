@@ -11,7 +11,8 @@ import { expectAccessible, press, shows, visit } from '../support/browser.js';
 import { digest, MiB, noise, text } from '../support/bytes.js';
 import { groupOn, lastingRelay } from '../support/devices.js';
 import { portOf, testRelay } from '../support/relay.js';
-import { ok, temporaryFolder } from '../support/sandbox.js';
+import { asHolder } from '../support/links.js';
+import { freePort, ok, temporaryFolder } from '../support/sandbox.js';
 import { tarOf } from '../support/tars.js';
 
 const PHONE = { viewport: { width: 375, height: 667 } };
@@ -55,7 +56,7 @@ test('100 MiB go from the command to the browser, and back', async () => {
   const { owner, linkBy } = await setUp({ dataDir: temporaryFolder() });
   fs.writeFileSync(owner.path('big.bin'), noise(100 * MiB));
   const page = await visit(await linkBy('send', 'big.bin'));
-  await shows(page, '#clip', /100 MiB · expires .*big\.bin/s);
+  await shows(page, '#clip', /big\.bin.*100 MiB · expires/s);
   const { name, file } = await saved(page, 'Download');
   expect([name, digestOf(file)]).toEqual(['big.bin', digestOf(owner.path('big.bin'))]);
 
@@ -95,6 +96,7 @@ test('a once-text behind a password waits for a click, stays text, and is copied
   const secure = await page.context().newPage();
   await secure.goto(link);
   await shows(secure, '#ended', /has been used/);
+  expect(await secure.locator('#trust').isVisible()).toBe(false);
   expect(await secure.evaluate(() => navigator.clipboard.readText())).toBe(words);
 });
 
@@ -253,17 +255,81 @@ test('each ended link says which, and a new fragment is a new link', async () =>
   await shows(await visit(link.replace(/\/\/[^/]*/, `//${off.httpAddress}`)), '#ended', /turned off/);
 });
 
-test('what is too large for the page is refused before it is fetched or sent', async () => {
-  const { owner, linkBy } = await setUp({ dataDir: temporaryFolder() });
+test('over plain HTTP, both ends are told beforehand what the page cannot hold', async () => {
+  const port = await freePort();
+  const { owner } = await setUp({
+    dataDir: temporaryFolder(),
+    httpListen: `127.0.0.1:${port}`,
+    publicUrl: `http://relay.test:${port}/`,
+  });
   fs.writeFileSync(owner.path('huge'), '');
   fs.truncateSync(owner.path('huge'), 513 * MiB);
-  const page = await visit(await linkBy('send', 'huge'));
-  await shows(page, '#refusal', /513 MiB.*up to 512 MiB. Use pk receive/);
+  const { stdout, stderr } = await owner.run(['send', 'huge']);
+  expect(stderr).toMatch(/plain HTTP, where a browser saves up to 512 MiB/);
+  const page = await visit(stdout.trim());
+  await shows(page, '#refusal', /up to 512 MiB.*Run pk receive/);
   expect(await page.locator('#actions button').count()).toBe(0);
-  await page.goto(await linkBy('request'));
-  await shows(page, '#limit', /512 MiB/);
-  await page.locator('#files').setInputFiles(owner.path('huge'));
-  await shows(page, '#sent', /Not sent.*Use pk send -to/);
+});
+
+test('-wait ends when the page has all of it, and not when it has only listed a folder', async () => {
+  const { relay, owner } = await setUp();
+  fs.mkdirSync(owner.path('d'));
+  fs.writeFileSync(owner.path('d', 'f'), noise(9 * MiB));
+  const sender = owner.start(['send', '-wait', 'd']);
+  await sender.until('stdout', /\n/);
+  const link = sender.read('stdout').trim().replace(/^.*\//, `http://${relay.httpAddress}/`);
+  const page = await visit(link);
+  await press(page, 'List the files');
+  await shows(page, '.listing', /d\/f/);
+  expect(
+    await asHolder(
+      link,
+      async (session) => (await session.send({ type: 'about' }), session.receive('described')),
+    ),
+  ).toMatchObject({ awaited: true });
+  await saved(page, 'Download as zip');
+  await ok(sender.done);
+});
+
+test('without a worker a large file goes to one that the user picks, which a failure removes', async () => {
+  const { linkTo, client } = await setUp();
+  const content = noise(33 * MiB);
+  const page = await visit(await linkTo(content, { name: 'big', once: true }), { serviceWorkers: 'block' });
+  await page.evaluate(async () => {
+    const folder = await navigator.storage.getDirectory();
+    globalThis.showSaveFilePicker = ({ suggestedName }) =>
+      folder.getFileHandle(suggestedName, { create: true });
+    globalThis.sizes = async () =>
+      Promise.all((await Array.fromAsync(folder.values())).map(async (each) => (await each.getFile()).size));
+    const { prototype } = FileSystemWritableFileStream;
+    prototype.close = () => (
+      delete prototype.close,
+      Promise.reject(new DOMException('full', 'QuotaExceededError'))
+    );
+  });
+  await press(page, 'Download');
+  await shows(page, '#refusal', /could not be written.*not used up/);
+  expect([await page.evaluate(() => globalThis.sizes()), (await client.links()).length]).toEqual([[], 1]);
+  await press(page, 'Download');
+  await shows(page, '#once', /link is used up/);
+  expect([await page.evaluate(() => globalThis.sizes()), await client.links()]).toEqual([
+    [content.length],
+    [],
+  ]);
+});
+
+test('a relay that ends a clip early, as if it were whole, gets no file saved', async () => {
+  const { linkTo } = await setUp();
+  const page = await visit(await linkTo(noise(33 * MiB), { name: 'big' }));
+  const { queueData } = Session.prototype;
+  let left = 20 * MiB;
+  const sending = vi.spyOn(Session.prototype, 'queueData').mockImplementation(function (piece) {
+    return (left -= piece.length) < 0 ? Promise.resolve() : queueData.call(this, piece);
+  });
+  onTestFinished(() => sending.mockRestore());
+  const [download] = await Promise.all([page.waitForEvent('download'), press(page, 'Download')]);
+  await shows(page, '#refusal', /download failed.*ends before its last chunk/);
+  expect(await download.failure()).not.toBeNull();
 });
 
 test('it works over HTTPS under a sub-path, and touches no storage', async () => {

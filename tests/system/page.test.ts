@@ -30,7 +30,7 @@ async function forget(page) {
 
 async function scanned(url, options?) {
   const page = await visit(url, options);
-  await press(page, 'Join the group');
+  await press(page, 'Join');
   return page;
 }
 
@@ -56,10 +56,13 @@ test('a typed code joins, for the tab or for good, until the device is forgotten
   const relay = await testRelay({ httpListen: '127.0.0.1:0' });
   const page = await visit(`http://${relay.httpAddress}/`);
   const { code, done } = await invitation(relay);
+  // The page has loaded before its script has finished starting, and keys typed until then go nowhere.
+  await page.locator('#code:focus').waitFor();
   await page.keyboard.type(`${code}q\n`);
   await shows(page, '#join-error', /misspelt/);
   await page.getByLabel('Code').fill(code.toUpperCase());
   await page.getByLabel('name').fill('my phone');
+  await page.getByLabel('Remember this device', { exact: true }).uncheck();
   await press(page, 'Join');
   expect(await ok(done)).toContain('my phone');
   await shows(page, '#state', /No clips here yet/);
@@ -71,7 +74,7 @@ test('a typed code joins, for the tab or for good, until the device is forgotten
   await shows(other, '#connection', /^Connected/);
   await forget(page);
   for (const tab of [page, other]) {
-    await tab.getByRole('button', { name: 'Join' }).waitFor();
+    await tab.getByRole('button', { name: 'Join', exact: true }).waitFor();
     expect(await stored(tab)).toEqual([0, 0]);
   }
 });
@@ -108,7 +111,7 @@ describe('as a device', () => {
       await card(page, 'before').getByText('under old keys').waitFor();
 
       await forget(page);
-      await page.getByRole('button', { name: 'Join' }).waitFor();
+      await page.getByRole('button', { name: 'Join', exact: true }).waitFor();
       expect([await stored(page), (await desk.client().devices()).at(-1)]).toMatchObject([
         [0, 0],
         { name, left: true },
@@ -116,7 +119,7 @@ describe('as a device', () => {
     },
   );
 
-  test('a revoked page says who did it, shows no clip, and can be forgotten', async () => {
+  test('a revoked page says who did it, shows no clip, and can join again', async () => {
     const { desk, page, name } = await enrolled();
     await desk.client().copy('a secret');
     await card(page, 'a secret').waitFor();
@@ -124,8 +127,15 @@ describe('as a device', () => {
     await shows(page, '#state', /revoked by desk/);
     expect([await cards(page).count(), await page.locator('#composer').isVisible()]).toEqual([0, false]);
     await expectAccessible(page);
-    await forget(page);
-    await page.getByRole('button', { name: 'Join' }).waitFor();
+    const inviter = desk.start(['invite', '-json']);
+    await inviter.until('stdout', /\n/);
+    await page.goto(JSON.parse(inviter.read('stdout')).page);
+    await shows(page, '#problem', /has keys already/);
+    await press(page, 'Join again');
+    await page.getByLabel('name').fill('back again');
+    await press(page, 'Join');
+    expect(await ok(inviter.done)).toContain('back again');
+    await shows(page, '#connection', /^Connected/);
   });
 
   test('what the page of pk ui is given cannot revoke, and ends with a change of keys', async () => {
@@ -151,7 +161,7 @@ describe('as a device', () => {
     expect(await desk.paste()).toBe('by the bridge');
     expect(await page.evaluate(() => JSON.stringify(sessionStorage))).not.toContain('boxSk');
     await forget(page);
-    await page.getByRole('button', { name: 'Join' }).waitFor();
+    await page.getByRole('button', { name: 'Join', exact: true }).waitFor();
     expect(await desk.names()).toEqual(['desk']);
   });
 });
@@ -319,7 +329,7 @@ test('a double tap on a read-once clip fetches it once, and keeps it without an 
   ]).toEqual([1, 1, false]);
 });
 
-test('a transfer shows its progress and can be cancelled, and one past the limit is refused', async () => {
+test('a transfer shows its progress and can be cancelled', async () => {
   const rewrite = async (url, relay) =>
     url.replace(
       relay.httpAddress,
@@ -329,16 +339,19 @@ test('a transfer shows its progress and can be cancelled, and one past the limit
   const { page, client } = await paired({ rewrite });
   await client.copy(noise(20 * MiB), { name: 'large.bin' });
   await press(card(page, 'large.bin'), 'Download');
-  await shows(page, '#transfers', /Receiving large.bin.*receiving: [\d.]+ MiB of 20 MiB/s);
+  await shows(page, '#transfers', /Receiving large.bin.*receiving: [\d.]+ \w+ of 20 MiB/is);
   await press(page, 'Cancel');
   await page.locator('#transfers').waitFor({ state: 'hidden' });
   expect(await page.locator('#problem').isVisible()).toBe(false);
+});
 
+test('over plain HTTP, what the page cannot hold is refused before it is sent', async () => {
+  const { page } = await paired({ rewrite: (url) => url.replace('127.0.0.1', 'relay.test') });
   const huge = `${temporaryFolder()}/huge.iso`;
   fs.writeFileSync(huge, '');
   fs.truncateSync(huge, 600 * MiB);
   await page.locator('#files').setInputFiles(huge);
-  await shows(page, '#problem', /600 MiB, and this page handles up to 512 MiB/);
+  await shows(page, '#problem', /plain HTTP, a page can hold up to 512 MiB/);
 });
 
 test('it says when the relay is gone, and reconnects and catches up by itself', async () => {
@@ -351,19 +364,65 @@ test('it says when the relay is gone, and reconnects and catches up by itself', 
   await shows(page, '#connection', /^Connected/);
 });
 
-test('a link from another group is asked about first, and declining it keeps nothing', async () => {
+test('a scanned code only fills the form in, and the inviter hears nothing until the user agrees', async () => {
   const relay = await testRelay({ httpListen: '127.0.0.1:0' });
-  const inviter = relay.machine({ DeviceName: 'mallory' }).start(['invite']);
-  await inviter.until('stdout', /ten minutes/);
-  const [[url], [, fingerprint]] = [/http:\S+#\S+/, /fingerprint: (\S+)/].map((pattern) =>
-    pattern.exec(inviter.read('stdout')),
-  );
-  const page = await visit(url);
-  await shows(page, 'dialog', new RegExp(`mallory invites.*${fingerprint}`, 's'));
+  const inviter = await invitation(relay);
+  const page = await visit(`http://${relay.httpAddress}/style.css`);
+  let sockets = 0;
+  page.on('websocket', () => sockets++);
+  await page.addInitScript(() => {
+    Object.defineProperties(navigator, { standalone: { value: false }, maxTouchPoints: { value: 5 } });
+    navigator.storage.persist = async () => (globalThis.hasAskedToPersist = true);
+  });
+  await page.goto(inviter.page);
+  await page.locator('#scanned').waitFor();
+  await shows(page, '#join', /Join only if your own pk invite shows this code.*Install it first/s);
+  expect(await page.getByLabel('Code').inputValue()).toBe(inviter.code);
   await expectAccessible(page);
-  await press(page, 'Cancel');
-  await shows(page, '#join-error', /did not join/);
-  expect([await stored(page), await page.locator('#board').isVisible()]).toEqual([[0, 0], false]);
+  expect([sockets, await stored(page)]).toEqual([0, [0, 0]]);
+  await page.getByLabel('name').fill('scanner');
+  await press(page, 'Join');
+  expect(await ok(inviter.done)).toContain('scanner');
+  await shows(page, '#group', /^Group [\da-f-]{24}/);
+  expect([await stored(page), await page.evaluate(() => globalThis.hasAskedToPersist)]).toEqual([
+    [0, 1],
+    true,
+  ]);
+});
+
+test('a file is not replaced unsaid, and both can be kept', async () => {
+  const { page, client } = await paired();
+  const pick = (name) =>
+    page.locator('#photos').setInputFiles({ name, mimeType: 'image/png', buffer: Buffer.from(png(4, 4)) });
+  const names = async () => (await client.history()).map(({ name }) => name);
+  await pick('1.png');
+  for (const [name, answer, left] of [
+    ['2.png', 'Cancel', ['1.png']],
+    ['3.png', 'Replace it', ['3.png']],
+    ['4.png', 'Keep both', ['4.png', '3.png']],
+  ]) {
+    await pick(name);
+    await shows(page, 'dialog', /would delete [13]\.png/);
+    await press(page.getByRole('dialog'), answer);
+    await page.locator('dialog').waitFor({ state: 'detached' });
+    await expect.poll(names).toEqual(left);
+  }
+  await pick('5.png');
+  await expect.poll(names).toEqual(['5.png', '4.png', '3.png']);
+});
+
+test.each([
+  ['127.0.0.1', 'Paste'],
+  ['relay.test', 'Send'],
+])('on a phone at %s the newest clip is in the top third, and the main button is %s', async (host, main) => {
+  const browser = { viewport: { width: 375, height: 667 }, hasTouch: true, isMobile: true };
+  const { page, client } = await paired({ browser, rewrite: (url) => url.replace('127.0.0.1', host) });
+  await client.copy('the newest');
+  const { y, height } = await page.getByText('the newest').boundingBox();
+  expect(y + height).toBeLessThan(667 / 3);
+  expect(await page.locator('#composer .primary:visible').allInnerTexts()).toEqual([main]);
+  expect(await page.getByRole('button', { name: 'Photo' }).isVisible()).toBe(true);
+  expect(await page.locator('#text').getAttribute('placeholder')).not.toMatch(/drop/);
 });
 
 test('Paste sends the clipboard, compressed if that is set, and a folder goes up whole', async () => {
@@ -453,7 +512,7 @@ test.each([
   await Promise.all([page.locator('#clips img').waitFor(), card(page, 'read once').waitFor()]);
   await expectAccessible(page);
   await forget(page);
-  await page.getByRole('button', { name: 'Join' }).waitFor();
+  await page.getByRole('button', { name: 'Join', exact: true }).waitFor();
   await expectAccessible(page);
 });
 

@@ -74,6 +74,11 @@ test.each([
   expect(isFinished).toBe(false);
 });
 
+test.each([0, 1, 65_534, 65_535, 65_536, 131_070, 131_071])('a file of %i bytes is whole', async (size) => {
+  const content = 'abcdefg'.repeat(size).slice(0, size);
+  expect(await zipped(tarOf([['f', content]]), { size: 40_000 })).toEqual([['f', content]]);
+});
+
 test('links are left out and named, and a folder is listed once', async () => {
   const leftOut = [];
   const tar = tarOf([['./'], ['d/'], ['d/l', { target: '/etc' }], ['d/'], ['d/f', 'x']]);
@@ -87,11 +92,11 @@ test('links are left out and named, and a folder is listed once', async () => {
 test('entries and their names are limited', () => {
   const many = new ZipPaths();
   for (let index = 0; index < MAX_ENTRIES; index++) many.add(String(index), false);
-  expect(() => many.add('more', false)).toThrow(/up to 65000 entries/);
+  expect(() => many.add('more', false)).toThrow(/up to 250000 entries/);
   const long = new ZipPaths();
   expect(() => {
-    for (let index = 0; index < 10; index++) long.add(`${index}/${'a/'.repeat(2000)}`, true);
-  }).toThrow(/16 MiB of names/);
+    for (let index = 0; index < 20; index++) long.add(`${index}/${'a/'.repeat(2000)}`, true);
+  }).toThrow(/32 MiB of names/);
 });
 
 test('a name hides no ending, and is one component', () => {

@@ -4,10 +4,9 @@ import { MiB, utf8 } from '../../crypto/bytes.js';
 import { PkError } from '../../protocol/errors.js';
 import { formatSize } from '../../protocol/units.js';
 
-/** A plain zip counts its entries in 16 bits. */
-export const MAX_ENTRIES = 65_000;
-/** A zip ends with all its names, so they wait in memory. */
-const MAX_NAMES = 16 * MiB;
+/** A zip ends with a list of all its entries, so they wait in memory. */
+export const MAX_ENTRIES = 250_000;
+const MAX_NAMES = 32 * MiB;
 
 /** Windows has the strictest rules. A change of direction could disguise the ending. */
 export const safeName = (name: string): string =>

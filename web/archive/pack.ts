@@ -3,14 +3,17 @@ import type { FileFacts } from '../../client/clips/info.js';
 import { shortened } from '../../client/files/names.js';
 import { encodeHeader, END_OF_ARCHIVE, paddingFor } from '../../client/files/tar-writer.js';
 import { TAR } from '../../client/media-type.js';
+import type { Pieces } from '../../protocol/connection.js';
 import { PkError } from '../../protocol/errors.js';
 import { SECOND } from '../../protocol/units.js';
+import { piecesOfBlob } from '../blobs.js';
 import { MAX_ENTRIES } from './names.js';
 
 export interface Packed {
   /** As the user knows it. */
   title: string;
-  content: Blob;
+  size: number;
+  read(): Pieces;
   facts: { name?: string; type?: string; file?: FileFacts };
   members: Member[];
 }
@@ -23,9 +26,19 @@ interface Member {
 
 export const fileParcel = (file: File): Packed => ({
   title: file.name,
-  content: file,
+  size: file.size,
+  read: () => piecesOfBlob(file),
   facts: { name: shortened(file.name), file: { modified: Math.floor(file.lastModified) } },
   members: [{ path: file.name, file }],
+});
+
+/** A text, or a picture from the clipboard. */
+export const unnamedParcel = (title: string, content: Blob): Packed => ({
+  title,
+  size: content.size,
+  read: () => piecesOfBlob(content),
+  facts: {},
+  members: [],
 });
 
 function checkCount({ length }: Member[]): void {
@@ -35,17 +48,27 @@ function checkCount({ length }: Member[]): void {
 
 function folderParcel(title: string, members: Member[]): Packed {
   checkCount(members);
-  const parts = members.flatMap(({ path, file }) => {
+  const now = Date.now();
+  const headerOf = ({ path, file }: Member): Uint8Array => {
     const name = file ? path : `${path}/`;
-    const size = file?.size ?? 0;
-    const seconds = Math.floor((file?.lastModified ?? Date.now()) / SECOND);
+    const seconds = Math.floor((file?.lastModified ?? now) / SECOND);
     const [kind, mode] = file ? (['file', 0o644] as const) : (['folder', 0o755] as const);
-    const header = encodeHeader({ kind, name, alias: name, mode, seconds, size });
-    return file ? [header, file, paddingFor(size)] : [header];
-  });
+    return encodeHeader({ kind, name, alias: name, mode, seconds, size: file?.size ?? 0 });
+  };
+  const lengthOf = (member: Member, size = member.file?.size ?? 0): number =>
+    headerOf(member).length + size + paddingFor(size).length;
   return {
     title,
-    content: new Blob([...parts, END_OF_ARCHIVE] as BlobPart[]),
+    size: members.reduce((sum, member) => sum + lengthOf(member), END_OF_ARCHIVE.length),
+    async *read() {
+      for (const member of members) {
+        yield headerOf(member);
+        if (!member.file) continue;
+        yield* piecesOfBlob(member.file);
+        yield paddingFor(member.file.size);
+      }
+      yield END_OF_ARCHIVE;
+    },
     facts: { name: shortened(title, '.tar'), type: TAR, file: { archive: true } },
     members,
   };
@@ -54,7 +77,7 @@ function folderParcel(title: string, members: Member[]): Packed {
 /** As `pk copy a b c` makes one clip of them. */
 export function together(packs: Packed[]): Packed {
   const titles = packs.map(({ title }) => title);
-  const twin = titles.find((title, index) => titles.indexOf(title) !== index);
+  const twin = titles.toSorted().find((title, index, sorted) => title === sorted[index + 1]);
   if (twin !== undefined)
     throw new PkError('input', `two of them are named ${twin}. Send a folder that holds them`);
   const [only, another] = packs;

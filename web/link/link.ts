@@ -42,7 +42,10 @@ async function open(): Promise<void> {
 }
 
 addEventListener('hashchange', () => location.reload());
-part('insecure').hidden = isSecureContext;
+part('insecure').hidden = part('network').hidden = isSecureContext;
+part('secure').hidden = !isSecureContext;
+part('trust').classList.toggle('notice', !isSecureContext);
+say('host', location.host);
 part('locked').onsubmit = (event) => event.preventDefault();
 part('reload').onclick = () => location.reload();
 part('dismiss').onclick = () => showProblem();

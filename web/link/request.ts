@@ -2,36 +2,37 @@
 import type { Holder } from '../../client/links/holder.js';
 import { hasCode, PkError } from '../../protocol/errors.js';
 import { formatSize } from '../../protocol/units.js';
-import { droppedParcels, fileParcel, pickedFolder, type Packed } from '../archive/pack.js';
-import { checkSize, MAX_SIZE, piecesOfBlob } from '../blobs.js';
+import { droppedParcels, fileParcel, pickedFolder, unnamedParcel, type Packed } from '../archive/pack.js';
 import { acting, button, byId, element, onDrop, onPick, part, sentence } from '../dom.js';
 import { transferring } from '../transfers.js';
-import { expiry, guardLeaving, hasEnded, say, show, showFailure } from './view.js';
+import { expiry, guardLeaving, hasEnded, say, show, showFailure, showNote } from './view.js';
 
 export async function offerRequest(holder: Holder): Promise<void> {
   const text = byId('text', HTMLTextAreaElement);
   let queue: Promise<unknown> = Promise.resolve();
   let waiting = 0;
 
-  async function showRoom(): Promise<void> {
-    const { maxBytes, expires } = await holder.room({});
+  /** Returns the request's note. */
+  async function showRoom(): Promise<string | undefined> {
+    const { maxBytes, expires, note } = await holder.room({});
     say(
       'room',
       `${maxBytes > 0 ? `Room for ${formatSize(maxBytes)}` : 'No room is left'} · ${expiry(expires)}`,
     );
+    return note;
   }
 
-  async function upload({ title, content, facts }: Packed): Promise<void> {
-    checkSize(content.size, 'it', 'pk send -to');
+  async function upload(packed: Packed): Promise<void> {
+    const { title, size, facts } = packed;
     await transferring(`Sending ${title}`, (call) =>
-      holder.upload(piecesOfBlob(content), { ...call, ...facts, size: content.size }),
+      holder.upload(packed.read(), { ...call, ...facts, size }),
     );
   }
 
   /** Resolves with whether it has arrived. */
   function send(packed: Packed): Promise<boolean> {
     const status = element('p', { className: 'hint' }, 'Not there yet. Keep this page open.');
-    const size = element('span', { className: 'facts' }, formatSize(packed.content.size));
+    const size = element('span', { className: 'facts' }, formatSize(packed.size));
     const title = element('bdi', { className: 'name grow' }, packed.title);
     const row = element(
       'li',
@@ -67,10 +68,10 @@ export async function offerRequest(holder: Holder): Promise<void> {
     acting(async () => Promise.all((await packs()).map(send)))();
 
   say('command', 'pk send -to');
-  await showRoom();
-  say('limit', `Up to ${formatSize(MAX_SIZE)} each`);
+  showNote('request', await showRoom());
   guardLeaving(() => waiting > 0);
   onPick('pick', 'files', (files) => take(() => files.map(fileParcel)));
+  onPick('pick-photo', 'photos', (files) => take(() => files.map(fileParcel)));
   onPick('pick-folder', 'folder', (files) => take(() => [pickedFolder(files)]));
   onDrop((dropped) => take(() => droppedParcels(dropped)));
   const sendButton = byId('send', HTMLButtonElement);
@@ -78,7 +79,7 @@ export async function offerRequest(holder: Holder): Promise<void> {
     const { value } = text;
     if (value === '') throw new PkError('input', 'type a text first');
     sendButton.disabled = true;
-    const hasArrived = await send({ title: 'Your text', content: new Blob([value]), facts: {}, members: [] });
+    const hasArrived = await send(unnamedParcel('Your text', new Blob([value])));
     sendButton.disabled = false;
     if (hasArrived && text.value === value) text.value = '';
   });

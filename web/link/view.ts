@@ -1,12 +1,26 @@
 // Which part of the page is shown, and what it says when a link is of no more use.
 import { hasCode, PkError, type ErrorCode } from '../../protocol/errors.js';
 import { ENDINGS } from '../../protocol/extended/messages.js';
-import { part, sentence } from '../dom.js';
+import { element, part, sentence } from '../dom.js';
 
 const VIEWS = ['starting', 'ended', 'locked', 'clip', 'request'] as const;
 
 export function show(view: (typeof VIEWS)[number]): void {
   for (const each of VIEWS) part(each).hidden = each !== view;
+  // A link that has ended has nothing left to protect.
+  part('trust').hidden = view === 'ended';
+}
+
+/** Below the view's heading, and marked as somebody's words, so that they cannot pass for the page's. */
+export function showNote(view: 'clip' | 'request', note: string | undefined): void {
+  if (!note) return;
+  const caption = element(
+    'figcaption',
+    { className: 'hint' },
+    view === 'clip' ? 'The sender writes:' : 'They write:',
+  );
+  const words = element('blockquote', { dir: 'auto' }, note.replace(/\n\s*\n/g, '\n\n'));
+  part(view).firstElementChild?.after(element('figure', { id: 'note' }, caption, words));
 }
 
 export function say(id: string, text: string): void {
