@@ -22,10 +22,11 @@ export const randomBytes: typeof Node.randomBytes = (length) =>
   crypto.getRandomValues(new Uint8Array(length));
 export const equal: typeof Node.equal = equalBytes;
 export const sha256: typeof Node.sha256 = (bytes) => sodium.crypto_hash_sha256(bytes);
-export const sha256OfBulk: typeof Node.sha256OfBulk = async (bytes) =>
-  'subtle' in crypto
-    ? new Uint8Array(await crypto.subtle.digest('SHA-256', bytes as Uint8Array<ArrayBuffer>))
-    : sha256(bytes);
+export const sha256OfBulk: typeof Node.sha256OfBulk = async (bytes) => {
+  if (!Reflect.has(crypto, 'subtle')) return sha256(bytes);
+  const view = new Uint8Array(bytes.buffer as ArrayBuffer, bytes.byteOffset, bytes.length);
+  return new Uint8Array(await crypto.subtle.digest('SHA-256', view));
+};
 export const hmacSha256: typeof Node.hmacSha256 = (key, message) => hmac(nobleSha256, key, message);
 export const scrypt: typeof Node.scrypt = (password, dkLen, cost, salt) =>
   nobleScrypt(password, salt ?? NO_BYTES, { ...cost, dkLen });

@@ -19,7 +19,9 @@ export const zipName = (name = ''): string => `${name.replace(/\.tar$/, '') || '
 export async function saveAsZip(wanted: Wanted, tar: Supply): Promise<Received & { lack?: string }> {
   const named: string[] = [];
   let leftOut = 0;
-  const onLeftOut = (path: string): void => void (++leftOut <= MAX_NAMED && named.push(path));
+  const onLeftOut = (path: string): void => {
+    if (++leftOut <= MAX_NAMED) named.push(path);
+  };
   const received = await save({ ...wanted, isZip: true }, (sink, call) =>
     tar(zipInto(sink, wanted.isLastCopy ? undefined : onLeftOut), call),
   );

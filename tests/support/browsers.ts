@@ -32,6 +32,8 @@ export async function launch(engine, { downloads = temporaryFolder(), ...options
         (each) => each.checkVisibility() && (!text || each.innerText.trim() === text),
       );
       found?.setAttribute('data-target', '');
+      // A driver would otherwise click on whatever sticks to the screen's edge above it.
+      found?.scrollIntoView({ block: 'center' });
       return found !== undefined;
     };
     await expect.poll(() => evaluate(mark, selector, text), { message: text ?? selector }).toBe(true);

@@ -94,7 +94,10 @@ describe.each(ENGINES)('%s', (engine) => {
       isStalling = false;
       for (const each of cuts) each();
     }
-    if (path === 'd') (fs.mkdirSync(all.owner.path('d')), fs.renameSync(all.file, all.owner.path('d', 'f')));
+    if (path === 'd') {
+      fs.mkdirSync(all.owner.path('d'));
+      fs.renameSync(all.file, all.owner.path('d', 'f'));
+    }
     const link = await all.linkBy('send', '-once', '-compress=false', path);
     const page = await launch(engine);
     await page.open(link.replace(all.relay.httpAddress, box.address));

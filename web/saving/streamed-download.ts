@@ -14,7 +14,6 @@ const SCOPE = 'download/';
 const STARTING_TIME = 20 * SECOND;
 
 /** WebKit takes a worker's failed download for a finished one. So there a page holds as much as it can. */
-// eslint-disable-next-line @typescript-eslint/no-deprecated
 export const keepsFailedDownloads = (): boolean => navigator.vendor.startsWith('Apple');
 
 async function activeWorker(): Promise<ServiceWorker> {
