@@ -31,6 +31,7 @@ type KeyLabel =
   | 'link salt'
   | 'link content'
   | 'link note'
+  | 'link words'
   | 'checkpoint'
   | 'direct card'
   | 'direct key'

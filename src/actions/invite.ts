@@ -65,7 +65,7 @@ async function layOut(
     const where = browser.isOutside
       ? `On a phone, ${picture ? 'scan the QR code, or ' : ''}`
       : 'In a browser on this machine, ';
-    forPhones[0] = `${where}open ${escapeText(browser.page)}\nThe page will show the group's fingerprint: ${browser.fingerprint}`;
+    forPhones[0] = `${where}open ${escapeText(browser.page)}\nOnce it has joined, the page shows the group's fingerprint: ${browser.fingerprint}`;
   }
   if (!process.stdout.isTTY)
     return [...toType, ...forPhones, ...(picture ? [picture] : []), ...warnings].join('\n\n');
