@@ -56,7 +56,8 @@ interface Announced {
   connection: RelayConnection;
   scope: StreamScope;
   lan: Lan | undefined;
-  card: ResumingCard;
+  /** Absent if the relay is too old to take offers. */
+  card: ResumingCard | undefined;
   opening: Opening;
   seen?: Address;
   options: PullOptions;
@@ -96,8 +97,8 @@ export async function pull(
       const awaitStream = async (connection: RelayConnection): Promise<Announced> => {
         const { session } = connection;
         const scope = { keys: keysAt(context, connection.epoch), channel, cid };
-        const card = makeCard(context, connection, lan);
-        const offer = connection.notice && {
+        const card = connection.notice && makeCard(context, connection, lan);
+        const offer = card && {
           card: sealCard(scope, card, (length) => context.random(length)),
           resumes: true,
         };
@@ -163,7 +164,8 @@ function overSession({ context, connection }: Announced, session: Session, way?:
 }
 
 function resumably(
-  { context, dialer, connection, scope, card, opening, seen, options }: Announced,
+  { context, dialer, connection, scope, opening, seen, options }: Announced,
+  card: ResumingCard,
   info: StreamInfo,
   { shared, direct }: { shared?: boolean; direct?: Terms['direct'] },
 ): Required<Carrier> {
@@ -210,14 +212,14 @@ async function openPiknikStream(announced: Announced): Promise<Arriving> {
 
 /** A pusher that can resume would wait for a puller that just left, so it is told of a refusal. */
 async function acceptedManifest(announced: Announced): Promise<OpenedManifest> {
-  const { context, scope, opening } = announced;
+  const { context, scope, card, opening } = announced;
   try {
     const manifest = manifestOf(context, scope, scope.channel, opening, 'stream');
     checkAge(manifest.time, freshness(context), 'stream');
     checkNotFromFuture(manifest.time, freshness(context), 'stream');
     return manifest;
   } catch (error) {
-    if (opening.resumable) await resumably(announced, {}, {}).close();
+    if (card && opening.resumable) await resumably(announced, card, {}, {}).close();
     throw error;
   }
 }
@@ -230,13 +232,18 @@ async function openChunks(announced: Announced): Promise<Arriving> {
   const info = { name, type, file: original ? original.file : file, device };
   const chunked = new ChunkedContent(scope.keys, opening.head ?? NO_BYTES, scope.cid);
   const key = chunked.directKey();
-  const carrier = resumable
-    ? resumably(announced, info, { ...resumable, direct: lan && resumable.direct ? { lan, key } : undefined })
-    : overSession(
-        announced,
-        session,
-        lan && place && (await findWay(context, lan, { relay: connection, session }, { key, card, place })),
-      );
+  let carrier: Carrier;
+  if (card && resumable) {
+    const direct = lan && resumable.direct ? { lan, key } : undefined;
+    carrier = resumably(announced, card, info, { ...resumable, direct });
+  } else {
+    const way =
+      lan &&
+      card &&
+      place &&
+      (await findWay(context, lan, { relay: connection, session }, { key, card, place }));
+    carrier = overSession(announced, session, way);
+  }
   const stream = chunked.open(carrier.reader);
   if (!zlib) return { stream, info, carrier };
 

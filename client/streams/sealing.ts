@@ -64,7 +64,12 @@ export async function sealInChunks(
       const scope = { keys, head, cid };
       return {
         head,
-        manifest: sealManifest(scope, signer, { ...manifest, critical }, context.random(NONCE_SIZE)),
+        manifest: sealManifest(
+          scope,
+          signer,
+          { ...manifest, ...(critical.length > 0 && { critical }) },
+          context.random(NONCE_SIZE),
+        ),
       };
     },
   };

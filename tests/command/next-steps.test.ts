@@ -1,6 +1,6 @@
 // Failures that come from the relay's side of a request name what the user can do.
 import { expect, test } from 'vitest';
-import { MiB, noise } from '../support/bytes.js';
+import { digest, MiB, noise } from '../support/bytes.js';
 import { middlebox, testRelay } from '../support/relay.js';
 import { fails, machine, ok } from '../support/sandbox.js';
 
@@ -17,13 +17,14 @@ test.each([['paste'], ['move'], ['push']])(
   },
 );
 
-test('a default-channel copy that is cut again and again says that a named channel resumes', async () => {
+test('a default-channel copy that is cut again and again arrives', async () => {
   const relay = await testRelay();
   const path = await middlebox(relay.address, (piece, { from, offset, cut }) =>
     from === 'client' && offset > 3 * MiB ? cut() : piece,
   );
-  const user = machine({ Connect: path.address, DataTimeout: 2 });
-  await fails(user.run(['copy'], noise(12 * MiB)), /was cut.*On a named one it resumes/);
+  const user = machine({ Connect: path.address });
+  await ok(user.run(['copy'], noise(12 * MiB)));
+  expect(digest(await relay.client().paste())).toBe(digest(noise(12 * MiB)));
 });
 
 test('a sender whose clock is two hours fast is warned, in a script too', async () => {

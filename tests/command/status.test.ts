@@ -17,7 +17,6 @@ const CHECKS = [
   'rights',
   'limits',
   'device',
-  'nat',
 ];
 const verdicts = (stdout) =>
   stdout
@@ -36,7 +35,7 @@ test('a sound set-up gets a line for each check, and nothing is changed', async 
     ...CHECKS.map((check) => `ok ${check}`),
     'unknown recovery',
     'unknown quantum',
-    'unknown nat',
+    'ok nat',
   ]);
   expect(output).toMatch(
     /localhost is .*127\.0\.0\.1.* ms round trip.*read-write, as "main".*38 B of 20 GiB used, clips up to 1 MiB/s,
