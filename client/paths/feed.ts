@@ -5,7 +5,7 @@ import type { Path } from './path.js';
 import type { Window } from './window.js';
 
 /** How far a path may run ahead of its acknowledgements, besides what its round trip calls for. */
-export const LEAST_ROOM = 4 * MiB;
+export const LEAST_ROOM = 8 * MiB;
 
 export interface Fed {
   /** The first chunk that it has not acknowledged. */

@@ -13,7 +13,7 @@ import { Tie, type Terms } from './tie.js';
 import { costOf, isLast, Pool, WINDOW } from './window.js';
 
 /** How much is taken between two acknowledgements, unless that takes a second. It must stay well under the pusher's `LEAST_ROOM`. */
-const ACKNOWLEDGE_EVERY = 2 * MiB;
+const ACKNOWLEDGE_EVERY = 4 * MiB;
 
 /** How long a puller that has it all waits for a pusher that may have had its receipt, and gone. */
 const LINGER = 15 * SECOND;
