@@ -405,16 +405,15 @@ describe.each(RELEASES)('beside pk $version', (release) => {
         });
       });
 
-      test('its relay serves devices until the keys change, and then neither opens the store nor is trusted', async () => {
-        const { desk, laptop, relay } = await group('laptop');
+      test('its relay cannot prove itself to a device, and after a change of keys does not open the store', async () => {
+        const { desk, relay } = await group('laptop');
         const host = machine(
           { Listen: relay.address, DataDir: relay.dataDir },
           { program: released.program },
         );
         await relay.restart(async () => {
           const old = await host.serve();
-          await desk.client().copy('as ever');
-          expect(await laptop.paste()).toBe('as ever');
+          await fails(desk.run(['copy'], 'x'), /Nothing was sent. Upgrade pk on the relay/);
           await fails(desk.run(['revoke', 'laptop', '-yes']), /Upgrade pk on the relay/);
           await old.kill();
         });
