@@ -218,7 +218,7 @@ test('a link and its password are asked for at the terminal, even when standard 
   const { enter, shows, screen } = terminal(relay.machine());
   enter('echo the-content | pk send -password');
   for (const prompt of [/Password:$/m, /Again:$/m]) await shows(prompt).then(() => enter('hunter2'));
-  await shows(/█[^]*Whoever has this link and its password can fetch 12 B for 24 h/);
+  await shows(/Whoever has this link and its password can fetch 12 B for 24 h[^]*█[^]*^https:/m);
   const [link] = /https:\S+/.exec(screen());
   enter('clear; pk receive');
   await shows(/^Link:$/m);
