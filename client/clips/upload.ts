@@ -31,6 +31,7 @@ export interface Outgoing {
 /** Returns false, and has stored nothing, if the group's keys are no longer those of the body. */
 export function sendClip(dialer: Dialer, outgoing: Outgoing): Promise<boolean> {
   let resume = false;
+  let kept = 0;
   return dialer.retrying(async (connection) => {
     const session = sessionFor(connection, 'this copy');
     const isResumed = resume;
@@ -48,6 +49,10 @@ export function sendClip(dialer: Dialer, outgoing: Outgoing): Promise<boolean> {
       dialer.hangUp();
       return false;
     }
+
+    // What was written to a line that was then cut says little. What the relay has kept is progress.
+    if (answer && answer.offset > kept) dialer.recovered();
+    kept = Math.max(kept, answer?.offset ?? 0);
 
     // The relay may refuse or acknowledge at any time, so the two directions run side by side.
     connection.allowWaiting();

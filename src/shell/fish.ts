@@ -4,7 +4,9 @@ const quote = (text: string): string => `'${text.replace(/['\\]/g, '\\$&')}'`;
 
 const completions = COMPLETIONS.flatMap(({ action, summary, options, takesFiles }) => [
   `complete -c pk -f -n 'not __fish_seen_subcommand_from ${ACTION_WORDS.join(' ')}' -a ${action} -d ${quote(summary)}`,
-  `complete -c pk${takesFiles ? '' : ' -f'} -n '__fish_seen_subcommand_from ${action}' ${options.map((name) => `-o ${name.slice(1)}`).join(' ')}`,
+  // Beside an option, -f would be about that option's value alone.
+  ...(takesFiles ? [] : [`complete -c pk -f -n '__fish_seen_subcommand_from ${action}'`]),
+  `complete -c pk -n '__fish_seen_subcommand_from ${action}' ${options.map((name) => `-o ${name.slice(1)}`).join(' ')}`,
 ]);
 
 export const FISH = `${PLAIN_ALIASES.map(([name, action]) => `function ${name} --wraps 'pk ${action}'; pk ${action} $argv; end`).join('\n')}

@@ -102,7 +102,8 @@ describe.each(['', 'work'])('on channel "%s"', (channel) => {
 
   test('it gives up after its time without progress, and says so', async () => {
     const relay = await testRelay();
-    const path = await cutting(relay.address, MiB / 2);
+    // A named channel gains nothing from less than a chunk, and the default one from less than its request.
+    const path = await cutting(relay.address, channel ? MiB / 2 : 200);
     const error = await failureOf(
       relay.client({ connect: path.address, dataTimeout: 1 }).copy(noise(2 * MiB), { channel }),
     );

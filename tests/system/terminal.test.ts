@@ -230,10 +230,10 @@ test('a link and its password are asked for at the terminal, even when standard 
 });
 
 test.each([
-  [24, 'send .piknik.toml', /#[a-z2-7]{53}\n\$\n*$/],
-  [24, 'request', /#[a-z2-7]{53}\n\$\n*$/],
+  [24, 'send .piknik.toml', /#[a-z2-7]{53}\n\S*[#$]\n*$/],
+  [24, 'request', /#[a-z2-7]{53}\n\S*[#$]\n*$/],
   [24, 'invite', /pk join \S+ \d+(-[a-z]+){3}\n*$/],
-  [50, 'send .piknik.toml', /█.*#[a-z2-7]{53}\n\$\n*$/s],
+  [50, 'send .piknik.toml', /█.*#[a-z2-7]{53}\n\S*[#$]\n*$/s],
 ])(
   'on 80 by %i, pk %s ends with what is to be copied, and shows a QR code only whole',
   async (rows, line, ending) => {
