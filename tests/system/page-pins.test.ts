@@ -7,7 +7,7 @@ test("the page pins a clip, finds it without accents, tells the relay's MaxAge, 
   const inviter = relay.machine().start(['invite', '-json']);
   await inviter.until('stdout', /\n/);
   const page = await visit(JSON.parse(inviter.read('stdout')).page);
-  await press(page, 'Join the group');
+  await press(page, 'Join');
   const laptop = relay.client();
   await laptop.copy('Café <b>Müller</b>');
   await page.getByRole('button', { name: 'Pin', exact: true }).click();
